@@ -1,3 +1,54 @@
-"""Density estimation with log-concave independent components."""
+"""Density estimation with log-concave independent components.
+
+The names in `__all__` are the public API. They load on first use, so that `lcic --help` and
+shell completion do not wait for numpy.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from lcic.errors import DataError, LcicError, LcicWarning, ModelError, OptionError, OutputError
+
+if TYPE_CHECKING:
+    from lcic.analysis.hellinger import hellinger2
+    from lcic.fitting.api import fit
+    from lcic.model.containers import load
+    from lcic.model.mixture import Model
+    from lcic.univariate.estimators import fit_univariate
+    from lcic.univariate.marginal import Marginal
 
 __version__ = "0.1.0"
+__all__ = [
+    "DataError",
+    "LcicError",
+    "LcicWarning",
+    "Marginal",
+    "Model",
+    "ModelError",
+    "OptionError",
+    "OutputError",
+    "fit",
+    "fit_univariate",
+    "hellinger2",
+    "load",
+]
+
+_HOMES = {
+    "Marginal": "lcic.univariate.marginal",
+    "Model": "lcic.model.mixture",
+    "fit": "lcic.fitting.api",
+    "fit_univariate": "lcic.univariate.estimators",
+    "hellinger2": "lcic.analysis.hellinger",
+    "load": "lcic.model.containers",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'lcic' has no attribute {name!r}")
+    value = globals()[name] = getattr(importlib.import_module(_HOMES[name]), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

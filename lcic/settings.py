@@ -1,0 +1,97 @@
+"""The options of a fit, each with its one default. Importing this costs no numpy."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from dataclasses import dataclass
+from typing import Any
+
+from lcic.errors import OptionError
+from lcic.limits import MAX_COMPONENTS
+
+CHOICES = {
+    "unmixing": ("auto", "pca", "ica", "fourier", "none"),
+    "marginal": ("tailed", "mle", "smoothed", "boosted", "kde"),
+    "init": ("auto", "gaussian", "kmeans", "hierarchical", "random"),
+    "m_step": ("weighted", "resample"),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Settings:
+    """None and "auto" leave a choice to held-out rows."""
+
+    components: int | str = 1
+    unmixing: Any = "auto"  # a name, or a matrix whose rows are the directions
+    whiten: bool | None = None
+    refine: bool | None = None
+    split: float | str | None = "auto"
+    marginal: str = "tailed"
+    prior: float | str = "auto"
+    init: str = "auto"
+    restarts: int = 5
+    max_iter: int = 50
+    tol: float = 1e-3
+    m_step: str = "weighted"
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        for name in CHOICES:
+            if name != "unmixing" or isinstance(self.unmixing, str):
+                check_choice(name, getattr(self, name))
+        for name in ("whiten", "refine"):
+            self._require(name, getattr(self, name) in (None, True, False), "True, False or None")
+        self._require(
+            "components",
+            self.components == "auto" or _is_whole(self.components, 1, MAX_COMPONENTS),
+            f"auto or a whole number from 1 to {MAX_COMPONENTS}",
+        )
+        self._require(
+            "split",
+            self.split in ("auto", "none", None) or _is_between(self.split, 0, 1),
+            "auto, none or a share between 0 and 1",
+        )
+        self._require(
+            "prior",
+            self.prior in ("auto", 0) or _is_between(self.prior, 1e-12, 1e12),
+            "auto or a number of rows, 0 or more",
+        )
+        self._require("tol", self.tol == 0 or _is_between(self.tol, 0, math.inf), "0 or more")
+        for name, least in (("restarts", 1), ("max_iter", 1), ("seed", 0)):
+            valid = _is_whole(getattr(self, name), least, math.inf)
+            self._require(name, valid, f"a whole number, {least} or more")
+
+    @property
+    def method(self) -> str:
+        """The name of the unmixing, which is "given" for a matrix."""
+        return self.unmixing if isinstance(self.unmixing, str) else "given"
+
+    @property
+    def split_share(self) -> float | None:
+        return None if self.split is None or isinstance(self.split, str) else float(self.split)
+
+    def as_record(self) -> dict[str, Any]:
+        """Plain values, for the model file."""
+        record = vars(self) | {"unmixing": self.method, "split": self.split or "none"}
+        return {
+            name: value.item() if hasattr(value, "item") else value
+            for name, value in record.items()
+        }
+
+    def _require(self, name: str, valid: bool, expected: str) -> None:
+        if not valid:
+            raise OptionError(f"{name} must be {expected}, not {getattr(self, name)!r}")
+
+
+def check_choice(name: str, value: object) -> None:
+    if value not in CHOICES[name]:
+        raise OptionError(f"{name} must be one of {', '.join(CHOICES[name])}, not {value!r}")
+
+
+def _is_whole(value: Any, least: int, most: float) -> bool:
+    return isinstance(value, numbers.Integral) and least <= int(value) <= most
+
+
+def _is_between(value: Any, low: float, high: float) -> bool:
+    return isinstance(value, numbers.Real) and low < float(value) < high

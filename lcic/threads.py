@@ -1,0 +1,109 @@
+"""The one bound on threads, and a map that obeys it."""
+
+import functools
+import os
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any, TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+# Starting a thread costs about as much as touching this many numbers.
+_SMALL_WORK = 20_000
+
+_jobs: ContextVar[int | None] = ContextVar("jobs", default=None)
+
+
+def usable_cpus() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def job_count() -> int:
+    """How many threads the caller may keep busy."""
+    return _jobs.get() or usable_cpus()
+
+
+@contextmanager
+def limit_jobs(jobs: int | None) -> Iterator[None]:
+    token = _jobs.set(jobs or _jobs.get())
+    try:
+        yield
+    finally:
+        _jobs.reset(token)
+
+
+class _SerialBlas:
+    """Holds BLAS to one thread while any caller is inside.
+
+    A threaded BLAS sums in an order that depends on its thread count, which would make the
+    model depend on --jobs. lcic threads over fixed blocks of rows and over axes instead.
+    """
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._callers = 0
+        self._limit: Any = None
+
+    @functools.cached_property
+    def _libraries(self) -> Any:
+        from threadpoolctl import ThreadpoolController
+
+        return ThreadpoolController()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._callers:
+                self._limit = self._libraries.limit(limits=1, user_api="blas")
+            self._callers += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._callers -= 1
+            if not self._callers:
+                self._limit.restore_original_limits()
+
+
+serial_blas = _SerialBlas()
+
+
+def thread_map(
+    function: Callable[[Item], Result], items: Iterable[Item], *, work: float = float("inf")
+) -> list[Result]:
+    """Map in order on up to `job_count()` threads. Maps nested inside it run serially.
+
+    `work` is roughly how many numbers the whole map touches.
+    """
+    tasks = list(items)
+    helper_count = min(job_count(), len(tasks)) - 1
+    if helper_count < 1 or work < _SMALL_WORK:
+        return [function(task) for task in tasks]
+
+    waiting = iter(range(len(tasks)))
+    results: dict[int, Result] = {}
+    failures: dict[int, BaseException] = {}
+
+    def drain() -> None:
+        with limit_jobs(1):
+            while not failures and (index := next(waiting, None)) is not None:
+                try:
+                    results[index] = function(tasks[index])
+                except BaseException as failure:
+                    failures[index] = failure
+
+    helpers = [threading.Thread(target=drain, daemon=True) for _ in range(helper_count)]
+    for helper in helpers:
+        helper.start()
+    drain()
+    for failure in list(failures.values()):
+        if not isinstance(failure, Exception):  # an interrupt does not wait for the helpers
+            raise failure
+    for helper in helpers:
+        helper.join()
+    if failures:
+        raise failures[min(failures)]
+    return [results[index] for index in range(len(tasks))]

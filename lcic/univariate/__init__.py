@@ -1,0 +1,1 @@
+"""Densities on the line: one type, and the estimators that make it."""

@@ -1,0 +1,14 @@
+# cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True
+# cython: initializedcheck=False
+"""The compiled kernel. Its loops run without the GIL; its callers refuse NaN and infinity."""
+
+from libc.math cimport INFINITY, NAN, exp, expm1, fabs, log, log1p, nextafter
+from libc.stdlib cimport free, malloc, realloc
+from libc.string cimport memmove
+
+import numpy as np
+
+include "_spans.pxi"
+include "_newton.pxi"
+include "_solver.pxi"
+include "_evaluate.pxi"

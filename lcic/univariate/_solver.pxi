@@ -1,0 +1,258 @@
+# The active-set method: add the best knot of every segment, re-maximise, repeat.
+#
+# Raising phi by a tent over a segment, with its apex at the point t, helps exactly where the
+# data put more weight under the tent than the density does. That excess is the integral of
+# (model CDF - empirical CDF) up to t. No positive excess anywhere certifies the optimum.
+
+cdef double RELATIVE_TOLERANCE = 1e-12  # of the data's weight under the tent
+cdef double MASS_TOLERANCE = 1e-15
+cdef double CERTIFIED_EXCESS = 1e-9  # the most that rounding may leave in a converged fit
+cdef double ROUGH_GAIN = 1e-10  # early rounds need not be solved finely
+cdef double NEAR_BEST = 1.05  # a point this close to a segment's best will do
+
+
+cdef struct Search:
+    const Points* points
+    const Knot* knot  # the segment's first
+    double excess  # of the best apex so far
+    Py_ssize_t index
+
+
+cdef inline double phi_between(const Knot* knot, double before, double after) noexcept nogil:
+    """Interpolates from the higher end: the lower one may be too deep to keep any digits."""
+    if knot.phi > knot[1].phi:
+        return knot.phi + (knot[1].phi - knot.phi) * (before / knot.width)
+    return knot[1].phi + (knot.phi - knot[1].phi) * (after / knot.width)
+
+
+cdef inline double excess_at(const Search* search, Py_ssize_t apex, double rising, double falling) noexcept nogil:
+    """`rising` and `falling` are the moments of each side's points about its own knot."""
+    cdef const Knot* knot = search.knot
+    cdef double before = distance(search.points, knot.index, apex)
+    cdef double after = distance(search.points, apex, knot[1].index)
+    if before <= 0 or after <= 0:
+        return 0
+    cdef double phi = phi_between(knot, before, after), density = exp(phi)
+    cdef double model = (
+        before * integrate_hats(phi - knot.phi, knot.density, density).stop
+        + after * integrate_hats(knot[1].phi - phi, density, knot[1].density).start
+    )
+    cdef double data = (1 - RELATIVE_TOLERANCE) * (after * rising + before * falling)
+    return (data - before * after * (model + MASS_TOLERANCE)) / knot.width
+
+
+cdef void bisect(
+    Search* search, Py_ssize_t start, Py_ssize_t stop, Span inside,
+    double rising, double falling, double start_excess, double stop_excess,
+) noexcept nogil:
+    cdef double moment = inside.from_start + inside.to_stop
+    if stop - start < 2 or moment <= 0:
+        return
+    # The density's part of the excess is convex, and the data's part is largest when all the
+    # weight inside sits at its centre of mass.
+    cdef double bound = (
+        (start_excess + inside.from_start) * (inside.to_stop / moment)
+        + stop_excess * (inside.from_start / moment)
+    )
+    if not bound > NEAR_BEST * search.excess:
+        return
+    cdef const Points* points = search.points
+    cdef Py_ssize_t middle = aligned_middle(start, stop)
+    cdef Span first = span_of(points, start, middle), second = span_of(points, middle, stop)
+    cdef double middle_rising = (
+        rising + first.from_start + first.mass * distance(points, search.knot.index, start)
+    )
+    cdef double middle_falling = (
+        falling + second.to_stop + second.mass * distance(points, stop, search.knot[1].index)
+    )
+    cdef double excess = excess_at(search, middle, middle_rising, middle_falling)
+    if excess > search.excess:
+        search.excess, search.index = excess, middle
+    if start_excess > stop_excess:
+        bisect(search, start, middle, first, rising, middle_falling, start_excess, excess)
+    bisect(search, middle, stop, second, middle_rising, falling, excess, stop_excess)
+    if not start_excess > stop_excess:
+        bisect(search, start, middle, first, rising, middle_falling, start_excess, excess)
+
+
+cdef double add_knots(const Points* points, Spline* spline) noexcept nogil:
+    """Returns the largest excess found, free of units; NaN without memory."""
+    cdef Py_ssize_t count = spline.count
+    cdef Knot* grown = <Knot*> realloc(spline.knots, 2 * count * sizeof(Knot))
+    if not grown:
+        return NAN
+    cdef Knot* old = grown + count
+    cdef Knot* knot = grown
+    cdef Search search
+    cdef double before, after, largest = 0, peak = 0
+    memmove(old, grown, count * sizeof(Knot))
+    while old < grown + 2 * count - 1:
+        peak = max(peak, old.density, old[1].density)
+        search = Search(points, old, 0, -1)
+        bisect(&search, old.index, old[1].index, old.span, 0, 0, 0, 0)
+        knot[0] = old[0]
+        if search.index >= 0:
+            before = distance(points, old.index, search.index)
+            after = distance(points, search.index, old[1].index)
+            largest = max(largest, search.excess)
+            knot.span, knot.width = span_of(points, old.index, search.index), before
+            knot += 1
+            knot.phi = phi_between(old, before, after)
+            knot.index, knot.width, knot.bend, knot.step = search.index, after, 0, 0
+            knot.span = span_of(points, search.index, old[1].index)
+        knot += 1
+        old += 1
+    knot[0] = old[0]
+    spline.knots, spline.count = grown, knot + 1 - grown
+    return largest * peak
+
+
+cdef inline double slope_after(const Knot* knot) noexcept nogil:
+    return (knot[1].phi - knot.phi) / knot.width
+
+
+cdef void keep_true_bends(const Points* points, Spline* spline) noexcept nogil:
+    """Drop the knots whose bend is lost in rounding, so that the stored values are concave."""
+    cdef Knot* knots = spline.knots
+    cdef Knot* top = knots
+    cdef Py_ssize_t i
+    cdef double noise
+    for i in range(1, spline.count):
+        top += 1
+        top[0] = knots[i]
+        while top - knots >= 2:
+            noise = 1e-12 * (1 + fabs((top - 1).phi)) * (1 / (top - 2).width + 1 / (top - 1).width)
+            noise = min(noise, 1e-6 * (1 + fabs(slope_after(top - 2))))
+            if slope_after(top - 2) - slope_after(top - 1) > noise:
+                break
+            absorb(points, top - 2, top - 1)
+            (top - 1)[0] = top[0]
+            top -= 1
+    spline.count = top + 1 - knots
+
+
+cdef bint find_optimum(const Points* points, Spline* spline, int max_rounds) noexcept nogil:
+    cdef double enough = ROUGH_GAIN, excess, gained = maximise(points, spline, enough)
+    cdef int _
+    for _ in range(max_rounds):
+        if gained != gained:
+            return False
+        excess = add_knots(points, spline)
+        gained = maximise(points, spline, enough)
+        if gained <= enough or not excess > 0:
+            if enough == NEGLIGIBLE_GAIN:
+                return gained == gained and excess < CERTIFIED_EXCESS
+            enough = NEGLIGIBLE_GAIN
+            gained = maximise(points, spline, enough)
+    return False
+
+
+cdef inline Hats hats_after(const Knot* knot) noexcept nogil:
+    return integrate_hats(knot[1].phi - knot.phi, knot.density, knot[1].density)
+
+
+cdef double knot_score(const Points* points, const Spline* spline, Py_ssize_t i) noexcept nogil:
+    """The derivative of the maximum in the position of knot i's points, per unit of their mass.
+
+    It stands in for phi', which a knot does not have. At an end it includes the support's pull.
+    """
+    cdef const Knot* knot = spline.knots + i
+    cdef const Knot* last
+    cdef double pull = 0, tied_before = 0, tied_after = 0, surplus
+    cdef Py_ssize_t j = knot.index - 1
+    while j >= 0 and points.x[j] == points.x[knot.index]:
+        tied_before += point_mass(points, j)
+        j -= 1
+    j = knot.index
+    while j < points.count and points.x[j] == points.x[knot.index]:
+        tied_after += point_mass(points, j)
+        j += 1
+    if i == 0:
+        pull += knot.density
+    else:
+        last = knot - 1
+        surplus = last.width * hats_after(last).stop - last.span.from_start / last.width
+        pull += slope_after(last) * (surplus + tied_before)
+    if i == spline.count - 1:
+        pull -= knot.density
+    else:
+        surplus = knot.width * hats_after(knot).start - knot.span.to_stop / knot.width
+        pull += slope_after(knot) * (surplus + tied_after)
+    return pull / (tied_before + tied_after)
+
+
+cdef double total_weight(const double* weights, Py_ssize_t count) noexcept nogil:
+    cdef double total = 0
+    cdef Py_ssize_t i
+    if count > 128:  # pairwise, to keep the digits
+        return total_weight(weights, count // 2) + total_weight(weights + count // 2, count - count // 2)
+    for i in range(count):
+        total += weights[i]
+    return total
+
+
+def solve(const double[::1] x, const double[::1] weights, int max_rounds=500):
+    """The log-concave MLE of sorted points with positive weights (None for equal ones).
+
+    Returns knots, log-densities, knot scores, the mean log-likelihood, and whether it converged.
+    """
+    cdef Py_ssize_t count = x.shape[0], i
+    if count < 2 or not 0 < x[count - 1] - x[0] < INFINITY:
+        raise ValueError("the points need a positive, finite range")
+    if weights is not None and weights.shape[0] != count:
+        raise ValueError("each point needs one weight")
+    cdef Points points = Points(&x[0], NULL, count, 1 / (x[count - 1] - x[0]), 1.0 / count, NULL)
+    cdef Spline spline = Spline(<Knot*> malloc(2 * sizeof(Knot)), 2)
+    cdef bint converged
+    cdef double value, shift = log(points.per_length)
+    cdef double[:, ::1] out
+    if weights is not None:
+        points.weights = &weights[0]
+    points.tree = <Span*> malloc((2 * count // LEAF + 1) * sizeof(Span))
+    try:
+        if not points.tree or not spline.knots:
+            raise MemoryError()
+        with nogil:
+            if points.weights:
+                points.per_weight = 1 / total_weight(points.weights, count)
+            build_tree(&points)
+            spline.knots[0] = Knot(
+                0, 0, 0, span_of(&points, 0, count - 1), distance(&points, 0, count - 1),
+                0, 0, 0, 0, 0, 0,
+            )
+            spline.knots[1] = Knot(count - 1, 0, 0, Span(0, 0, 0), 0, 0, 0, 0, 0, 0, 0)
+            converged = find_optimum(&points, &spline, max_rounds)
+            keep_true_bends(&points, &spline)
+            for i in range(spline.count):
+                spline.knots[i].step = 0
+            value = objective(&points, &spline, 0)
+        result = np.empty((3, spline.count))
+        out = result
+        for i in range(spline.count):
+            out[0, i] = x[spline.knots[i].index]
+            out[1, i] = spline.knots[i].phi + shift
+            out[2, i] = knot_score(&points, &spline, i) * points.per_length
+        return result[0], result[1], result[2], value + 1 + shift, converged
+    finally:
+        free(points.tree)
+        free(spline.knots)
+
+
+def merge(const double[::1] x, const double[::1] weights, const double[::1] extra, const double[::1] extra_weights):
+    """Two sorted weighted samples as one. `weights` may be None, for all 1."""
+    cdef Py_ssize_t count = x.shape[0], extra_count = extra.shape[0], i = 0, j
+    cdef bint weighted = weights is not None
+    if extra_weights.shape[0] != extra_count or (weighted and weights.shape[0] != count):
+        raise ValueError("each point needs one weight")
+    result = np.empty((2, count + extra_count))
+    cdef double[:, ::1] out = result
+    with nogil:
+        for j in range(extra_count + 1):
+            while i < count and (j == extra_count or x[i] < extra[j]):
+                out[0, i + j] = x[i]
+                out[1, i + j] = weights[i] if weighted else 1
+                i += 1
+            if j < extra_count:
+                out[0, i + j] = extra[j]
+                out[1, i + j] = extra_weights[j]
+    return result[0], result[1]

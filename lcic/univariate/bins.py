@@ -1,0 +1,59 @@
+"""A summary of one axis that adds up across chunks, and stands in for its points."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lcic.arrays import Floats
+from lcic.univariate import _kernel
+from lcic.univariate.points import Points
+
+_QUANTILES = 768
+_EVEN_POINTS = 256
+_TAIL_POINTS = 32
+
+
+def grid_for(sample: Points) -> Floats:
+    """Quantiles for the bulk, more of them in the tails, and even steps across any gaps."""
+    below = sample.counts().cumsum()
+    tail = np.geomspace(0.5 / len(below), 0.02, _TAIL_POINTS)
+    levels = np.concatenate([np.linspace(0, 1, _QUANTILES), tail, 1 - tail]) * below[-1]
+    quantiles = sample.x[np.searchsorted(below, levels).clip(0, len(below) - 1)]
+    return np.union1d(quantiles, np.linspace(sample.x[0], sample.x[-1], _EVEN_POINTS))
+
+
+@dataclass
+class Bins:
+    """Linear binning keeps each bin's weight and mean, which is all that the likelihood of a
+    density with knots on the grid depends on. So the solver is exact among those densities."""
+
+    sums: Floats  # weight and moment of each bin, with one bin beyond each end of the grid
+    lowest: float = np.inf
+    highest: float = -np.inf
+
+    @classmethod
+    def empty(cls, grid: Floats) -> Bins:
+        return cls(np.zeros((len(grid) + 1, 2)))
+
+    def add(self, grid: Floats, values: Floats, weights: Floats | None) -> None:
+        if len(values):
+            _kernel.add_to_bins(grid, values, weights, self.sums)
+            self.lowest = min(self.lowest, float(values.min()))
+            self.highest = max(self.highest, float(values.max()))
+
+    def merge(self, other: Bins) -> None:
+        self.sums += other.sums
+        self.lowest = min(self.lowest, other.lowest)
+        self.highest = max(self.highest, other.highest)
+
+    def points(self, grid: Floats) -> Points:
+        """Share each bin between its two ends. The outer bins end at the true extremes."""
+        edges = np.concatenate([[min(self.lowest, grid[0])], grid, [max(self.highest, grid[-1])]])
+        widths = np.diff(edges)
+        mass, moment = self.sums[:, 0], self.sums[:, 1].copy()
+        moment[0] += mass[0] * widths[0]
+        upper = np.divide(moment, widths, out=np.zeros(len(mass)), where=widths > 0).clip(0, mass)
+        weights = np.append(mass - upper, 0) + np.insert(upper, 0, 0)
+        return Points(edges[weights > 0], weights[weights > 0])
