@@ -1,0 +1,109 @@
+"""Parse a block cell by cell. This defines what a text file means, and words its faults."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from lcic.arrays import Floats
+from lcic.errors import DataError
+from lcic.tables.blocks import Block
+from lcic.tables.cells import BOOLEANS, OTHER_MARK, is_number, parse_number
+from lcic.tables.chunks import Selection
+from lcic.tables.conversion import from_texts
+from lcic.tables.encoding import decode
+from lcic.tables.kinds import Kind
+from lcic.tables.layout import Layout
+from lcic.tables.names import shown
+from lcic.tables.records import QuoteError, Record, split_records
+
+_TOTALS = {"total", "totals", "grand total", "sum", "summe", "gesamt", "totale", "合計", "合计"}
+
+
+def data_rows(block: Block, layout: Layout) -> list[Record]:
+    """The block's records, less blank rows, comments and repeats of the header."""
+    width = len(layout.names)
+    repeat_starts = {cells[0] for cells in layout.repeats if cells}
+    rows = []
+    try:
+        for row in split_records(decode(block.data), layout.delimiter, block.first_line):
+            if row.is_blank or row.is_comment(layout.labelled):
+                continue
+            if row.cells[0].strip() in repeat_starts and row.key in layout.repeats:
+                continue
+            if len(row.cells) != width and not row.filled <= width < len(row.cells):
+                if row.is_comment(labelled=False):
+                    continue
+                raise _ragged_error(row, layout)
+            rows.append(row)
+    except QuoteError as error:
+        raise DataError(
+            f"{layout.at(error.line)}: a quote opens a cell and is never properly closed. "
+            "Close it or remove it."
+        ) from None
+    return rows
+
+
+def careful_parse(
+    rows: Sequence[Record], layout: Layout, selection: Selection
+) -> tuple[Floats, list[pa.Array]]:
+    values = np.empty((len(rows), len(selection.numeric)), order="F")
+    faults = []
+    for index, column in enumerate(selection.numeric):
+        numbers = _numbers([row.cells[column] for row in rows], layout, column)
+        if None in numbers:
+            faults.append((numbers.index(None), column))
+        else:
+            values[:, index] = numbers
+    if faults:
+        row, column = min(faults)
+        raise _word_error(rows[row], column, layout)
+    texts = [from_texts([row.cells[column] for row in rows]) for column in selection.carried]
+    return values, texts
+
+
+def is_totals(cells: Sequence[str]) -> bool:
+    first = next((cell for cell in cells if cell.strip()), "")
+    return first.strip(' ":').lower() in _TOTALS
+
+
+def _numbers(cells: Sequence[str], layout: Layout, column: int) -> list[float | None]:
+    mark = layout.marks[column] if layout.marks else "."
+    missing = layout.missing
+    if layout.kinds[column] is Kind.BOOLEAN:
+        cells = [f"{BOOLEANS.get(cell.strip().lower(), cell)}".removesuffix(".0") for cell in cells]
+    return [math.nan if cell.strip() in missing else parse_number(cell, mark) for cell in cells]
+
+
+def _word_error(row: Record, column: int, layout: Layout) -> DataError:
+    cell = row.cells[column].strip()
+    fault = f"{layout.at(row.line, column)}: {shown(cell)} is not a number"
+    if layout.marks and is_number(cell):
+        mark = layout.marks[column]
+        return DataError(
+            f"{fault} where the decimal mark is '{mark}'.\n"
+            f"Correct the cell, or pass --decimal '{OTHER_MARK[mark]}'."
+        )
+    if is_totals(row.cells):
+        advice = "It looks like a row of totals: remove it."
+    elif row.line == layout.first_line:
+        advice = (
+            "Correct it, or list it in --na-values. If this is no row of data, see --skip-rows."
+        )
+    else:
+        advice = "Correct it, list it in --na-values if it means missing, or leave the column out."
+    return DataError(f"{fault}.\n{advice}")
+
+
+def _ragged_error(row: Record, layout: Layout) -> DataError:
+    count = len(row.cells)
+    advice = "Correct or remove the line, or check --delimiter"
+    if row.line == layout.first_line:
+        advice += " and --skip-rows"
+    elif layout.delimiter == ",":
+        advice += " and --decimal"
+    return DataError(
+        f"{layout.at(row.line)}: {shown(row.text)} has {count} cell{'s' * (count != 1)}, "
+        f"but the table has {len(layout.names)} columns.\n{advice}."
+    )

@@ -1,0 +1,54 @@
+"""What a file of any format offers to a table, and the rows that it hands out."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple, Protocol
+
+import pyarrow as pa
+
+from lcic.arrays import Floats
+from lcic.tables.kinds import Kind
+
+
+class Chunk(NamedTuple):
+    """Consecutive rows of one file."""
+
+    values: Floats  # (rows, numeric columns) in Fortran order; NaN where missing
+    carried: list[pa.Array]
+    place: Callable[[int], str]  # A row of this chunk -> "data.csv, line 17"
+
+
+class Selection(NamedTuple):
+    """The columns wanted from one file, by their positions in that file."""
+
+    numeric: tuple[int, ...]
+    carried: tuple[int, ...] = ()
+    as_text: frozenset[int] = frozenset()  # Carried columns whose type varies between files
+
+
+class Part(Protocol):
+    """A share of a table's rows that can be read on its own."""
+
+    @property
+    def portable(self) -> bool:
+        """Whether it can be pickled and read by another process."""
+
+    def chunks(self) -> Iterator[Chunk]: ...
+
+
+class TableFile(Protocol):
+    """One input, text or Parquet."""
+
+    name: str
+    names: tuple[str, ...]
+    has_header: bool
+
+    def kinds(self, columns: Sequence[int]) -> list[Kind]: ...
+
+    def carried_type(self, column: int) -> pa.DataType: ...
+
+    def estimated_rows(self) -> int: ...
+
+    def chunks(self, selection: Selection) -> Iterator[Chunk]:
+        """At least one chunk, even if the file has no rows."""
+
+    def parts(self, selection: Selection) -> list[Part]: ...

@@ -1,0 +1,121 @@
+"""Between Arrow, numpy and Python, through buffers: pyarrow's own converters import pandas."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from lcic.arrays import Floats, Mask
+from lcic.tables.cells import MISSING
+
+
+def is_plain_number(type_: pa.DataType) -> bool:
+    return bool(pa.types.is_integer(type_) or pa.types.is_floating(type_))
+
+
+def copy_numbers(array: pa.Array, out: Floats) -> None:
+    """Fill `out` from an array of integers or floats, with NaN for its nulls."""
+    if not len(array):
+        return
+    validity, data = array.buffers()
+    letter = "i" if pa.types.is_signed_integer(array.type) else "u"
+    dtype = f"{'f' if pa.types.is_floating(array.type) else letter}{array.type.bit_width // 8}"
+    end = array.offset + len(array)
+    with np.errstate(invalid="ignore"):  # The bytes under a null can be a signalling NaN.
+        out[:] = np.frombuffer(data, dtype, end)[array.offset :]
+    if array.null_count:
+        valid = np.unpackbits(np.frombuffer(validity, np.uint8), count=end, bitorder="little")
+        out[valid[array.offset :] == 0] = np.nan
+
+
+def to_floats(array: pa.Array) -> Floats:
+    values = np.empty(len(array))
+    copy_numbers(array, values)
+    return values
+
+
+def blank_out(values: Floats, codes: Sequence[float]) -> None:
+    """Turn the numbers that stand for missing into NaN."""
+    for code in codes:
+        values[values == code] = np.nan
+
+
+def from_numpy(column: NDArray[Any]) -> pa.Array:
+    """Masked entries and NaN become nulls."""
+    values = np.asarray(column)
+    # Asking np.ma would import it.
+    absent = np.broadcast_to(getattr(column, "mask", False), values.shape)
+    if values.dtype.kind not in "biuf":
+        cells = zip(values.tolist(), absent, strict=True)
+        return from_texts([None if gone or cell is None else str(cell) for cell, gone in cells])
+    values = np.ascontiguousarray(values, values.dtype.newbyteorder("="))
+    if values.dtype.kind == "f":
+        absent = absent | np.isnan(values)
+    data = np.packbits(values, bitorder="little") if values.dtype.kind == "b" else values
+    buffers = [_validity(absent), pa.py_buffer(data)]
+    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), buffers)
+
+
+def from_texts(cells: Sequence[str | None]) -> pa.Array:
+    encoded = [cell.encode(errors="replace") if cell else b"" for cell in cells]
+    offsets = np.zeros(len(cells) + 1, np.int32)
+    np.cumsum(np.fromiter(map(len, encoded), np.int32, len(cells)), out=offsets[1:])
+    absent = np.array([cell is None for cell in cells], bool)
+    buffers = [_validity(absent), pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
+    return pa.Array.from_buffers(pa.string(), len(cells), buffers)
+
+
+def text_bytes(array: pa.Array) -> bytes:
+    """All the cells of a string array, end to end."""
+    _, offsets, data = array.buffers()
+    if not len(array) or data is None:
+        return b""
+    bounds = np.frombuffer(offsets, np.int32, array.offset + len(array) + 1)
+    return bytes(memoryview(data)[bounds[array.offset] : bounds[-1]])
+
+
+def decoded(array: pa.Array) -> pa.Array:
+    """The array without dictionary encoding or half floats, which few kernels accept."""
+    if pa.types.is_dictionary(array.type):
+        array = array.dictionary_decode()
+    return from_numpy(to_floats(array)) if pa.types.is_float16(array.type) else array
+
+
+def to_text(array: pa.Array) -> pa.Array:
+    """Any array as strings. Nested values are spelled as JSON, and raw bytes in hexadecimal."""
+    array = decoded(array)
+    if array.type == pa.string():
+        return array
+    try:
+        return array.cast(pa.string())
+    except pa.ArrowException:
+        return from_texts([None if cell is None else _spelled(cell) for cell in array.to_pylist()])
+
+
+def to_json(value: object) -> str:
+    """Strict JSON, with null for NaN and infinity."""
+    import json
+
+    text = json.dumps(value, ensure_ascii=False, default=_spelled)
+    if isinstance(value, str):
+        return text
+    return json.dumps(json.loads(text, parse_constant=lambda _: None), ensure_ascii=False)
+
+
+def cell_texts(array: pa.Array) -> list[str | None]:
+    """The cells of a carried column as labels: stripped, and None where missing."""
+    cells = [(cell or "").strip() for cell in to_text(array).to_pylist()]
+    # Among labels, "none" is a class like any other.
+    return [None if cell in MISSING and cell.lower() != "none" else cell for cell in cells]
+
+
+def _spelled(value: object) -> str:
+    if isinstance(value, bytes):
+        return value.hex()
+    return to_json(value) if isinstance(value, list | dict) else str(value)
+
+
+def _validity(absent: Mask) -> pa.Buffer | None:
+    return pa.py_buffer(np.packbits(~absent, bitorder="little")) if absent.any() else None

@@ -1,0 +1,72 @@
+"""Bring text of any encoding to UTF-8."""
+
+import codecs
+import re
+from collections.abc import Iterable, Iterator
+
+from lcic.errors import DataError
+
+# UTF-32 first: its little-endian mark starts with UTF-16's.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_ESCAPED_TO_CP1252 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
+}
+GUESSED_ENCODING = (
+    "is not UTF-8, and its text looks wrong in Windows-1252, as which it is read. "
+    "Name its encoding with --encoding, such as cp1251, gbk or cp932."
+)
+
+
+def detect_encoding(start: bytes) -> str | None:
+    """A wide encoding, or None for the bytes that `decode` reads."""
+    for mark, encoding in _MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    even, odd = start[0::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) // 4 and min(even, odd) <= len(start) // 40:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def to_utf8(pieces: Iterable[bytes], encoding: str | None, name: str) -> Iterator[bytes]:
+    """The pieces in UTF-8, less any byte-order mark."""
+    recoded = iter(pieces) if encoding is None else _recoded(pieces, encoding, name)
+    yield next(recoded, b"").removeprefix(codecs.BOM_UTF8)
+    yield from recoded
+
+
+def decode(data: bytes) -> str:
+    """UTF-8, with Windows-1252 for each byte that is not: files are often part one, part other."""
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        return data.decode(errors="surrogateescape").translate(_ESCAPED_TO_CP1252)
+
+
+def is_other_code_page(data: bytes) -> bool:
+    """Western text has an accent here and there. Other scripts have them in runs."""
+    runs = re.findall(rb"[\x80-\xff]{3,}", data) if not data.isascii() else []
+    return any(decode(run).encode() != run for run in runs)
+
+
+def _recoded(pieces: Iterable[bytes], encoding: str, name: str) -> Iterator[bytes]:
+    decoder = codecs.getincrementaldecoder(encoding)()
+    line = 1
+    try:
+        for piece in pieces:
+            text = decoder.decode(piece)
+            line += text.count("\n")
+            yield text.encode()
+        yield decoder.decode(b"", final=True).encode()
+    except UnicodeError as error:
+        if isinstance(error, UnicodeDecodeError):
+            line += error.object[: error.start].decode(error.encoding, "replace").count("\n")
+        raise DataError(
+            f"{name}, line {line}: the text is cut short or is not {encoding}. "
+            "Name its encoding with --encoding."
+        ) from error

@@ -1,0 +1,253 @@
+"""Tell the header, and the titles and units around it, from the rows of data."""
+
+import re
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from lcic.errors import DataError
+from lcic.tables.cells import any_number, is_number
+from lcic.tables.delimiters import sample_records, usual_width
+from lcic.tables.kinds import Kind, kind_of, tally
+from lcic.tables.names import shown
+from lcic.tables.options import SPACES, ReadOptions
+from lcic.tables.records import Record
+
+_UNIT = (
+    r"[(\[].*[)\]]|.*[%°‰$€£²³/^].*|[-:=]+|[kMGcdmµμun]?(?:m|g|s|l|L|V|A|W|J|N|Pa|Hz|mol|bar|Wh)[23]?"
+    r"|K|C|F|h|min|sec|days?|years?|yr|deg|rad|ppm|ppb|rpm|psi|hPa|dB|ft|in|lbs?|oz|USD|EUR|units?"
+)
+_YEARS = range(1800, 2201)
+
+
+class Heading(NamedTuple):
+    names: list[str] | None  # As written, if there is a header
+    rows: list[Record]  # The sampled rows of data
+    above: list[Record]  # What stands above them, and may come again in joined files
+    labelled: bool  # Whether the first column is text
+
+
+class HeadingFinder:
+    """Works on a sample of records. Whatever it sets aside that could be data, it reports."""
+
+    def __init__(
+        self,
+        records: Sequence[Record],
+        delimiter: str,
+        options: ReadOptions,
+        missing: frozenset[str],
+        file: str,
+        note: Callable[[str], None],
+    ) -> None:
+        self._delimiter, self._options, self._missing = delimiter, options, missing
+        self._file, self._note = file, note
+        self._records = records
+        filled = [record for record in records if not record.is_blank]
+        plain = [record for record in filled if not record.is_comment(labelled=False)]
+        late = [record.cells[0] for record in plain[len(plain) // 2 :]]
+        self._labelled = kind_of(tally(late, missing)) is not Kind.NUMBER
+        self._rows = [record for record in filled if not record.is_comment(self._labelled)]
+        self._width = usual_width(self._rows)
+        body = [
+            row
+            for row in self._rows
+            if len(row.cells) == self._width and any(map(is_number, row.cells))
+        ]
+        self._body = body[1:] or body  # The first may be a header of numbers.
+        self._least_width = max((row.filled for row in self._body), default=self._width)
+        late_columns = zip(*(row.cells for row in self._body[-20:]), strict=True)
+        self._numeric = [
+            column
+            for column, cells in enumerate(late_columns)
+            if kind_of(tally(cells, missing)) is Kind.NUMBER
+        ]
+
+    def find(self) -> Heading:
+        rows = self._rows
+        if not rows:
+            return Heading(self._comment_header(), [], [], self._labelled)
+        top = self._top() if self._options.skip_rows is None else 0
+        names = self._header(rows[top]) if self._options.header is not False else None
+        start = top
+        if names is not None:
+            start += 1
+            if start < len(rows) - 1 and self._is_units(rows[start]):
+                self._note(f"{self._at(rows[start])} is skipped as a row of units.")
+                start += 1
+        elif self._options.header is not False:
+            names = self._comment_header()
+            if names is None and self._options.header:
+                names, start = rows[top].cells, top + 1
+        if top and (names is None or any(any(map(is_number, row.cells)) for row in rows[:top])):
+            self._note(
+                f"{self._file}: the table is taken to start on line {rows[top].line}. "
+                "Pass --skip-rows to say where it starts."
+            )
+        # A header of numbers that looks like the rows cannot be told from them if it comes again.
+        above = [row for row in rows[:start] if not self._is_data(row) or self._is_foreign(row)]
+        return Heading(names, rows[start:], above, self._labelled)
+
+    def _top(self) -> int:
+        """The index of the first row after the titles."""
+        rows = self._rows
+        if not self._numeric:
+            return next(index for index, row in enumerate(rows) if self._fits(row))
+        data = next((index for index, row in enumerate(rows) if self._is_data(row)), 0)
+        headers = [index for index in range(data) if self._could_name(rows[index])]
+        if not headers:
+            return next(index for index in range(data + 1) if not self._is_title(index, data))
+        blanks = [record.line for record in self._records if record.is_blank]
+        gap = max((line for line in blanks if line < rows[headers[-1]].line), default=0)
+        if len(headers) > 1 and self._has_units(rows[headers[-1]].cells):
+            return headers[-2]
+        # The fullest row names the columns. Of equals the first does, and units follow.
+        return max(
+            (index for index in headers if rows[index].line > gap),
+            key=lambda index: (
+                len(set(self._words(rows[index]))),
+                not rows[index].cells[0].rstrip().endswith(":"),
+            ),
+        )
+
+    def _is_title(self, index: int, data: int) -> bool:
+        row = self._rows[index]
+        if index == data or self._is_short_header(row):
+            return False
+        numbers = sum(map(is_number, row.cells))
+        if self._fits(row):
+            return not numbers and bool(self._words(row))
+        if 2 * numbers > row.filled:
+            return False  # A ragged row of data, which is an error.
+        # Several names right above the rows are a header, even if too few or too many.
+        names = self._spaced_names(row) if self._delimiter == SPACES else row.filled > 1
+        return not (names and row.line + 1 == self._rows[data].line)
+
+    def _header(self, row: Record) -> list[str] | None:
+        """The names in `row`, or None if it is data."""
+        if not self._numeric:
+            known = all(cell.strip() in self._missing or is_number(cell) for cell in row.cells)
+            return None if known else row.cells
+        if self._is_short_header(row):
+            return ["", *row.cells]
+        words, numbers = self._words(row), self._numbers(row)
+        if not self._fits(row):
+            is_data = 2 * sum(map(is_number, row.cells)) > row.filled
+            return None if is_data else self._spaced_names(row) or row.cells
+        if len(words) > len(numbers) or (self._options.header and numbers):
+            return row.cells
+        if words and not (self._are_labels(numbers) or self._is_foreign(row)):
+            raise DataError(
+                f"{self._at(row)} may be a header, or a row with the stray word "
+                f"{shown(words[0])}. Pass --header or --no-header."
+            )
+        return row.cells if words or self._is_numeric_header(row) else None
+
+    def _is_numeric_header(self, row: Record) -> bool:
+        numbers = self._numbers(row)
+        first_cells = [other.cells[0].strip() for other in self._body[:2]]
+        if not row.cells[0].strip() and first_cells == ["0", "1"] and numbers[:1] == [0]:
+            return True  # pandas' unnamed columns beside its index
+        if self._are_labels(numbers) and self._is_foreign(row):
+            self._note(f"{self._at(row)} is read as a header. If it is data, pass --no-header.")
+            return True
+        lone_label = numbers == [0] or (len(numbers) == 1 and numbers[0] in _YEARS)
+        if self._are_labels(numbers) or (lone_label and self._is_foreign(row)):
+            self._note(f"{self._at(row)} is read as data. If it is a header, pass --header.")
+        return False
+
+    @staticmethod
+    def _are_labels(numbers: list[float]) -> bool:
+        """Whether they run like years, positions or wavelengths."""
+        steps = [after - before for before, after in pairwise(numbers)]
+        if not steps or not (min(steps) > 0 or max(steps) < 0):
+            return False
+        if numbers == [0, 1] or all(number in _YEARS for number in numbers):
+            return True
+        return len(steps) > 1 and max(steps) - min(steps) <= 1e-9 * abs(steps[0])
+
+    def _is_foreign(self, row: Record) -> bool:
+        """Whether most of its numbers differ in size or spelling from those below."""
+        verdicts = []
+        for column in self._numeric:
+            below = [other.cells[column].strip() for other in self._body if other.key != row.key]
+            values = [value for cell in below if is_number(cell) and (value := any_number(cell))]
+            cell = row.cells[column].strip() if column < len(row.cells) else ""
+            if len(values) >= 3 and (value := any_number(cell)) is not None:
+                low, high = min(values), max(values)
+                far = not 2 * low - high <= value <= 2 * high - low
+                whole = cell.isdigit() and not any(other.lstrip("-").isdigit() for other in below)
+                verdicts.append(far or whole)
+        return 2 * sum(verdicts) > len(verdicts)
+
+    def _is_units(self, row: Record) -> bool:
+        if not self._fits(row) or self._numbers(row):
+            return False
+        words = self._words(row)
+        return len(words) == len(self._numeric) > 1 or self._has_units(words)
+
+    def _has_units(self, cells: Sequence[str]) -> bool:
+        words = list(tally(cells, self._missing).elements())
+        return 2 * sum(bool(re.fullmatch(_UNIT, word)) for word in words) > len(words)
+
+    def _is_short_header(self, row: Record) -> bool:
+        """R's write.table gives its first column, the row names, no name."""
+        if not len(row.cells) == row.filled == self._least_width - 1 or self._is_ragged_data(row):
+            return False
+        labels = [other.cells[0].strip() for other in self._body if other.key != row.key]
+        fractions = any(is_number(label) and not label.isdigit() for label in labels)
+        return not fractions and (len(set(labels)) == len(labels) or '"' in row.text)
+
+    def _is_ragged_data(self, row: Record) -> bool:
+        return any(map(is_number, row.cells)) and not row.text.startswith('"')
+
+    def _spaced_names(self, row: Record) -> list[str] | None:
+        """In aligned text, names may hold single spaces."""
+        names = re.split(r"\s{2,}|\t", row.text.strip())
+        return names if self._delimiter == SPACES and len(names) == self._width else None
+
+    def _comment_header(self) -> list[str] | None:
+        """The names in the last comment above the rows, where numpy.savetxt puts them."""
+        end = self._rows[0].line if self._rows else self._records[-1].line + 1
+        comments = [record for record in self._records if record.line < end and not record.is_blank]
+        found = []
+        for comment in comments[-2:]:
+            for delimiter in (self._delimiter, ",", SPACES):
+                records = sample_records(comment.text.lstrip().lstrip("#"), delimiter)
+                if records and (self._fits(records[0]) or not self._rows):
+                    if not any(map(is_number, records[0].cells)) or self._options.header:
+                        found.append((comment, records[0].cells))
+                    break
+        if not found or found[-1][0] is not comments[-1]:
+            return None
+        return found[0 if self._has_units(found[-1][1]) else -1][1]
+
+    def _could_name(self, row: Record) -> bool:
+        words = self._words(row)
+        named = sum(bool(cell.strip()) for cell in row.cells)
+        full = self._fits(row) and 2 * named >= self._least_width
+        return full and len(words) > len(self._numbers(row))
+
+    def _is_data(self, row: Record) -> bool:
+        numbers = len(self._numbers(row))
+        if not self._fits(row) or not numbers or numbers < len(self._words(row)):
+            return False
+        # "Rows:,120,,," is a detail of the export, padded to the table's width.
+        return not (row.filled == 2 < self._least_width and not is_number(row.cells[0]))
+
+    def _fits(self, row: Record) -> bool:
+        named_beyond = row.filled > self._width
+        return len(row.cells) >= self._least_width and not named_beyond
+
+    def _numeric_cells(self, row: Record) -> list[str]:
+        cells = (row.cells[column].strip() for column in self._numeric if column < len(row.cells))
+        return [cell for cell in cells if cell not in self._missing]
+
+    def _words(self, row: Record) -> list[str]:
+        return [cell for cell in self._numeric_cells(row) if any_number(cell) is None]
+
+    def _numbers(self, row: Record) -> list[float]:
+        values = map(any_number, self._numeric_cells(row))
+        return [value for value in values if value is not None]
+
+    def _at(self, row: Record) -> str:
+        return f"{self._file}, line {row.line}: {shown(row.text)}"

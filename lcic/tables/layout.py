@@ -1,0 +1,189 @@
+"""Detect from its first lines how a text file is laid out."""
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
+from typing import NamedTuple
+
+from lcic.errors import DataError
+from lcic.limits import MAX_LINE_BYTES
+from lcic.tables.blocks import count_lines, line_end, long_line_error, skip_lines
+from lcic.tables.cells import any_number, missing_words
+from lcic.tables.delimiters import detect_delimiter, sample_records
+from lcic.tables.encoding import (
+    GUESSED_ENCODING,
+    decode,
+    detect_encoding,
+    is_other_code_page,
+    to_utf8,
+)
+from lcic.tables.foreign import refuse_foreign_text
+from lcic.tables.header import Heading, HeadingFinder
+from lcic.tables.kinds import Kind, is_index_name, kind_of, starts_counting, tally
+from lcic.tables.marks import decimal_marks
+from lcic.tables.names import shown, unique_names
+from lcic.tables.options import ReadOptions, can_delimit
+from lcic.tables.records import Record
+from lcic.tables.sources import Source
+
+_HEAD_LINES = 1000
+_HEAD_BYTES = 2**20
+# A column with no number among fewer cells than this may yet turn out numeric.
+DECISIVE_CELLS = 10
+
+
+class Layout(NamedTuple):
+    """All that is needed to parse any block of a text file."""
+
+    file: str
+    encoding: str | None
+    delimiter: str
+    first_line: int  # Of the rows
+    names: tuple[str, ...]
+    has_header: bool
+    fields: int  # Cells in a usual row: more than the names, if rows end in a delimiter
+    marks: tuple[str, ...] | None  # Each column's decimal mark; None while none has been seen
+    missing: frozenset[str]
+    repeats: frozenset[tuple[str, ...]]  # Header and title rows, to skip in joined files
+    labelled: bool  # Whether the first column is text
+    kinds: tuple[Kind, ...]
+    undecided: frozenset[int]  # Columns whose kind the sample does not settle
+    row_bytes: float
+
+    def at(self, line: int, column: int | None = None) -> str:
+        place = f"{self.file}, line {line}"
+        return place if column is None else f"{place}, column {shown(self.names[column])}"
+
+    def with_marks(
+        self, rows: Sequence[Record], columns: Sequence[int], note: Callable[[str], None]
+    ) -> "Layout":
+        """This layout with the decimal marks that `columns` show in `rows`."""
+
+        def where(column: int, cell: str) -> str:
+            return self.at(next(row.line for row in rows if row.cells[column] == cell), column)
+
+        cells = {column: dict.fromkeys(row.cells[column] for row in rows) for column in columns}
+        return self._replace(
+            marks=decimal_marks(cells, len(self.names), self.delimiter, where, note)
+        )
+
+
+def detect_layout(source: Source, options: ReadOptions, note: Callable[[str], None]) -> Layout:
+    name = source.name
+    encoding = options.encoding or detect_encoding(source.start(4096))
+    line = 1 + (options.skip_rows or 0)
+    pieces = skip_lines(to_utf8(source.pieces(consume=False), encoding, name), line - 1)
+    head, complete = _head(pieces, name, line)
+    text = decode(head)
+    delimiter = options.delimiter
+    hint = _separator_line(text)
+    if hint is not None:
+        text = text[len(hint.text) :]
+        delimiter = delimiter or hint.text.strip('"')[4]
+    if delimiter is None:
+        delimiter, guessed = detect_delimiter(text, options.decimal)
+        if guessed:
+            note(f"{name} is read as one column of numbers. If it has more, pass --delimiter.")
+
+    records = sample_records(text, delimiter, line)
+    missing = missing_words(options.na_values)
+    heading = Heading(None, [], [], False)
+    if records:
+        heading = HeadingFinder(records, delimiter, options, missing, name, note).find()
+    if heading.names is None and not heading.rows:
+        raise _no_table_error(name, text, options)
+    first_line = heading.rows[0].line if heading.rows else _line_after(records[-1])
+    if is_other_code_page(b"\n".join(islice(head.splitlines(), first_line - line))):
+        note(f"{name} {GUESSED_ENCODING}")
+
+    repeats = frozenset(row.key for row in [*heading.above, *([hint] if hint else [])])
+    rows = [row for row in heading.rows if row.key not in repeats] if repeats else heading.rows
+    given = _given_names(heading.names, rows)
+    fields = max(len(given), len(rows[-1].cells) if rows else 0)
+    rows = [row for row in rows if row.filled <= len(given) <= len(row.cells)]
+    columns = [[row.cells[column] for row in rows] for column in range(len(given))]
+    kinds = [_sampled_kind(cells, missing) for cells in columns]
+    complete = complete and _line_after(records[-1]) >= line + count_lines(head)
+    undecided = frozenset(
+        column
+        for column, cells in enumerate(columns)
+        if not complete
+        and kinds[column] not in (Kind.NUMBER, Kind.COUNTER)
+        and tally(cells, missing).total() < DECISIVE_CELLS
+    )
+    numeric = [column for column, kind in enumerate(kinds) if kind is Kind.NUMBER]
+    for column, written in enumerate(given if heading.names is not None else ()):
+        if is_index_name(written) or (column == 0 and not written and kinds[0] is not Kind.EMPTY):
+            kinds[column] = Kind.INDEX
+    layout = Layout(
+        file=name,
+        encoding=encoding,
+        delimiter=delimiter,
+        first_line=first_line,
+        names=unique_names(given),
+        has_header=heading.names is not None,
+        fields=fields,
+        marks=(options.decimal,) * len(given) if options.decimal else None,
+        missing=missing,
+        repeats=repeats,
+        labelled=heading.labelled,
+        kinds=tuple(kinds),
+        undecided=undecided,
+        row_bytes=len(head) / max(1, count_lines(head)),
+    )
+    return layout if layout.marks else layout.with_marks(rows, numeric, note)
+
+
+def _head(pieces: Iterator[bytes], name: str, line: int) -> tuple[bytes, bool]:
+    """The first whole lines, and whether they are all there is."""
+    head = b""
+    lines = 0
+    for piece in pieces:
+        if not head:
+            refuse_foreign_text(name, piece)
+        head += piece
+        lines += count_lines(piece)
+        if len(head) > MAX_LINE_BYTES + 1 and lines < 2:
+            raise long_line_error(name, line + lines)
+        enough = lines >= _HEAD_LINES or (len(head) >= _HEAD_BYTES and lines >= 20)
+        if (enough and len(head) >= _HEAD_BYTES // 8) or len(head) > MAX_LINE_BYTES + 1:
+            return head[: line_end(head, len(head))], False
+    return head, True
+
+
+def _separator_line(text: str) -> Record | None:
+    """Excel's first line "sep=;"."""
+    first = text[:80].replace("\r", "\n").partition("\n")[0]
+    bare = first.strip('"')
+    if bare[:4].lower() == "sep=" and can_delimit(bare[4:5]) and not bare[4:].strip(bare[4]):
+        return sample_records(first, bare[4])[0]
+    return None
+
+
+def _line_after(record: Record) -> int:
+    return record.line + 1 + count_lines(record.text.encode())
+
+
+def _given_names(header: list[str] | None, rows: Sequence[Record]) -> list[str]:
+    """The name of each column as written, or "". Trailing delimiters make no columns."""
+    usual = sorted(len(row.cells) for row in rows)[len(rows) // 2] if rows else 0
+    filled = max((row.filled for row in rows if len(row.cells) == usual), default=0)
+    if header is None:
+        return [""] * max(1, filled)
+    names = [name.strip() for name in header]
+    while len(names) > max(1, filled) and not names[-1]:
+        names.pop()
+    return names
+
+
+def _sampled_kind(cells: Sequence[str], missing: frozenset[str]) -> Kind:
+    kind = kind_of(tally(cells, missing))
+    could_count = kind is Kind.NUMBER and any_number(cells[0]) in (0, 1)
+    return Kind.COUNTER if could_count and starts_counting([*map(any_number, cells)]) else kind
+
+
+def _no_table_error(name: str, text: str, options: ReadOptions) -> DataError:
+    if '"' in text:
+        return DataError(f"{name}: a quote in its first row is never closed.")
+    if options.skip_rows:
+        return DataError(f"{name} has no rows after --skip-rows {options.skip_rows}.")
+    return DataError(f"{name} is empty: it has no header and no rows.")

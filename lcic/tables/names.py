@@ -1,0 +1,129 @@
+"""Column names: making them unique, showing them safely, and looking them up."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+
+from lcic.errors import DataError, OptionError
+
+_LONGEST_SHOWN = 60
+_MOST_LISTED = 12
+
+
+def positional_name(column: int) -> str:
+    return f"x{column + 1}"
+
+
+def unique_names(names: Sequence[str]) -> tuple[str, ...]:
+    """Name blanks by their position, and repeats a_2, a_3... Other names stay as they are."""
+    taken = set(names)
+    copies: dict[str, int] = {}
+    result = []
+    for column, given in enumerate(names):
+        name = stem = given or positional_name(column)
+        if given in copies or not given:
+            while name in taken:
+                copies[stem] = copies.get(stem, 1) + 1
+                name = f"{stem}_{copies[stem]}"
+            taken.add(name)
+        copies.setdefault(given, 1)
+        result.append(name)
+    return tuple(result)
+
+
+def shown(text: str) -> str:
+    """A name or cell for a message: quoted, short, and with no terminal escapes."""
+    return repr(text if len(text) <= _LONGEST_SHOWN else text[:_LONGEST_SHOWN] + "...")
+
+
+def listed(names: Iterable[str]) -> str:
+    texts = [shown(name) for name in names]
+    rest = len(texts) - _MOST_LISTED
+    return ", ".join(texts[:_MOST_LISTED]) + (f" and {rest} more" if rest > 0 else "")
+
+
+class NameIndex:
+    """Finds a name exactly, or else up to case, spaces and Unicode form."""
+
+    def __init__(self, names: Sequence[str], file: str) -> None:
+        self._names = names
+        self._file = file
+        self._exact = {name: column for column, name in enumerate(names)}
+        self._loose: dict[str, list[int]] = {}
+        for column, name in enumerate(names):
+            self._loose.setdefault(_folded(name), []).append(column)
+
+    def get(self, name: str) -> int | None:
+        if name in self._exact:
+            return self._exact[name]
+        columns = self._loose.get(_folded(name), [])
+        if len(columns) > 1:
+            twins = listed(self._names[column] for column in columns)
+            raise DataError(f"{self._file}: {shown(name)} could be any of {twins}. Rename one.")
+        return columns[0] if columns else None
+
+    def require(self, names: Sequence[str], needed_by: str) -> list[int]:
+        """A different column for each of `names`."""
+        exact = {self._exact[name] for name in names if name in self._exact}
+        found: dict[str, int] = {}
+        for name in names:
+            column = self.get(name)
+            if column is not None and (name in self._exact or column not in exact):
+                found[name] = column
+                exact.add(column)
+        if absent := [name for name in names if name not in found]:
+            raise DataError(
+                f"{self._file} has no column {listed(absent)}, which {needed_by}.\n"
+                + self._suggestion(absent[0], set(found.values()))
+            )
+        return [found[name] for name in names]
+
+    def select(self, spec: str, option: str) -> list[int]:
+        """The columns of "A,B", "2", "3-5", "-2" or "4-", in the order given, once each."""
+        pieces = spec.split(",")
+        columns: list[int] = []
+        start = 0
+        most_pieces = 1 + max((name.count(",") for name in self._names), default=0)
+        while start < len(pieces):
+            # The longest run of pieces that is a real name wins: names may hold commas.
+            for end in range(min(len(pieces), start + most_pieces), start, -1):
+                if (column := self.get(",".join(pieces[start:end]))) is not None:
+                    columns.append(column)
+                    break
+            else:
+                if pieces[start].strip():
+                    columns += self._positions(pieces[start].strip(), option)
+            start = end
+        if not columns:
+            raise OptionError(f"{option} names no column. Give names or positions, as in a,b,4-6.")
+        return list(dict.fromkeys(columns))
+
+    def _positions(self, piece: str, option: str) -> range:
+        match = re.fullmatch(r"([0-9]{0,9})(?:(-)([0-9]{0,9}))?", piece)
+        if match is None or piece == "-":
+            raise DataError(
+                f"{option}: {self._file} has no column {shown(piece)}.\n"
+                + self._suggestion(piece, set())
+            )
+        width = len(self._names)
+        first = int(match[1] or 1)
+        last = int(match[3] or max(width, first)) if match[2] else first
+        if not 1 <= first <= last:
+            raise OptionError(f"{option} {piece}: positions start at 1, and ranges run upwards.")
+        if last > width:
+            raise DataError(f"{option} {piece}: the last column of {self._file} is {width}.")
+        return range(first - 1, last)
+
+    def _suggestion(self, name: str, used: set[int]) -> str:
+        from difflib import get_close_matches
+
+        free = {
+            _folded(other): other for column, other in enumerate(self._names) if column not in used
+        }
+        if close := get_close_matches(_folded(name), free):
+            return f"Did you mean {' or '.join(shown(free[other]) for other in close)}?"
+        return f"Its columns are {listed(self._names)}."
+
+
+def _folded(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())

@@ -1,0 +1,104 @@
+"""Parse a block with Arrow, whenever that gives what `careful_parse` would."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from lcic.arrays import Floats
+from lcic.tables.blocks import Block
+from lcic.tables.cells import is_number
+from lcic.tables.chunks import Selection
+from lcic.tables.conversion import copy_numbers
+from lcic.tables.layout import Layout
+from lcic.tables.options import SPACES
+
+# Stands in for the decimal mark until one is known, so that no fraction is read on a guess.
+_NO_MARK = "\x7f"
+
+
+def quick_parse(
+    block: Block, layout: Layout, selection: Selection
+) -> tuple[Floats, list[pa.Array]] | None:
+    """The numbers and the carried cells, or None if the block needs care."""
+    numeric, carried = selection.numeric, selection.carried
+    marks = {layout.marks[column] for column in numeric} if layout.marks else set()
+    data = _single_spaced(block.data) if layout.delimiter == SPACES else block.data
+    if not block.regular or len(marks) > 1 or data is None or _may_repeat(data, layout, numeric):
+        return None
+    mark = marks.pop() if marks else _NO_MARK
+    types = dict.fromkeys(carried, pa.string()) | dict.fromkeys(numeric, pa.float64())
+    types |= dict.fromkeys(range(len(layout.names), layout.fields), pa.null())
+    try:
+        parsed = texts = _read(data, layout, types or {0: pa.binary()}, mark)
+        if not set(numeric).isdisjoint(carried):
+            texts = _read(data, layout, dict.fromkeys(carried, pa.string()), mark)
+    except pa.ArrowInvalid:
+        return None
+    values = np.empty((parsed.num_rows, len(numeric)), order="F")
+    for index, column in enumerate(numeric):
+        copy_numbers(_whole(parsed, column), values[:, index])
+    if np.isnan(values[:, :1]).all(axis=1).any() and _has_bare_row(data, values, layout):
+        return None
+    return values, [_whole(texts, column) for column in carried]
+
+
+def _read(data: bytes, layout: Layout, types: dict[int, pa.DataType], mark: str) -> pa.Table:
+    return pyarrow.csv.read_csv(
+        pa.BufferReader(data),
+        pyarrow.csv.ReadOptions(
+            use_threads=False,
+            block_size=len(data) + 1,
+            column_names=[str(column) for column in range(layout.fields)],
+        ),
+        pyarrow.csv.ParseOptions(delimiter=layout.delimiter, newlines_in_values=b'"' in data),
+        pyarrow.csv.ConvertOptions(
+            column_types={str(column): type_ for column, type_ in types.items()},
+            include_columns=[str(column) for column in types],
+            null_values=[word.encode(errors="replace") for word in layout.missing],
+            decimal_point=mark,
+        ),
+    )
+
+
+def _whole(table: pa.Table, column: int) -> pa.Array:
+    pieces = table.column(str(column))
+    if pieces.num_chunks == 1:
+        return pieces.chunk(0)
+    return pa.concat_arrays([pa.nulls(0, pieces.type), *pieces.chunks])
+
+
+def _single_spaced(data: bytes) -> bytes | None:
+    """The text with one space between cells, or None if that could change a quoted cell."""
+    codes = np.frombuffer(data.replace(b"\t", b" "), np.uint8)
+    space = codes == ord(" ")
+    line_end = (codes == ord("\n")) | (codes == ord("\r"))
+    # Keep the last space of each run if a cell follows it, then drop those that start a line.
+    spare = space & np.append((space | line_end)[1:], True)
+    if spare.any():
+        codes, space, line_end = codes[~spare], space[~spare], line_end[~spare]
+    leading = space & np.append(True, line_end[:-1])
+    tidy = (codes[~leading] if leading.any() else codes).tobytes()
+    return tidy if tidy == data or b'"' not in data else None
+
+
+def _may_repeat(data: bytes, layout: Layout, numeric: Sequence[int]) -> bool:
+    """Whether the block may hold a header or title again that Arrow would take for a row."""
+    for cells in layout.repeats:
+        wanted = (cells[column] for column in numeric if column < len(cells))
+        if all(cell in layout.missing or is_number(cell) for cell in wanted):
+            padding = f'[ \t"{re.escape(layout.delimiter)}]+'
+            pattern = padding.join(re.escape(cell.replace('"', '""')) for cell in cells if cell)
+            if not pattern.isascii() or re.search(f"{pattern}(?![0-9.])".encode(), data):
+                return True
+    return False
+
+
+def _has_bare_row(data: bytes, values: Floats, layout: Layout) -> bool:
+    """Whether a line is only delimiters or spaces, which Arrow takes for missing values."""
+    if not np.isnan(values).all(axis=1).any():
+        return False
+    sign = re.escape(layout.delimiter) + ('"' if layout.fields > 1 else "")
+    return re.search(rf"[\r\n][ \t{sign}]+[\r\n]".encode(), b"\n" + data + b"\n") is not None

@@ -1,0 +1,256 @@
+"""Any number of files, of any format, as one table."""
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from typing import Self
+
+import numpy as np
+
+from lcic.errors import DataError, OptionError, warn
+from lcic.limits import MAX_COLUMNS
+from lcic.tables.chunks import Chunk, Part, Selection, TableFile
+from lcic.tables.foreign import refuse_foreign_bytes
+from lcic.tables.kinds import Kind
+from lcic.tables.names import NameIndex, listed, positional_name
+from lcic.tables.options import ReadOptions
+from lcic.tables.sources import PARQUET_MAGIC, Source, expand_folder
+from lcic.tables.text_file import TextFile
+
+_NUMERIC = (Kind.NUMBER, Kind.COUNTER)
+_DETECT_ALL = ReadOptions()
+
+
+class Table:
+    """Its columns are those of its first file. Other files are matched to them by name."""
+
+    def __init__(
+        self, members: Sequence[TableFile], files: Sequence[str], resources: ExitStack
+    ) -> None:
+        self._members = members
+        self._first = members[0]
+        self._resources = resources
+        self._index = NameIndex(self._first.names, self._first.name)
+        self._warned: set[str] = set()
+        self.names = self._first.names
+        self.has_header = self._first.has_header
+        self.files = tuple(files)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._resources.close()
+
+    def find(self, spec: str, option: str) -> list[int]:
+        """The columns that `option` lists, by name, 1-based position or range."""
+        return self._index.select(spec, option)
+
+    def features(
+        self, columns: str | None, exclude: str | None, reserved: Sequence[int] = ()
+    ) -> list[int]:
+        """The columns to fit: those listed, or else all numeric ones."""
+        unwanted = {*reserved, *(self.find(exclude, "--exclude") if exclude is not None else ())}
+        asked = range(len(self.names)) if columns is None else self.find(columns, "--columns")
+        chosen = [column for column in asked if column not in unwanted]
+        if not chosen:
+            raise DataError(f"No column of {self._first.name} is left to fit. Check --columns.")
+        if columns is None:
+            chosen = self._numeric_among(chosen)
+        self._check_count(len(chosen))
+        return chosen
+
+    def match(
+        self,
+        model_columns: Sequence[str],
+        positions: Sequence[int] | None = None,
+        width: int | None = None,
+    ) -> list[int]:
+        """Where a model's columns are. In training they stood at `positions` of `width`."""
+        count, here = len(model_columns), len(self.names)
+        by_position = None
+        if positions is not None and width == here:
+            by_position = list(positions)
+        elif count == here:
+            by_position = list(range(count))
+        if not self.has_header and by_position is not None:
+            return by_position
+        try:
+            return self._index.require(model_columns, "the model needs")
+        except DataError:
+            if not self.has_header:
+                trained = f", or the {width} that it was fitted on" * (width not in (None, count))
+                raise DataError(
+                    f"{self._first.name} has no header and {here} columns, but the model needs "
+                    f"{count}{trained}.\nAdd a header that names them: {listed(model_columns)}."
+                ) from None
+            made_up = [positional_name(column) for column in positions or range(count)]
+            named_here = any(self._index.get(name) is not None for name in model_columns)
+            if by_position is None or list(model_columns) != made_up or named_here:
+                raise
+        self._warn_once(
+            "The model was fitted without a header, so its columns are taken by position from "
+            f"{self._first.name}: {listed(self.names[column] for column in by_position)}."
+        )
+        return by_position
+
+    def estimated_rows(self) -> int:
+        return sum(member.estimated_rows() for member in self._members)
+
+    def chunks(self, numeric: Sequence[int], carried: Sequence[int] = ()) -> Iterator[Chunk]:
+        """All rows in order. A table without rows gives one empty chunk."""
+        selections = self._selections(numeric, carried)
+        return _without_empty(
+            chunk for member, selection in selections for chunk in member.chunks(selection)
+        )
+
+    def parts(self, numeric: Sequence[int], carried: Sequence[int] = ()) -> list[Part]:
+        """The rows of `chunks`, in shares that can be read independently."""
+        selections = self._selections(numeric, carried)
+        return [part for member, selection in selections for part in member.parts(selection)]
+
+    def _selections(
+        self, numeric: Sequence[int], carried: Sequence[int]
+    ) -> list[tuple[TableFile, Selection]]:
+        located = [(member, self._locate(member, carried)) for member in self._members]
+        varies = [
+            len({member.carried_type(columns[index]) for member, columns in located}) > 1
+            for index in range(len(carried))
+        ]
+        selections = []
+        for member, columns in located:
+            as_text = frozenset(at for at, text in zip(columns, varies, strict=True) if text)
+            selections.append((member, Selection(self._locate(member, numeric), columns, as_text)))
+        return selections
+
+    def _locate(self, member: TableFile, columns: Sequence[int]) -> tuple[int, ...]:
+        """Where the table's `columns` stand in one of its files."""
+        if member.names == self.names:
+            return tuple(columns)
+        if member.has_header:
+            names = [self.names[column] for column in columns]
+            index = NameIndex(member.names, member.name)
+            return tuple(index.require(names, f"{self._first.name} has"))
+        if len(member.names) != len(self.names):
+            raise DataError(
+                f"{member.name} has no header and {len(member.names)} columns, but "
+                f"{self._first.name} has {len(self.names)}. Give both a header."
+            )
+        return tuple(columns)
+
+    def _numeric_among(self, columns: Sequence[int]) -> list[int]:
+        kinds = self._kinds(columns)
+        self._check_count(sum(kind is Kind.NUMBER for kind in kinds.values()))
+        counters = [column for column in columns if kinds[column] is Kind.COUNTER]
+        indexes = [column for column in counters if self._counts_rows(column)]
+        # With nothing else to fit, as in `seq 100`, the count is the data.
+        if sum(kind in _NUMERIC for kind in kinds.values()) > len(indexes):
+            kinds |= dict.fromkeys(indexes, Kind.INDEX)
+        left_out = "; ".join(
+            f"{listed(names)} ({kind.value})"
+            for kind in Kind
+            if kind not in _NUMERIC
+            and (names := [self.names[column] for column in columns if kinds[column] is kind])
+        )
+        numeric = [column for column in columns if kinds[column] in _NUMERIC]
+        if not numeric and not len(next(self.chunks(())).values):
+            raise DataError(f"{self._first.name} has a header but no rows.")
+        if not numeric:
+            raise DataError(
+                f"{self._first.name} has no numeric column: {left_out}.\n"
+                "If it should have, check --delimiter, --skip-rows and --na-values."
+            )
+        if left_out:
+            self._warn_once(f"Columns left out: {left_out}. Use --columns to choose.")
+        return numeric
+
+    def _kinds(self, columns: Sequence[int]) -> dict[int, Kind]:
+        """A column is numeric if any file has it so."""
+        kinds = dict(zip(columns, self._first.kinds(columns), strict=True))
+        for member in self._members[1:]:
+            index = NameIndex(member.names if member.has_header else self.names, member.name)
+            doubtful = {
+                column: at
+                for column, kind in kinds.items()
+                if kind in (Kind.EMPTY, Kind.TEXT)
+                and (at := index.get(self.names[column])) is not None
+                and at < len(member.names)
+            }
+            for column, kind in zip(doubtful, member.kinds([*doubtful.values()]), strict=True):
+                if kind in _NUMERIC or kinds[column] is Kind.EMPTY:
+                    kinds[column] = kind
+        return kinds
+
+    def _counts_rows(self, column: int) -> bool:
+        """Whether the column counts all rows, afresh in each file or onwards."""
+        following = 0.0
+        for member, selection in self._selections([column], ()):
+            starts = {0.0, 1.0, following}
+            for chunk in member.chunks(selection):
+                values = chunk.values[:, 0]
+                if len(values):
+                    if values[0] not in starts or np.any(values[1:] != values[:-1] + 1):
+                        return False
+                    following = values[-1] + 1
+                    starts = {following}
+        return True
+
+    def _check_count(self, count: int) -> None:
+        if count > MAX_COLUMNS:
+            raise DataError(
+                f"{self._first.name} has {count} columns to fit, and the limit is {MAX_COLUMNS}. "
+                "Choose some with --columns."
+            )
+
+    def _warn_once(self, message: str) -> None:
+        if message not in self._warned:
+            self._warned.add(message)
+            warn(message)
+
+
+def open_table(
+    paths: Sequence[str], options: ReadOptions = _DETECT_ALL, *, rereadable: bool = False
+) -> Table:
+    """Open files, folders of Parquet parts, pipes or "-" for stdin.
+
+    A pipe allows one pass over its rows, unless `rereadable` has it copied to a temporary file.
+    """
+    if not paths or list(paths).count("-") > 1:
+        raise OptionError("Give at least one table, and - (stdin) at most once.")
+    files = []
+    for path in map(os.fspath, paths):
+        if not (found := expand_folder(path)):
+            raise DataError(f"{path} is a folder with no Parquet files. Name text files singly.")
+        files += found
+    with ExitStack() as resources:
+        members = [
+            open_member(Source(path, resources), options, resources, rereadable) for path in files
+        ]
+        return Table(members, [path for path in files if path != "-"], resources.pop_all())
+
+
+def open_member(
+    source: Source, options: ReadOptions, resources: ExitStack, rereadable: bool
+) -> TableFile:
+    start = source.start(4096)
+    # A header may start with PAR1 too, but goes on in printable text.
+    if start.startswith(PARQUET_MAGIC) and start[4:5] < b" " and start[4:5] not in b"\t\r\n":
+        from lcic.tables.parquet_file import ParquetFile
+
+        if not source.seekable:
+            source.spool(resources, decompress=True)
+        return ParquetFile(source, options)
+    refuse_foreign_bytes(source.name, start)
+    if rereadable and source.size is None:
+        source.spool(resources)
+    return TextFile(source, options)
+
+
+def _without_empty(chunks: Iterator[Chunk]) -> Iterator[Chunk]:
+    any_rows = False
+    for chunk in chunks:
+        if len(chunk.values):
+            any_rows = True
+            yield chunk
+    if not any_rows:
+        yield chunk

@@ -1,0 +1,124 @@
+"""Write a table chunk by chunk."""
+
+import codecs
+import io
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any, BinaryIO
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from lcic.errors import OptionError
+from lcic.files import atomic_output
+from lcic.tables.conversion import from_numpy, from_texts
+from lcic.tables.names import unique_names
+from lcic.tables.sources import PARQUET_SUFFIXES
+from lcic.tables.text_output import delimited_lines, json_lines
+
+FORMATS = ("csv", "tsv", "parquet", "jsonl")
+_FORMAT_OF_SUFFIX = {
+    ".tsv": "tsv",
+    ".tab": "tsv",
+    ".jsonl": "jsonl",
+    ".ndjson": "jsonl",
+} | dict.fromkeys(PARQUET_SUFFIXES, "parquet")
+_COMPRESSION_OF_SUFFIX = {".gz": "gzip", ".bz2": "bz2", ".zst": "zstd"}
+_DELIMITERS = {"csv": ",", "tsv": "\t"}
+
+
+class _Outbox(io.BytesIO):
+    """Holds what Arrow writes, so that it neither closes the output nor rewords its errors."""
+
+    def close(self) -> None:
+        pass
+
+    def send(self, stream: BinaryIO) -> None:
+        data = memoryview(self.getvalue())
+        self.seek(0)
+        self.truncate()
+        while data:  # Under python -u, stdout may take only part.
+            data = data[stream.write(data) :]
+        stream.flush()
+
+
+class TableWriter:
+    def __init__(self, stream: BinaryIO, format: str, compression: str | None, excel: bool) -> None:
+        self._stream = stream
+        self._format = format
+        self._excel = excel
+        self._outbox = _Outbox()
+        self._sink = pa.PythonFile(self._outbox, "w")
+        if compression is not None:
+            self._sink = pa.CompressedOutputStream(self._sink, compression)
+        self._parquet: Any = None
+        self._started = False
+
+    def write(self, names: Sequence[str], columns: Sequence[NDArray[Any] | pa.Array]) -> None:
+        """Add rows. NaN and masked entries become empty cells."""
+        names = unique_names(names)
+        arrays = [from_numpy(c) if isinstance(c, np.ndarray) else c for c in columns]
+        if self._format == "parquet":
+            self._write_parquet(pa.RecordBatch.from_arrays(arrays, list(names)))
+        elif self._format == "jsonl":
+            self._sink.write(json_lines(names, arrays))
+        else:
+            self._write_delimited(names, arrays)
+        self._started = True
+        self._outbox.send(self._stream)
+
+    def _write_delimited(self, names: Sequence[str], arrays: Sequence[pa.Array]) -> None:
+        delimiter = _DELIMITERS[self._format]
+        if not self._started:
+            header = [from_texts([name]) for name in names]
+            mark = codecs.BOM_UTF8 if self._excel else b""
+            self._sink.write(mark + delimited_lines(header, delimiter, self._excel))
+        self._sink.write(delimited_lines(arrays, delimiter, self._excel))
+
+    def _write_parquet(self, batch: pa.RecordBatch) -> None:
+        if self._parquet is None:
+            import pyarrow.parquet
+
+            # Floats seldom repeat, and trying a dictionary on them doubles the time.
+            repeating = [field.name for field in batch.schema if field.type != pa.float64()]
+            self._parquet = pyarrow.parquet.ParquetWriter(
+                self._sink, batch.schema, use_dictionary=repeating
+            )
+        self._parquet.write_batch(batch)
+
+    def _seal(self) -> None:
+        if self._parquet is not None:
+            self._parquet.close()
+        self._sink.close()
+
+
+@contextmanager
+def open_writer(
+    path: str | None, format: str | None = None, *, excel: bool = False
+) -> Iterator[TableWriter]:
+    """Write to `path`, or to stdout for None or "-". The extension picks format and compression."""
+    path = "-" if path is None else os.fspath(path)
+    stem, suffix = os.path.splitext(path.lower())
+    compression = _COMPRESSION_OF_SUFFIX.get(suffix)
+    if compression is not None:
+        suffix = os.path.splitext(stem)[1]
+    format = format or _FORMAT_OF_SUFFIX.get(suffix, "csv")
+    if format not in FORMATS:
+        raise OptionError(f"--format takes one of {', '.join(FORMATS)}, not {format!r}.")
+    if excel and format not in _DELIMITERS:
+        raise OptionError(f"--excel applies to csv and tsv, not to {format}.")
+    with atomic_output(path) as stream:
+        if format == "parquet" and stream.isatty():
+            raise OptionError("Parquet is not for a terminal. Redirect it, or pass -o FILE.")
+        writer = TableWriter(stream, format, compression, excel)
+        try:
+            yield writer
+        except BaseException:
+            # The ending stays in the outbox, so that a reader of a pipe sees the cut.
+            with suppress(OSError, pa.ArrowException):
+                writer._seal()
+            raise
+        writer._seal()
+        writer._outbox.send(stream)
