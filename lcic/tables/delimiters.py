@@ -59,9 +59,14 @@ def detect_delimiter(text: str, decimal: str | None) -> tuple[str, bool]:
         if (delimiter in text or (delimiter == SPACES and "\t" in text))
         and (fit := _fit(_rows(text, delimiter))) is not None
     }
-    if SPACES in fits and any(fit.agreement == 1 for sign, fit in fits.items() if sign != SPACES):
-        # The 51 of "Area 51" is no evidence for spaces.
-        fits[SPACES] = fits[SPACES]._replace(some_numbers=fits[SPACES].only_numbers)
+    if SPACES in fits:
+        spaced = fits[SPACES]
+        rivals = [fit for delimiter, fit in fits.items() if delimiter != SPACES]
+        # Spaces must earn their place: they swallow empty cells, and find a number in "Area 51".
+        if any(fit.some_numbers and fit.agreement > spaced.agreement for fit in rivals) or (
+            not spaced.only_numbers and any(fit.agreement == 1 for fit in rivals)
+        ):
+            del fits[SPACES]
     best = max(fits, key=fits.__getitem__, default=ONE_COLUMN)
     if best in (",", SPACES) and (lines := _rows(text, ONE_COLUMN)):
         first, *others = (line.text.strip() for line in lines)

@@ -8,7 +8,7 @@ from lcic.errors import DataError
 from lcic.limits import MAX_LINE_BYTES
 from lcic.tables.blocks import count_lines, line_end, long_line_error, skip_lines
 from lcic.tables.cells import any_number, missing_words
-from lcic.tables.delimiters import detect_delimiter, sample_records
+from lcic.tables.delimiters import detect_delimiter, sample_records, usual_width
 from lcic.tables.encoding import (
     GUESSED_ENCODING,
     decode,
@@ -97,8 +97,8 @@ def detect_layout(source: Source, options: ReadOptions, note: Callable[[str], No
 
     repeats = frozenset(row.key for row in [*heading.above, *([hint] if hint else [])])
     rows = [row for row in heading.rows if row.key not in repeats] if repeats else heading.rows
-    given = _given_names(heading.names, rows)
-    fields = max(len(given), len(rows[-1].cells) if rows else 0)
+    usual = usual_width(rows)
+    given = _given_names(heading.names, [row for row in rows if len(row.cells) == usual])
     rows = [row for row in rows if row.filled <= len(given) <= len(row.cells)]
     columns = [[row.cells[column] for row in rows] for column in range(len(given))]
     kinds = [_sampled_kind(cells, missing) for cells in columns]
@@ -121,7 +121,7 @@ def detect_layout(source: Source, options: ReadOptions, note: Callable[[str], No
         first_line=first_line,
         names=unique_names(given),
         has_header=heading.names is not None,
-        fields=fields,
+        fields=max(len(given), usual),
         marks=(options.decimal,) * len(given) if options.decimal else None,
         missing=missing,
         repeats=repeats,
@@ -165,8 +165,7 @@ def _line_after(record: Record) -> int:
 
 def _given_names(header: list[str] | None, rows: Sequence[Record]) -> list[str]:
     """The name of each column as written, or "". Trailing delimiters make no columns."""
-    usual = sorted(len(row.cells) for row in rows)[len(rows) // 2] if rows else 0
-    filled = max((row.filled for row in rows if len(row.cells) == usual), default=0)
+    filled = max((row.filled for row in rows), default=0)
     if header is None:
         return [""] * max(1, filled)
     names = [name.strip() for name in header]

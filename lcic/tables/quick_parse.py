@@ -9,7 +9,7 @@ import pyarrow.csv
 
 from lcic.arrays import Floats
 from lcic.tables.blocks import Block
-from lcic.tables.cells import is_number
+from lcic.tables.cells import any_number
 from lcic.tables.chunks import Selection
 from lcic.tables.conversion import copy_numbers
 from lcic.tables.layout import Layout
@@ -26,7 +26,7 @@ def quick_parse(
     numeric, carried = selection.numeric, selection.carried
     marks = {layout.marks[column] for column in numeric} if layout.marks else set()
     data = _single_spaced(block.data) if layout.delimiter == SPACES else block.data
-    if not block.regular or len(marks) > 1 or data is None or _may_repeat(data, layout, numeric):
+    if not block.regular or len(marks) > 1 or data is None:
         return None
     mark = marks.pop() if marks else _NO_MARK
     types = dict.fromkeys(carried, pa.string()) | dict.fromkeys(numeric, pa.float64())
@@ -40,7 +40,7 @@ def quick_parse(
     values = np.empty((parsed.num_rows, len(numeric)), order="F")
     for index, column in enumerate(numeric):
         copy_numbers(_whole(parsed, column), values[:, index])
-    if np.isnan(values[:, :1]).all(axis=1).any() and _has_bare_row(data, values, layout):
+    if _has_bare_row(data, values, layout) or _may_repeat(data, values, layout, numeric):
         return None
     return values, [_whole(texts, column) for column in carried]
 
@@ -84,21 +84,32 @@ def _single_spaced(data: bytes) -> bytes | None:
     return tidy if tidy == data or b'"' not in data else None
 
 
-def _may_repeat(data: bytes, layout: Layout, numeric: Sequence[int]) -> bool:
-    """Whether the block may hold a header or title again that Arrow would take for a row."""
+def _may_repeat(data: bytes, values: Floats, layout: Layout, numeric: Sequence[int]) -> bool:
+    """Whether Arrow may have taken a repeat of the header, or of a title, for a row."""
     for cells in layout.repeats:
-        wanted = (cells[column] for column in numeric if column < len(cells))
-        if all(cell in layout.missing or is_number(cell) for cell in wanted):
-            padding = f'[ \t"{re.escape(layout.delimiter)}]+'
-            pattern = padding.join(re.escape(cell.replace('"', '""')) for cell in cells if cell)
-            if not pattern.isascii() or re.search(f"{pattern}(?![0-9.])".encode(), data):
+        wanted = [cells[column] if column < len(cells) else "" for column in numeric]
+        row = [np.nan if cell in layout.missing else any_number(cell) for cell in wanted]
+        if None not in row and _has_row(values, np.array(row, float)):
+            # Only plain letters and digits are sure to be spelled alike in the block.
+            longest = max(re.findall("[0-9A-Za-z_]+", " ".join(cells)), key=len, default="")
+            if longest.encode() in data:
                 return True
     return False
 
 
 def _has_bare_row(data: bytes, values: Floats, layout: Layout) -> bool:
     """Whether a line is only delimiters or spaces, which Arrow takes for missing values."""
-    if not np.isnan(values).all(axis=1).any():
+    if not _has_row(values, np.full(values.shape[1], np.nan)):
         return False
-    sign = re.escape(layout.delimiter) + ('"' if layout.fields > 1 else "")
-    return re.search(rf"[\r\n][ \t{sign}]+[\r\n]".encode(), b"\n" + data + b"\n") is not None
+    signs = re.escape(layout.delimiter) + ('"' if layout.fields > 1 else "")
+    lines = b"\n" + data.replace(b"\r", b"\n") + b"\n"
+    return re.search(rf"\n[ \t{signs}]+\n".encode(), lines) is not None
+
+
+def _has_row(values: Floats, row: Floats) -> bool:
+    found = np.ones(len(values), bool)
+    for column, value in zip(values.T, row, strict=True):
+        found &= np.isnan(column) if np.isnan(value) else column == value
+        if not found.any():
+            return False
+    return True
