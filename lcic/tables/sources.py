@@ -179,6 +179,9 @@ class _Cursor(io.RawIOBase):
         self._size = size
         self._offset = 0
 
+    def readable(self) -> bool:
+        return True
+
     def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
         self._offset = offset + (0, self._offset, self._size)[whence]
         return self._offset
