@@ -13,6 +13,7 @@ from lcic.tables.options import SPACES
 from lcic.tables.records import PROSE, QUOTED_BODY
 
 _LF, _CR, _QUOTE = b'\n\r"'
+_SLICE = 2**17
 _NO_SPANS = np.empty(0, np.intp)
 
 
@@ -66,11 +67,15 @@ def cut_blocks(
 
 def count_lines(data: bytes) -> int:
     codes = np.frombuffer(data, np.uint8)
-    feeds = codes == _LF
-    count = np.count_nonzero(feeds)
-    if _CR in data:
-        count += np.count_nonzero((codes[:-1] == _CR) & ~feeds[1:]) + (data[-1] == _CR)
-    return int(count)
+    count = int(data.endswith(b"\r"))
+    has_returns = _CR in data
+    # In slices, whose masks stay in the processor's cache.
+    for start in range(0, len(codes), _SLICE):
+        count += int(np.count_nonzero(codes[start : start + _SLICE] == _LF))
+        if has_returns:
+            pairs = codes[start : start + _SLICE + 1]
+            count += int(np.count_nonzero((pairs[:-1] == _CR) & (pairs[1:] != _LF)))
+    return count
 
 
 def line_end(data: bytes, before: int) -> int:

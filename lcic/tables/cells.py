@@ -4,7 +4,6 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
-from functools import cache
 
 MISSING = frozenset(
     {"", "?", "-", "--", "---", ".", "..", "–", "—", "−", "\\N", "<NA>", "NaT", "missing"}
@@ -16,7 +15,25 @@ MISSING = frozenset(
 BOOLEANS = {"true": 1.0, "yes": 1.0, "t": 1.0, "false": 0.0, "no": 0.0, "f": 0.0}
 OTHER_MARK = {".": ",", ",": "."}
 
-_UNIT = r"(?:(?:US|R|A|C|NZ|HK)?\$|[%¢£¤¥₠-₿]|(?:USD|EUR|GBP|CHF)(?![0-9])|kr\.?|zł|Kč)"
+_UNITS = (
+    "US$",
+    "NZ$",
+    "HK$",
+    "R$",
+    "A$",
+    "C$",
+    "USD",
+    "EUR",
+    "GBP",
+    "CHF",
+    "kr.",
+    "kr",
+    "zł",
+    "Kč",
+)
+# What may surround the digits, shown here as 0, once a unit is taken away.
+_SIGNS = {"0": 1.0, "+0": 1.0, "-0": -1.0, "(0)": -1.0}
+_INFINITIES = {"∞": math.inf, "+∞": math.inf, "-∞": -math.inf}
 _LOOK_ALIKES = str.maketrans({"−": "-", "–": "-", "’": "'", "\u200b": "", "\ufeff": ""})
 
 
@@ -58,28 +75,35 @@ def _parse_formatted(cell: str, mark: str) -> float | None:
             return None  # Normalising would turn 10² into 102.
         cell = unicodedata.normalize("NFKC", cell).translate(_LOOK_ALIKES)
     cell = cell.strip()
-    if cell.lstrip("+-") == "∞":
-        return float(cell.replace("∞", "inf")) if len(cell) <= 2 else None
-    match = _formatted_number(mark).fullmatch(cell)
+    if cell[:1].isdigit() and cell[-1].isdigit():
+        return _parse_digits(cell, mark)
+    match = re.fullmatch(r"(\D*?)([.,]?\d(?:.*\d)?)(\D*)", cell)
     if match is None:
-        return None
-    signs = [sign for sign in match.group("sign", "inner_sign", "bracket") if sign]
-    if len(signs) > 1 or not (match["whole"] or match["fraction"]):
-        return None
-    whole = match["whole"].replace(match["group"] or OTHER_MARK[mark], "")
-    value = float(f"{whole}.{match['fraction'] or 0}e{match['exponent'] or 0}")
-    return -value if signs and signs != ["+"] else value
+        return _INFINITIES.get(cell)
+    before, digits, after = match.groups()
+    frame = f"{before}0{after}".replace(" ", "")
+    symbols = [sign for sign in frame if sign == "%" or unicodedata.category(sign) == "Sc"]
+    # A code right before the digits, as in EUR01, makes an identifier.
+    if unit := next((unit for unit in (*_UNITS, *symbols) if unit in frame), None):
+        frame = "" if before[-1:].isupper() else frame.replace(unit, "", 1)
+    value = _parse_digits(digits, mark) if frame in _SIGNS else None
+    return None if value is None else _SIGNS[frame] * value
 
 
-@cache
-def _formatted_number(mark: str) -> re.Pattern[str]:
-    separator = f"[{OTHER_MARK[mark]} ']"
-    western = rf"[1-9]\d{{0,2}}(?P<group>{separator})\d{{3}}(?:(?P=group)\d{{3}})*"
-    indian = r"|[1-9]\d?(?:,\d\d)+,\d{3}" if mark == "." else ""
-    return re.compile(
-        rf"(?P<sign>[-+])?(?:{_UNIT} *)?(?P<inner_sign>[-+])?(?P<bracket>\((?:{_UNIT} *)?)?"
-        rf"(?P<whole>{western}{indian}|\d*)(?:[{mark}](?P<fraction>\d*))?"
-        rf"(?:(?:[eE]|[dD](?=[-+]))(?P<exponent>[-+]?\d+))?"
-        rf"(?: *{_UNIT})?(?(bracket)\))",
-        re.ASCII,
-    )
+def _parse_digits(digits: str, mark: str) -> float | None:
+    whole, _, fraction = digits.partition(mark)
+    for separator in (OTHER_MARK[mark], " ", "'"):
+        if separator in whole:
+            first, *middle, last = whole.split(separator)
+            # In India, groups before the last have two digits: 12,34,567.
+            sizes = ({3}, {2}) if separator == "," and len(first) < 3 else ({3},)
+            grouped = len(last) == 3 and (not middle or set(map(len, middle)) in sizes)
+            whole = whole.replace(separator, "")
+            if not (grouped and 0 < len(first) <= 3 and first[0] != "0" and whole.isdigit()):
+                return None
+    plain = f"{whole}.{fraction}" if fraction else whole
+    try:
+        # Fortran writes 1.5D+03.
+        return None if "_" in plain else float(plain.replace("D+", "e+").replace("D-", "e-"))
+    except ValueError:
+        return None

@@ -1,7 +1,7 @@
 """Find the delimiter that splits a sample of text into a table."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -28,17 +28,25 @@ class _Fit(NamedTuple):
 
 def sample_records(text: str, delimiter: str, line: int = 1) -> list[Record]:
     """The first records. A broken quote ends the sample, and is reported when rows are read."""
-    records = []
-    rows = cells = 0
+    records: list[Record] = []
     with suppress(QuoteError):
-        for record in split_records(text, delimiter, line):
-            records.append(record)
-            if not record.is_blank and not record.is_comment(labelled=True):
-                rows += 1
-                cells += len(record.cells)
-            if rows >= _SAMPLE_ROWS or (rows >= _FEWEST_SAMPLE_ROWS and cells > _SAMPLE_CELLS):
-                break
+        records += _first_records(text, delimiter, line)
     return records
+
+
+def _first_records(text: str, delimiter: str, line: int = 1) -> Iterator[Record]:
+    rows = cells = 0
+    for record in split_records(text, delimiter, line):
+        yield record
+        if _is_row(record):
+            rows += 1
+            cells += len(record.cells)
+        if rows >= _SAMPLE_ROWS or (rows >= _FEWEST_SAMPLE_ROWS and cells > _SAMPLE_CELLS):
+            return
+
+
+def _is_row(record: Record) -> bool:
+    return not record.is_blank and not record.is_comment(labelled=True)
 
 
 def usual_width(rows: Sequence[Record]) -> int:
@@ -53,12 +61,18 @@ def usual_width(rows: Sequence[Record]) -> int:
 
 def detect_delimiter(text: str, decimal: str | None) -> tuple[str, bool]:
     """The delimiter, and whether it is a guess that the user should hear of."""
-    fits = {
-        delimiter: fit
-        for delimiter in _CANDIDATES
-        if (delimiter in text or (delimiter == SPACES and "\t" in text))
-        and (fit := _fit(_rows(text, delimiter))) is not None
-    }
+    samples: dict[str, list[Record]] = {}
+    fits: dict[str, _Fit] = {}
+    for delimiter in _CANDIDATES:
+        if delimiter in text or (delimiter == SPACES and "\t" in text):
+            rows = samples[delimiter] = []
+            trust = 1.0
+            try:
+                rows += filter(_is_row, _first_records(text, delimiter))
+            except QuoteError:
+                trust = 0.4  # The few rows before it may agree by chance.
+            if fit := _fit(rows, trust):
+                fits[delimiter] = fit
     if SPACES in fits:
         spaced = fits[SPACES]
         rivals = [fit for delimiter, fit in fits.items() if delimiter != SPACES]
@@ -68,22 +82,17 @@ def detect_delimiter(text: str, decimal: str | None) -> tuple[str, bool]:
         ):
             del fits[SPACES]
     best = max(fits, key=fits.__getitem__, default=ONE_COLUMN)
-    if best in (",", SPACES) and (lines := _rows(text, ONE_COLUMN)):
-        first, *others = (line.text.strip() for line in lines)
+    if best in (",", SPACES):
+        first, *others = (row.text.strip() for row in samples[best])
         if others and all(line in MISSING or is_number(line) for line in others):
             if best == decimal or (best == SPACES and not fits[best].only_numbers):
                 return ONE_COLUMN, False
-            if not is_number(first) and len(_rows(text, best)[0].cells) == 1:
+            if not is_number(first) and len(samples[best][0].cells) == 1:
                 return ONE_COLUMN, decimal is None
     return best, False
 
 
-def _rows(text: str, delimiter: str) -> list[Record]:
-    records = sample_records(text, delimiter)
-    return [row for row in records if not row.is_blank and not row.is_comment(labelled=True)]
-
-
-def _fit(rows: Sequence[Record]) -> _Fit | None:
+def _fit(rows: Sequence[Record], trust: float) -> _Fit | None:
     width = usual_width(rows)
     if width < 2:
         return None
@@ -95,5 +104,5 @@ def _fit(rows: Sequence[Record]) -> _Fit | None:
     reaches_end = any(len(row.cells) == width for row in rows[len(rows) * 3 // 4 - 1 :])
     if not reaches_end and 2 * len(agreeing) < len(rows):
         return None
-    agreement = len(agreeing) / len(rows)
+    agreement = trust * len(agreeing) / len(rows)
     return _Fit(0 < numbers == len(cells) and agreement >= 0.5, numbers > 0, agreement)

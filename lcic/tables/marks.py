@@ -7,7 +7,7 @@ from lcic.errors import DataError
 from lcic.tables.cells import parse_number
 from lcic.tables.names import shown
 
-_CELLS_CONSULTED = 500
+_DECISIVE_VOTES = 5
 
 
 def decimal_marks(
@@ -26,10 +26,12 @@ def decimal_marks(
     doubtful: dict[int, str] = {}
     for column, cells in columns.items():
         votes: Counter[str] = Counter()
-        for cell in [cell for cell in cells if "." in cell or "," in cell][:_CELLS_CONSULTED]:
+        for cell in (cell for cell in cells if "." in cell or "," in cell):
             fitting = [mark for mark in ".," if parse_number(cell, mark) is not None]
             if len(fitting) == 1:
                 votes[fitting[0]] += 1
+                if votes[fitting[0]] == _DECISIVE_VOTES:
+                    break
             elif fitting and "," not in doubtful.get(column, ""):
                 doubtful[column] = cell
         if votes:

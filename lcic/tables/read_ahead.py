@@ -35,7 +35,7 @@ def map_ahead(function: Callable[[Item], Result], items: Iterable[Item]) -> Iter
     try:
         while pending:
             try:
-                for item in islice(items, 2 * threads - len(pending)):
+                for item in islice(items, threads + 2 - len(pending)):
                     pending.append(pool.submit(function, item))
             except Exception as error:
                 pending.append(Future())

@@ -23,7 +23,7 @@ class Record(NamedTuple):
     @property
     def is_blank(self) -> bool:
         """Whether it is an empty line or bare delimiters. A lone "" is a missing value."""
-        return len(self.cells) != 1 and not any(cell.strip(_PADDING) for cell in self.cells)
+        return len(self.cells) != 1 and not "".join(self.cells).strip(_PADDING)
 
     @property
     def filled(self) -> int:
@@ -40,9 +40,8 @@ class Record(NamedTuple):
 
     def is_comment(self, labelled: bool) -> bool:
         """`labelled` says that the first column is text, where #12 or #ff0000 starts a row."""
-        text = self.text.lstrip()
-        if not text.startswith("#"):
-            return False
+        if not (text := self.text.lstrip()).startswith("#"):
+            return text.startswith("```") and len(self.cells) == 1  # A Markdown fence
         first, *others = (cell.strip() for cell in self.cells)
         if first in MISSING:
             return False
