@@ -100,9 +100,9 @@ def _ragged_error(row: Record, layout: Layout) -> DataError:
     count = len(row.cells)
     advice = "Correct or remove the line, or check --delimiter"
     if row.line == layout.first_line:
-        advice += " and --skip-rows"
-    elif layout.delimiter == ",":
-        advice += " and --decimal"
+        advice += ", --skip-rows"
+    if layout.delimiter == ",":
+        advice += ", --decimal"
     return DataError(
         f"{layout.at(row.line)}: {shown(row.text)} has {count} cell{'s' * (count != 1)}, "
         f"but the table has {len(layout.names)} columns.\n{advice}."

@@ -32,7 +32,7 @@ _UNITS = (
     "Kč",
 )
 # What may surround the digits, shown here as 0, once a unit is taken away.
-_SIGNS = {"0": 1.0, "+0": 1.0, "-0": -1.0, "(0)": -1.0}
+_SIGNS = {"0": 1.0, "+0": 1.0, "-0": -1.0, "0-": -1.0, "(0)": -1.0}
 _INFINITIES = {"∞": math.inf, "+∞": math.inf, "-∞": -math.inf}
 _LOOK_ALIKES = str.maketrans({"−": "-", "–": "-", "’": "'", "\u200b": "", "\ufeff": ""})
 

@@ -104,5 +104,7 @@ def _fit(rows: Sequence[Record], trust: float) -> _Fit | None:
     reaches_end = any(len(row.cells) == width for row in rows[len(rows) * 3 // 4 - 1 :])
     if not reaches_end and 2 * len(agreeing) < len(rows):
         return None
+    if 2 * sum(any(cell.startswith('"') for cell in row.cells) for row in late) >= len(late):
+        trust *= 0.9  # It leaves quotes that another delimiter would account for.
     agreement = trust * len(agreeing) / len(rows)
     return _Fit(0 < numbers == len(cells) and agreement >= 0.5, numbers > 0, agreement)

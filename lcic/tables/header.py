@@ -17,7 +17,7 @@ _UNIT = (
     r"[(\[].*[)\]]|.*[%°‰$€£²³/^].*|[-:=]+|[kMGcdmµμun]?(?:m|g|s|l|L|V|A|W|J|N|Pa|Hz|mol|bar|Wh)[23]?"
     r"|K|C|F|h|min|sec|days?|years?|yr|deg|rad|ppm|ppb|rpm|psi|hPa|dB|ft|in|lbs?|oz|USD|EUR|units?"
 )
-_YEARS = range(1800, 2201)
+_YEARS = frozenset(range(1800, 2201))
 
 
 class Heading(NamedTuple):
@@ -104,6 +104,7 @@ class HeadingFinder:
         return max(
             (index for index in headers if rows[index].line > gap),
             key=lambda index: (
+                len(self._words(rows[index])),
                 len(set(self._words(rows[index]))),
                 not rows[index].cells[0].rstrip().endswith(":"),
             ),
@@ -176,14 +177,18 @@ class HeadingFinder:
                 low, high = min(values), max(values)
                 far = not 2 * low - high <= value <= 2 * high - low
                 whole = cell.isdigit() and not any(other.lstrip("-").isdigit() for other in below)
-                verdicts.append(far or whole)
+                year = (
+                    value in _YEARS and sum(other in _YEARS for other in values) <= len(values) / 4
+                )
+                verdicts.append(far or whole or year)
         return 2 * sum(verdicts) > len(verdicts)
 
     def _is_units(self, row: Record) -> bool:
         if not self._fits(row) or self._numbers(row):
             return False
         words = self._words(row)
-        return len(words) == len(self._numeric) > 1 or self._has_units(words)
+        is_rule = row.text.count("---") > 1 and not row.text.strip("-:+ \t" + self._delimiter)
+        return is_rule or len(words) == len(self._numeric) > 1 or self._has_units(words)
 
     def _has_units(self, cells: Sequence[str]) -> bool:
         words = list(tally(cells, self._missing).elements())
@@ -194,8 +199,11 @@ class HeadingFinder:
         if not len(row.cells) == row.filled == self._least_width - 1 or self._is_ragged_data(row):
             return False
         labels = [other.cells[0].strip() for other in self._body if other.key != row.key]
-        fractions = any(is_number(label) and not label.isdigit() for label in labels)
-        return not fractions and (len(set(labels)) == len(labels) or '"' in row.text)
+        if any(is_number(label) and not label.isdigit() for label in labels):
+            return False
+        # An unquoted decimal comma also makes one cell too many.
+        split = self._delimiter == "," and not any("." in other.text for other in self._body)
+        return '"' in row.text or (len(set(labels)) == len(labels) and not split)
 
     def _is_ragged_data(self, row: Record) -> bool:
         return any(map(is_number, row.cells)) and not row.text.startswith('"')

@@ -25,8 +25,8 @@ from lcic.tables.options import ReadOptions, can_delimit
 from lcic.tables.records import Record
 from lcic.tables.sources import Source
 
-_HEAD_LINES = 1000
-_HEAD_BYTES = 2**20
+# Bytes and lines: the longer the lines, the fewer are sampled.
+_ENOUGH_HEAD = ((2**17, 1000), (2**20, 20), (2**22, 3))
 # A column with no number among fewer cells than this may yet turn out numeric.
 DECISIVE_CELLS = 10
 
@@ -142,10 +142,9 @@ def _head(pieces: Iterator[bytes], name: str, line: int) -> tuple[bytes, bool]:
             refuse_foreign_text(name, piece)
         head += piece
         lines += count_lines(piece)
-        if len(head) > MAX_LINE_BYTES + 1 and lines < 2:
+        if len(head) - line_end(head, len(head)) > MAX_LINE_BYTES + 1:
             raise long_line_error(name, line + lines)
-        enough = lines >= _HEAD_LINES or (len(head) >= _HEAD_BYTES and lines >= 20)
-        if (enough and len(head) >= _HEAD_BYTES // 8) or len(head) > MAX_LINE_BYTES + 1:
+        if any(len(head) >= size and lines >= count for size, count in _ENOUGH_HEAD):
             return head[: line_end(head, len(head))], False
     return head, True
 

@@ -1,14 +1,14 @@
 """Read a small matrix of numbers."""
 
 import io
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 
 import numpy as np
 
 from lcic.arrays import Floats
 from lcic.errors import DataError
 from lcic.limits import MAX_COLUMNS
-from lcic.tables.chunks import Selection
+from lcic.tables.chunks import Selection, TableFile
 from lcic.tables.kinds import Kind
 from lcic.tables.options import ReadOptions
 from lcic.tables.sources import Source
@@ -32,13 +32,23 @@ def read_matrix(path: str) -> Floats:
 
 
 def _from_table(source: Source, resources: ExitStack) -> Floats:
-    file = open_member(source, ReadOptions(), resources, rereadable=True)
+    # A square of bare numbers has no header, even if its first row is 0, 1, 2.
+    with suppress(DataError):
+        matrix = _numbers(
+            open_member(source, ReadOptions(header=False), resources, rereadable=True)
+        )
+        if matrix.shape[0] == matrix.shape[1] and not np.isnan(matrix).any():
+            return matrix
+    return _numbers(open_member(source, ReadOptions(), resources, rereadable=True))
+
+
+def _numbers(file: TableFile) -> Floats:
     has_row_names = file.kinds([0])[0] in (Kind.INDEX, Kind.TEXT) and len(file.names) > 1
     columns = tuple(range(has_row_names, len(file.names)))
     pieces = []
     for chunk in file.chunks(Selection(columns)):
         pieces.append(chunk.values)
-        _check_shape((sum(map(len, pieces)), len(columns)), source.name)
+        _check_shape((sum(map(len, pieces)), len(columns)), file.name)
     return np.concatenate(pieces)
 
 

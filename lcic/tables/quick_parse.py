@@ -17,8 +17,6 @@ from lcic.tables.options import SPACES
 
 # Stands in for the decimal mark until one is known, so that no fraction is read on a guess.
 _NO_MARK = "\x7f"
-_STEP_BYTES = 2**18
-_STEP_ROWS = 1000
 
 
 def quick_parse(
@@ -48,17 +46,14 @@ def quick_parse(
 
 
 def _read(data: bytes, layout: Layout, types: dict[int, pa.DataType], mark: str) -> pa.Table:
-    quoted = b'"' in data
-    # Short steps stay in the processor's cache, but could split a quoted line end.
-    step = len(data) + 1 if quoted else max(_STEP_BYTES, int(_STEP_ROWS * layout.row_bytes))
     return pyarrow.csv.read_csv(
         pa.BufferReader(data),
         pyarrow.csv.ReadOptions(
             use_threads=False,
-            block_size=min(step, len(data) + 1),
+            block_size=len(data) + 1,
             column_names=[str(column) for column in range(layout.fields)],
         ),
-        pyarrow.csv.ParseOptions(delimiter=layout.delimiter, newlines_in_values=quoted),
+        pyarrow.csv.ParseOptions(delimiter=layout.delimiter, newlines_in_values=b'"' in data),
         pyarrow.csv.ConvertOptions(
             column_types={str(column): type_ for column, type_ in types.items()},
             include_columns=[str(column) for column in types],

@@ -49,6 +49,7 @@ def test_same_as_the_clean_twin_and_silent(read, text):
     [
         ("a,b\nmm,kg\n" + BODY, "line 2: 'mm,kg' is skipped as a row of units"),
         ("a,b\n[m/s],\n" + BODY, "units"),
+        ("a b\n--- ---\n" + BODY.replace(",", " "), "units"),
         ("a,b\napples,pears\n" + BODY, "units"),
         ('"a" "b"\n"1" 1.5 20\n"2" -2.25 31\n"3" 3.5 47\n', "'x1' (row index)"),
         ("a\tb\nAnn\t1.5\t20\nBo\t-2.25\t31\nCy\t3.5\t47\n", "'x1' (row index)"),
@@ -175,6 +176,7 @@ def test_repeated_and_spaced_names(read):
         ("a,b\n7\n" + BODY, "line 2: '7' has 1 cell"),
         ("7\n" + BODY, "line 1: '7' has 1 cell"),
         ("a,b,c\n" + BODY, "line 2.* has 2 cells"),
+        ("a,b\n1,1,5\n2,2,25\n", "(?s)line 2.* has 3 cells.*--decimal"),
         ("a,b\n" + FLOATS, "line 2.* has 3 cells"),
         ('a,b\n1,x\n2,"y\n3,z\n', "line 3: a quote"),
         ('a,b\n1,x\n2,"y\n3,z\n4,"w\n5,v\n', "line 3: a quote"),
