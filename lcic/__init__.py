@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from lcic.analysis.hellinger import hellinger2
     from lcic.fitting.api import fit
     from lcic.model.containers import load
-    from lcic.model.mixture import Model
+    from lcic.model.model import Model
     from lcic.univariate.estimators import fit_univariate
     from lcic.univariate.marginal import Marginal
 
@@ -35,7 +35,7 @@ __all__ = [
 
 _HOMES = {
     "Marginal": "lcic.univariate.marginal",
-    "Model": "lcic.model.mixture",
+    "Model": "lcic.model.model",
     "fit": "lcic.fitting.api",
     "fit_univariate": "lcic.univariate.estimators",
     "hellinger2": "lcic.analysis.hellinger",

@@ -20,8 +20,8 @@ Seed: TypeAlias = "int | np.random.Generator | None"
 
 # Rows are worked on in blocks that fit the processor's cache, whatever the thread count.
 _BLOCK_CELLS = 2**17
-# Larger weights are scaled down: they would change nothing but risk overflow.
-MAX_WEIGHT = 1e30
+# More would change nothing but risk overflow.
+_MAX_TOTAL_WEIGHT = 1e30
 
 
 def blocks(rows: int, columns: int) -> list[slice]:
@@ -58,18 +58,27 @@ def checked_weights(weights: ArrayLike, count: int) -> Floats:
     return values
 
 
-def weight_unit(total: float, total_of_squares: float) -> float:
-    """The factor that turns weights into counts of rows.
+def safe_norm(weights: Floats) -> float:
+    largest = float(weights.max(initial=0))
+    return largest * float(np.linalg.norm(weights / largest)) if largest else 0.0
+
+
+def count_factor(total: float, norm: float) -> float:
+    """What turns weights with this sum and Euclidean norm into counts of rows.
 
     It is 1 for counts. Weights scaled down, to sum to 1 say, are scaled back up until they add
     up to their effective sample size, so that a thousand rows are never taken for one.
     """
-    return max(1.0, total / total_of_squares)
+    if not 1e-300 < total < 1e300:
+        raise DataError(f"the weights add up to {total:g}; rescale them")
+    shortfall = total / norm / norm
+    return min(shortfall if shortfall > 1 + 1e-9 else 1.0, _MAX_TOTAL_WEIGHT / total)
 
 
-def as_counts(weights: Floats) -> Floats:
-    """Apply `weight_unit`, with no underflow or overflow on the way."""
-    largest = float(weights.max())
-    relative = weights / largest
-    unit = weight_unit(float(relative.sum()), float(relative @ relative))
-    return relative * unit if unit > largest else np.minimum(weights, MAX_WEIGHT * relative)
+def softmax(logs: Floats) -> tuple[Floats, Floats]:
+    """Down each column: the log of the sum of exponentials, and each term's share of it."""
+    peak = logs.max(axis=0)
+    shares = np.exp(logs - np.where(np.isfinite(peak), peak, 0))
+    total = np.maximum(shares.sum(axis=0), 1)
+    shares /= total
+    return peak + np.log(total), shares

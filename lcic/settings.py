@@ -15,7 +15,9 @@ CHOICES = {
     "marginal": ("tailed", "mle", "smoothed", "boosted", "kde"),
     "init": ("auto", "gaussian", "kmeans", "hierarchical", "random"),
     "m_step": ("weighted", "resample"),
+    "missing": ("drop", "error"),
 }
+DEFAULT_MISSING = "drop"
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,9 +39,10 @@ class Settings:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        for name in CHOICES:
-            if name != "unmixing" or isinstance(self.unmixing, str):
-                check_choice(name, getattr(self, name))
+        if isinstance(self.unmixing, str):
+            check_choice("unmixing", self.unmixing)
+        for name in ("marginal", "init", "m_step"):
+            check_choice(name, getattr(self, name))
         for name in ("whiten", "refine"):
             self._require(name, getattr(self, name) in (None, True, False), "True, False or None")
         self._require(

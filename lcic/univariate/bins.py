@@ -24,29 +24,28 @@ def grid_for(sample: Points) -> Floats:
     return np.union1d(quantiles, np.linspace(sample.x[0], sample.x[-1], _EVEN_POINTS))
 
 
-@dataclass
+@dataclass(frozen=True)
 class Bins:
     """Linear binning keeps each bin's weight and mean, which is all that the likelihood of a
     density with knots on the grid depends on. So the solver is exact among those densities."""
 
     sums: Floats  # weight and moment of each bin, with one bin beyond each end of the grid
-    lowest: float = np.inf
-    highest: float = -np.inf
+    lowest: float
+    highest: float
 
     @classmethod
-    def empty(cls, grid: Floats) -> Bins:
-        return cls(np.zeros((len(grid) + 1, 2)))
+    def of(cls, grid: Floats, values: Floats, weights: Floats | None) -> Bins:
+        sums = np.zeros((len(grid) + 1, 2))
+        _kernel.add_to_bins(grid, values, weights, sums)
+        return cls(sums, float(values.min(initial=np.inf)), float(values.max(initial=-np.inf)))
 
-    def add(self, grid: Floats, values: Floats, weights: Floats | None) -> None:
-        if len(values):
-            _kernel.add_to_bins(grid, values, weights, self.sums)
-            self.lowest = min(self.lowest, float(values.min()))
-            self.highest = max(self.highest, float(values.max()))
+    def merge(self, other: Bins) -> Bins:
+        lowest, highest = min(self.lowest, other.lowest), max(self.highest, other.highest)
+        return Bins(self.sums + other.sums, lowest, highest)
 
-    def merge(self, other: Bins) -> None:
-        self.sums += other.sums
-        self.lowest = min(self.lowest, other.lowest)
-        self.highest = max(self.highest, other.highest)
+    @property
+    def total(self) -> float:
+        return float(self.sums[:, 0].sum())
 
     def points(self, grid: Floats) -> Points:
         """Share each bin between its two ends. The outer bins end at the true extremes."""

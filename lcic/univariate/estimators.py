@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lcic.arrays import as_counts, as_floats, checked_weights
+from lcic.arrays import as_floats, checked_weights, count_factor, safe_norm
 from lcic.errors import DataError
 from lcic.settings import Settings, check_choice
 from lcic.univariate.marginal import Marginal
@@ -41,7 +41,8 @@ def fit_univariate(
         finite = not len(values) or (math.isfinite(points.x[0]) and math.isfinite(points.x[-1]))
     else:
         counts = checked_weights(weights, len(values))
-        counts = as_counts(counts) if len(counts) else counts
+        if len(counts):
+            counts = counts * count_factor(float(counts.sum()), safe_norm(counts))
         points = Points.sort(values[counts > 0], counts[counts > 0])
         finite = bool(np.isfinite(values).all())
     if not finite:
@@ -50,14 +51,14 @@ def fit_univariate(
     return estimate(points, marginal, seed)
 
 
-def estimate(points: Points, marginal: str, seed: int) -> Marginal:
+def estimate(points: Points, marginal: str, seed: int, pinned: float = 0.0) -> Marginal:
     span = float(points.x[-1]) - float(points.x[0]) if len(points.x) else 0.0
     if span == 0:
         raise DataError("a density needs at least two distinct values with positive weight")
     if not _NARROWEST < span < _WIDEST:
         raise DataError(f"the values span {span:g}, past what a float can work with; rescale them")
     if marginal == "tailed":
-        return fit_tailed(points)
+        return fit_tailed(points, pinned)
     if marginal == "mle":
         return fit_mle(points)
     if marginal == "smoothed":

@@ -21,14 +21,21 @@ def fit_mle(points: Points) -> Marginal:
     return Marginal(knots, phi).normalised()
 
 
-def fit_tailed(points: Points) -> Marginal:
-    """The MLE, continued in straight lines that each hold at most about 1/(n + 1) of the mass."""
+def fit_tailed(points: Points, pinned: float = 0.0) -> Marginal:
+    """The MLE, continued in straight lines that each hold at most about 1/(n + 1) of the mass.
+
+    An axis that was tilted to maximise the likelihood rests on `pinned` more rows, and so more
+    new rows fall beyond its ends. Its tails hold more: most at a soft end, where mass is cheap.
+    """
     mle = fit_mle(points)
     knots, phi = mle.knots, mle.log_density
-    odds = points.total + 1
+    total = points.total
     steepness, tail_mass = [], 0.0
     for end, inner in ((0, 1), (-1, -2)):
-        density = math.exp(phi[end])
+        density, odds = math.exp(phi[end]), total + 1
+        if pinned:
+            softness = math.expm1(phi[end] - phi.max()) ** 4
+            odds /= 1 + pinned * (1 / 8 + softness / 4)
         descent = (phi[inner] - phi[end]) / abs(knots[inner] - knots[end])
         steepness.append(min(max(float(descent), odds * density), 1e308))
         tail_mass += density / steepness[-1]

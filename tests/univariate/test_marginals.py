@@ -125,11 +125,8 @@ def test_hellinger_of_uniform_densities():
 def test_bins_lose_almost_nothing_and_add_up():
     x = np.random.default_rng(0).gamma(3, size=100_000)
     grid = grid_for(Points.sort(x[:2000], None))
-    first, second = Bins.empty(grid), Bins.empty(grid)
-    first.add(grid, x[:30_000], None)
-    second.add(grid, x[30_000:], np.ones(70_000))
-    first.merge(second)
-    binned = fit_mle(first.points(grid))
+    bins = Bins.of(grid, x[:30_000], None).merge(Bins.of(grid, x[30_000:], np.ones(70_000)))
+    binned = fit_mle(bins.points(grid))
     assert binned.mean() == pytest.approx(x.mean(), rel=1e-10)
     loss = lcic.fit_univariate(x, marginal="mle").logpdf(x).mean() - binned.logpdf(x).mean()
     assert 0 <= loss < 1e-4

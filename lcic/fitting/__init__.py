@@ -1,0 +1,1 @@
+"""From rows to a model. Nothing here prints or opens a table."""

@@ -1,0 +1,98 @@
+"""The first two passes: check that the rows can be fitted, and set derived columns aside."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lcic.arrays import Floats, as_floats, count_factor
+from lcic.errors import DataError, OptionError, warn
+from lcic.fitting.dataset import Dataset, View, draw_sample
+from lcic.fitting.relations import find_derived
+from lcic.fitting.source import Source
+from lcic.fitting.summaries import Survey
+from lcic.limits import MAX_COLUMNS, MAX_MODEL_BYTES
+from lcic.model.derived import Derived
+from lcic.progress import report
+from lcic.settings import Settings
+from lcic.tables.names import listed, shown
+
+# Past these, squares leave the range of a float.
+_NARROWEST, _LARGEST = 1e-140, 1e140
+
+
+@dataclass(frozen=True)
+class Prepared:
+    data: Dataset  # of the independent columns
+    survey: Survey  # of all the columns
+    derived: tuple[Derived, ...]
+
+
+def check_size(width: int, settings: Settings) -> None:
+    if not 0 < width <= MAX_COLUMNS:
+        raise DataError(f"lcic fits from 1 to {MAX_COLUMNS} columns, not {width}")
+    if settings.components != "auto" and int(settings.components) * width**2 * 8 > MAX_MODEL_BYTES:
+        raise DataError(
+            f"{settings.components} components of {width} columns would pass the limit of "
+            f"{MAX_MODEL_BYTES // 2**30} GB a model. Use fewer of either."
+        )
+
+
+def prepare(source: Source, names: Sequence[str], seed: int) -> Prepared:
+    report("surveying the rows")
+    survey = source.scan(Survey.of, Survey.merge)
+    moments = survey.moments
+    _check_ranges(survey, names)
+    factor = count_factor(moments.total, survey.weight_norm)
+    report("drawing a sample")
+    drawn, drawn_at = draw_sample(source, moments.count, len(names), seed)
+    independent, derived = find_derived(survey, drawn)
+    varying = [names[each.column] for each in derived if each.coefficients.any()]
+    _check_rows(moments.count, len(independent) + len(varying))
+    known = replace(moments.of_columns(independent), total=moments.total * factor)
+    data = Dataset(source, View(independent, factor), moments.count, drawn, drawn_at, seed, known)
+    if derived:
+        free_names = [names[column] for column in independent]
+        formulas = [each.formula(names[each.column], free_names) for each in derived]
+        warn(f"fitted as derived columns, with no density of their own: {listed(formulas)}")
+    return Prepared(data, survey, derived)
+
+
+def checked_matrix(settings: Settings, width: int) -> Floats:
+    """The unmixing matrix that the user gave."""
+    matrix = np.array(as_floats(settings.unmixing, "the unmixing matrix"), order="C")
+    if matrix.shape != (width, width):
+        raise DataError(
+            f"the unmixing matrix must be {width} by {width}, one row for each independent "
+            f"column, not of shape {matrix.shape}"
+        )
+    if not np.isfinite(matrix).all():
+        raise DataError("the unmixing matrix has missing or infinite entries")
+    balanced = matrix / np.abs(matrix).max(axis=0).clip(1e-300)
+    balanced /= np.abs(balanced).max(axis=1, keepdims=True).clip(1e-300)
+    if np.linalg.matrix_rank(balanced, tol=1e-12) < width:
+        raise DataError("the unmixing matrix is singular: its rows must be independent directions")
+    if settings.whiten is False and not np.allclose(matrix @ matrix.T, np.eye(width), atol=1e-4):
+        raise OptionError("--no-whiten asks for an orthogonal map, but the given matrix is not one")
+    return matrix
+
+
+def _check_ranges(survey: Survey, names: Sequence[str]) -> None:
+    if survey.moments.count < 2:
+        raise DataError(f"too few rows: {survey.moments.count} usable, and a density needs 2 or more")
+    for name, low, high in zip(names, survey.lowest, survey.highest, strict=True):
+        if max(-low, high) > _LARGEST or 0 < high - low < _NARROWEST:
+            raise DataError(
+                f"column {shown(name)} runs from {low:g} to {high:g}, past what a float can "
+                "square. Rescale it, or name a code for missing values with --na-values."
+            )
+
+
+def _check_rows(count: int, varying: int) -> None:
+    if not varying:
+        raise DataError("every column is constant, so there is no density to fit")
+    if count <= varying:
+        raise DataError(
+            f"too few rows: {count} usable for {varying} columns, which need at least "
+            f"{varying + 1}. Add rows, or pick fewer columns with --columns."
+        )

@@ -1,0 +1,84 @@
+"""Finding the columns that are constant, or exact linear combinations of earlier ones."""
+
+import numpy as np
+
+from lcic.arrays import Floats
+from lcic.fitting.rows import Rows
+from lcic.fitting.summaries import Survey
+from lcic.model.derived import Derived
+
+# Residuals this small beside a column's spread are rounding, in float32 or in six-digit text.
+_SUSPECT = 1e-10  # in variance
+_EXACT = 1e-4  # at most, in any row of the sample
+_CHECKED_ROWS = 2048
+
+
+def find_derived(survey: Survey, sample: Rows) -> tuple[list[int], tuple[Derived, ...]]:
+    """The independent columns, and a relation for each of the others.
+
+    The covariance of all the rows names the suspects, and the sample confirms them: one far
+    outlier can make any two columns look collinear.
+    """
+    covariance = survey.moments.covariance
+    width = len(covariance)
+    magnitudes = np.maximum(np.abs(survey.lowest), np.abs(survey.highest))
+    constant = survey.highest - survey.lowest <= 4 * np.spacing(magnitudes)
+    deviations = np.where(constant, 1, np.sqrt(np.maximum(covariance.diagonal(), 1e-300)))
+    correlation = covariance / deviations / deviations[:, None]
+    values = sample.values[:: max(1, len(sample) // max(_CHECKED_ROWS, 2 * width))]
+
+    independent: list[int] = []
+    found: list[tuple[int, float, Floats, float]] = []
+    cholesky = np.zeros((width, width))
+    for column in range(width):
+        if constant[column]:
+            value = float(values[0, column])
+            found.append((column, value, np.zeros(0), 1e-12 * abs(value)))
+            continue
+        rank = len(independent)
+        residual = correlation[column] - cholesky[:rank, column] @ cholesky[:rank]
+        # Stored values are themselves rounded, which shows when a column sits far from zero.
+        rounding = float(((4 * np.spacing(magnitudes) / deviations)[~constant] ** 2).max())
+        if rank and residual[column] < _SUSPECT + min(rounding, 1e-6):
+            relation = _relation(values[:, independent], values[:, column])
+            if relation is not None:
+                found.append((column, *relation))
+                continue
+        if residual[column] > _SUSPECT * 1e-3:
+            cholesky[rank] = residual / np.sqrt(residual[column])
+        independent.append(column)
+    return independent, tuple(
+        Derived(column, intercept, np.pad(factors, (0, len(independent) - len(factors))), tolerance)
+        for column, intercept, factors, tolerance in found
+    )
+
+
+def _relation(others: Floats, target: Floats) -> tuple[float, Floats, float] | None:
+    """The intercept, the coefficients and the tolerance, if `target` is linear in `others`."""
+    both = np.column_stack([others, target])
+    centred = both - np.median(both, axis=0)
+    scales = np.median(np.abs(centred), axis=0)
+    scales = np.where(scales > 0, scales, np.abs(centred).mean(axis=0))
+    scales[scales == 0] = 1
+    design = np.column_stack([centred[:, :-1] / scales[:-1], np.ones(len(both))])
+    loadings = np.linalg.lstsq(design, centred[:, -1] / scales[-1], rcond=None)[0][:-1]
+    fitted = loadings * scales[-1] / scales[:-1]
+    floor = 1e-15 * float(np.abs(both).max(axis=0) @ np.append(np.abs(fitted), 1))
+
+    def worst_residual(factors: Floats, intercept: float) -> float:
+        return float(np.abs(target - others @ factors - intercept).max())
+
+    intercept = float(np.median(target - others @ fitted))
+    worst = worst_residual(fitted, intercept)
+    if worst > _EXACT * scales[-1] + floor:
+        return None
+    tolerance = 4 * max(worst, floor)
+    # Prefer the round numbers that a person would have written, where they do as well.
+    for digits in (2, 6, 10):
+        factors = np.array([float(f"{factor:.{digits}g}") for factor in fitted])
+        factors[np.abs(loadings) * scales[-1] < tolerance] = 0
+        offset = float(np.median(target - others @ factors))
+        for rounded in (0.0, float(f"{offset:.{digits}g}"), offset):
+            if worst_residual(factors, rounded) <= tolerance:
+                return rounded, factors, max(4 * tolerance, 1e-9 * scales[-1])
+    return intercept, fitted, max(4 * tolerance, 1e-9 * scales[-1])

@@ -1,0 +1,1 @@
+"""The fitted model: immutable, and able to score, sample, save and load."""

@@ -1,0 +1,1 @@
+"""Finding directions: arrays in, a matrix out. Data are laid out one row per column."""

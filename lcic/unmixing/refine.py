@@ -1,0 +1,130 @@
+"""LogConICA (Samworth and Yuan): maximise the likelihood over the directions too.
+
+The marginals are refitted exactly at every trial, so the objective is the profile likelihood.
+All pairs of axes move at once, by L-BFGS in coordinates relative to the current directions.
+"""
+
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from lcic.arrays import Floats
+from lcic.threads import thread_map
+from lcic.univariate.mle import profile_likelihood
+from lcic.univariate.points import Points
+from lcic.univariate.prior import with_prior
+from lcic.unmixing.covariance import cayley_rotation
+
+_MEMORY = 20
+_PATIENCE = 4  # steps over which progress is judged, since kinks make single steps small
+_HALVINGS = 6
+_LARGEST_MOVE = 0.5
+_LEAST_CURVATURE = 0.05
+
+
+@dataclass(frozen=True)
+class _Trial:
+    unmixing: Floats
+    likelihood: float
+    gradient: Floats
+    curvature: Floats  # for entry (i, j): the Fisher information of axis i, in axis j's scale
+
+
+@dataclass(frozen=True)
+class Refinement:
+    centred: Floats
+    weights: Floats | None
+    prior: float
+    orthogonal: bool
+
+    def run(self, start: Floats, max_trials: int) -> Floats:
+        """Directions whose likelihood is at least that of `start`."""
+        total = self.centred.shape[1] if self.weights is None else self.weights.sum()
+        # Chance alone is worth half a nat for each entry of the matrix.
+        negligible = (0.1 + 0.01 * start.size) / min(total, self.centred.shape[1])
+        current = self._try(start)
+        history = [current.likelihood]
+        memory: deque[tuple[Floats, Floats]] = deque(maxlen=_MEMORY)
+        trials = 0
+        while trials < max_trials and np.isfinite(current.likelihood):
+            step = self._ascent(current, memory)
+            step *= _LARGEST_MOVE / max(float(np.linalg.norm(step, 2)), _LARGEST_MOVE)
+            for _ in range(_HALVINGS):
+                trial = self._try(self._moved(current.unmixing, step))
+                trials += 1
+                change = current.gradient - trial.gradient
+                if trial.likelihood > current.likelihood:
+                    break
+                step *= 0.3
+            else:
+                if not memory:
+                    break
+                memory.clear()
+                continue
+            if np.vdot(step, change) > 0:
+                memory.append((step, change))
+            current = trial
+            history.append(current.likelihood)
+            if len(history) > _PATIENCE and history[-1] - history[-1 - _PATIENCE] < negligible:
+                break
+        return current.unmixing
+
+    def _moved(self, unmixing: Floats, step: Floats) -> Floats:
+        return cayley_rotation(step) @ unmixing if self.orthogonal else unmixing + step @ unmixing
+
+    def _try(self, unmixing: Floats) -> _Trial:
+        sources = unmixing @ self.centred
+        count, rows = sources.shape
+        total = rows if self.weights is None else float(self.weights.sum())
+        weighted = sources / rows if self.weights is None else sources * (self.weights / total)
+        covariance = weighted @ sources.T
+        spreads = np.sqrt(covariance.diagonal())
+        if not (np.ptp(sources[:, :8], axis=1).all() or np.ptp(sources, axis=1).all()):
+            return _Trial(unmixing, -np.inf, covariance, covariance)
+
+        def fit_axis(axis: int) -> float:
+            points = Points.sort(sources[axis], self.weights)
+            points = with_prior(points, self.prior, count, 0.0, spreads[axis])
+            likelihood, sources[axis] = profile_likelihood(points, sources[axis])
+            return likelihood
+
+        likelihoods = np.array(thread_map(fit_axis, range(count), work=sources.size))
+        scores = sources
+        # The pseudo-rows scale with their axis; this takes the effect of that scale out.
+        share = self.prior / total
+        likelihood = ((1 + share) * likelihoods + share * np.log(spreads)).sum()
+        gradient = scores @ weighted.T
+        gradient -= ((gradient.diagonal() + 1) / spreads**2)[:, None] * covariance
+        np.square(scores, out=scores)
+        information = np.average(scores, axis=1, weights=self.weights)
+        curvature = np.maximum(information * spreads**2, 1)[:, None] / spreads[:, None] ** 2
+        curvature = curvature * spreads**2
+        if self.orthogonal:
+            return _Trial(unmixing, likelihood, gradient - gradient.T, curvature)
+        np.fill_diagonal(gradient, 0)
+        scale = spreads[:, None] / spreads  # to unit variances, in which whitened steps are taken
+        return _Trial(
+            unmixing / spreads[:, None],
+            likelihood + np.linalg.slogdet(unmixing)[1],
+            gradient * scale,
+            curvature * scale**2,
+        )
+
+    def _ascent(self, at: _Trial, memory: deque[tuple[Floats, Floats]]) -> Floats:
+        """The two-loop recursion of L-BFGS."""
+        direction, shares = at.gradient.copy(), []
+        for step, change in reversed(memory):
+            shares.append(np.vdot(step, direction) / np.vdot(step, change))
+            direction -= shares[-1] * change
+        direction = self._newton_step(at, direction)
+        for (step, change), share in zip(memory, reversed(shares), strict=True):
+            direction += step * (share - np.vdot(change, direction) / np.vdot(step, change))
+        return direction
+
+    def _newton_step(self, at: _Trial, gradient: Floats) -> Floats:
+        """With independent axes the Hessian couples entry (i, j) only to (j, i)."""
+        if self.orthogonal:
+            return gradient / np.maximum(at.curvature + at.curvature.T - 2, _LEAST_CURVATURE)
+        own = at.curvature + _LEAST_CURVATURE
+        return (own.T * gradient - gradient.T) / (own * own.T - 1)
