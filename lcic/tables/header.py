@@ -17,6 +17,7 @@ _UNIT = (
     r"[(\[].*[)\]]|.*[%°‰$€£²³/^].*|[-:=]+|[kMGcdmµμun]?(?:m|g|s|l|L|V|A|W|J|N|Pa|Hz|mol|bar|Wh)[23]?"
     r"|K|C|F|h|min|sec|days?|years?|yr|deg|rad|ppm|ppb|rpm|psi|hPa|dB|ft|in|lbs?|oz|USD|EUR|units?"
 )
+_COLUMNS_COMPARED = 50
 _YEARS = frozenset(range(1800, 2201))
 
 
@@ -169,8 +170,9 @@ class HeadingFinder:
     def _is_foreign(self, row: Record) -> bool:
         """Whether most of its numbers differ in size or spelling from those below."""
         verdicts = []
-        for column in self._numeric:
-            below = [other.cells[column].strip() for other in self._body if other.key != row.key]
+        others = self._other_rows(row)
+        for column in self._numeric[:_COLUMNS_COMPARED]:
+            below = [other.cells[column].strip() for other in others]
             values = [value for cell in below if is_number(cell) and (value := any_number(cell))]
             cell = row.cells[column].strip() if column < len(row.cells) else ""
             if len(values) >= 3 and (value := any_number(cell)) is not None:
@@ -198,7 +200,7 @@ class HeadingFinder:
         """R's write.table gives its first column, the row names, no name."""
         if not len(row.cells) == row.filled == self._least_width - 1 or self._is_ragged_data(row):
             return False
-        labels = [other.cells[0].strip() for other in self._body if other.key != row.key]
+        labels = [other.cells[0].strip() for other in self._other_rows(row)]
         if any(is_number(label) and not label.isdigit() for label in labels):
             return False
         # An unquoted decimal comma also makes one cell too many.
@@ -228,6 +230,10 @@ class HeadingFinder:
         if not found or found[-1][0] is not comments[-1]:
             return None
         return found[0 if self._has_units(found[-1][1]) else -1][1]
+
+    def _other_rows(self, row: Record) -> list[Record]:
+        key = row.key
+        return [other for other in self._body if other.key != key]
 
     def _could_name(self, row: Record) -> bool:
         words = self._words(row)

@@ -154,7 +154,7 @@ def _separator_line(text: str) -> Record | None:
     first = text[:80].replace("\r", "\n").partition("\n")[0]
     bare = first.strip('"')
     if bare[:4].lower() == "sep=" and can_delimit(bare[4:5]) and not bare[4:].strip(bare[4]):
-        return sample_records(first, bare[4])[0]
+        return next(iter(sample_records(first, bare[4])), None)
     return None
 
 

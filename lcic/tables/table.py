@@ -233,8 +233,8 @@ def open_member(
     source: Source, options: ReadOptions, resources: ExitStack, rereadable: bool
 ) -> TableFile:
     start = source.start(4096)
-    # A header may start with PAR1 too, but goes on in printable text.
-    if start.startswith(PARQUET_MAGIC) and start[4:5] < b" " and start[4:5] not in b"\t\r\n":
+    # A header may start with PAR1 too, but holds no control characters.
+    if start.startswith(PARQUET_MAGIC) and (b"\0" in start or b"\x15" in start):
         from lcic.tables.parquet_file import ParquetFile
 
         if not source.seekable:
