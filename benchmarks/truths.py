@@ -76,7 +76,12 @@ OTHER_SHAPES = {
     "half-normal, triangle, Weibull, normal": (
         1000,
         lambda rng: rotated(
-            [stats.halfnorm(), stats.triang(0.2, 0, 6), stats.weibull_min(1.5, 0, 3), stats.norm(0, 3)],
+            [
+                stats.halfnorm(),
+                stats.triang(0.2, 0, 6),
+                stats.weibull_min(1.5, 0, 3),
+                stats.norm(0, 3),
+            ],
             rng,
         ),
         "pca",

@@ -29,3 +29,11 @@ class LcicWarning(UserWarning):
 
 def warn(message: str) -> None:
     warnings.warn(message, LcicWarning, stacklevel=2)
+
+
+class MissingExtraError(LcicError, ImportError):
+    def __init__(self, extra: str, purpose: str) -> None:
+        super().__init__(
+            f"{purpose} needs the extra lcic[{extra}]. "
+            f'In a clone of lcic, run: pip install ".[{extra}]"'
+        )

@@ -43,6 +43,11 @@ def atomic_output(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
         raise _cannot_write(path, error.strerror or str(error)) from error
 
 
+def same_destination(first: str, second: str) -> bool:
+    places = {os.path.realpath("/dev/stdout" if path == "-" else path) for path in (first, second)}
+    return len(places) == 1 and places != {os.devnull}
+
+
 def check_output(path: str | os.PathLike[str] | None, inputs: Iterable[str] = ()) -> None:
     """Refuse an output that cannot be written, or that would destroy one of `inputs`."""
     path = "-" if path is None else os.fspath(path)

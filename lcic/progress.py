@@ -4,15 +4,19 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-Listener = Callable[[str, float | None], None]
+# The stage, or None for the one under way; and the share of it that is done, where known.
+Listener = Callable[[str | None, float | None], None]
 
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 
 
-def report(stage: str, done: float | None = None) -> None:
-    """`done` is the share of the stage that is finished, where that is known."""
+def report(stage: str | None, done: float | None = None) -> None:
     if listener := _listener.get():
         listener(stage, done)
+
+
+def advance(done: float) -> None:
+    report(None, done)
 
 
 @contextmanager

@@ -16,6 +16,8 @@ CHOICES = {
     "init": ("auto", "gaussian", "kmeans", "hierarchical", "random"),
     "m_step": ("weighted", "resample"),
     "missing": ("drop", "error"),
+    "engine": ("auto", "memory", "stream", "dask"),
+    "format": ("csv", "tsv", "parquet", "jsonl"),
 }
 DEFAULT_MISSING = "drop"
 
@@ -34,7 +36,7 @@ class Settings:
     init: str = "auto"
     restarts: int = 5
     max_iter: int = 50
-    tol: float = 1e-3
+    tol: float = 1e-4
     m_step: str = "weighted"
     seed: int = 0
 

@@ -9,9 +9,8 @@ import numpy as np
 
 from lcic.arrays import Floats, blocks
 from lcic.errors import DataError, OptionError
-from lcic.tables.names import listed
-from lcic.model.frames import positional_names
 from lcic.model.model import Model
+from lcic.names import listed, positional_names
 
 DEFAULT_DRAWS = 100_000
 

@@ -12,10 +12,10 @@ from lcic.errors import DataError, OptionError, warn
 from lcic.fitting.pipeline import fit_source
 from lcic.fitting.rows import Rows
 from lcic.fitting.source import MemorySource
-from lcic.model.frames import as_matrix, frame_names, frame_values, is_frame, positional_names
+from lcic.model.frames import as_matrix, frame_names, frame_values, is_frame
 from lcic.model.model import Model
+from lcic.names import NameIndex, listed, positional_names, shown, unique_names
 from lcic.settings import CHOICES, DEFAULT_MISSING, Settings, check_choice
-from lcic.tables.names import NameIndex, listed, shown, unique_names
 from lcic.threads import limit_jobs
 
 if TYPE_CHECKING:
@@ -121,7 +121,10 @@ def _complete(rows: Rows, names: list[str], missing: str) -> Rows:
         place = f"{rows.values[row, column]} at row {row}, column {shown(names[column])}"
         if missing == "error":
             raise DataError(f"X holds {place}")
-        warn(f"dropped {incomplete.sum()} of {len(rows)} rows with missing or infinite values; the first is {place}")
+        warn(
+            f"dropped {incomplete.sum()} of {len(rows)} rows with missing or infinite values; "
+            f"the first is {place}"
+        )
         usable &= ~incomplete
     return rows if usable.all() else rows.take(usable)
 

@@ -43,7 +43,7 @@ class Side:
         shifts = generator.integers(_STRATUM, size=_STRATUM)
         run, place = indices // _STRATUM, indices & (_STRATUM - 1)
         rank = ranks[(place + shifts[run & (_STRATUM - 1)]) & (_STRATUM - 1)]
-        chosen = rank < round(self.share * _STRATUM)
+        chosen: Mask = rank < round(self.share * _STRATUM)
         last = run == whole
         chosen[last] = last_ranks[place[last]] < round(self.share * rest)
         return chosen if self.first else ~chosen

@@ -8,7 +8,13 @@ import numpy as np
 
 from lcic.arrays import Floats
 from lcic.fitting.gaussian import has_enough_rows
-from lcic.fitting.recipe import Recipe, find_directions, fit_along, refine_directions, shrunk_moments
+from lcic.fitting.recipe import (
+    Recipe,
+    find_directions,
+    fit_along,
+    refine_directions,
+    shrunk_moments,
+)
 from lcic.fitting.rows import Moments, Rows
 from lcic.fitting.starts import fewest_rows
 from lcic.fitting.summaries import NEGLIGIBLE_RESPONSIBILITY
@@ -46,7 +52,9 @@ def run_em(
         mixture = m_step(rows, responsibilities, recipe, settings, mixture, generator)
         log_density, responsibilities = mixture.posterior(rows.values)
         likelihood, earlier = _mean_of_finite(log_density, rows), likelihood
-        if abs(likelihood - earlier) < settings.tol:
+        # A fall ends a weighted run: the prior has begun to outweigh what is left to gain.
+        gain = likelihood - earlier
+        if (gain if settings.m_step == "weighted" else abs(gain)) < settings.tol:
             return Run(mixture, likelihood, iteration, converged=True)
     assert mixture is not None
     return Run(mixture, likelihood, settings.max_iter, converged=False)
@@ -99,7 +107,11 @@ def _weighted(
 
 
 def _resampled(
-    rows: Rows, responsibilities: Floats, recipe: Recipe, settings: Settings, generator: np.random.Generator
+    rows: Rows,
+    responsibilities: Floats,
+    recipe: Recipe,
+    settings: Settings,
+    generator: np.random.Generator,
 ) -> Component:
     """The paper's heuristic: draw rows by responsibility, and run Algorithm 1 on the draws."""
     odds = np.where(responsibilities > 0, responsibilities, RESAMPLE_FLOOR) * rows.counts()

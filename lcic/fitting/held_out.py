@@ -7,7 +7,14 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from lcic.arrays import Floats
-from lcic.fitting.recipe import Recipe, find_directions, fit_axes, refine_directions, shrunk_moments, sorted_axes
+from lcic.fitting.recipe import (
+    Recipe,
+    find_directions,
+    fit_axes,
+    refine_directions,
+    shrunk_moments,
+    sorted_axes,
+)
 from lcic.fitting.rows import Rows
 from lcic.fitting.starts import find_starts
 from lcic.model.mixture import Mixture
@@ -41,6 +48,7 @@ class Score:
 class Fold:
     groups: list[Rows]  # the training rows, weighted for each component
     held_out: Rows
+    overlap: float  # the share of weight that rows give to other than their likeliest component
 
 
 @dataclass
@@ -75,7 +83,7 @@ class Directions:
 
 def make_folds(trial: Rows, components: int, steps: Floats, settings: Settings) -> list[Fold]:
     """Small tables hold out every row in turn; in a large one a third of the rows is enough."""
-    parts = 5 if len(trial) < 800 else 3
+    parts = 5 if len(trial) < 400 else 3
     part_of = np.arange(len(trial)) % parts
     if len(trial) > 500:  # it has fewer bad optima, and dearer restarts
         settings = replace(settings, restarts=min(settings.restarts, 2))
@@ -85,7 +93,9 @@ def make_folds(trial: Rows, components: int, steps: Floats, settings: Settings) 
         training = trial.take(part_of != part)
         responsibilities = find_starts(training, components, steps, settings)[0]
         groups = [training.reweighted(shares, _CUTOFF) for shares in responsibilities]
-        folds.append(Fold(groups if len(groups) > 1 else [training], trial.take(part_of == part)))
+        overlap = float(training.shares() @ (1 - responsibilities.max(axis=0)))
+        held_out = trial.take(part_of == part)
+        folds.append(Fold(groups if len(groups) > 1 else [training], held_out, overlap))
     return folds
 
 

@@ -61,7 +61,9 @@ def fit_mixture(data: Dataset, count: int, recipe: Recipe, settings: Settings) -
     rows = data.sample.take(slice(max(_EM_ROWS, _ROWS_A_COMPONENT * count)))
     resampling = settings.m_step == "resample"
     # Hard edges would pin every row to its first component, so they come in at the end.
-    working = recipe if resampling or recipe.marginal == "kde" else replace(recipe, marginal="tailed")
+    working = (
+        recipe if resampling or recipe.marginal == "kde" else replace(recipe, marginal="tailed")
+    )
     report("finding a start")
     starts = find_starts(rows, count, recipe.steps, settings)
     run = max(

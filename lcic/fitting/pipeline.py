@@ -12,22 +12,27 @@ from lcic.fitting.prepare import Prepared, check_size, checked_matrix, prepare
 from lcic.fitting.recipe import axis_resolutions
 from lcic.fitting.screening import Screening
 from lcic.fitting.selection import choose_recipe, trial_rows
-from lcic.fitting.single import fit_single
+from lcic.fitting.single import fit_single, widest_gap
 from lcic.fitting.source import Source
 from lcic.model.mixture import Mixture
 from lcic.model.model import Model
+from lcic.names import listed
 from lcic.settings import Settings
-from lcic.tables.names import listed
 from lcic.threads import serial_blas
 
 
 def fit_source(
-    source: Source, names: Sequence[str], settings: Settings, *, clustering: bool = False
+    source: Source,
+    names: Sequence[str],
+    settings: Settings,
+    *,
+    clustering: bool = False,
+    allow_wide: bool = False,
 ) -> Model:
     """With `clustering`, components="auto" prefers few components to the best score."""
     check_size(len(names), settings)
     with serial_blas:
-        prepared = prepare(source, names, settings.seed)
+        prepared = prepare(source, names, settings.seed, allow_wide=allow_wide)
         data = prepared.data
         if settings.method == "given":
             settings = replace(settings, unmixing=checked_matrix(settings, data.sample.width))
@@ -57,7 +62,8 @@ def _fit(
     record |= choice.as_record()
     if count == 1:
         _warn_of_outliers(prepared, names, screening, "dominates the fit")
-        return Mixture.of(fit_single(data, choice, settings)), record
+        component = fit_single(data, choice, settings)
+        return Mixture.of(component), record | {"widest_gap": widest_gap(component, trial)}
     if stray:
         tame = data.narrowed(replace(data.view, fences=screening.fences))
         _warn_of_outliers(prepared, names, screening, "is left out of the mixture's fit")

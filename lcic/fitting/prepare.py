@@ -8,14 +8,15 @@ import numpy as np
 from lcic.arrays import Floats, as_floats, count_factor
 from lcic.errors import DataError, OptionError, warn
 from lcic.fitting.dataset import Dataset, View, draw_sample
-from lcic.fitting.relations import find_derived
+from lcic.fitting.relations import constant_columns, find_derived
+from lcic.fitting.rows import Rows
 from lcic.fitting.source import Source
 from lcic.fitting.summaries import Survey
 from lcic.limits import MAX_COLUMNS, MAX_MODEL_BYTES
 from lcic.model.derived import Derived
+from lcic.names import listed, shown
 from lcic.progress import report
 from lcic.settings import Settings
-from lcic.tables.names import listed, shown
 
 # Past these, squares leave the range of a float.
 _NARROWEST, _LARGEST = 1e-140, 1e140
@@ -38,7 +39,8 @@ def check_size(width: int, settings: Settings) -> None:
         )
 
 
-def prepare(source: Source, names: Sequence[str], seed: int) -> Prepared:
+def prepare(source: Source, names: Sequence[str], seed: int, *, allow_wide: bool) -> Prepared:
+    """With `allow_wide`, a table with no more rows than columns is left to the prior."""
     report("surveying the rows")
     survey = source.scan(Survey.of, Survey.merge)
     moments = survey.moments
@@ -46,9 +48,17 @@ def prepare(source: Source, names: Sequence[str], seed: int) -> Prepared:
     factor = count_factor(moments.total, survey.weight_norm)
     report("drawing a sample")
     drawn, drawn_at = draw_sample(source, moments.count, len(names), seed)
-    independent, derived = find_derived(survey, drawn)
-    varying = [names[each.column] for each in derived if each.coefficients.any()]
-    _check_rows(moments.count, len(independent) + len(varying))
+    varying = int((~constant_columns(survey)).sum())
+    if not varying:
+        raise DataError("every column is constant, so there is no density to fit")
+    # So few rows satisfy linear relations whatever the columns are.
+    wide = len(drawn) == moments.count and _distinct_rows(drawn, varying + 1) <= varying
+    if wide and not allow_wide:
+        raise DataError(
+            f"too few rows: {_distinct_rows(drawn, varying)} distinct for {varying} columns, which "
+            f"need at least {varying + 1}. Add rows, or pick fewer columns with --columns."
+        )
+    independent, derived = find_derived(survey, drawn, linear=not wide)
     known = replace(moments.of_columns(independent), total=moments.total * factor)
     data = Dataset(source, View(independent, factor), moments.count, drawn, drawn_at, seed, known)
     if derived:
@@ -79,7 +89,9 @@ def checked_matrix(settings: Settings, width: int) -> Floats:
 
 def _check_ranges(survey: Survey, names: Sequence[str]) -> None:
     if survey.moments.count < 2:
-        raise DataError(f"too few rows: {survey.moments.count} usable, and a density needs 2 or more")
+        raise DataError(
+            f"too few rows: {survey.moments.count} usable, and a density needs 2 or more"
+        )
     for name, low, high in zip(names, survey.lowest, survey.highest, strict=True):
         if max(-low, high) > _LARGEST or 0 < high - low < _NARROWEST:
             raise DataError(
@@ -88,11 +100,10 @@ def _check_ranges(survey: Survey, names: Sequence[str]) -> None:
             )
 
 
-def _check_rows(count: int, varying: int) -> None:
-    if not varying:
-        raise DataError("every column is constant, so there is no density to fit")
-    if count <= varying:
-        raise DataError(
-            f"too few rows: {count} usable for {varying} columns, which need at least "
-            f"{varying + 1}. Add rows, or pick fewer columns with --columns."
-        )
+def _distinct_rows(rows: Rows, enough: int) -> int:
+    seen: set[bytes] = set()
+    for row in rows.values:
+        seen.add(row.tobytes())
+        if len(seen) >= enough:
+            break
+    return len(seen)

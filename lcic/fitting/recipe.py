@@ -57,7 +57,9 @@ def find_directions(
     if recipe.method == "none":
         return whitening(covariance)
     if recipe.method == "pca" or rows.width == 1:
-        found = whitening(covariance, symmetric=False) if recipe.whiten else principal_axes(covariance)
+        found = (
+            whitening(covariance, symmetric=False) if recipe.whiten else principal_axes(covariance)
+        )
         return in_fixed_order(found, covariance, whitened=recipe.whiten)
 
     whitener = whitening(covariance)
@@ -87,7 +89,10 @@ def shrunk_moments(moments: list[Moments], recipe: Recipe) -> list[Moments]:
         target = np.average(own, axis=0, weights=[each.total for each in moments])
     pull = _SHRINKING_ROWS[recipe.shrink] * width
     return [
-        replace(each, covariance=np.outer(by, by) * (each.total * mine + pull * target) / (each.total + pull))
+        replace(
+            each,
+            covariance=np.outer(by, by) * (each.total * mine + pull * target) / (each.total + pull),
+        )
         for each, by, mine in zip(moments, scales, own, strict=True)
     ]
 
@@ -159,13 +164,13 @@ def _fit_marginal(points: Points, recipe: Recipe, width: int, resolution: float)
 
 def _steadied(moments: Moments, recipe: Recipe) -> Floats:
     """The covariance, made safe to invert where the rows are too few or lie on a grid line."""
-    covariance = moments.covariance
+    covariance: Floats = moments.covariance
     rounding = 0.0 if recipe.steps is None else recipe.steps**2 / 12
     diagonal = np.diag(np.maximum(covariance.diagonal(), rounding))
     kept = 1.0
     if recipe.prior or recipe.steps is not None:
         kept = min(1.0, min(moments.count, moments.total) / (2 * len(covariance) + 2))
-    covariance = kept * (covariance - np.diag(covariance.diagonal())) + diagonal
+    covariance = np.asarray(kept * (covariance - np.diag(covariance.diagonal())) + diagonal)
     if recipe.steps is None:
         return covariance
     whitener = whitening(covariance)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lcic.arrays import Floats
+from lcic.arrays import Floats, Mask
 from lcic.fitting.rows import Rows
 from lcic.fitting.summaries import Survey
 from lcic.model.derived import Derived
@@ -13,7 +13,18 @@ _EXACT = 1e-4  # at most, in any row of the sample
 _CHECKED_ROWS = 2048
 
 
-def find_derived(survey: Survey, sample: Rows) -> tuple[list[int], tuple[Derived, ...]]:
+def constant_columns(survey: Survey) -> Mask:
+    """Constant but for the last bits, as 0.1 + 0.2 is beside 0.3."""
+    return survey.highest - survey.lowest <= _last_bits(survey)
+
+
+def _last_bits(survey: Survey) -> Floats:
+    return 4 * np.spacing(np.maximum(np.abs(survey.lowest), np.abs(survey.highest)))
+
+
+def find_derived(
+    survey: Survey, sample: Rows, *, linear: bool
+) -> tuple[list[int], tuple[Derived, ...]]:
     """The independent columns, and a relation for each of the others.
 
     The covariance of all the rows names the suspects, and the sample confirms them: one far
@@ -21,11 +32,12 @@ def find_derived(survey: Survey, sample: Rows) -> tuple[list[int], tuple[Derived
     """
     covariance = survey.moments.covariance
     width = len(covariance)
-    magnitudes = np.maximum(np.abs(survey.lowest), np.abs(survey.highest))
-    constant = survey.highest - survey.lowest <= 4 * np.spacing(magnitudes)
+    constant = constant_columns(survey)
     deviations = np.where(constant, 1, np.sqrt(np.maximum(covariance.diagonal(), 1e-300)))
     correlation = covariance / deviations / deviations[:, None]
     values = sample.values[:: max(1, len(sample) // max(_CHECKED_ROWS, 2 * width))]
+    # Stored values are themselves rounded, which shows when a column sits far from zero.
+    suspect = _SUSPECT + min(float((_last_bits(survey) / deviations)[~constant].max()) ** 2, 1e-6)
 
     independent: list[int] = []
     found: list[tuple[int, float, Floats, float]] = []
@@ -37,9 +49,7 @@ def find_derived(survey: Survey, sample: Rows) -> tuple[list[int], tuple[Derived
             continue
         rank = len(independent)
         residual = correlation[column] - cholesky[:rank, column] @ cholesky[:rank]
-        # Stored values are themselves rounded, which shows when a column sits far from zero.
-        rounding = float(((4 * np.spacing(magnitudes) / deviations)[~constant] ** 2).max())
-        if rank and residual[column] < _SUSPECT + min(rounding, 1e-6):
+        if linear and rank and residual[column] < suspect:
             relation = _relation(values[:, independent], values[:, column])
             if relation is not None:
                 found.append((column, *relation))

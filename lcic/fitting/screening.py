@@ -10,7 +10,7 @@ import numpy as np
 from lcic.arrays import Floats, Mask
 from lcic.errors import warn
 from lcic.fitting.rows import Rows
-from lcic.tables.names import listed, shown
+from lcic.names import listed, shown
 
 _FEW_VALUES = 8
 _FENCE = 3.0  # widths of a column's central 98% beyond it: 16 standard deviations, if Gaussian
@@ -69,7 +69,9 @@ class Screening:
         extremes = np.where(highest - middle > middle - lowest, highest, lowest)
         far = (extremes < self.fences.low) | (extremes > self.fences.high)
         dominant = far & ((extremes - middle) ** 2 > 0.1 * variances * total)
-        return [f"{extremes[at]:.6g} in {shown(names[at])}" for at in np.flatnonzero(dominant)]
+        return [
+            f"{extremes[at]:.6g} in {shown(names[at])}" for at in np.flatnonzero(dominant).tolist()
+        ]
 
 
 def _rounding(ordered: Floats, also_repeated: Floats) -> tuple[int, float]:

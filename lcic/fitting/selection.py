@@ -29,6 +29,7 @@ _MOST_ICA_COLUMNS = 128
 _MOST_REFINED_COLUMNS = 40
 _LIKE_SCALES = 5.0
 _FEW_NATS = 4.0
+_OVERLAP = 0.005
 _HOPELESS = 3.0  # standard errors behind the best
 _ROWS_A_COLUMN_TO_SHRINK = 40
 _ROWS_TO_TRUST_TAILS = 150
@@ -71,17 +72,25 @@ def choose_recipe(trial: Rows, components: int, steps: Floats, settings: Setting
     if len(trial) < FEWEST_ROWS or not (
         len(recipes) > 1 or len(priors) > 1 or may_refine or must_score
     ):
-        simple = next((each for each in recipes if each.whiten and each.shrink == "none"), recipes[0])
+        simple = next(
+            (each for each in recipes if each.whiten and each.shrink == "none"), recipes[0]
+        )
         prior = _FALLBACK_PRIOR if _FALLBACK_PRIOR in priors else priors[0]
         return Choice(_final(replace(simple, prior=prior), components, settings))
 
     folds = make_folds(trial, components, steps, settings)
+    if priors == PRIORS and max(fold.overlap for fold in folds) > _OVERLAP:
+        priors = PRIORS[1:]  # without one, EM sharpens the edges between components step by step
     candidates: list[Candidate] = []
     for recipe in recipes:
         if components == 1:
             report("comparing candidates", len(candidates) / (len(recipes) + 2 * may_refine))
-        candidates.append(_best_prior(folds, fresh_directions(folds, recipe), recipe, priors, candidates))
-    if may_refine and _best(candidates).recipe.prior < min(_GAUSSIAN_PRIOR, len(trial) / components / 2):
+        candidates.append(
+            _best_prior(folds, fresh_directions(folds, recipe), recipe, priors, candidates)
+        )
+    if may_refine and _best(candidates).recipe.prior < min(
+        _GAUSSIAN_PRIOR, len(trial) / components / 2
+    ):
         for start in _refinement_starts(candidates):
             prior = min(_best(candidates).recipe.prior, start.recipe.prior)
             recipe = replace(start.recipe, refine=True, prior=prior)

@@ -2,13 +2,24 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from lcic.arrays import Floats
 from lcic.fitting.dataset import Dataset
-from lcic.fitting.recipe import Recipe, find_directions, refine_directions, shrunk_moments
+from lcic.fitting.recipe import (
+    Recipe,
+    find_directions,
+    refine_directions,
+    shrunk_moments,
+    sorted_axes,
+)
+from lcic.fitting.rows import Rows
 from lcic.fitting.selection import Choice
 from lcic.model.component import Component
 from lcic.progress import report
 from lcic.settings import Settings
+
+_GAP_ROWS = 4096
 
 
 def algorithm_1(
@@ -43,3 +54,21 @@ def fit_single(data: Dataset, choice: Choice, settings: Settings) -> Component:
     # Refinement sees a sample, and the MLE in place of other marginals: check it on the real thing.
     refined = log_con_ica(data, recipe, plain.unmixing)
     return refined if data.log_likelihood(refined) >= data.log_likelihood(plain) else plain
+
+
+def widest_gap(component: Component, trial: Rows) -> dict[str, float]:
+    """The interval on any axis where the density most overstates the share of rows.
+
+    A log-concave density must bridge the valley between two lumps, which shows here.
+    """
+    rows = trial.take(slice(_GAP_ROWS))
+    gaps = []
+    axes = sorted_axes(rows, component.centre, component.unmixing)
+    for marginal, points in zip(component.marginals, axes, strict=True):
+        # Tied rows count at the middle of their step, so that rounding alone is no gap.
+        last = np.append(points.x[1:] > points.x[:-1], True)
+        below = points.counts().cumsum()[last] / points.total
+        excess = marginal.cdf(points.x[last]) - (below + np.append(0, below[:-1])) / 2
+        gaps.append(float((excess - np.minimum.accumulate(excess)).max()))
+    effective_rows = round(1 / float(rows.shares() @ rows.shares()))
+    return {"axis": int(np.argmax(gaps)) + 1, "share": max(gaps), "rows": effective_rows}

@@ -42,6 +42,8 @@ class MemorySource:
 
         def scan_share(first: int) -> Summary:
             share = pieces[first : first + size]
-            return functools.reduce(merge, (summarise(self.rows.take(at), at.start) for at in share))
+            return functools.reduce(
+                merge, (summarise(self.rows.take(at), at.start) for at in share)
+            )
 
         return functools.reduce(merge, thread_map(scan_share, range(0, len(pieces), size)))

@@ -75,7 +75,8 @@ def _spread_centres(
 ) -> Floats:
     """Greedy k-means++: of a few rows drawn by squared distance, keep the one that helps most."""
     norms = (points**2).sum(axis=0)
-    distances, odds, chosen = np.full(len(counts), np.inf), counts, []
+    distances, odds = np.full(len(counts), np.inf), counts
+    chosen: list[int] = []
     for _ in range(size):
         below = odds.cumsum()
         draws = generator.random(2 + int(np.log(size)) if chosen else 1) * below[-1]

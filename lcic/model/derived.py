@@ -23,7 +23,8 @@ class Derived:
     def broken_by(self, independent: Floats, observed: Floats) -> Mask:
         with np.errstate(over="ignore", invalid="ignore"):
             rounding = _ROUNDING * (np.abs(independent) @ np.abs(self.coefficients))
-            return np.abs(observed - self.fill(independent)) > self.tolerance + rounding
+            broken: Mask = np.abs(observed - self.fill(independent)) > self.tolerance + rounding
+        return broken
 
     def formula(self, name: str, independent_names: Sequence[str]) -> str:
         terms = [

@@ -7,19 +7,20 @@ import numpy as np
 
 from lcic.arrays import Floats, as_floats
 from lcic.errors import DataError
+from lcic.names import positional_names
 
 
 def is_frame(data: Any) -> bool:
     return hasattr(data, "columns") and hasattr(data, "iloc")
 
 
-def positional_names(count: int) -> tuple[str, ...]:
-    return tuple(f"x{position + 1}" for position in range(count))
-
-
 def frame_names(frame: Any) -> tuple[str, ...]:
     names = tuple(frame.columns)
-    return positional_names(len(names)) if names == tuple(range(len(names))) else tuple(map(str, names))
+    return (
+        positional_names(len(names))
+        if names == tuple(range(len(names)))
+        else tuple(map(str, names))
+    )
 
 
 def frame_values(frame: Any, positions: Sequence[int]) -> Floats:

@@ -14,9 +14,9 @@ from lcic.arrays import Floats, Integers, Mask, Seed, blocks
 from lcic.errors import DataError, OptionError, warn
 from lcic.model.component import Component
 from lcic.model.derived import Derived
-from lcic.model.frames import as_matrix, frame_names, frame_values, is_frame, positional_names
+from lcic.model.frames import as_matrix, frame_names, frame_values, is_frame
 from lcic.model.mixture import Mixture
-from lcic.tables.names import NameIndex
+from lcic.names import NameIndex, positional_names, shown
 from lcic.threads import serial_blas, thread_map
 
 
@@ -57,15 +57,16 @@ class Model:
         broken = self.broken_relations(values)
         for relation, rows in zip(self.derived, broken, strict=True):
             if rows.any():
-                warn(f"{rows.sum()} of {len(rows)} rows break the relation {self.formula(relation)}")
-        return self.map_rows(self.mixture.logpdf, values)
+                formula = shown(self.formula(relation))
+                warn(f"{rows.sum()} of {len(rows)} rows break the relation {formula}")
+        return self.log_density(values)
 
     def pdf(self, X: Any) -> Floats:
         return np.exp(self.logpdf(X))
 
     def predict_proba(self, X: Any) -> Floats:
         """Each row's probability of each component; component 0 is the largest."""
-        return self.map_rows(lambda block: self.mixture.posterior(block)[1].T, self._matrix(X))
+        return self._map_rows(lambda block: self.mixture.posterior(block)[1].T, self._matrix(X))
 
     def predict(self, X: Any) -> Integers:
         return likeliest(self.predict_proba(X))
@@ -83,7 +84,7 @@ class Model:
                 axes[labels == label] = to_axes(component, block[labels == label]).T
             return axes
 
-        return self.map_rows(transform_block, self._matrix(X))
+        return self._map_rows(transform_block, self._matrix(X))
 
     def sample(self, n: int, seed: Seed = None) -> Floats:
         """`n` new rows, in the order of `columns`."""
@@ -105,6 +106,11 @@ class Model:
 
         save(self, path)
 
+    # The rest serves lcic's own layers, on float arrays in the order of `columns`.
+
+    def log_density(self, values: Floats) -> Floats:
+        return self._map_rows(self.mixture.logpdf, values)
+
     def formula(self, relation: Derived) -> str:
         return relation.formula(self.columns[relation.column], self.independent_names)
 
@@ -113,7 +119,7 @@ class Model:
         free = values[:, self.independent] if self.derived else values
         return [each.broken_by(free, values[:, each.column]) for each in self.derived]
 
-    def map_rows(self, function: Callable[[Floats], Floats], values: Floats) -> Floats:
+    def _map_rows(self, function: Callable[[Floats], Floats], values: Floats) -> Floats:
         """Apply `function` to the independent columns of the complete rows, block by block."""
 
         def apply(rows: slice) -> Floats:

@@ -5,10 +5,9 @@ from lcic.tables.conversion import cell_texts
 from lcic.tables.matrix import read_matrix
 from lcic.tables.options import ReadOptions
 from lcic.tables.table import Table, open_table
-from lcic.tables.writer import FORMATS, TableWriter, open_writer
+from lcic.tables.writer import TableWriter, open_writer
 
 __all__ = [
-    "FORMATS",
     "Chunk",
     "Part",
     "ReadOptions",

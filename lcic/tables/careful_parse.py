@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from lcic.arrays import Floats
 from lcic.errors import DataError
+from lcic.names import shown
 from lcic.tables.blocks import Block
 from lcic.tables.cells import BOOLEANS, OTHER_MARK, is_number, parse_number
 from lcic.tables.chunks import Selection
@@ -15,7 +16,6 @@ from lcic.tables.conversion import from_texts
 from lcic.tables.encoding import decode
 from lcic.tables.kinds import Kind
 from lcic.tables.layout import Layout
-from lcic.tables.names import shown
 from lcic.tables.records import QuoteError, Record, split_records
 
 _TOTALS = {"total", "totals", "grand total", "sum", "summe", "gesamt", "totale", "合計", "合计"}

@@ -6,10 +6,10 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from lcic.errors import DataError
+from lcic.names import shown
 from lcic.tables.cells import any_number, is_number
 from lcic.tables.delimiters import sample_records, usual_width
 from lcic.tables.kinds import Kind, kind_of, tally
-from lcic.tables.names import shown
 from lcic.tables.options import SPACES, ReadOptions
 from lcic.tables.records import Record
 

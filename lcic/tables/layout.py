@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from lcic.errors import DataError
 from lcic.limits import MAX_LINE_BYTES
+from lcic.names import shown, unique_names
 from lcic.tables.blocks import count_lines, line_end, long_line_error, skip_lines
 from lcic.tables.cells import any_number, missing_words
 from lcic.tables.delimiters import detect_delimiter, sample_records, usual_width
@@ -20,7 +21,6 @@ from lcic.tables.foreign import refuse_foreign_text
 from lcic.tables.header import Heading, HeadingFinder
 from lcic.tables.kinds import Kind, is_index_name, kind_of, starts_counting, tally
 from lcic.tables.marks import decimal_marks
-from lcic.tables.names import shown, unique_names
 from lcic.tables.options import ReadOptions, can_delimit
 from lcic.tables.records import Record
 from lcic.tables.sources import Source

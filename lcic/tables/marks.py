@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Callable, Collection, Mapping
 
 from lcic.errors import DataError
+from lcic.names import shown
 from lcic.tables.cells import parse_number
-from lcic.tables.names import shown
 
 _DECISIVE_VOTES = 5
 

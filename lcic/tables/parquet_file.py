@@ -14,11 +14,11 @@ import pyarrow.parquet
 
 from lcic.arrays import Floats
 from lcic.errors import DataError
+from lcic.names import shown, unique_names
 from lcic.tables.cells import missing_codes, missing_words, parse_number
 from lcic.tables.chunks import Chunk, Part, Selection
 from lcic.tables.conversion import blank_out, copy_numbers, decoded, is_plain_number, to_text
 from lcic.tables.kinds import Kind, is_index_name, starts_counting
-from lcic.tables.names import shown, unique_names
 from lcic.tables.options import ReadOptions
 from lcic.tables.sources import Source
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from lcic.errors import DataError, OptionError, warn
 from lcic.limits import MAX_COLUMNS
+from lcic.names import NameIndex, listed, positional_name
 from lcic.tables.chunks import Chunk, Part, Selection, TableFile
 from lcic.tables.foreign import refuse_foreign_bytes
 from lcic.tables.kinds import Kind
-from lcic.tables.names import NameIndex, listed, positional_name
 from lcic.tables.options import ReadOptions
 from lcic.tables.sources import PARQUET_MAGIC, Source, expand_folder
 from lcic.tables.text_file import TextFile

@@ -13,12 +13,13 @@ from numpy.typing import NDArray
 
 from lcic.errors import OptionError
 from lcic.files import atomic_output
+from lcic.names import unique_names
+from lcic.settings import CHOICES
 from lcic.tables.conversion import from_numpy, from_texts
-from lcic.tables.names import unique_names
 from lcic.tables.sources import PARQUET_SUFFIXES
 from lcic.tables.text_output import delimited_lines, json_lines
 
-FORMATS = ("csv", "tsv", "parquet", "jsonl")
+FORMATS = CHOICES["format"]
 _FORMAT_OF_SUFFIX = {
     ".tsv": "tsv",
     ".tab": "tsv",

@@ -14,6 +14,10 @@ def positional_name(column: int) -> str:
     return f"x{column + 1}"
 
 
+def positional_names(count: int) -> tuple[str, ...]:
+    return tuple(map(positional_name, range(count)))
+
+
 def unique_names(names: Sequence[str]) -> tuple[str, ...]:
     """Name blanks by their position, and repeats a_2, a_3... Other names stay as they are."""
     taken = set(names)
@@ -34,6 +38,11 @@ def unique_names(names: Sequence[str]) -> tuple[str, ...]:
 def shown(text: str) -> str:
     """A name or cell for a message: quoted, short, and with no terminal escapes."""
     return repr(text if len(text) <= _LONGEST_SHOWN else text[:_LONGEST_SHOWN] + "...")
+
+
+def printable(text: str) -> str:
+    """Text for a terminal or a plot, with control characters spelled out."""
+    return "".join(each if each.isprintable() else repr(each)[1:-1] for each in text)
 
 
 def listed(names: Iterable[str]) -> str:

@@ -1,0 +1,196 @@
+"""Does a model fit these rows? Each measure must be both beyond chance and large enough to matter.
+
+Chance covers the training rows as well as the checked ones, since the model is an estimate.
+"""
+
+import math
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from lcic.analysis.p_values import Reference, simulate
+from lcic.analysis.profile import CDF_CELLS, AxisSums, Profile
+from lcic.arrays import Floats
+from lcic.errors import DataError
+from lcic.model.model import Model
+from lcic.names import shown
+from lcic.threads import serial_blas
+
+UNUSUAL = 0.01  # the p-value under which a row is unusual
+_SMALLEST_EFFECT = 0.1  # in standard deviations, as a log ratio, or as a correlation
+_FALSE_ALARMS = 0.001  # for each kind of measure
+_SIMULATED_ROWS = 40_000
+
+
+@dataclass(frozen=True)
+class Measure:
+    kind: str
+    where: str
+    value: float
+    limit: float
+
+    @property
+    def strain(self) -> float:
+        return abs(self.value) / self.limit
+
+    def as_record(self) -> dict[str, Any]:
+        return asdict(self) | {"ok": bool(self.strain <= 1)}
+
+
+@dataclass(frozen=True)
+class Noise:
+    checked: float  # rows
+    trained: float
+
+    def limit(self, tests: int, deviation: float = 1.0, floor: float = _SMALLEST_EFFECT) -> float:
+        """For the mean of a bounded term; the last part covers its skew over few rows."""
+        z = -NormalDist().inv_cdf(_FALSE_ALARMS / (2 * tests))
+        variance = 1 / self.checked + 1 / self.trained + 1 / _SIMULATED_ROWS
+        return max(floor, deviation * (z * math.sqrt(variance) + z * z / (3 * self.checked)))
+
+    def of_component(self, checked: float, share: float) -> "Noise":
+        return Noise(max(checked, 1e-9), self.trained * share)
+
+
+def check_model(model: Model, pieces: Iterable[Floats], seed: int) -> dict[str, Any]:
+    with serial_blas:
+        ranked = Reference.of(model, simulate(model, _SIMULATED_ROWS, seed)).ranked
+        lowest, unusual = (float(ranked[int(share * len(ranked))]) for share in (0.001, UNUSUAL))
+        seen, expected = (Profile(model, lowest, unusual) for _ in range(2))
+        for values in pieces:
+            seen.add(values)
+        if not seen.scored:
+            raise DataError("there is no complete row to check")
+        for values in simulate(model, _SIMULATED_ROWS, seed):
+            expected.add(values)
+    noise = Noise(seen.scored, min(model.rows, model.record.get("total_weight", model.rows)))
+    axes, dependence = _axis_measures(model, seen, noise)
+    columns = _column_measures(model, seen, expected, noise)
+    rows = _row_measures(model, seen, expected, noise, float(np.maximum(ranked, lowest).std()))
+    measures = [*columns, *(measure for measure, _ in axes), *dependence, *rows]
+    kinds = dict.fromkeys(measure.kind for measure in measures)
+    worst = [
+        max((each for each in measures if each.kind == kind), key=lambda each: each.strain)
+        for kind in kinds
+    ]
+    faults = [measure for measure in worst if measure.strain > 1]
+    mean_score = seen.score_sum / seen.scored
+    return {
+        "fits": not faults,
+        "verdict": _verdict(faults),
+        "advice": _advice(faults, model),
+        "rows": seen.rows,
+        "scored": seen.scored,
+        "mean_log_density": mean_score if math.isfinite(mean_score) else None,
+        "expected_log_density": float(ranked.mean()),
+        "unusual_share": seen.unusual / seen.scored,
+        "expected_unusual_share": UNUSUAL,
+        "measures": [measure.as_record() for measure in worst],
+        "axes": [measure.as_record() | {"cdf_gap": gap} for measure, gap in axes],
+    }
+
+
+def _column_measures(model: Model, seen: Profile, expected: Profile, noise: Noise) -> list[Measure]:
+    mean, size, _ = seen.column_sums / seen.scored
+    usual_mean, usual_size, usual_square = expected.column_sums / expected.scored
+    size_noise = np.sqrt(np.maximum(usual_square / usual_size**2 - 1, 0))
+    ratios = size / usual_size - 1
+    width = len(mean)
+    widening = (width + 12) * len(model.components) / noise.trained  # by the prior, on purpose
+    measures = []
+    for at, name in enumerate(model.independent_names):
+        where, spread_limit = f"column {shown(name)}", noise.limit(width, float(size_noise[at]))
+        spread_limit += widening if ratios[at] < 0 else 0
+        shift = float(mean[at] - usual_mean[at])
+        measures.append(Measure("shift", where, shift, noise.limit(width)))
+        measures.append(Measure("spread", where, float(ratios[at]), spread_limit))
+    return measures
+
+
+def _axis_measures(
+    model: Model, seen: Profile, noise: Noise
+) -> tuple[list[tuple[Measure, float]], list[Measure]]:
+    """Each axis's misfit with the largest gap in its CDF, and each component's dependence."""
+    axes, dependence, count = [], [], len(model.components)
+    for index, (sums, share) in enumerate(zip(seen.axes, model.weights, strict=True)):
+        if sums.total < 1:
+            continue
+        prefix = f"component {index}, " * (count > 1)
+        own, width = noise.of_component(sums.total, float(share)), len(sums.histogram)
+        levels = np.arange(1, CDF_CELLS + 1) / CDF_CELLS
+        gaps = np.abs(sums.histogram.cumsum(axis=1) / sums.total - levels).max(axis=1)
+        misfits = np.abs(sums.polynomials / sums.total).max(axis=0)
+        limit = own.limit(4 * width * count) + (width + 12) / own.trained
+        for axis in range(width):
+            measure = Measure("axis", f"{prefix}axis {axis + 1}", float(misfits[axis]), limit)
+            axes.append((measure, float(gaps[axis])))
+        if width > 1:
+            first, second, strength = _strongest_dependence(sums)
+            limit = own.limit(count * len(sums.products) ** 2)
+            where = f"{prefix}axes {first + 1} and {second + 1}"
+            dependence.append(Measure("dependence", where, strength, limit))
+    return axes, dependence
+
+
+def _strongest_dependence(sums: AxisSums) -> tuple[int, int, float]:
+    means = sums.polynomials[: sums.paired_degrees].ravel() / sums.total
+    covariance = sums.products / sums.total - np.outer(means, means)
+    deviations = np.sqrt(covariance.diagonal().clip(0.25))
+    axis = np.arange(len(means)) % len(sums.histogram)
+    sizes = np.abs(covariance / deviations / deviations[:, None]) * (axis[:, None] < axis)
+    first, second = np.unravel_index(sizes.argmax(), sizes.shape)
+    return int(axis[first]), int(axis[second]), float(sizes.max())
+
+
+def _row_measures(
+    model: Model, seen: Profile, expected: Profile, noise: Noise, score_deviation: float
+) -> list[Measure]:
+    width = len(model.independent)
+    # A fitted model expects too much of new rows, by about a nat for each parameter in all.
+    optimism = len(model.components) * width * (width + 12) / noise.trained
+    drop = seen.floored_score_sum / seen.scored - expected.floored_score_sum / expected.scored
+    drop_limit = noise.limit(1, score_deviation, max(0.05, 2 * _SMALLEST_EFFECT * score_deviation))
+    excess = max(0.0, seen.unusual / seen.scored - UNUSUAL)
+    excess_limit = noise.limit(1, math.sqrt(UNUSUAL), 2 * UNUSUAL) + 3 / seen.scored
+    measures = [
+        Measure("likelihood", "all rows", drop, drop_limit + 2 * optimism),
+        Measure("unusual", "all rows", excess, excess_limit + optimism / 2),
+    ]
+    if model.derived:
+        measures.append(Measure("relations", "all rows", seen.broken / seen.scored, UNUSUAL))
+    return measures
+
+
+_FINDINGS = {
+    "shift": "{where} has moved by {value:+.2f} standard deviations",
+    "spread": "the spread of {where} is off by {value:+.0%}",
+    "axis": "{where} has another shape than its density",
+    "dependence": "{where} are not independent",
+    "likelihood": "the mean log-density is off by {value:+.2f}",
+    "unusual": "{value:.1%} more of the rows are unusual than should be",
+    "relations": "{value:.1%} of the rows break a derived column's relation",
+}
+
+
+def _verdict(faults: list[Measure]) -> str:
+    if not faults:
+        return "The model fits these rows."
+    findings = (_FINDINGS[fault.kind].format(**asdict(fault)) for fault in faults)
+    return f"The model does not fit these rows: {'; '.join(findings)}."
+
+
+def _advice(faults: list[Measure], model: Model) -> str:
+    if not faults:
+        return ""
+    kinds = {fault.kind for fault in faults}
+    drift = "If these rows are new, they have changed: look at their source, or refit on them."
+    # Fitting matches the mean, whatever else it misses.
+    if kinds & {"shift", "relations"}:
+        return drift
+    options = ["-k auto"]
+    if "axis" in kinds and model.record.get("settings", {}).get("marginal") != "kde":
+        options.append("--marginal kde")
+    return f"{drift} If the training rows fail too, refit with {' or '.join(options)}."

@@ -1,0 +1,41 @@
+"""How unusual a row is: the rank of its density among reference rows."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from lcic.arrays import Floats, blocks
+from lcic.errors import DataError
+from lcic.model.model import Model
+
+SIMULATED_ROWS = 99_999  # so p-values come in steps of 0.00001
+
+
+@dataclass(frozen=True, eq=False)
+class Reference:
+    ranked: Floats  # the reference rows' log-densities, ascending
+
+    @classmethod
+    def of(cls, model: Model, pieces: Iterable[Floats]) -> Reference:
+        scores = np.concatenate([model.log_density(values) for values in pieces])
+        scores = scores[~np.isnan(scores)]
+        if not len(scores):
+            raise DataError("there is no complete row to calibrate with")
+        scores.sort()
+        return cls(scores)
+
+    def p_values(self, log_density: Floats) -> Floats:
+        """Counting the row itself makes this valid for any number of exchangeable rows."""
+        ranks = np.searchsorted(self.ranked, log_density, side="right")
+        return np.where(np.isnan(log_density), np.nan, (ranks + 1) / (len(self.ranked) + 1))
+
+
+def simulate(model: Model, count: int, seed: int | None) -> Iterator[Floats]:
+    """Rows from the model, a few megabytes at a time. Together they equal `model.sample`."""
+    generator = np.random.default_rng(seed)
+    size = 2 * blocks(1, len(model.columns))[0].stop
+    for start in range(0, max(count, 1), size):
+        yield model.sample(min(size, count - start), generator)

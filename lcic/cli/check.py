@@ -1,0 +1,83 @@
+from contextlib import suppress
+from typing import Any
+
+import click
+
+from lcic.cli import options as shared
+from lcic.cli.terminal import Terminal, console
+from lcic.names import printable
+
+MISFIT = 3
+_TITLES = {
+    "shift": "shift, in sd",
+    "spread": "change of spread",
+    "axis": "misfit of an axis",
+    "dependence": "dependence",
+    "likelihood": "gap in likelihood",
+    "unusual": "excess of unusual",
+    "relations": "broken relations",
+}
+
+
+@click.command("check")
+@shared.model_argument
+@shared.data_argument
+@shared.json_option
+@shared.simulation_seed
+@shared.reading_options
+@shared.runs
+def command(options: shared.Options, terminal: Terminal) -> int:
+    """Test whether a model fits these rows; exit 3 if not.
+
+    A misfit is a difference beyond chance that is also large enough to matter.
+
+    \b
+    Example:
+      lcic check model.npz today.csv > report.txt || cat report.txt
+    """
+    from lcic.analysis.check import check_model
+    from lcic.engines.scoring import model_chunks
+
+    model = shared.load_model(options["model"], options["data"])
+    with shared.read_table(options, options["data"]) as table:
+        pieces = (chunk.values for chunk in model_chunks(model, table))
+        report = check_model(model, pieces, options["seed"])
+    terminal.end_bar()
+    with suppress(BrokenPipeError):  # the status still matters
+        if options["json"]:
+            shared.write_json(report)
+        else:
+            _print(report)
+    return 0 if report["fits"] else MISFIT
+
+
+def _print(report: dict[str, Any]) -> None:
+    screen = console(stderr=False)
+
+    def show(text: str, style: str = "") -> None:
+        screen.print(printable(text), style=style, soft_wrap=True)
+
+    def show_measure(title: str, measure: dict[str, Any], where: str) -> None:
+        mark, style = ("ok", "") if measure["ok"] else ("MISFIT", "red")
+        figures = f"{measure['value']:8.3f} {measure['limit']:7.3f}"
+        show(f"  {title:<22}{figures}  {mark:<7}{where}", style)
+
+    mean = report["mean_log_density"]
+    show(f"Rows: {report['scored']:,} checked of {report['rows']:,}")
+    show(
+        f"Mean log-density: {float('-inf') if mean is None else mean:.4f}; "
+        f"the model expects {report['expected_log_density']:.4f}"
+    )
+    show(
+        f"Unusual rows: {report['unusual_share']:.1%}; "
+        f"the model expects {report['expected_unusual_share']:.1%}"
+    )
+    show(f"{'Each axis':<24}{'value':>8} {'limit':>7}", "bold")
+    for axis in report["axes"]:
+        show_measure(axis["where"], axis, f"largest gap in the CDF {axis['cdf_gap']:.3f}")
+    show(f"{'The worst of each kind':<24}{'value':>8} {'limit':>7}", "bold")
+    for measure in report["measures"]:
+        show_measure(_TITLES[measure["kind"]], measure, measure["where"])
+    show(report["verdict"], "bold green" if report["fits"] else "bold red")
+    if report["advice"]:
+        show(report["advice"])

@@ -1,0 +1,37 @@
+import click
+
+from lcic.cli.options import (
+    PATH,
+    Options,
+    json_option,
+    load_model,
+    runs,
+    simulation_seed,
+    write_json,
+)
+from lcic.cli.terminal import Terminal
+
+
+@click.command("compare")
+@click.argument("models", nargs=2, type=PATH, metavar="MODEL MODEL")
+@json_option
+@simulation_seed
+@runs
+def command(options: Options, terminal: Terminal) -> None:
+    """Estimate the squared Hellinger distance between two models.
+
+    It is 0 for equal densities, and 1 for densities that do not overlap.
+
+    \b
+    Example:
+      lcic compare monday.npz tuesday.npz --json
+    """
+    from lcic.analysis.hellinger import hellinger2
+
+    first, second = options["models"]
+    distance = hellinger2(load_model(first, [second]), load_model(second), seed=options["seed"])
+    terminal.end_bar()
+    if options["json"]:
+        write_json({"hellinger2": float(distance), "std_error": distance.std_error})
+    else:
+        click.echo(f"hellinger2 {distance:.6g}\nstd_error {distance.std_error:.2g}")

@@ -1,0 +1,63 @@
+"""A model's fit in words, for the summaries and for `inspect`."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from lcic.model.model import Model
+
+_METHODS = {
+    ("none", False): "the columns as they are",
+    ("none", True): "symmetric whitening",
+    ("pca", False): "PCA",
+    ("pca", True): "whitened PCA",
+    ("ica", False): "orthogonal ICA",
+    ("ica", True): "whitened ICA",
+    ("fourier", False): "orthogonal Fourier PCA",
+    ("fourier", True): "whitened Fourier PCA",
+}
+_SHRINKS = {"zero": ", shrunk", "pooled": ", pooled"}
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" + "s" * (count != 1)
+
+
+def headline(model: Model) -> str:
+    count = len(model.components)
+    what = "One density" if count == 1 else f"A mixture of {count} components"
+    return f"{what} on {counted(len(model.columns), 'column')}, from {counted(model.rows, 'row')}"
+
+
+def fit_lines(model: Model) -> list[str]:
+    record, lines = model.record, []
+    if "chosen" in record:
+        marginal = record.get("settings", {}).get("marginal", "unknown")
+        lines.append(f"Fit: {_recipe(record['chosen'])}; {marginal} marginals")
+    if len(model.components) > 1:
+        lines.append(f"Weights: {', '.join(f'{weight:.3f}' for weight in model.weights)}")
+    if "iterations" in record:
+        ending = "converged in" if record.get("converged") else "stopped by --max-iter after"
+        lines.append(f"EM {ending} {counted(record['iterations'], 'iteration')}")
+    lines += [f"Derived: {model.formula(relation)}" for relation in model.derived]
+    for key, title in (("k_scores", "k"), ("candidates", "candidate")):
+        if record.get(key):
+            lines.append(f"Held-out log-density a row, by {title} (* is chosen):")
+        for each in record.get(key, []):
+            name = f"k = {each['k']}" if key == "k_scores" else _recipe(each)
+            mark = "*" if each["chosen"] else " "
+            lines.append(f"  {mark} {each['score']:9.4f} +/- {each['std_error']:<7.4f} {name}")
+    gap = record.get("widest_gap")
+    if gap and gap["share"] > max(0.05, 1.8 / max(gap["rows"], 1) ** 0.5):
+        lines.append(
+            f"One component does not fit: on axis {gap['axis']} it puts {gap['share']:.0%} of its "
+            "mass where there are few rows, as between two lumps. Try -k auto."
+        )
+    return lines
+
+
+def _recipe(recipe: dict[str, Any]) -> str:
+    method = _METHODS.get((recipe["unmixing"], recipe["whiten"]), "the given matrix")
+    method += _SHRINKS.get(recipe["shrink"], "") + ", refined" * recipe["refine"]
+    return f"{method}, prior {recipe['prior']:g}"

@@ -1,0 +1,145 @@
+"""The options that `fit` and `cluster` share, and the fit that they describe."""
+
+from __future__ import annotations
+
+import dataclasses
+import re
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from lcic.cli.options import Decorator, Options, choice, one_column, scheduler_option, together
+from lcic.settings import CHOICES, DEFAULT_MISSING, Settings
+
+if TYPE_CHECKING:
+    from lcic.model.model import Model
+    from lcic.tables import Table
+
+SETTINGS = [field.name for field in dataclasses.fields(Settings)]
+FIT_OPTIONS = [*SETTINGS, "columns", "exclude", "weights", "missing"]
+
+
+def _number_or_word(number: Callable[[str], Any]) -> Callable[[Any], Any]:
+    """Anything that is no number goes on as a word, for `Settings` to judge."""
+
+    def convert(text: Any) -> Any:
+        try:
+            return number(text)
+        except ValueError:
+            return text
+
+    return convert
+
+
+def _size(text: str) -> float:
+    match = re.fullmatch(r"(\d+\.?\d*(?:e\d+)?)\s*([kmgt]?)(?:i?b)?", text.strip().lower())
+    if match is None or not float(match[1]):
+        raise ValueError(f"{text!r} is not a size, such as 500M or 4G.")
+    return float(match[1]) * float(1024 ** " kmgt".index(match[2] or " "))
+
+
+def _setting(*flags: str, help: str, **details: Any) -> Any:
+    """Options left unset stay None here, so that each default is written once, in `Settings`."""
+    default = getattr(Settings, flags[-1].removeprefix("--").replace("-", "_"))
+    return click.option(*flags, help=f"{help} Default: {default}.", **details)
+
+
+def components_option(help: str) -> Decorator:
+    return click.option(
+        "-k", "--components", type=_number_or_word(int), metavar="N|auto", help=help
+    )
+
+
+fit_options = together(
+    click.option("--columns", metavar="A,B", help="Fit these: names, positions or ranges (2-5)."),
+    click.option("--exclude", metavar="A,B", help="Fit all numeric columns but these."),
+    click.option("--weights", metavar="COLUMN", help="Weight w means a row was seen w times."),
+    click.option(
+        "--missing",
+        type=choice("missing"),
+        default=DEFAULT_MISSING,
+        help=f"What a missing value does to its row. Default: {DEFAULT_MISSING}.",
+    ),
+    _setting(
+        "--unmixing",
+        metavar="|".join([*CHOICES["unmixing"], "PATH"]),
+        help="How to find the directions; PATH is a matrix with one in each row.",
+    ),
+    click.option(
+        "--whiten/--no-whiten", default=None, help="Any invertible map, or a rotation only."
+    ),
+    click.option(
+        "--refine/--no-refine", default=None, help="Maximise the likelihood over the directions."
+    ),
+    _setting(
+        "--split",
+        type=_number_or_word(float),
+        metavar="auto|none|R",
+        help="The share of rows that find the directions; the rest fit the marginals.",
+    ),
+    _setting("--marginal", type=choice("marginal"), help="The estimator on each axis."),
+    _setting(
+        "--prior",
+        type=_number_or_word(float),
+        metavar="auto|W",
+        help="Pseudo-rows that keep a small fit from overfitting.",
+    ),
+    _setting("--init", type=choice("init"), help="How a mixture starts."),
+    _setting("--restarts", type=int, metavar="N", help="Starts to try."),
+    _setting("--max-iter", type=int, metavar="N", help="EM iterations at most."),
+    _setting("--tol", type=float, metavar="T", help="EM stops on a smaller gain a row."),
+    _setting("--m-step", type=choice("m_step"), help="resample is the paper's heuristic."),
+    _setting("--seed", type=int, metavar="S", help="The same rows and seed give the same model."),
+    click.option(
+        "--engine",
+        type=choice("engine"),
+        default="auto",
+        help="Default: auto, which streams a table too large for --memory-limit.",
+    ),
+    scheduler_option,
+    click.option(
+        "--memory-limit",
+        type=_size,
+        metavar="SIZE",
+        help="Such as 4G. Default: half of the machine's or the container's memory.",
+    ),
+)
+
+
+def settings_from(options: Options) -> Settings:
+    given = {name: options[name] for name in SETTINGS if options[name] is not None}
+    if given.get("unmixing", "auto") not in CHOICES["unmixing"]:
+        from lcic.fitting.api import resolve_unmixing
+
+        given["unmixing"] = resolve_unmixing(given["unmixing"])
+    return Settings(**given)
+
+
+def matrix_files(options: Options) -> list[str]:
+    return [] if options["unmixing"] in (None, *CHOICES["unmixing"]) else [options["unmixing"]]
+
+
+def engine_name(options: Options) -> str:
+    if options["scheduler"] and options["engine"] not in ("auto", "dask"):
+        raise click.UsageError(f"--scheduler does not go with --engine {options['engine']}.")
+    return "dask" if options["scheduler"] else str(options["engine"])
+
+
+def fit_from(
+    options: Options,
+    settings: Settings,
+    table: Table,
+    *,
+    labels: Sequence[int] = (),
+    clustering: bool = False,
+) -> tuple[Model, str]:
+    from lcic.engines.table_fit import Engine, fit_table
+
+    engine = Engine(engine_name(options), options["scheduler"], options["memory_limit"])
+    weights = one_column(table, options["weights"], "--weights")
+    reserved = [*labels, *([] if weights is None else [weights])]
+    features = table.features(options["columns"], options["exclude"], reserved)
+    return fit_table(
+        table, features, weights, options["missing"], settings, engine, clustering=clustering
+    )

@@ -1,0 +1,98 @@
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from lcic.cli.describe import fit_lines, headline
+from lcic.cli.options import Options, json_option, load_model, model_argument, runs, write_json
+from lcic.cli.terminal import Terminal, console
+from lcic.names import printable
+
+if TYPE_CHECKING:
+    from rich.table import Table
+
+    from lcic.model.component import Component
+    from lcic.model.model import Model
+    from lcic.univariate.marginal import Marginal
+
+_SPARK_WIDTH = 14
+_OTHER_COLUMNS = 37  # what the table needs beside its loadings
+
+
+@click.command("inspect")
+@model_argument
+@json_option
+@runs
+def command(options: Options, terminal: Terminal) -> None:
+    """Show what was fitted, how, and what was chosen and why.
+
+    \b
+    Example:
+      lcic inspect model.npz
+    """
+    model = load_model(options["model"])
+    terminal.end_bar()
+    if options["json"]:
+        write_json(_as_record(model))
+        return
+    screen = console(stderr=False)
+    screen.print(headline(model), style="bold")
+    for line in [f"Columns: {', '.join(model.columns)}", *fit_lines(model)]:
+        screen.print(printable(line))
+    bars = " ▁▂▃▄▅▆▇█" if screen.encoding.startswith("utf") else " .:-=+*#@"
+    for index, component in enumerate(model.components):
+        screen.print()
+        if len(model.components) > 1:
+            screen.print(f"Component {index}, weight {model.weights[index]:.3f}", style="bold")
+        screen.print(_axes_table(model, component, bars, max(screen.width - _OTHER_COLUMNS, 20)))
+
+
+def _axes_table(model: Model, component: Component, bars: str, room: int) -> Table:
+    from rich.table import Table
+
+    from lcic.analysis.geometry import loadings, main_terms
+
+    table = Table(box=None, pad_edge=False, padding=(0, 1, 0, 0))
+    for title in ("axis", "sd", "knots"):
+        table.add_column(title, justify="right", no_wrap=True)
+    for title in ("density", "main loadings (standardised)"):
+        table.add_column(title, no_wrap=True)
+    axes = zip(component.marginals, loadings(component), strict=True)
+    for number, (marginal, direction) in enumerate(axes, 1):
+        table.add_row(
+            str(number),
+            f"{marginal.var() ** 0.5:.3g}",
+            str(len(marginal.knots)),
+            _sparkline(marginal, bars),
+            main_terms(direction, model.independent_names, room),
+        )
+    return table
+
+
+def _sparkline(marginal: Marginal, bars: str) -> str:
+    import numpy as np
+
+    low, high = marginal.ppf([0.005, 0.995])
+    masses = np.diff(marginal.cdf(np.linspace(low, high, _SPARK_WIDTH + 1)))
+    heights = np.ceil(masses / masses.max() * (len(bars) - 1) - 0.01)
+    return "".join(bars[int(height)] for height in heights)
+
+
+def _as_record(model: Model) -> dict[str, Any]:
+    """The model file's document, with a few figures in place of each marginal's knots."""
+    from lcic.model.document import to_document
+
+    document = to_document(model)
+    for entry, component in zip(document["components"], model.components, strict=True):
+        entry["centre"], entry["unmixing"] = component.centre.tolist(), component.unmixing.tolist()
+        entry["marginals"] = [
+            {
+                "knots": len(marginal.knots),
+                "mean": marginal.mean(),
+                "sd": marginal.var() ** 0.5,
+                "entropy": marginal.entropy(),
+            }
+            for marginal in component.marginals
+        ]
+    return document

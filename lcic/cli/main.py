@@ -1,0 +1,124 @@
+"""The entry point: finds the command, and turns every ending into an exit status."""
+
+import gc
+import importlib
+import os
+import signal
+import sys
+from types import FrameType
+from typing import Any, NoReturn
+
+import click
+
+from lcic import __version__
+from lcic.cli.terminal import say
+from lcic.errors import LcicError, OptionError
+
+COMMANDS = (
+    "fit",
+    "evaluate",
+    "sample",
+    "cluster",
+    "inspect",
+    "plot",
+    "check",
+    "compare",
+    "transform",
+)
+
+
+class Stopped(BaseException):
+    """A signal, raised so that temporary files are removed on the way out."""
+
+
+class Commands(click.Group):
+    """Imports only the command that is run."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        command: click.Command = importlib.import_module(f"lcic.cli.{cmd_name}").command
+        return command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError:  # the reader has what it wanted
+            return 0
+
+
+@click.group(
+    cls=Commands,
+    invoke_without_command=True,
+    subcommand_metavar="COMMAND [ARGS]...",
+    context_settings={"help_option_names": ["-h", "--help"], "auto_envvar_prefix": "LCIC"},
+)
+@click.version_option(__version__, prog_name="lcic")
+@click.pass_context
+def lcic(context: click.Context) -> int:
+    """Estimate the density of a table with log-concave independent components.
+
+    \b
+    Example:
+      lcic fit data.csv -o model.npz
+      lcic evaluate model.npz new.csv --keep id
+      lcic sample model.npz -n 1000
+    """
+    if context.invoked_subcommand is None:
+        click.echo(context.get_help(), err=True)
+    return 2
+
+
+def main() -> NoReturn:
+    gc.set_threshold(100_000)  # collecting during imports is a tenth of a small run
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(number) != signal.SIG_IGN:  # as nohup leaves it
+            signal.signal(number, _stop)
+    try:
+        status = _run()
+    except Stopped as stopped:
+        # Die of the signal itself, so that a calling shell knows to stop too.
+        signal.signal(stopped.args[0], signal.SIG_DFL)
+        signal.raise_signal(stopped.args[0])
+        status = 128 + stopped.args[0]
+    try:
+        if sys.stdout is not None:
+            sys.stdout.flush()
+    except OSError:  # already dealt with, and Python would complain of it again at exit
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    gc.freeze()
+    sys.exit(status)
+
+
+def _run() -> int:
+    try:
+        return int(lcic.main(prog_name="lcic", standalone_mode=False) or 0)
+    except click.UsageError as error:
+        path = error.ctx.command_path if error.ctx else "lcic"
+        return _fail(f"{error.format_message()}\nSee '{path} --help'.", 2)
+    except OptionError as error:
+        return _fail(str(error), 2)
+    except LcicError as error:
+        return _fail(str(error), 1)
+    except OSError as error:
+        return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error), 1)
+    except MemoryError:
+        return _fail("out of memory. For a fit, try --engine stream.", 1)
+    except Exception as error:
+        if os.environ.get("LCIC_TRACEBACK"):
+            raise
+        detail = " ".join(f"{type(error).__name__}: {error}".split())
+        return _fail(f"a fault in lcic itself ({detail}).\nLCIC_TRACEBACK=1 shows where.", 1)
+
+
+def _fail(message: str, status: int) -> int:
+    say(f"lcic: error: {message}")
+    return status
+
+
+def _stop(number: int, frame: FrameType | None) -> None:
+    signal.signal(number, signal.SIG_IGN)  # a second one must not cut the clean-up short
+    raise Stopped(number)

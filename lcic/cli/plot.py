@@ -1,0 +1,59 @@
+import os
+
+import click
+
+from lcic.cli import options as shared
+from lcic.cli.terminal import Terminal
+from lcic.files import atomic_output, check_output
+from lcic.names import NameIndex
+
+_FORMATS = ("png", "svg", "pdf")
+
+
+@click.command("plot")
+@shared.model_argument
+@click.argument("data", nargs=-1, type=shared.PATH)
+@click.option(
+    "-o",
+    "--output",
+    type=shared.PATH,
+    metavar="FIG",
+    required=True,
+    help="A .png, .svg or .pdf file, or - for PNG on stdout.",
+)
+@click.option(
+    "--columns",
+    metavar="A,B",
+    help="The two columns for the contours. Default: the leading principal directions.",
+)
+@shared.reading_options
+@shared.runs
+def command(options: shared.Options, terminal: Terminal) -> None:
+    """Draw a model, over the rows of DATA if given.
+
+    \b
+    Example:
+      lcic plot model.npz data.csv --columns height,weight -o model.png
+    """
+    output = options["output"]
+    format = os.path.splitext(output)[1][1:].lower() or _FORMATS[0]
+    if format not in _FORMATS:
+        raise click.UsageError(f"FIG must end in .png, .svg or .pdf, not .{format}.")
+    check_output(output, [options["model"], *options["data"]])
+
+    from lcic.analysis.plot import save_figure, subsample
+    from lcic.engines.scoring import model_chunks
+
+    model, pair = shared.load_model(options["model"], options["data"]), None
+    if options["columns"] is not None:
+        index = NameIndex(model.independent_names, "the model's density")
+        if len(pair := index.select(options["columns"], "--columns")) != 2:
+            raise click.UsageError("--columns takes two different columns.")
+    values = subsample([], len(model.columns))
+    if options["data"]:
+        with shared.read_table(options, options["data"]) as table:
+            pieces = (chunk.values for chunk in model_chunks(model, table))
+            values = subsample(pieces, len(model.columns))
+    with atomic_output(output) as file:
+        save_figure(model, values[:, model.independent], pair, file, format)
+    terminal.summary(f"Drew {output}")

@@ -1,0 +1,1 @@
+"""Tables as sources of rows for a fit: in memory, streamed, or on a Dask cluster."""

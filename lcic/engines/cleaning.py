@@ -1,0 +1,105 @@
+"""From a table's chunks to usable rows, with a count of what was dropped."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from lcic.arrays import Mask
+from lcic.errors import DataError, warn
+from lcic.fitting.rows import Rows
+from lcic.names import shown
+from lcic.tables import Chunk
+
+
+@dataclass
+class Incidents:
+    """How often something happened to a row, and where it first did."""
+
+    count: int = 0
+    first: str = ""
+
+    def note_cells(self, cells: Mask, chunk: Chunk, names: Sequence[str]) -> None:
+        rows = cells.any(axis=1)
+        if not self.count and rows.any():
+            row = int(rows.argmax())
+            self.first = f"{chunk.place(row)}, column {shown(names[int(cells[row].argmax())])}"
+        self.count += int(rows.sum())
+
+    def merge(self, later: Incidents) -> None:
+        self.count += later.count
+        self.first = self.first or later.first
+
+
+class Tally:
+    def __init__(self) -> None:
+        self.read = 0
+        self.used = 0
+        self.weightless = 0
+        self.missing = Incidents()
+        self.infinite = Incidents()
+
+    def merge(self, later: Tally) -> None:
+        self.read += later.read
+        self.used += later.used
+        self.weightless += later.weightless
+        self.missing.merge(later.missing)
+        self.infinite.merge(later.infinite)
+
+    def report(self) -> None:
+        for incidents, what in ((self.missing, "a missing"), (self.infinite, "an infinite")):
+            if incidents.count:
+                warn(
+                    f"dropped {incidents.count} of {self.read} rows for {what} value; "
+                    f"the first is at {incidents.first}"
+                )
+        if self.weightless and not self.used:
+            raise DataError("all the weights are zero, so there is nothing to fit")
+
+
+@dataclass(frozen=True)
+class Cleaner:
+    names: tuple[str, ...]  # of the chunk's columns; the weights, if any, come last
+    weighted: bool
+    missing: str
+
+    @property
+    def width(self) -> int:
+        return len(self.names) - self.weighted
+
+    def no_rows(self) -> Rows:
+        return Rows(np.empty((0, self.width)))
+
+    def rows(self, chunk: Chunk, tally: Tally) -> Rows:
+        values = chunk.values
+        rows = Rows(values[:, :-1], values[:, -1].copy()) if self.weighted else Rows(values)
+        usable = np.ones(len(values), dtype=bool)
+        if rows.weights is not None:
+            if (negative := rows.weights < 0).any():
+                row = int(negative.argmax())
+                raise DataError(
+                    f"{chunk.place(row)}, column {shown(self.names[-1])}: the weight "
+                    f"{rows.weights[row]:g} is negative. A weight counts how often a row was seen."
+                )
+            usable = rows.weights != 0
+            tally.weightless += int((~usable).sum())
+        finite = np.isfinite(values)
+        if not finite.all():
+            infinite = np.isinf(values) & usable[:, None]
+            tally.infinite.note_cells(infinite, chunk, self.names)
+            others = usable & ~infinite.any(axis=1)
+            tally.missing.note_cells(np.isnan(values) & others[:, None], chunk, self.names)
+            usable &= finite.all(axis=1)
+            self._refuse_if_strict(tally)
+        tally.read += len(values)
+        tally.used += int(usable.sum())
+        return rows if usable.all() else rows.take(usable)
+
+    def _refuse_if_strict(self, tally: Tally) -> None:
+        for incidents, what in ((tally.missing, "missing"), (tally.infinite, "infinite")):
+            if self.missing == "error" and incidents.count:
+                raise DataError(
+                    f"{incidents.first}: the value is {what}. --missing drop skips such rows."
+                )

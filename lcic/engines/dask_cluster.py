@@ -1,0 +1,100 @@
+"""Running the parts of a pass on dask.distributed."""
+
+import logging
+import pickle
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from typing import Any
+
+from lcic.engines.stream import Runner
+from lcic.errors import DataError, LcicError, MissingExtraError
+from lcic.tables import Part
+from lcic.threads import job_count, limit_jobs
+
+CONNECT_SECONDS = 5
+WORKER_WAIT_SECONDS = 60
+_IN_FLIGHT = 1024  # parts; bounds the summaries that wait on workers to be merged
+_LOOPBACK = "127.0.0.1"
+
+
+@contextmanager
+def dask_runner(address: str | None, parts: list[Part]) -> Iterator[Runner]:
+    """Use the cluster at `address`, or start a local one and stop it afterwards."""
+    if not all(part.portable for part in parts):
+        raise DataError(
+            "--engine dask needs files that its workers can open. For a pipe, use --engine stream."
+        )
+    try:
+        import distributed
+    except ImportError:
+        raise MissingExtraError("dask", "--engine dask") from None
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    with ExitStack() as resources:
+        target = address or resources.enter_context(_local_cluster(min(job_count(), len(parts))))
+        try:
+            client = distributed.Client(target, timeout=CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError):
+            raise LcicError(
+                f"no Dask scheduler answers at {address}. Start one, or leave out --scheduler."
+            ) from None
+        resources.callback(client.close)
+        try:
+            yield partial(_run, client)
+        except distributed.KilledWorker:
+            raise LcicError("Dask workers keep dying on one part. See their logs.") from None
+        except distributed.CancelledError:
+            raise LcicError(f"lost the Dask scheduler at {address or _LOOPBACK}") from None
+
+
+def _local_cluster(workers: int) -> Any:
+    from distributed import LocalCluster
+
+    return LocalCluster(
+        n_workers=max(workers, 1),
+        threads_per_worker=1,
+        host=_LOOPBACK,
+        dashboard_address=None,
+        # Without a dashboard the scheduler still serves HTTP; keep that local and empty.
+        scheduler_kwargs={"dashboard_address": f"{_LOOPBACK}:0", "dashboard": False},
+        silence_logs=logging.CRITICAL,
+    )
+
+
+def _run(
+    client: Any, function: Callable[..., Any], jobs: Iterable[tuple[Any, ...]]
+) -> Iterator[Any]:
+    # As a task, the function reaches each worker once, and outlives any worker's death.
+    # As bytes, Dask does not look inside it.
+    shared = client.submit(pickle.loads, pickle.dumps(function), pure=False)
+    waiting: deque[Any] = deque()
+    for job in jobs:
+        waiting.append(client.submit(_call, shared, pickle.dumps(job), pure=False))
+        if len(waiting) >= _IN_FLIGHT:
+            yield _result(client, waiting.popleft())
+    while waiting:
+        yield _result(client, waiting.popleft())
+
+
+def _call(function: Callable[..., Any], job: bytes) -> Any:
+    with limit_jobs(1):
+        return function(*pickle.loads(job))
+
+
+def _result(client: Any, future: Any) -> Any:
+    """A cluster with no workers would wait for ever, which an unattended job must not."""
+    from distributed import wait
+
+    deserted = 0
+    while deserted < WORKER_WAIT_SECONDS:
+        try:
+            wait(future, timeout=1)
+        except TimeoutError:
+            deserted = 0 if client.nthreads() else deserted + 1
+            continue
+        try:
+            return future.result()
+        except ImportError as error:
+            raise LcicError(f"the Dask workers need this version of lcic: {error}") from None
+    raise LcicError(f"the Dask cluster has had no workers for {WORKER_WAIT_SECONDS} seconds")

@@ -1,0 +1,72 @@
+"""Reading a whole table into memory, and knowing when not to."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+
+from lcic.engines.cleaning import Cleaner, Tally
+from lcic.fitting.rows import Rows
+from lcic.fitting.source import MemorySource
+from lcic.progress import report
+from lcic.tables import Table
+
+_PEAK_BYTES_A_CELL = 3 * 8
+
+
+def load_table(
+    table: Table, columns: list[int], cleaner: Cleaner, memory_limit: float
+) -> MemorySource | None:
+    """None if the fit would need more than `memory_limit` bytes."""
+    most_rows = memory_limit / (_PEAK_BYTES_A_CELL * len(columns))
+    expected = table.estimated_rows()
+    if expected > most_rows:
+        return None
+    # Pages that are never written cost nothing, so room to spare is free.
+    store = np.empty((len(columns), expected + expected // 4 + 16))
+    tally = Tally()
+    for chunk in table.chunks(columns):
+        start = tally.used
+        rows = cleaner.rows(chunk, tally)
+        if tally.used > most_rows:
+            return None
+        if tally.used > store.shape[1]:
+            earlier, store = store[:, :start], np.empty((len(columns), 2 * tally.used))
+            store[:, :start] = earlier
+            del earlier
+        store[: cleaner.width, start : tally.used] = rows.values.T
+        if rows.weights is not None:
+            store[-1, start : tally.used] = rows.weights
+        report("reading", tally.read / max(expected, tally.read, 1))
+    tally.report()
+    filled = store[:, : tally.used]
+    return MemorySource(Rows(filled[: cleaner.width].T, filled[-1] if cleaner.weighted else None))
+
+
+def default_memory_limit(root: Path = Path("/")) -> float:
+    """Half of the machine's memory, or of its container's limit if that is lower."""
+    physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    return min([physical, *_cgroup_limits(root)]) / 2
+
+
+def _cgroup_limits(root: Path) -> list[int]:
+    """Version 2 and version 1, at every level from the process's own group up to the top."""
+    limits = []
+    for line in _text_of(root / "proc/self/cgroup").splitlines() or ["0::/"]:
+        _, controllers, group = line.split(":", 2)
+        if controllers and "memory" not in controllers.split(","):
+            continue
+        folder, name = ("memory", "memory.limit_in_bytes") if controllers else ("", "memory.max")
+        own = Path(group.lstrip("/"))
+        for level in (own, *own.parents):
+            text = _text_of(root / "sys/fs/cgroup" / folder / level / name).strip()
+            if text.isdigit():
+                limits.append(int(text))
+    return limits
+
+
+def _text_of(path: Path) -> str:
+    try:
+        return path.read_text()
+    except OSError:
+        return ""

@@ -1,0 +1,149 @@
+"""A saved model applied to a table, chunk by chunk."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lcic.analysis.p_values import Reference
+from lcic.arrays import Floats, Integers
+from lcic.engines.cleaning import Incidents
+from lcic.errors import warn
+from lcic.fitting.rows import Rows
+from lcic.model.model import Model
+from lcic.names import listed, shown
+from lcic.progress import report
+from lcic.tables import Chunk, Table, TableWriter
+
+
+def model_columns(model: Model, table: Table) -> list[int]:
+    layout = model.record.get("table", {})
+    return table.match(model.columns, layout.get("positions"), layout.get("width"))
+
+
+class Oddities:
+    """Rows that a model cannot score as they stand, gathered for one warning of each kind."""
+
+    def __init__(self, model: Model) -> None:
+        self.rows = 0
+        self.missing, self.infinite = Incidents(), Incidents()
+        self.broken = [Incidents() for _ in model.derived]
+
+    def watch(self, model: Model, chunks: Iterable[Chunk]) -> Iterator[Chunk]:
+        for chunk in chunks:
+            self.rows += len(chunk.values)
+            if not np.isfinite(chunk.values).all():
+                self.missing.note_cells(np.isnan(chunk.values), chunk, model.columns)
+                self.infinite.note_cells(np.isinf(chunk.values), chunk, model.columns)
+            masks = model.broken_relations(chunk.values)
+            for incidents, relation, rows in zip(self.broken, model.derived, masks, strict=True):
+                incidents.note_cells(rows[:, None], chunk, [model.columns[relation.column]])
+            yield chunk
+
+    def merge(self, later: Oddities) -> None:
+        self.rows += later.rows
+        for own, other in zip(self._kinds(), later._kinds(), strict=True):
+            own.merge(other)
+
+    def report(self, model: Model) -> None:
+        faults = [
+            "have a missing value, and no result",
+            "have an infinite value, and no result",
+            *(f"break the relation {shown(model.formula(each))}" for each in model.derived),
+        ]
+        for incidents, fault in zip(self._kinds(), faults, strict=True):
+            if incidents.count:
+                warn(
+                    f"{incidents.count} of {self.rows} rows {fault}; "
+                    f"the first is at {incidents.first}"
+                )
+
+    def _kinds(self) -> list[Incidents]:
+        return [self.missing, self.infinite, *self.broken]
+
+
+def model_chunks(model: Model, table: Table, carried: Sequence[int] = ()) -> Iterator[Chunk]:
+    """The table's rows in the model's columns. Warns of odd rows at the end."""
+    oddities, expected = Oddities(model), table.estimated_rows()
+    for chunk in oddities.watch(model, table.chunks(model_columns(model, table), carried)):
+        report("reading", oddities.rows / expected if oddities.rows <= expected > 0 else None)
+        yield chunk
+    oddities.report(model)
+
+
+def output_names(table: Table, carried: Sequence[int], results: Sequence[str]) -> list[str]:
+    """Carried columns come first. One that has a result's name gives way to the result."""
+    names = [table.names[column] for column in carried]
+    if clashes := [name for name in names if name in results]:
+        warn(f"the input has a column {listed(clashes)} too; it is carried with the suffix _input")
+    return [*(f"{name}_input" if name in results else name for name in names), *results]
+
+
+def label_column(labels: Integers) -> Any:
+    return np.ma.masked_less(labels, 0)
+
+
+class ScoreTotals:
+    def __init__(self) -> None:
+        self.rows = 0
+        self.outside = 0  # of the support
+        self.finite = Rows(np.empty((0, 1))).moments
+
+    def add(self, log_density: Floats) -> None:
+        self.rows += len(log_density)
+        self.outside += int((log_density == -np.inf).sum())
+        with np.errstate(over="ignore", invalid="ignore"):
+            scores = Rows(log_density[np.isfinite(log_density), None])
+            self.finite = self.finite.merge(scores.moments)
+
+    def merge(self, later: ScoreTotals) -> None:
+        self.rows += later.rows
+        self.outside += later.outside
+        self.finite = self.finite.merge(later.finite)
+
+    def as_record(self) -> dict[str, Any]:
+        """JSON has no infinity, so a mean of minus infinity is null."""
+        count = self.finite.count
+        mean = float(self.finite.mean[0]) if count and not self.outside else math.nan
+        error = math.sqrt(self.finite.covariance[0, 0] / (count - 1)) if count > 1 else math.nan
+        return {
+            "rows": self.rows,
+            "scored": count + self.outside,
+            "mean_log_density": mean if math.isfinite(mean) else None,
+            "std_error": error if math.isfinite(mean + error) else None,
+        }
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    model: Model
+    density: bool
+    reference: Reference | None
+
+    @property
+    def names(self) -> list[str]:
+        return ["log_density", *["density"] * self.density, *["p_value"] * bool(self.reference)]
+
+    def run(
+        self, chunks: Iterable[Chunk], writer: TableWriter | None, names: list[str]
+    ) -> ScoreTotals:
+        totals = ScoreTotals()
+        for chunk in chunks:
+            log_density = self.model.log_density(chunk.values)
+            totals.add(log_density)
+            if writer is not None:
+                writer.write(names, [*chunk.carried, *self._results(log_density)])
+        return totals
+
+    def _results(self, log_density: Floats) -> Iterator[Floats]:
+        yield log_density
+        if self.density:
+            with np.errstate(over="ignore"):
+                density = np.exp(log_density)
+            yield density
+        if self.reference:
+            yield self.reference.p_values(log_density)

@@ -1,0 +1,61 @@
+"""A table that is read afresh on every pass, part by part, here or on a cluster."""
+
+import functools
+from collections.abc import Callable, Iterable, Iterator
+from itertools import accumulate
+from typing import Any
+
+from lcic.engines.cleaning import Cleaner, Tally
+from lcic.errors import DataError
+from lcic.fitting.rows import Rows
+from lcic.fitting.source import Summary
+from lcic.progress import advance
+from lcic.tables import Part
+from lcic.threads import serial_blas
+
+# Like `itertools.starmap`: applies one function to each tuple, and yields the results in order.
+Runner = Callable[[Callable[..., Any], Iterable[tuple[Any, ...]]], Iterator[Any]]
+
+
+class StreamSource:
+    def __init__(self, parts: list[Part], cleaner: Cleaner, runner: Runner) -> None:
+        self._parts = parts
+        self._cleaner = cleaner
+        self._runner = runner
+        self._sizes: list[int] | None = None  # known after the first pass
+
+    def scan(
+        self,
+        summarise: Callable[[Rows, int], Summary],
+        merge: Callable[[Summary, Summary], Summary],
+    ) -> Summary:
+        starts = accumulate(self._sizes or [0] * len(self._parts), initial=0)
+        task = functools.partial(scan_part, self._cleaner, summarise, merge)
+        summary, tally, sizes = summarise(self._cleaner.no_rows(), 0), Tally(), []
+        for part_summary, part_tally in self._runner(task, zip(self._parts, starts, strict=False)):
+            summary = merge(summary, part_summary)
+            tally.merge(part_tally)
+            sizes.append(part_tally.used)
+            advance(len(sizes) / len(self._parts))
+        if self._sizes is None:
+            tally.report()
+        elif sizes != self._sizes:
+            raise DataError("the input changed between two passes. Fit a copy that holds still.")
+        self._sizes = sizes
+        return summary
+
+
+def scan_part(
+    cleaner: Cleaner,
+    summarise: Callable[[Rows, int], Summary],
+    merge: Callable[[Summary, Summary], Summary],
+    part: Part,
+    start: int,
+) -> tuple[Summary, Tally]:
+    tally = Tally()
+    with serial_blas:
+        summary = summarise(cleaner.no_rows(), start)
+        for chunk in part.chunks():
+            first_row = start + tally.used
+            summary = merge(summary, summarise(cleaner.rows(chunk, tally), first_row))
+    return summary, tally
