@@ -50,6 +50,23 @@ def uniforms(d):
     return [stats.uniform(-1, 2)] * d
 
 
+def assorted(d, rng):
+    """Skewed, sharp-edged, peaked and Gaussian sources: the dearest kind for the default fit."""
+    shapes = [stats.gamma(3), stats.uniform(-2, 4), stats.laplace(), stats.norm()]
+    return rotated([shapes[axis % len(shapes)] for axis in range(d)], rng)
+
+
+def skewed_groups(n, d, k, rng, distance, shape=2.0):
+    """Rows from k rotated gamma groups about `distance` standard deviations apart, and labels."""
+    corners = np.eye(max(k, d))[:k, :d] if k <= d else np.outer(np.arange(k), np.eye(d)[0]) * 2**0.5
+    centres = corners @ rotation(d, rng) * distance / 2**0.5
+    labels = rng.integers(k, size=n)
+    rows = (rng.gamma(shape, size=(n, d)) - shape) / shape**0.5
+    for label, centre in enumerate(centres):
+        rows[labels == label] = rows[labels == label] @ rotation(d, rng) + centre
+    return rows, labels
+
+
 # name: rows, the truth from a generator, and the unmixing that the paper would use
 SETTINGS = {
     "normal d=4": (1000, lambda rng: rotated(normals(4), rng), "pca"),

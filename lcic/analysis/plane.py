@@ -24,7 +24,7 @@ class PlaneDensity:
     def levels(self, masses: list[float]) -> Floats:
         """The heights whose contours enclose these shares of the mass."""
         heights = np.sort(self.density.ravel())[::-1]
-        return np.interp(np.array(masses) * heights.sum(), heights.cumsum(), heights)
+        return np.asarray(np.interp(np.array(masses) * heights.sum(), heights.cumsum(), heights))
 
 
 def density_on_plane(component: Component, plane: Floats) -> PlaneDensity:

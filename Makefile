@@ -1,0 +1,55 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALLED := $(VENV)/.installed
+KERNEL := $(wildcard lcic/univariate/*.pyx lcic/univariate/*.pxi)
+
+.PHONY: demo test lint bench accuracy paper clean
+
+demo: $(INSTALLED)
+	@mkdir -p build/demo
+	$(BIN)/lcic fit sample_data/breast_cancer.csv --exclude id,diagnosis -o build/demo/cancer.npz -v
+	$(BIN)/lcic evaluate build/demo/cancer.npz sample_data/breast_cancer.csv --keep id | head -4
+	$(BIN)/lcic fit sample_data/synthetic.csv --exclude id -o build/demo/model.npz
+	$(BIN)/lcic evaluate build/demo/model.npz sample_data/synthetic_new.parquet --keep id | head -4
+	$(BIN)/lcic fit - -o - --exclude id < sample_data/synthetic.csv | $(BIN)/lcic sample - -n 3
+
+test: $(INSTALLED)
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4
+
+lint: $(VENV)/.linters
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(INSTALLED)
+	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/solver.py
+	$(BIN)/python benchmarks/scale.py
+
+accuracy: $(INSTALLED)
+	$(BIN)/python benchmarks/accuracy.py
+	$(BIN)/python benchmarks/clustering.py
+	$(BIN)/python benchmarks/real_density.py
+	$(BIN)/python benchmarks/alarms.py
+
+paper: $(INSTALLED)
+	$(BIN)/python benchmarks/paper.py build/paper
+
+clean:
+	rm -rf $(VENV) build dist *.egg-info lcic/univariate/_kernel.c lcic/univariate/*.so
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+# An editable install compiles the kernel in place, but no bytecode.
+$(INSTALLED): pyproject.toml $(KERNEL) | $(BIN)/python
+	rm -f lcic/univariate/_kernel.c
+	$(BIN)/python -m pip install --quiet --editable ".[test]"
+	$(BIN)/python -m compileall -q lcic
+	touch $@
+
+$(VENV)/.linters: $(INSTALLED)
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@
