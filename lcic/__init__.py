@@ -11,7 +11,7 @@ from lcic.errors import DataError, LcicError, LcicWarning, ModelError, OptionErr
 
 if TYPE_CHECKING:
     from lcic.analysis.hellinger import hellinger2
-    from lcic.fitting.api import fit
+    from lcic.api import fit
     from lcic.model.containers import load
     from lcic.model.model import Model
     from lcic.univariate.estimators import fit_univariate
@@ -36,7 +36,7 @@ __all__ = [
 _HOMES = {
     "Marginal": "lcic.univariate.marginal",
     "Model": "lcic.model.model",
-    "fit": "lcic.fitting.api",
+    "fit": "lcic.api",
     "fit_univariate": "lcic.univariate.estimators",
     "hellinger2": "lcic.analysis.hellinger",
     "load": "lcic.model.containers",

@@ -7,9 +7,9 @@ from typing import Any, Self
 
 import numpy as np
 
+from lcic.api import resolve_unmixing
 from lcic.arrays import Floats, Integers, checked_weights
 from lcic.errors import MissingExtraError
-from lcic.fitting.api import resolve_unmixing
 from lcic.fitting.pipeline import fit_source
 from lcic.fitting.rows import Rows
 from lcic.fitting.source import MemorySource

@@ -2,6 +2,7 @@
 
 import functools
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -48,6 +49,14 @@ class _SerialBlas:
         self._lock = threading.Lock()
         self._callers = 0
         self._limit: Any = None
+
+    def hold_from_start(self) -> None:
+        """For a whole process. Before BLAS loads, this spares the search for it afterwards."""
+        for name in ("OPENBLAS", "MKL", "BLIS"):
+            os.environ[f"{name}_NUM_THREADS"] = "1"
+        os.environ["VECLIB_MAXIMUM_THREADS"] = "1"
+        if "numpy" not in sys.modules:
+            self._callers += 1
 
     @functools.cached_property
     def _libraries(self) -> Any:

@@ -110,7 +110,7 @@ fit_options = together(
 def settings_from(options: Options) -> Settings:
     given = {name: options[name] for name in SETTINGS if options[name] is not None}
     if given.get("unmixing", "auto") not in CHOICES["unmixing"]:
-        from lcic.fitting.api import resolve_unmixing
+        from lcic.api import resolve_unmixing
 
         given["unmixing"] = resolve_unmixing(given["unmixing"])
     return Settings(**given)

@@ -14,7 +14,7 @@ import click
 from lcic.cli.terminal import Terminal
 from lcic.files import atomic_output, check_output
 from lcic.settings import CHOICES
-from lcic.threads import limit_jobs, usable_cpus
+from lcic.threads import limit_jobs, serial_blas, usable_cpus
 
 if TYPE_CHECKING:
     from lcic.model.model import Model
@@ -82,9 +82,8 @@ def runs(function: Callable[[Options, Terminal], int | None]) -> Function:
     @functools.wraps(function)
     def run(**options: Any) -> int | None:
         jobs = options["jobs"] or usable_cpus()
-        # The libraries size their pools from these as they load.
-        for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
-            os.environ[name] = "1"
+        serial_blas.hold_from_start()
+        # Arrow sizes its pools from these as it loads.
         os.environ["OMP_NUM_THREADS"] = os.environ["ARROW_IO_THREADS"] = str(jobs)
         terminal = Terminal(verbose=options["verbose"], quiet=options["quiet"])
         with limit_jobs(jobs), terminal.attending():

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -59,8 +60,7 @@ class Tally:
             raise DataError("all the weights are zero, so there is nothing to fit")
 
 
-@dataclass(frozen=True)
-class Cleaner:
+class Cleaner(NamedTuple):
     names: tuple[str, ...]  # of the chunk's columns; the weights, if any, come last
     weighted: bool
     missing: str

@@ -4,7 +4,8 @@ import itertools
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 from lcic.engines.cleaning import Cleaner
 from lcic.engines.memory import default_memory_limit, load_table
@@ -17,8 +18,7 @@ from lcic.settings import Settings
 from lcic.tables import Table
 
 
-@dataclass(frozen=True)
-class Engine:
+class Engine(NamedTuple):
     name: str
     scheduler: str | None
     memory_limit: float | None

@@ -6,6 +6,7 @@ import functools
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -49,8 +50,7 @@ class Side:
         return chosen if self.first else ~chosen
 
 
-@dataclass(frozen=True)
-class View:
+class View(NamedTuple):
     """Which rows and columns of a chunk count, and what their weights are multiplied by."""
 
     columns: list[int]
@@ -99,7 +99,7 @@ class Dataset:
         if share is None:
             return self, self
         sides = [Side(share, self.count, self.seed, first) for first in (True, False)]
-        first, second = (self.narrowed(replace(self.view, side=side)) for side in sides)
+        first, second = (self.narrowed(self.view._replace(side=side)) for side in sides)
         sizes = [int(side.holds(self.drawn_at).sum()) for side in sides]
         if sizes[0] <= len(self.view.columns) or sizes[1] < 2:
             raise DataError(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,8 +29,7 @@ RESAMPLE_FLOOR = 1e-7
 RESAMPLES_A_ROW = 8  # M = N = 4n
 
 
-@dataclass(frozen=True)
-class Run:
+class Run(NamedTuple):
     mixture: Mixture
     likelihood: float
     iterations: int

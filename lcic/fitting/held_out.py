@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,8 +26,7 @@ _CUTOFF = 1e-3  # of a responsibility; smaller ones cannot change a choice
 _REFINEMENT_TRIALS = 30
 
 
-@dataclass(frozen=True)
-class Score:
+class Score(NamedTuple):
     """The log-density of each held-out row."""
 
     values: Floats
@@ -44,8 +44,7 @@ class Score:
         return Score(self.values - other.values, self.shares)
 
 
-@dataclass(frozen=True)
-class Fold:
+class Fold(NamedTuple):
     groups: list[Rows]  # the training rows, weighted for each component
     held_out: Rows
     overlap: float  # the share of weight that rows give to other than their likeliest component

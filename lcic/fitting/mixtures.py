@@ -81,7 +81,7 @@ def fit_mixture(data: Dataset, count: int, recipe: Recipe, settings: Settings) -
             report(f"EM on every row, pass {number} of {_PASSES}")
             rest = data.split(settings.split_share)[1]
             mixture = _em_pass(rest, mixture, recipe if number == _PASSES else working)
-    return replace(run, mixture=mixture.largest_first())
+    return run._replace(mixture=mixture.largest_first())
 
 
 def _em_pass(data: Dataset, mixture: Mixture, recipe: Recipe) -> Mixture:

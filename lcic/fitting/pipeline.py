@@ -51,7 +51,7 @@ def _fit(
     # A few far rows would swamp the held-out scores. Many are a tail, or a group, to be fitted.
     far = int(screening.fences.outside(data.sample.values).sum())
     stray = far < data.sample.width + 4 and (far > 0 or not data.all_drawn)
-    tame = data.narrowed(replace(data.view, fences=screening.fences)) if stray and far else data
+    tame = data.narrowed(data.view._replace(fences=screening.fences)) if stray and far else data
     record: dict[str, Any] = {}
     if settings.components == "auto":
         count, record["k_scores"] = choose_count(tame.sample, steps, settings, fewest=clustering)
@@ -65,7 +65,7 @@ def _fit(
         component = fit_single(data, choice, settings)
         return Mixture.of(component), record | {"widest_gap": widest_gap(component, trial)}
     if stray:
-        tame = data.narrowed(replace(data.view, fences=screening.fences))
+        tame = data.narrowed(data.view._replace(fences=screening.fences))
         _warn_of_outliers(prepared, names, screening, "is left out of the mixture's fit")
     run = fit_mixture(tame, count, choice.recipe, settings)
     _warn_of_mixture(run.mixture, count, names, screening)

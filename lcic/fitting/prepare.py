@@ -1,7 +1,8 @@
 """The first two passes: check that the rows can be fitted, and set derived columns aside."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,8 +23,7 @@ from lcic.settings import Settings
 _NARROWEST, _LARGEST = 1e-140, 1e140
 
 
-@dataclass(frozen=True)
-class Prepared:
+class Prepared(NamedTuple):
     data: Dataset  # of the independent columns
     survey: Survey  # of all the columns
     derived: tuple[Derived, ...]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,8 +16,7 @@ _FEW_VALUES = 8
 _FENCE = 3.0  # widths of a column's central 98% beyond it: 16 standard deviations, if Gaussian
 
 
-@dataclass(frozen=True)
-class Fences:
+class Fences(NamedTuple):
     low: Floats
     high: Floats
 
@@ -29,8 +28,7 @@ class Fences:
         return rows.take(~far) if far.any() else rows
 
 
-@dataclass(frozen=True)
-class Screening:
+class Screening(NamedTuple):
     steps: Floats  # the distance from a repeated value to its neighbour; near 0 without ties
     fences: Fences
     distinct_values: list[int]

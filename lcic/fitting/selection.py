@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,15 +35,13 @@ _ROWS_A_COLUMN_TO_SHRINK = 40
 _ROWS_TO_TRUST_TAILS = 150
 
 
-@dataclass(frozen=True)
-class Candidate:
+class Candidate(NamedTuple):
     recipe: Recipe
     score: Score
     matrices: list[list[Floats]]  # by fold and component
 
 
-@dataclass(frozen=True)
-class Choice:
+class Choice(NamedTuple):
     recipe: Recipe
     winner: Candidate | None = None
     candidates: tuple[Candidate, ...] = ()

@@ -2,8 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Protocol, TypeVar
+from typing import NamedTuple, Protocol, TypeVar
 
 from lcic.arrays import blocks
 from lcic.fitting.rows import Rows
@@ -28,8 +27,7 @@ class Source(Protocol):
         ...
 
 
-@dataclass(frozen=True)
-class MemorySource:
+class MemorySource(NamedTuple):
     rows: Rows
 
     def scan(

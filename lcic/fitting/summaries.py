@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,8 +15,7 @@ from lcic.univariate.bins import Bins
 NEGLIGIBLE_RESPONSIBILITY = 1e-6
 
 
-@dataclass(frozen=True)
-class Survey:
+class Survey(NamedTuple):
     """The first pass."""
 
     moments: Moments
@@ -60,8 +59,7 @@ def projected(centre: Floats, unmixing: Floats, rows: Rows) -> list[Rows]:
     return [Rows((unmixing @ (rows.values - centre).T).T, rows.weights)]
 
 
-@dataclass(frozen=True)
-class Binning:
+class Binning(NamedTuple):
     """One component's axes, and the grid on each."""
 
     centre: Floats

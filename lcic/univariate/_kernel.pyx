@@ -3,11 +3,13 @@
 """The compiled kernel. Its loops run without the GIL; its callers refuse NaN and infinity."""
 
 from libc.math cimport INFINITY, NAN, exp, expm1, fabs, log, log1p, nextafter
-from libc.stdlib cimport free, malloc, realloc
+from libc.stdint cimport uint32_t
+from libc.stdlib cimport calloc, free, malloc, realloc
 from libc.string cimport memmove
 
 import numpy as np
 
+include "_sort.pxi"
 include "_spans.pxi"
 include "_newton.pxi"
 include "_solver.pxi"

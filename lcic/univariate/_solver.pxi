@@ -131,8 +131,11 @@ cdef void keep_true_bends(const Points* points, Spline* spline) noexcept nogil:
     spline.count = top + 1 - knots
 
 
-cdef bint find_optimum(const Points* points, Spline* spline, int max_rounds) noexcept nogil:
-    cdef double enough = ROUGH_GAIN, excess, gained = maximise(points, spline, enough)
+cdef bint find_optimum(
+    const Points* points, Spline* spline, int max_rounds, double rough_gain
+) noexcept nogil:
+    cdef double enough = rough_gain or ROUGH_GAIN, excess
+    cdef double gained = maximise(points, spline, enough)
     cdef int _
     for _ in range(max_rounds):
         if gained != gained:
@@ -140,6 +143,8 @@ cdef bint find_optimum(const Points* points, Spline* spline, int max_rounds) noe
         excess = add_knots(points, spline)
         gained = maximise(points, spline, enough)
         if gained <= enough or not excess > 0:
+            if rough_gain:
+                return gained == gained
             if enough == NEGLIGIBLE_GAIN:
                 return gained == gained and excess < CERTIFIED_EXCESS
             enough = NEGLIGIBLE_GAIN
@@ -191,10 +196,11 @@ cdef double total_weight(const double* weights, Py_ssize_t count) noexcept nogil
     return total
 
 
-def solve(const double[::1] x, const double[::1] weights, int max_rounds=500):
+def solve(const double[::1] x, const double[::1] weights, int max_rounds=500, double rough_gain=0):
     """The log-concave MLE of sorted points with positive weights (None for equal ones).
 
     Returns knots, log-densities, knot scores, the mean log-likelihood, and whether it converged.
+    With `rough_gain`, it stops at the first round that gains less, short of the exact optimum.
     """
     cdef Py_ssize_t count = x.shape[0], i
     if count < 2 or not 0 < x[count - 1] - x[0] < INFINITY:
@@ -221,7 +227,7 @@ def solve(const double[::1] x, const double[::1] weights, int max_rounds=500):
                 0, 0, 0, 0, 0, 0,
             )
             spline.knots[1] = Knot(count - 1, 0, 0, Span(0, 0, 0), 0, 0, 0, 0, 0, 0, 0)
-            converged = find_optimum(&points, &spline, max_rounds)
+            converged = find_optimum(&points, &spline, max_rounds, rough_gain)
             keep_true_bends(&points, &spline)
             for i in range(spline.count):
                 spline.knots[i].step = 0

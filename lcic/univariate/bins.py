@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,8 +24,7 @@ def grid_for(sample: Points) -> Floats:
     return np.union1d(quantiles, np.linspace(sample.x[0], sample.x[-1], _EVEN_POINTS))
 
 
-@dataclass(frozen=True)
-class Bins:
+class Bins(NamedTuple):
     """Linear binning keeps each bin's weight and mean, which is all that the likelihood of a
     density with knots on the grid depends on. So the solver is exact among those densities."""
 

@@ -11,6 +11,7 @@ from lcic.univariate.marginal import Marginal
 from lcic.univariate.points import Points
 
 MAX_ROUNDS = 500  # of adding knots; a million rows take about 15
+_ROUGH_NATS = 0.01  # over all the rows: far less than any step of a search can gain
 
 
 def fit_mle(points: Points) -> Marginal:
@@ -48,7 +49,8 @@ def profile_likelihood(points: Points, values: Floats) -> tuple[float, Floats]:
     `values` are among the points, in any order. By the envelope theorem the derivative is the
     slope of the log-density, except at a knot, which moves with its point.
     """
-    knots, phi, knot_scores, likelihood, _ = _kernel.solve(points.x, points.weights, MAX_ROUNDS)
+    rough = _ROUGH_NATS / len(values)
+    knots, phi, knot_scores, likelihood, _ = _kernel.solve(*points, MAX_ROUNDS, rough)
     scores = np.empty(len(values))
     _kernel.scores(knots, phi, knot_scores, values, scores)
     return likelihood, scores

@@ -16,10 +16,11 @@ class Points(NamedTuple):
 
     @classmethod
     def sort(cls, x: Floats, weights: Floats | None) -> Points:
-        if weights is None:
-            return cls(np.sort(x), None)
-        order = x.argsort()
-        return cls(x[order], weights[order])
+        counts = None if weights is None else np.ascontiguousarray(weights)
+        if ordered := _kernel.sort(np.ascontiguousarray(x), counts):
+            return cls(*ordered)
+        order = x.argsort(kind="stable")
+        return cls(x[order], None if weights is None else weights[order])
 
     @property
     def total(self) -> float:

@@ -5,7 +5,7 @@ All pairs of axes move at once, by L-BFGS in coordinates relative to the current
 """
 
 from collections import deque
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,16 +23,14 @@ _LARGEST_MOVE = 0.5
 _LEAST_CURVATURE = 0.05
 
 
-@dataclass(frozen=True)
-class _Trial:
+class _Trial(NamedTuple):
     unmixing: Floats
     likelihood: float
     gradient: Floats
     curvature: Floats  # for entry (i, j): the Fisher information of axis i, in axis j's scale
 
 
-@dataclass(frozen=True)
-class Refinement:
+class Refinement(NamedTuple):
     centred: Floats
     weights: Floats | None
     prior: float
@@ -49,7 +47,8 @@ class Refinement:
         trials = 0
         while trials < max_trials and np.isfinite(current.likelihood):
             step = self._ascent(current, memory)
-            step *= _LARGEST_MOVE / max(float(np.linalg.norm(step, 2)), _LARGEST_MOVE)
+            if np.vdot(step, step) > _LARGEST_MOVE**2:
+                step *= _LARGEST_MOVE / max(float(np.linalg.norm(step, 2)), _LARGEST_MOVE)
             for _ in range(_HALVINGS):
                 trial = self._try(self._moved(current.unmixing, step))
                 trials += 1
@@ -77,10 +76,11 @@ class Refinement:
         sources = unmixing @ self.centred
         count, rows = sources.shape
         total = rows if self.weights is None else float(self.weights.sum())
-        weighted = sources / rows if self.weights is None else sources * (self.weights / total)
+        shares = np.full(rows, 1 / rows) if self.weights is None else self.weights / total
+        weighted = sources * shares
         covariance = weighted @ sources.T
         spreads = np.sqrt(covariance.diagonal())
-        if not (np.ptp(sources[:, :8], axis=1).all() or np.ptp(sources, axis=1).all()):
+        if not ((sources[:, 0] != sources[:, -1]).all() or np.ptp(sources, axis=1).all()):
             return _Trial(unmixing, -np.inf, covariance, covariance)
 
         def fit_axis(axis: int) -> float:
@@ -97,7 +97,7 @@ class Refinement:
         gradient = scores @ weighted.T
         gradient -= ((gradient.diagonal() + 1) / spreads**2)[:, None] * covariance
         np.square(scores, out=scores)
-        information = np.average(scores, axis=1, weights=self.weights)
+        information = scores @ shares
         curvature = np.maximum(information * spreads**2, 1)[:, None] / spreads[:, None] ** 2
         curvature = curvature * spreads**2
         if self.orthogonal:

@@ -1,0 +1,104 @@
+# A bucket sort that carries weights along.
+#
+# Samples from a density spread well over their range, so it takes linear time. numpy's sort is
+# as fast where its vector code runs well, but several times slower elsewhere (AMD Zen 4, or
+# numpy 1 without AVX-512), and slower everywhere once weights need an argsort.
+
+cdef enum:
+    FEW = 40  # points that an insertion sort finishes
+    IN_CACHE = 1 << 15  # points; more are first dealt into COARSE buckets
+    COARSE = 512
+    DEEPEST = 8
+
+
+cdef void insertion_sort(double* x, double* weights, Py_ssize_t count) noexcept nogil:
+    cdef Py_ssize_t i, j
+    cdef double value, weight
+    for i in range(1, count):
+        value, j = x[i], i
+        if value < x[i - 1]:
+            weight = weights[i] if weights else 0
+            while j and value < x[j - 1]:
+                x[j] = x[j - 1]
+                if weights:
+                    weights[j] = weights[j - 1]
+                j -= 1
+            x[j] = value
+            if weights:
+                weights[j] = weight
+
+
+cdef bint sort_again(double* x, double* weights, Py_ssize_t count, int depth) noexcept nogil:
+    cdef double* copy = <double*> malloc((2 if weights else 1) * count * sizeof(double))
+    if not copy:
+        return False
+    memmove(copy, x, count * sizeof(double))
+    if weights:
+        memmove(copy + count, weights, count * sizeof(double))
+    cdef bint done = bucket_sort(copy, copy + count if weights else NULL, x, weights, count, depth)
+    free(copy)
+    return done
+
+
+cdef bint bucket_sort(
+    const double* x, const double* weights, double* out, double* out_weights,
+    Py_ssize_t count, int depth,
+) noexcept nogil:
+    cdef double low = x[0], high = x[0], total = 0
+    cdef Py_ssize_t i, start = 0, buckets = COARSE if count > IN_CACHE else 2 * count
+    for i in range(count):
+        low, high, total = min(low, x[i]), max(high, x[i]), total + x[i]
+    cdef double scale = (buckets - 1) / (high - low) if high > low else 0
+    if depth > DEEPEST or not (fabs(total) + (high - low) + scale < INFINITY):
+        return False
+    cdef uint32_t* ends = <uint32_t*> calloc(buckets + 1, sizeof(uint32_t))
+    cdef uint32_t at, fullest = 0
+    if not ends:
+        return False
+    for i in range(count):
+        ends[<Py_ssize_t> ((x[i] - low) * scale) + 1] += 1
+    at = 0
+    for i in range(1, buckets + 1):
+        fullest = max(fullest, ends[i])
+        at += ends[i]
+        ends[i] = at
+    for i in range(count):
+        start = <Py_ssize_t> ((x[i] - low) * scale)
+        at = ends[start]
+        ends[start] = at + 1
+        out[at] = x[i]
+        if weights:
+            out_weights[at] = weights[i]
+    cdef bint done = True
+    cdef double* own_weights
+    start = 0
+    if fullest <= FEW:
+        insertion_sort(out, out_weights, count)
+    elif high > low:
+        for i in range(buckets):
+            own_weights = out_weights + start if weights else NULL
+            if ends[i] - start <= FEW:
+                insertion_sort(out + start, own_weights, ends[i] - start)
+            elif done:
+                done = sort_again(out + start, own_weights, ends[i] - start, depth + 1)
+            start = ends[i]
+    free(ends)
+    return done
+
+
+def sort(const double[::1] x, const double[::1] weights):
+    """The sorted points and their weights; None if they are not finite, or too unevenly spread."""
+    cdef Py_ssize_t count = x.shape[0]
+    cdef bint weighted = weights is not None, done
+    if weighted and weights.shape[0] != count:
+        raise ValueError("each point needs one weight")
+    if not 0 < count < 2**32:
+        return None
+    result = np.empty((1 + weighted, count))
+    cdef double[:, ::1] out = result
+    with nogil:
+        done = bucket_sort(
+            &x[0], &weights[0] if weighted else NULL,
+            &out[0, 0], &out[1, 0] if weighted else NULL, count, 0,
+        )
+    return (result[0], result[1] if weighted else None) if done else None
