@@ -1,9 +1,10 @@
 """LogConICA (Samworth and Yuan): maximise the likelihood over the directions too.
 
 The marginals are refitted exactly at every trial, so the objective is the profile likelihood.
-All pairs of axes move at once, by L-BFGS in coordinates relative to the current directions.
+All pairs of axes move at once, by L-BFGS with a trust radius, relative to the current directions.
 """
 
+import math
 from collections import deque
 from typing import NamedTuple
 
@@ -17,9 +18,8 @@ from lcic.univariate.prior import with_prior
 from lcic.unmixing.covariance import cayley_rotation
 
 _MEMORY = 20
-_PATIENCE = 4  # steps over which progress is judged, since kinks make single steps small
-_HALVINGS = 6
-_LARGEST_MOVE = 0.5
+_PATIENCE = 5  # trials over which progress is judged, since kinks make single steps small
+_LARGEST_MOVE = 0.2  # of an axis, as a root mean square
 _LEAST_CURVATURE = 0.05
 
 
@@ -44,26 +44,23 @@ class Refinement(NamedTuple):
         current = self._try(start)
         history = [current.likelihood]
         memory: deque[tuple[Floats, Floats]] = deque(maxlen=_MEMORY)
-        trials = 0
-        while trials < max_trials and np.isfinite(current.likelihood):
+        reach = _LARGEST_MOVE
+        for _ in range(max_trials if np.isfinite(current.likelihood) else 0):
             step = self._ascent(current, memory)
-            if np.vdot(step, step) > _LARGEST_MOVE**2:
-                step *= _LARGEST_MOVE / max(float(np.linalg.norm(step, 2)), _LARGEST_MOVE)
-            for _ in range(_HALVINGS):
-                trial = self._try(self._moved(current.unmixing, step))
-                trials += 1
-                change = current.gradient - trial.gradient
-                if trial.likelihood > current.likelihood:
-                    break
-                step *= 0.3
-            else:
-                if not memory:
-                    break
-                memory.clear()
-                continue
-            if np.vdot(step, change) > 0:
+            size = math.sqrt(np.vdot(step, step) / len(step))
+            if not size > 0:
+                break
+            step *= min(1, reach / size)
+            size = min(size, reach)
+            trial = self._try(self._moved(current.unmixing, step))
+            change = current.gradient - trial.gradient
+            # A step that fails has met a kink, which is worth remembering too.
+            if np.isfinite(trial.likelihood) and np.vdot(step, change) > 0:
                 memory.append((step, change))
-            current = trial
+            if trial.likelihood > current.likelihood:
+                current, reach = trial, min(3 * size, _LARGEST_MOVE)
+            else:
+                reach = size / 2
             history.append(current.likelihood)
             if len(history) > _PATIENCE and history[-1] - history[-1 - _PATIENCE] < negligible:
                 break
