@@ -20,6 +20,8 @@ from lcic.names import listed
 from lcic.settings import Settings
 from lcic.threads import serial_blas
 
+_DOMINANT_SHARE = 0.1
+
 
 def fit_source(
     source: Source,
@@ -50,8 +52,9 @@ def _fit(
     data, steps = prepared.data, screening.steps
     # A few far rows would swamp the held-out scores. Many are a tail, or a group, to be fitted.
     far = int(screening.fences.outside(data.sample.values).sum())
-    stray = far < data.sample.width + 4 and (far > 0 or not data.all_drawn)
-    tame = data.narrowed(data.view._replace(fences=screening.fences)) if stray and far else data
+    strays = far < data.sample.width + 4
+    fenced = data.narrowed(data.view._replace(fences=screening.fences))
+    tame = fenced if strays and far else data
     record: dict[str, Any] = {}
     if settings.components == "auto":
         count, record["k_scores"] = choose_count(tame.sample, steps, settings, fewest=clustering)
@@ -61,30 +64,32 @@ def _fit(
     choice = choose_recipe(trial, count, steps, settings)
     record |= choice.as_record()
     if count == 1:
-        _warn_of_outliers(prepared, names, screening, "dominates the fit")
+        _warn_of_outliers(prepared, names, screening, _DOMINANT_SHARE, "dominates the fit")
         component = fit_single(data, choice, settings)
         return Mixture.of(component), record | {"widest_gap": widest_gap(component, trial)}
-    if stray:
-        tame = data.narrowed(data.view._replace(fences=screening.fences))
-        _warn_of_outliers(prepared, names, screening, "is left out of the mixture's fit")
+    if strays and _warn_of_outliers(prepared, names, screening, 0, "is left out of the mixture"):
+        tame = fenced
     run = fit_mixture(tame, count, choice.recipe, settings)
     _warn_of_mixture(run.mixture, count, names, screening)
     return run.mixture, record | {"iterations": run.iterations, "converged": run.converged}
 
 
 def _warn_of_outliers(
-    prepared: Prepared, names: list[str], screening: Screening, outcome: str
-) -> None:
+    prepared: Prepared, names: list[str], screening: Screening, share: float, outcome: str
+) -> bool:
+    """Of values past the fences that alone hold over `share` of their column's variance."""
     survey, columns = prepared.survey, prepared.data.view.columns
     variances = survey.moments.covariance.diagonal()[columns]
-    outliers = screening.dominant_outliers(
-        names, survey.lowest[columns], survey.highest[columns], variances, survey.moments.count
+    least_squares = share * variances * survey.moments.count
+    outliers = screening.outliers(
+        names, survey.lowest[columns], survey.highest[columns], least_squares
     )
     if outliers:
         warn(
             f"a far outlier {outcome}: {', '.join(outliers[:5])}. "
             "If it is a code for a missing value, name it with --na-values."
         )
+    return bool(outliers)
 
 
 def _warn_of_mixture(mixture: Mixture, asked: int, names: list[str], screening: Screening) -> None:

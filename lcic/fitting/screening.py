@@ -59,17 +59,15 @@ class Screening(NamedTuple):
                 "--exclude leaves a column out."
             )
 
-    def dominant_outliers(
-        self, names: Sequence[str], lowest: Floats, highest: Floats, variances: Floats, total: float
+    def outliers(
+        self, names: Sequence[str], lowest: Floats, highest: Floats, least_squares: Floats
     ) -> list[str]:
-        """Values past the fences that alone hold a tenth of their column's variance."""
+        """The extremes that are past the fences, and whose squared distance is large enough."""
         middle = np.nan_to_num(self.fences.low) / 2 + np.nan_to_num(self.fences.high) / 2
         extremes = np.where(highest - middle > middle - lowest, highest, lowest)
         far = (extremes < self.fences.low) | (extremes > self.fences.high)
-        dominant = far & ((extremes - middle) ** 2 > 0.1 * variances * total)
-        return [
-            f"{extremes[at]:.6g} in {shown(names[at])}" for at in np.flatnonzero(dominant).tolist()
-        ]
+        far &= (extremes - middle) ** 2 > least_squares
+        return [f"{extremes[at]:.6g} in {shown(names[at])}" for at in np.flatnonzero(far).tolist()]
 
 
 def _rounding(ordered: Floats, also_repeated: Floats) -> tuple[int, float]:

@@ -11,7 +11,6 @@ from lcic.univariate.marginal import Marginal
 from lcic.univariate.points import Points
 
 MAX_ROUNDS = 500  # of adding knots; a million rows take about 15
-_ROUGH_NATS = 0.01  # over all the rows: far less than any step of a search can gain
 
 
 def fit_mle(points: Points) -> Marginal:
@@ -43,14 +42,14 @@ def fit_tailed(points: Points, pinned: float = 0.0) -> Marginal:
     return Marginal(knots, phi - math.log1p(tail_mass), steepness[0], -steepness[1])
 
 
-def profile_likelihood(points: Points, values: Floats) -> tuple[float, Floats]:
+def profile_likelihood(points: Points, values: Floats, slack: float = 0.0) -> tuple[float, Floats]:
     """The MLE's mean log-likelihood, and its derivative in each of `values` per unit weight.
 
     `values` are among the points, in any order. By the envelope theorem the derivative is the
-    slope of the log-density, except at a knot, which moves with its point.
+    slope of the log-density, except at a knot, which moves with its point. The
+    likelihood may fall short of the maximum by about `slack`.
     """
-    rough = _ROUGH_NATS / len(values)
-    knots, phi, knot_scores, likelihood, _ = _kernel.solve(*points, MAX_ROUNDS, rough)
+    knots, phi, knot_scores, likelihood, _ = _kernel.solve(*points, MAX_ROUNDS, slack)
     scores = np.empty(len(values))
     _kernel.scores(knots, phi, knot_scores, values, scores)
     return likelihood, scores

@@ -21,6 +21,7 @@ _MEMORY = 20
 _PATIENCE = 5  # trials over which progress is judged, since kinks make single steps small
 _LARGEST_MOVE = 0.2  # of an axis, as a root mean square
 _LEAST_CURVATURE = 0.05
+_SLACK = 0.01  # nats over all the rows, in each marginal: far less than a step can gain
 
 
 class _Trial(NamedTuple):
@@ -83,7 +84,7 @@ class Refinement(NamedTuple):
         def fit_axis(axis: int) -> float:
             points = Points.sort(sources[axis], self.weights)
             points = with_prior(points, self.prior, count, 0.0, spreads[axis])
-            likelihood, sources[axis] = profile_likelihood(points, sources[axis])
+            likelihood, sources[axis] = profile_likelihood(points, sources[axis], _SLACK / rows)
             return likelihood
 
         likelihoods = np.array(thread_map(fit_axis, range(count), work=sources.size))

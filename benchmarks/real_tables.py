@@ -1,0 +1,56 @@
+"""Public tables. Those that scikit-learn does not ship are read from a folder, where present."""
+
+import argparse
+from pathlib import Path
+
+import pandas as pd
+from harness import BREAST_CANCER
+from sklearn.datasets import load_iris, load_wine
+
+_PENGUIN_SIZES = ["Culmen Length (mm)", "Culmen Depth (mm)", "Flipper Length (mm)", "Body Mass (g)"]
+# name: the file, the columns to fit, and the column of labels
+_FILES = {
+    "seeds": ("wheat-seeds.csv", range(7), 7),
+    "thyroid": ("new-thyroid.csv", range(5), 5),
+    "penguins": ("penguins_raw.csv", _PENGUIN_SIZES, "Species"),
+    "banknotes": ("banknote_authentication.csv", range(4), None),
+    "abalone": ("abalone.csv", range(1, 8), None),
+    "wine quality": ("winequality-white.csv", range(11), None),
+}
+
+
+def parse_options(description, seeds):
+    parser = argparse.ArgumentParser(description=description)
+    files = ", ".join(file for file, _, _ in _FILES.values())
+    parser.add_argument("folder", nargs="?", type=Path, help=f"holds any of: {files}")
+    parser.add_argument("--seeds", type=int, default=seeds)
+    return parser.parse_args()
+
+
+def load_tables(folder):
+    """By name: the rows, and their labels or None."""
+    cancer = pd.read_csv(BREAST_CANCER, index_col="id")
+    diagnosis = cancer.pop("diagnosis").to_numpy()
+    tables = {
+        "breast cancer": (cancer.to_numpy(), diagnosis),
+        "its two columns": (cancer[["radius_error", "texture_error"]].to_numpy(), diagnosis),
+        "iris": load_iris(return_X_y=True),
+        "wine": load_wine(return_X_y=True),
+    }
+    for name, (file, columns, labels) in _FILES.items():
+        if folder and (folder / file).exists():
+            frame = pd.read_csv(folder / file, header=None if isinstance(columns, range) else 0)
+            frame = frame.dropna(subset=list(columns))
+            rows = frame[list(columns)].to_numpy(float)
+            tables[name] = rows, None if labels is None else frame[labels].to_numpy()
+        else:
+            print(f"Left out {name}: no folder with {file} was given.")
+    return tables
+
+
+def accuracy(clusters, labels):
+    """Under the best one-to-one matching of clusters to labels."""
+    from scipy.optimize import linear_sum_assignment
+
+    counts = pd.crosstab(clusters, labels).to_numpy()
+    return 100 * counts[linear_sum_assignment(counts, maximize=True)].sum() / len(labels)

@@ -1,0 +1,37 @@
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import SKEWED
+from scipy import stats
+
+import lcic
+
+
+def test_gaussians_match_the_closed_form():
+    gap, first, second = np.array([0.5, -1]), np.array([[1, 0.3], [0.3, 2]]), np.diag([2.0, 1])
+    mean, det = (first + second) / 2, np.linalg.det
+    overlap = (det(first) * det(second)) ** 0.25 / det(mean) ** 0.5
+    expected = 1 - overlap * np.exp(-gap @ np.linalg.solve(mean, gap) / 8)
+    p, q = stats.multivariate_normal(gap, first), stats.multivariate_normal(cov=second)
+    estimates = [lcic.hellinger2(p, q, n=4000, seed=seed) for seed in range(60)]
+    std_error = estimates[0].std_error
+    assert np.mean(estimates) == pytest.approx(expected, abs=4 * std_error / 60**0.5)
+    assert np.std(estimates) == pytest.approx(std_error, rel=0.3)
+
+
+@pytest.mark.parametrize(
+    ("start", "width", "expected"), [(0, 1, 0), (0, 4, 0.5), (0.25, 1, 0.25), (2, 1, 1)]
+)
+def test_mass_outside_either_support_counts(start, width, expected):
+    p, q = stats.uniform(), stats.uniform(start, width)
+    assert lcic.hellinger2(p, q) == pytest.approx(expected, abs=0.005)
+    assert lcic.hellinger2(q, p) == pytest.approx(expected, abs=0.005)
+
+
+def test_models_are_matched_by_their_columns_names():
+    frame = pd.DataFrame(SKEWED.sample(500, 0), columns=["a", "b", "c"])
+    model = lcic.fit(frame, unmixing="pca", prior=0)
+    reordered = lcic.fit(frame[["b", "c", "a"]], unmixing="pca", prior=0)
+    assert lcic.hellinger2(model, reordered) < 1e-9
+    with pytest.raises(lcic.DataError, match="different columns"):
+        lcic.hellinger2(model, lcic.fit(frame.rename(columns={"a": "z"})))

@@ -1,0 +1,28 @@
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import OBLIQUE, groups
+
+import lcic
+from lcic.analysis.plane import density_on_plane
+from lcic.analysis.plot import draw
+
+
+def test_the_density_on_a_plane_is_the_integral_over_the_other_column():
+    model = lcic.fit(OBLIQUE.sample(2000, 0))
+    surface = density_on_plane(model.components[0], np.eye(3)[:2])
+    third = np.linspace(-10, 10, 20_001)
+    for at in [(192, 192), (200, 185), (180, 196), (215, 192)]:
+        line = np.column_stack(np.broadcast_arrays(surface.x[at], surface.y[at], third))
+        expected = model.pdf(line).sum() * (third[1] - third[0])
+        assert surface.density[at] == pytest.approx(expected, abs=0.02 * surface.density.max())
+
+
+@pytest.mark.parametrize("count", [0, 300])
+def test_the_figure_has_contours_and_two_panels_an_axis(count):
+    rows = groups(300)[0]
+    model = lcic.fit(pd.DataFrame(rows, columns=["mass", "length"]), components=3)
+    contours, *panels = draw(model, rows[:count], None).axes
+    assert (contours.get_xlabel(), contours.get_ylabel()) == ("mass", "length")
+    assert len(panels) == 3 * 2 * 2
+    assert all(bool(upper.patches) == bool(count) for upper in panels[::2])

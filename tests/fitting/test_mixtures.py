@@ -1,0 +1,79 @@
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import CANCER, groups
+from sklearn.mixture import GaussianMixture
+
+import lcic
+from lcic.settings import CHOICES
+
+ROWS, LABELS = groups(900)
+FRESH = groups(3000, seed=1)[0]
+
+
+@pytest.mark.parametrize(
+    "options", [*({"init": init} for init in CHOICES["init"]), {"m_step": "resample"}], ids=str
+)
+def test_groups_are_recovered_largest_first(options):
+    model = lcic.fit(ROWS, components=3, max_iter=10, restarts=12, **options)
+    assert (model.predict(ROWS) == LABELS).mean() > 0.99
+    np.testing.assert_allclose(model.weights, np.bincount(LABELS) / len(LABELS), atol=0.01)
+
+
+def test_skewed_groups_score_above_gaussians_on_new_rows():
+    gaussians = GaussianMixture(3, n_init=3, random_state=0).fit(ROWS)
+    assert lcic.fit(ROWS, components=3).logpdf(FRESH).mean() > gaussians.score(FRESH) + 0.2
+
+
+def test_many_columns_do_not_overfit():
+    frame = pd.read_csv(CANCER)
+    rows, malignant = frame.iloc[:, 1:-1].to_numpy(), frame.diagnosis == "malignant"
+    rows = (rows - rows.mean(axis=0)) / rows.std(axis=0)
+    model = lcic.fit(rows[::2], components=2)
+    gaussians = GaussianMixture(2, n_init=5, random_state=0).fit(rows[::2])
+    assert model.logpdf(rows[1::2]).mean() > gaussians.score(rows[1::2])
+    assert ((lcic.fit(rows, components=2).predict(rows) == 1) == malignant).mean() >= 0.93
+
+
+def test_auto_takes_the_best_held_out_score():
+    model = lcic.fit(ROWS, components="auto")
+    best = max(model.record["k_scores"], key=lambda each: each["score"])
+    assert best["chosen"] and best["k"] == len(model.weights) == 3
+
+
+def test_integer_weights_equal_repeated_rows():
+    weights = np.where(LABELS == 2, 5, 1)
+    weighted = lcic.fit(ROWS, weights, components=3)
+    repeated = lcic.fit(ROWS.repeat(weights, axis=0), components=3)
+    np.testing.assert_allclose(weighted.logpdf(FRESH), repeated.logpdf(FRESH), atol=1e-6)
+    assert weighted.weights[0] == pytest.approx(weights[LABELS == 2].sum() / weights.sum(), 0.01)
+
+
+@pytest.mark.parametrize("far", [150, 1e9])
+def test_an_outlier_takes_no_component_and_is_named(far):
+    with pytest.warns(lcic.LcicWarning, match="far outlier is left out"):
+        model = lcic.fit(np.vstack([ROWS, [far, 0]]), components=3)
+    assert (model.predict(ROWS) == LABELS).mean() > 0.99
+
+
+def test_too_many_components_are_removed_with_a_warning():
+    with pytest.warns(lcic.LcicWarning, match="support only . of 20 components"):
+        model = lcic.fit(ROWS[:30], components=20)
+    assert np.isfinite(model.logpdf(FRESH)).all()
+
+
+def test_a_component_on_tied_values_does_not_collapse():
+    rng = np.random.default_rng(0)
+    inflated = rng.gamma(9, size=600).round(1) * (rng.random(600) < 0.5)
+    rows = np.column_stack([inflated, rng.normal(size=600)])
+    with pytest.warns(lcic.LcicWarning, match="tied values of 'x1'"):
+        model = lcic.fit(rows, components=2)
+    # No rounding cell, 0.1 wide, may hold more than the whole of a standard normal.
+    assert model.pdf(rows).max() < 0.45 / 0.1
+
+
+@pytest.mark.parametrize("marginal", ["tailed", "mle"])
+def test_a_far_row_gets_probabilities_that_sum_to_one(marginal):
+    model = lcic.fit(ROWS, components=3, marginal=marginal)
+    probabilities = model.predict_proba([[1e6, 0], [-1e300, 1e300], [1.7e308, 1.7e308]])
+    np.testing.assert_allclose(probabilities.sum(axis=1), 1)
