@@ -42,7 +42,7 @@ def error_of(*arguments, status=1, **options):
 
 
 def table_of(done, **options):
-    return pd.read_csv(io.StringIO(done.stdout), float_precision="round_trip", **options)
+    return pd.read_csv(io.StringIO(done.stdout), **options)
 
 
 def write_csv(path, values, names="abcdefghij"):

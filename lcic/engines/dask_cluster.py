@@ -84,17 +84,14 @@ def _call(function: Callable[..., Any], job: bytes) -> Any:
 
 def _result(client: Any, future: Any) -> Any:
     """A cluster with no workers would wait for ever, which an unattended job must not."""
-    from distributed import wait
-
     deserted = 0
     while deserted < WORKER_WAIT_SECONDS:
         try:
-            wait(future, timeout=1)
+            return future.result(timeout=1)
         except TimeoutError:
+            if future.done():  # the task's own error, or a result that came just now
+                return future.result()
             deserted = 0 if client.nthreads() else deserted + 1
-            continue
-        try:
-            return future.result()
         except ImportError as error:
             raise LcicError(f"the Dask workers need this version of lcic: {error}") from None
     raise LcicError(f"the Dask cluster has had no workers for {WORKER_WAIT_SECONDS} seconds")

@@ -130,13 +130,15 @@ class Dataset:
             pieces = self.scan(project, operator.iadd)
             points_of = functools.partial(_axis_points, pieces)
             return fit_axes(centre, unmixing, points_of, recipe, sum(map(len, pieces)))
-        binning = binning_for(self.sample, centre, unmixing)
+        binning = binning_for(self.sample, centre, unmixing, recipe)
         bins = self.scan(binning.bins_of, summaries.merge_bins)
         return fit_binned(binning, bins, recipe)
 
 
-def binning_for(sample: Rows, centre: Floats, unmixing: Floats) -> summaries.Binning:
-    grids = [grid_for(points) for points in sorted_axes(sample, centre, unmixing)]
+def binning_for(
+    sample: Rows, centre: Floats, unmixing: Floats, recipe: Recipe
+) -> summaries.Binning:
+    grids = [grid_for(points, recipe.marginal) for points in sorted_axes(sample, centre, unmixing)]
     return summaries.Binning(centre, unmixing, grids)
 
 

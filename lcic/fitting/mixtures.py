@@ -88,7 +88,9 @@ def _em_pass(data: Dataset, mixture: Mixture, recipe: Recipe) -> Mixture:
     """One EM step on every row, with the directions held and each axis binned."""
     responsibilities = mixture.posterior(data.sample.values)[1]
     binnings = [
-        binning_for(data.sample.reweighted(shares, shares.max() * 1e-6), each.centre, each.unmixing)
+        binning_for(
+            data.sample.reweighted(shares, shares.max() * 1e-6), each.centre, each.unmixing, recipe
+        )
         for each, shares in zip(mixture.components, responsibilities, strict=True)
     ]
     summarise = functools.partial(summaries.bins_by_component, mixture, binnings)

@@ -12,16 +12,18 @@ from lcic.univariate.points import Points
 
 _QUANTILES = 768
 _EVEN_POINTS = 256
+_EVEN_POINTS_FOR_KDE = 8192  # steps must be well under a bandwidth
 _TAIL_POINTS = 32
 
 
-def grid_for(sample: Points) -> Floats:
+def grid_for(sample: Points, marginal: str) -> Floats:
     """Quantiles for the bulk, more of them in the tails, and even steps across any gaps."""
     below = sample.counts().cumsum()
     tail = np.geomspace(0.5 / len(below), 0.02, _TAIL_POINTS)
     levels = np.concatenate([np.linspace(0, 1, _QUANTILES), tail, 1 - tail]) * below[-1]
     quantiles = sample.x[np.searchsorted(below, levels).clip(0, len(below) - 1)]
-    return np.union1d(quantiles, np.linspace(sample.x[0], sample.x[-1], _EVEN_POINTS))
+    even = _EVEN_POINTS_FOR_KDE if marginal == "kde" else _EVEN_POINTS
+    return np.union1d(quantiles, np.linspace(sample.x[0], sample.x[-1], even))
 
 
 class Bins(NamedTuple):

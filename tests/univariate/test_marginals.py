@@ -124,7 +124,7 @@ def test_hellinger_of_uniform_densities():
 
 def test_bins_lose_almost_nothing_and_add_up():
     x = np.random.default_rng(0).gamma(3, size=100_000)
-    grid = grid_for(Points.sort(x[:2000], None))
+    grid = grid_for(Points.sort(x[:2000], None), "mle")
     bins = Bins.of(grid, x[:30_000], None).merge(Bins.of(grid, x[30_000:], np.ones(70_000)))
     binned = fit_mle(bins.points(grid))
     assert binned.mean() == pytest.approx(x.mean(), rel=1e-10)

@@ -1,0 +1,97 @@
+"""A real scheduler and two worker processes, all bound to 127.0.0.1."""
+
+import json
+import socket
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+
+import pandas as pd
+import pytest
+from distributed import Client
+from helpers import ENVIRONMENT, error_of, run
+
+FLAGS = ["--weights", "w", "-k", "3"]
+# Given to one worker, which then dies by SIGKILL as it starts on its sixth part.
+DOOMED = """
+import itertools, os
+from lcic.engines import stream
+healthy, calls = stream.scan_part, itertools.count(1)
+def scan_part(*arguments):
+    if next(calls) == 6:
+        os.kill(os.getpid(), 9)
+    return healthy(*arguments)
+stream.scan_part = scan_part
+"""
+
+
+@contextmanager
+def cluster(folder, doomed=False):
+    def start(role, *flags):
+        local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        command = [sys.executable, "-m", "dask", role, *local, *map(str, flags)]
+        env = ENVIRONMENT | {"DASK_TEMPORARY_DIRECTORY": str(folder)}
+        return subprocess.Popen(command, env=env, cwd=folder, stderr=subprocess.DEVNULL)
+
+    card = folder / "scheduler.json"
+    (folder / "doomed.py").write_text(DOOMED)
+    worker = ["worker", "--scheduler-file", card, "--no-nanny", "--nthreads", 1]
+    processes = [
+        start("scheduler", "--port", 0, "--scheduler-file", card),
+        start(*worker),
+        start(*worker, *["--preload", "doomed.py"] * doomed),
+    ]
+    try:
+        while not (card.exists() and card.read_text().endswith("}")):
+            assert processes[0].poll() is None
+            time.sleep(0.05)
+        address = json.loads(card.read_text())["address"]
+        with Client(address) as client:
+            client.wait_for_workers(2, timeout=60)
+        yield address, processes[-1]
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+@pytest.fixture(scope="module")
+def streamed(parts, tmp_path_factory):
+    path = tmp_path_factory.mktemp("streamed") / "model.npz"
+    run("fit", parts, *FLAGS, "-o", path, "--engine", "stream")
+    return path
+
+
+def test_a_cluster_fits_and_scores_as_one_process_does(parts, streamed, tmp_path):
+    scoring = ["evaluate", streamed, parts, "--keep", "w", "--p-value", "-o"]
+    with cluster(tmp_path) as (address, _):
+        on_cluster = ["--engine", "dask", "--scheduler", address]
+        assert not run("fit", parts, *FLAGS, "-o", tmp_path / "model.npz", *on_cluster).stderr
+        run(*scoring, tmp_path / "scores", *on_cluster)
+        assert "new or empty folder" in error_of(*scoring, tmp_path / "scores", *on_cluster)
+    assert (tmp_path / "model.npz").read_bytes() == streamed.read_bytes()
+    run(*scoring, tmp_path / "scores.parquet")
+    scores, expected = (pd.read_parquet(tmp_path / name) for name in ("scores", "scores.parquet"))
+    pd.testing.assert_frame_equal(scores, expected)
+
+
+def test_a_worker_killed_mid_pass_changes_nothing(parts, streamed, tmp_path):
+    with cluster(tmp_path, doomed=True) as (address, doomed):
+        run("fit", parts, *FLAGS, "-o", tmp_path / "model.npz", "--scheduler", address)
+        assert doomed.poll() == -9
+    assert (tmp_path / "model.npz").read_bytes() == streamed.read_bytes()
+
+
+def test_a_local_cluster_is_started_and_is_silent(parts, streamed, tmp_path):
+    done = run("fit", parts, *FLAGS, "-o", tmp_path / "model.npz", "--engine", "dask", "--jobs", 2)
+    assert done.stdout == done.stderr == ""
+    assert (tmp_path / "model.npz").read_bytes() == streamed.read_bytes()
+
+
+def test_an_absent_scheduler_is_a_clear_error(parts, tmp_path):
+    with socket.socket() as held:  # bound, so that nothing else can be listening there
+        held.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{held.getsockname()[1]}"
+        message = error_of("fit", parts, "-o", tmp_path / "model.npz", "--scheduler", address)
+    assert f"no Dask scheduler answers at {address}" in message

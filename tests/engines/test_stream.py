@@ -1,0 +1,53 @@
+import pandas as pd
+import pytest
+from helpers import SYNTHETIC, groups, run
+
+import lcic
+from lcic.engines.memory import default_memory_limit
+
+FRESH = groups(20_000, seed=1)[0]
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "--exclude w",
+        "--weights w -k 3",
+        "--weights w --split 0.5 --unmixing pca",
+        "--exclude w --marginal kde",
+    ],
+)
+def test_a_streamed_fit_scores_as_the_fit_in_memory_does(parts, flags, tmp_path):
+    scores = []
+    for engine in ("memory", "stream"):
+        run("fit", parts, "-o", tmp_path / "m.npz", "--engine", engine, *flags.split())
+        model = lcic.load(tmp_path / "m.npz")
+        scores.append(model.logpdf(FRESH).mean())
+    assert scores[1] == pytest.approx(scores[0], abs=0.002)
+    assert model.rows == len(
+        pd.read_parquet(parts).query("w > 0" if "weights" in flags else "w >= 0")
+    )
+
+
+def test_auto_streams_stdin_that_is_past_the_memory_limit(tmp_path):
+    for limit, engine in (("1G", "memory"), ("20k", "stream")):
+        flags = ["-o", tmp_path / f"{engine}.npz", "--memory-limit", limit, "-v"]
+        assert f"engine: {engine}" in run("fit", "-", *flags, stdin=SYNTHETIC.read_bytes()).stderr
+    assert (tmp_path / "memory.npz").read_bytes() == (tmp_path / "stream.npz").read_bytes()
+
+
+def test_dropped_rows_are_counted_once_over_all_passes(tmp_path):
+    text = SYNTHETIC.read_text() + "1001,,1,1\n"
+    warnings = run("fit", "-", "-o", tmp_path / "m.npz", "--engine", "stream", stdin=text).stderr
+    assert warnings.count("dropped 1 of 1001 rows") == 1
+
+
+@pytest.mark.parametrize(
+    ("group", "file"),
+    [("0::/jobs/lcic", "jobs/memory.max"), ("5:memory:/box", "memory/memory.limit_in_bytes")],
+)
+def test_the_default_limit_respects_a_container(group, file, tmp_path):
+    for path, text in (("proc/self/cgroup", group), (f"sys/fs/cgroup/{file}", "4000000\n")):
+        (tmp_path / path).parent.mkdir(parents=True)
+        (tmp_path / path).write_text(text)
+    assert default_memory_limit(tmp_path) == 2_000_000
