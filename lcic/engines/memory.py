@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
 
 from lcic.engines.cleaning import Cleaner, Tally
 from lcic.fitting.rows import Rows
@@ -39,6 +40,7 @@ def load_table(
             store[-1, start : tally.used] = rows.weights
         report("reading", tally.read / max(expected, tally.read, 1))
     tally.report()
+    pa.default_memory_pool().release_unused()
     filled = store[:, : tally.used]
     return MemorySource(Rows(filled[: cleaner.width].T, filled[-1] if cleaner.weighted else None))
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -13,13 +14,14 @@ import numpy as np
 from lcic.arrays import Floats, Integers, Mask
 from lcic.errors import DataError
 from lcic.fitting import summaries
-from lcic.fitting.recipe import Recipe, fit_axes, sorted_axes
+from lcic.fitting.recipe import Recipe, fit_axes, fit_sorted, sorted_axes
 from lcic.fitting.rows import Moments, Rows, stack
 from lcic.fitting.screening import Fences
 from lcic.fitting.source import MemorySource, Source, Summary
 from lcic.model.component import Component
 from lcic.model.mixture import Mixture
 from lcic.univariate.bins import Bins, grid_for
+from lcic.univariate.marginal import Marginal
 from lcic.univariate.points import Points
 
 _STRATUM = 1024
@@ -125,14 +127,23 @@ class Dataset:
 
     def fit_marginals(self, centre: Floats, unmixing: Floats, recipe: Recipe) -> Component:
         """From every projected row where they fit in memory, and from bins where not."""
-        if self.all_drawn or isinstance(self.source, MemorySource):
-            project = functools.partial(summaries.projected, centre, unmixing)
-            pieces = self.scan(project, operator.iadd)
-            points_of = functools.partial(_axis_points, pieces)
-            return fit_axes(centre, unmixing, points_of, recipe, sum(map(len, pieces)))
-        binning = binning_for(self.sample, centre, unmixing, recipe)
-        bins = self.scan(binning.bins_of, summaries.merge_bins)
-        return fit_binned(binning, bins, recipe)
+        if not self.all_drawn and not isinstance(self.source, MemorySource):
+            binning = binning_for(self.sample, centre, unmixing, recipe)
+            return fit_binned(binning, self.scan(binning.bins_of, summaries.merge_bins), recipe)
+        # A few axes at a time, so that the projected rows take about a third of the table's room.
+        kept = 1 - self.view.side.share if self.view.side else 1
+        size = len(centre) if self.all_drawn else 2 * math.ceil(len(centre) / (6 * kept))
+        marginals = (
+            marginal
+            for start in range(0, len(centre), size)
+            for marginal in self._fit_exactly(centre, unmixing[start : start + size], recipe)
+        )
+        return Component(centre, unmixing, tuple(marginals))
+
+    def _fit_exactly(self, centre: Floats, axes: Floats, recipe: Recipe) -> tuple[Marginal, ...]:
+        pieces = self.scan(functools.partial(summaries.projected, centre, axes), operator.iadd)
+        points_of = functools.partial(_axis_points, pieces)
+        return fit_axes(axes, points_of, recipe, sum(map(len, pieces)))
 
 
 def binning_for(
@@ -144,7 +155,7 @@ def binning_for(
 
 def fit_binned(binning: summaries.Binning, bins: list[Bins], recipe: Recipe) -> Component:
     points = [each.points(grid) for each, grid in zip(bins, binning.grids, strict=True)]
-    return fit_axes(binning.centre, binning.unmixing, points.__getitem__, recipe, len(points[0].x))
+    return fit_sorted(binning.centre, binning.unmixing, points, recipe)
 
 
 def draw_sample(source: Source, count: int, width: int, seed: int) -> tuple[Rows, Integers]:

@@ -11,7 +11,7 @@ from lcic.arrays import Floats
 from lcic.fitting.recipe import (
     Recipe,
     find_directions,
-    fit_axes,
+    fit_sorted,
     refine_directions,
     shrunk_moments,
     sorted_axes,
@@ -71,7 +71,7 @@ class Directions:
         values = []
         for fold, matrices, axes in zip(self.folds, self.matrices, self._axes, strict=True):
             components = tuple(
-                fit_axes(group.moments.mean, matrix, points.__getitem__, recipe, len(group))
+                fit_sorted(group.moments.mean, matrix, points, recipe)
                 for group, matrix, points in zip(fold.groups, matrices, axes, strict=True)
             )
             totals = np.array([group.moments.total for group in fold.groups])

@@ -111,16 +111,20 @@ def refine_directions(
 
 
 def fit_axes(
-    centre: Floats, unmixing: Floats, points_of: Callable[[int], Points], recipe: Recipe, size: int
-) -> Component:
+    directions: Floats, points_of: Callable[[int], Points], recipe: Recipe, size: int
+) -> tuple[Marginal, ...]:
     """Fit a marginal to each axis's points, of which there are about `size`."""
-    width = len(centre)
-    resolutions = axis_resolutions(unmixing, recipe.steps)
+    count, width = directions.shape
+    resolutions = axis_resolutions(directions, recipe.steps)
 
     def fit_axis(axis: int) -> Marginal:
         return _fit_marginal(points_of(axis), recipe, width, float(resolutions[axis]))
 
-    return Component(centre, unmixing, tuple(thread_map(fit_axis, range(width), work=size * width)))
+    return tuple(thread_map(fit_axis, range(count), work=size * count))
+
+
+def fit_sorted(centre: Floats, unmixing: Floats, axes: list[Points], recipe: Recipe) -> Component:
+    return Component(centre, unmixing, fit_axes(unmixing, axes.__getitem__, recipe, len(axes[0].x)))
 
 
 def sorted_axes(rows: Rows, centre: Floats, unmixing: Floats) -> list[Points]:
@@ -130,7 +134,7 @@ def sorted_axes(rows: Rows, centre: Floats, unmixing: Floats) -> list[Points]:
 
 def fit_along(rows: Rows, unmixing: Floats, recipe: Recipe) -> Component:
     axes = sorted_axes(rows, rows.moments.mean, unmixing)
-    return fit_axes(rows.moments.mean, unmixing, axes.__getitem__, recipe, len(rows))
+    return fit_sorted(rows.moments.mean, unmixing, axes, recipe)
 
 
 def axis_resolutions(unmixing: Floats, steps: Floats | None) -> Floats:

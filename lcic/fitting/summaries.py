@@ -10,6 +10,7 @@ import numpy as np
 from lcic.arrays import Floats, Integers, safe_norm
 from lcic.fitting.rows import Moments, Rows
 from lcic.model.mixture import Mixture
+from lcic.threads import thread_map
 from lcic.univariate.bins import Bins
 
 NEGLIGIBLE_RESPONSIBILITY = 1e-6
@@ -69,17 +70,18 @@ class Binning(NamedTuple):
     def bins_of(self, rows: Rows) -> list[Bins]:
         axes = self.unmixing @ (rows.values - self.centre).T
         pairs = zip(self.grids, axes, strict=True)
-        return [Bins.of(grid, axis, rows.weights) for grid, axis in pairs]
+        return thread_map(lambda pair: Bins.of(*pair, rows.weights), pairs, work=axes.size)
 
 
 def bins_by_component(mixture: Mixture, binnings: list[Binning], rows: Rows) -> list[Bins]:
     """An E-step and the sums of an M-step: every axis of every component, in one list."""
     responsibilities = mixture.posterior(rows.values)[1]
-    return [
-        bins
-        for binning, shares in zip(binnings, responsibilities, strict=True)
-        for bins in binning.bins_of(rows.reweighted(shares, NEGLIGIBLE_RESPONSIBILITY))
-    ]
+    groups = thread_map(
+        lambda pair: pair[0].bins_of(rows.reweighted(pair[1], NEGLIGIBLE_RESPONSIBILITY)),
+        zip(binnings, responsibilities, strict=True),
+        work=rows.values.size,
+    )
+    return [bins for group in groups for bins in group]
 
 
 def merge_bins(first: list[Bins], second: list[Bins]) -> list[Bins]:

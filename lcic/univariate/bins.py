@@ -22,8 +22,11 @@ def grid_for(sample: Points, marginal: str) -> Floats:
     tail = np.geomspace(0.5 / len(below), 0.02, _TAIL_POINTS)
     levels = np.concatenate([np.linspace(0, 1, _QUANTILES), tail, 1 - tail]) * below[-1]
     quantiles = sample.x[np.searchsorted(below, levels).clip(0, len(below) - 1)]
-    even = _EVEN_POINTS_FOR_KDE if marginal == "kde" else _EVEN_POINTS
-    return np.union1d(quantiles, np.linspace(sample.x[0], sample.x[-1], even))
+    low, high = sample.x[0], sample.x[-1]
+    if marginal == "kde":  # it would leave a hole between the sample's end and the true extreme
+        low, high = low - (high - low) / 2, high + (high - low) / 2
+        return np.union1d(quantiles, np.linspace(low, high, _EVEN_POINTS_FOR_KDE))
+    return np.union1d(quantiles, np.linspace(low, high, _EVEN_POINTS))
 
 
 class Bins(NamedTuple):
