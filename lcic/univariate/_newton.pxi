@@ -27,15 +27,32 @@ cdef struct Hats:  # integrals over [0, 1] of the density times the hats 1 - s a
     double start_start, start_stop, stop_stop
 
 
+cdef inline double second_moment_series(double fall) noexcept nogil:
+    """The integral of s^2 exp(-fall * s) over [0, 1], for |fall| < 0.25, in pairs of terms."""
+    cdef double square = fall * fall, fourth = square * square
+    return (
+        (1. / 3 - fall * (1. / 4)) + square * (1. / 10 - fall * (1. / 36))
+        + fourth * (
+            (1. / 168 - fall * (1. / 960)) + square * (1. / 6480 - fall * (1. / 50400))
+            + fourth * ((1. / 443520 - fall * (1. / 4354560)) + square * (1. / 47174400))
+        )
+    )
+
+
+cdef inline double hat_integral(double rise, double start_density, double stop_density) noexcept nogil:
+    """`integrate_hats(...).stop` alone, for the search's inner loop."""
+    if fabs(rise) < 0.25:
+        return (stop_density - rise * start_density * second_moment_series(-rise)) * 0.5
+    return (stop_density - (stop_density - start_density) / rise) / rise
+
+
 cdef inline Hats integrate_hats(double rise, double start_density, double stop_density) noexcept nogil:
     cdef double fall = fabs(rise), m0, m1, m2, per_fall
     cdef double high = stop_density if rise > 0 else start_density
     cdef double low = start_density if rise > 0 else stop_density
     # m0, m1 and m2 are the moments about the higher end.
     if fall < 0.25:
-        m2 = high * (1. / 3 - fall * (1. / 4 - fall * (1. / 10 - fall * (1. / 36 - fall * (
-            1. / 168 - fall * (1. / 960 - fall * (1. / 6480 - fall * (1. / 50400 - fall * (
-                1. / 443520 - fall * (1. / 4354560 - fall * (1. / 47174400)))))))))))
+        m2 = high * second_moment_series(fall)
         m1 = (fall * m2 + low) * 0.5
         m0 = fall * m1 + low
     else:

@@ -25,54 +25,64 @@ cdef inline double phi_between(const Knot* knot, double before, double after) no
     return knot[1].phi + (knot.phi - knot[1].phi) * (after / knot.width)
 
 
-cdef inline double excess_at(const Search* search, Py_ssize_t apex, double rising, double falling) noexcept nogil:
+cdef struct Apex:
+    Py_ssize_t index
+    double excess, density
+
+
+cdef inline Apex try_apex(
+    const Search* search, Py_ssize_t index, double rising, double falling
+) noexcept nogil:
     """`rising` and `falling` are the moments of each side's points about its own knot."""
     cdef const Knot* knot = search.knot
-    cdef double before = distance(search.points, knot.index, apex)
-    cdef double after = distance(search.points, apex, knot[1].index)
+    cdef double before = distance(search.points, knot.index, index)
+    cdef double after = distance(search.points, index, knot[1].index)
     if before <= 0 or after <= 0:
-        return 0
+        return Apex(index, 0, knot.density if before <= 0 else knot[1].density)
     cdef double phi = phi_between(knot, before, after), density = exp(phi)
     cdef double model = (
-        before * integrate_hats(phi - knot.phi, knot.density, density).stop
-        + after * integrate_hats(knot[1].phi - phi, density, knot[1].density).start
+        before * hat_integral(phi - knot.phi, knot.density, density)
+        + after * hat_integral(phi - knot[1].phi, knot[1].density, density)
     )
     cdef double data = (1 - RELATIVE_TOLERANCE) * (after * rising + before * falling)
-    return (data - before * after * (model + MASS_TOLERANCE)) / knot.width
+    return Apex(index, (data - before * after * (model + MASS_TOLERANCE)) / knot.width, density)
+
+
+cdef inline bint may_hold_better(
+    const Search* search, const Apex* start, const Apex* stop, const Span* inside
+) noexcept nogil:
+    """The data's part of the excess is largest when all the weight inside sits at its centre of
+    mass. The density's part sags below its chord at least as its lowest value would make it."""
+    if stop.index - start.index < 2 or inside.from_start + inside.to_stop <= 0:
+        return False
+    cdef double before = inside.from_start / inside.mass, after = inside.to_stop / inside.mass
+    cdef double sag = min(start.density, stop.density) * before * after / 2
+    cdef double bound = (start.excess + inside.from_start) * after + stop.excess * before
+    return bound > (NEAR_BEST * search.excess + sag) * (before + after)
 
 
 cdef void bisect(
-    Search* search, Py_ssize_t start, Py_ssize_t stop, Span inside,
-    double rising, double falling, double start_excess, double stop_excess,
+    Search* search, const Apex* start, const Apex* stop, double rising, double falling
 ) noexcept nogil:
-    cdef double moment = inside.from_start + inside.to_stop
-    if stop - start < 2 or moment <= 0:
-        return
-    # The density's part of the excess is convex, and the data's part is largest when all the
-    # weight inside sits at its centre of mass.
-    cdef double bound = (
-        (start_excess + inside.from_start) * (inside.to_stop / moment)
-        + stop_excess * (inside.from_start / moment)
-    )
-    if not bound > NEAR_BEST * search.excess:
-        return
     cdef const Points* points = search.points
-    cdef Py_ssize_t middle = aligned_middle(start, stop)
-    cdef Span first = span_of(points, start, middle), second = span_of(points, middle, stop)
+    cdef Py_ssize_t at = aligned_middle(start.index, stop.index)
+    cdef Span first = quick_span(points, start.index, at)
+    cdef Span second = quick_span(points, at, stop.index)
     cdef double middle_rising = (
-        rising + first.from_start + first.mass * distance(points, search.knot.index, start)
+        rising + first.from_start + first.mass * distance(points, search.knot.index, start.index)
     )
     cdef double middle_falling = (
-        falling + second.to_stop + second.mass * distance(points, stop, search.knot[1].index)
+        falling + second.to_stop + second.mass * distance(points, stop.index, search.knot[1].index)
     )
-    cdef double excess = excess_at(search, middle, middle_rising, middle_falling)
-    if excess > search.excess:
-        search.excess, search.index = excess, middle
-    if start_excess > stop_excess:
-        bisect(search, start, middle, first, rising, middle_falling, start_excess, excess)
-    bisect(search, middle, stop, second, middle_rising, falling, excess, stop_excess)
-    if not start_excess > stop_excess:
-        bisect(search, start, middle, first, rising, middle_falling, start_excess, excess)
+    cdef Apex middle = try_apex(search, at, middle_rising, middle_falling)
+    if middle.excess > search.excess:
+        search.excess, search.index = middle.excess, at
+    if start.excess > stop.excess and may_hold_better(search, start, &middle, &first):
+        bisect(search, start, &middle, rising, middle_falling)
+    if may_hold_better(search, &middle, stop, &second):
+        bisect(search, &middle, stop, middle_rising, falling)
+    if not start.excess > stop.excess and may_hold_better(search, start, &middle, &first):
+        bisect(search, start, &middle, rising, middle_falling)
 
 
 cdef double add_knots(const Points* points, Spline* spline) noexcept nogil:
@@ -84,12 +94,15 @@ cdef double add_knots(const Points* points, Spline* spline) noexcept nogil:
     cdef Knot* old = grown + count
     cdef Knot* knot = grown
     cdef Search search
+    cdef Apex start, stop
     cdef double before, after, largest = 0, peak = 0
     memmove(old, grown, count * sizeof(Knot))
     while old < grown + 2 * count - 1:
         peak = max(peak, old.density, old[1].density)
         search = Search(points, old, 0, -1)
-        bisect(&search, old.index, old[1].index, old.span, 0, 0, 0, 0)
+        start, stop = Apex(old.index, 0, old.density), Apex(old[1].index, 0, old[1].density)
+        if may_hold_better(&search, &start, &stop, &old.span):
+            bisect(&search, &start, &stop, 0, 0)
         knot[0] = old[0]
         if search.index >= 0:
             before = distance(points, old.index, search.index)

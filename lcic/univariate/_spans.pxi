@@ -95,6 +95,16 @@ cdef Span span_of(const Points* points, Py_ssize_t start, Py_ssize_t stop) noexc
     return total
 
 
+cdef inline Span quick_span(const Points* points, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+    """`span_of`, with a short cut for the runs that bisection mostly meets."""
+    cdef Py_ssize_t size = stop - start
+    if size < LEAF:
+        return sum_points(points, start, stop)
+    if not (start | size) & (size - 1):
+        return node(points, start, size)[0]
+    return span_of(points, start, stop)
+
+
 cdef inline Py_ssize_t aligned_middle(Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
     """The roundest index strictly between the two, so that halves are nodes of the tree."""
     cdef size_t differing = start ^ (stop - 1)
