@@ -66,12 +66,18 @@ def draw(model: Model, values: Floats, pair: list[int] | None) -> Figure:
     panels = [(index, axis) for index in range(count) for axis in range(shown_axes)][:MOST_PANELS]
     across = min(len(panels), 4 if len(panels) <= 16 else 6)
     down = math.ceil(len(panels) / across)
-    heights = [4.6] * (width > 1) + [2.5 * down]
+    heights = [max(4.6, 1.15 * across)] * (width > 1) + [2.5 * down]
     figure = Figure(figsize=(max(7.0, 2.7 * across), sum(heights)), layout="constrained")
     regions = figure.subfigures(len(heights), 1, height_ratios=heights, squeeze=False)[:, 0]
     responsibilities = model.mixture.posterior(values)[1]
     if width > 1:
-        _draw_contours(regions[0].subplots(), model, values, responsibilities, pair)
+        _draw_contours(
+            regions[0].subplots(subplot_kw={"box_aspect": 0.5}),
+            model,
+            values,
+            responsibilities,
+            pair,
+        )
     grid = regions[-1].add_gridspec(2 * down, across, height_ratios=[2, 1] * down)
     directions = [loadings(component) for component in model.components]
     for place, (index, axis) in enumerate(panels):
