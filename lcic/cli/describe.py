@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -41,19 +42,28 @@ def fit_lines(model: Model) -> list[str]:
         ending = "converged in" if record.get("converged") else "stopped by --max-iter after"
         lines.append(f"EM {ending} {counted(record['iterations'], 'iteration')}")
     lines += [f"Derived: {model.formula(relation)}" for relation in model.derived]
-    for key, title in (("k_scores", "k"), ("candidates", "candidate")):
-        if record.get(key):
-            lines.append(f"Held-out log-density a row, by {title} (* is chosen):")
-        for each in record.get(key, []):
-            name = f"k = {each['k']}" if key == "k_scores" else _recipe(each)
-            mark = "*" if each["chosen"] else " "
-            lines.append(f"  {mark} {each['score']:9.4f} +/- {each['std_error']:<7.4f} {name}")
+    lines += _score_lines(record.get("k_scores"), "k", lambda each: f"k = {each['k']}", "smaller k")
+    lines += _score_lines(record.get("candidates"), "candidate", _recipe, "simpler or refined fit")
     gap = record.get("widest_gap")
     if gap and gap["share"] > max(0.05, 1.8 / max(gap["rows"], 1) ** 0.5):
         lines.append(
             f"One component does not fit: on axis {gap['axis']} it puts {gap['share']:.0%} of its "
             "mass where there are few rows, as between two lumps. Try -k auto."
         )
+    return lines
+
+
+def _score_lines(
+    entries: list[Any] | None, title: str, name: Callable[[Any], str], preferred: str
+) -> list[str]:
+    if not entries:
+        return []
+    lines = [f"Held-out log-density a row, by {title} (* is chosen):"]
+    for each in entries:
+        mark = "*" if each["chosen"] else " "
+        lines.append(f"  {mark} {each['score']:9.4f} +/- {each['std_error']:<7.4f} {name(each)}")
+    if not max(entries, key=lambda each: (each["score"], each["chosen"]))["chosen"]:
+        lines.append(f"    The best score leads by less than noise, so the {preferred} wins.")
     return lines
 
 

@@ -33,7 +33,8 @@ cdef enum Job:
 
 
 cdef void lay_out(
-    const double[::1] knots, const double[::1] phi, double left, double right, Piece* pieces, double* edges
+    const double[::1] knots, const double[::1] phi, double left, double right,
+    Piece* pieces, double* edges,
 ) noexcept nogil:
     cdef Py_ssize_t count = knots.shape[0], i, top
     pieces[0] = Piece(knots[0], phi[0], left, INFINITY, 0)
@@ -101,6 +102,7 @@ cdef int evaluate(
         raise MemoryError()
     cdef double* edges = <double*> (pieces + count + 1)
     cdef double* below = edges + count
+    cdef double* searched = below + 1 if job == QUANTILE else edges
     cdef Py_ssize_t found[BATCH]
     cdef double value, total
     with nogil:
@@ -112,11 +114,12 @@ cdef int evaluate(
                 below[i] /= total
         while start < size:
             batch = min(size - start, <Py_ssize_t> BATCH)
-            count_at_most(below + 1 if job == QUANTILE else edges, count, &values[start], batch, found)
+            count_at_most(searched, count, &values[start], batch, found)
             for i in range(batch):
                 value, at = values[start + i], found[i]
                 if job == ADD_LOG_DENSITY:
-                    out[start + i] += pieces[at].phi + pieces[at].slope * (value - pieces[at].anchor)
+                    value -= pieces[at].anchor
+                    out[start + i] += pieces[at].phi + pieces[at].slope * value
                 elif value != value:
                     out[start + i] = NAN
                 elif job == CDF and value >= (knots[count - 1] if right == -INFINITY else INFINITY):
@@ -188,7 +191,9 @@ def scores(
             start += batch
 
 
-def add_to_bins(const double[::1] grid, const double[::1] values, const double[::1] weights, double[:, ::1] bins):
+def add_to_bins(
+    const double[::1] grid, const double[::1] values, const double[::1] weights, double[:, ::1] bins
+):
     """Add to each bin's weight, and to its moment about the grid point that starts it.
 
     Bin 0 lies below the grid and bin len(grid) above; their moments are about the grid's ends.
@@ -197,8 +202,10 @@ def add_to_bins(const double[::1] grid, const double[::1] values, const double[:
     cdef Py_ssize_t found[BATCH]
     cdef bint weighted = weights is not None
     cdef double weight
-    if count < 1 or bins.shape[0] != count + 1 or bins.shape[1] != 2 or (weighted and weights.shape[0] != size):
+    if count < 1 or bins.shape[0] != count + 1 or bins.shape[1] != 2:
         raise ValueError("array lengths do not match")
+    if weighted and weights.shape[0] != size:
+        raise ValueError("each point needs one weight")
     with nogil:
         while start < size:
             batch = min(size - start, <Py_ssize_t> BATCH)

@@ -39,14 +39,18 @@ cdef inline double second_moment_series(double fall) noexcept nogil:
     )
 
 
-cdef inline double hat_integral(double rise, double start_density, double stop_density) noexcept nogil:
+cdef inline double hat_integral(
+    double rise, double start_density, double stop_density
+) noexcept nogil:
     """`integrate_hats(...).stop` alone, for the search's inner loop."""
     if fabs(rise) < 0.25:
         return (stop_density - rise * start_density * second_moment_series(-rise)) * 0.5
     return (stop_density - (stop_density - start_density) / rise) / rise
 
 
-cdef inline Hats integrate_hats(double rise, double start_density, double stop_density) noexcept nogil:
+cdef inline Hats integrate_hats(
+    double rise, double start_density, double stop_density
+) noexcept nogil:
     cdef double fall = fabs(rise), m0, m1, m2, per_fall
     cdef double high = stop_density if rise > 0 else start_density
     cdef double low = start_density if rise > 0 else stop_density

@@ -201,9 +201,9 @@ cdef double knot_score(const Points* points, const Spline* spline, Py_ssize_t i)
 
 cdef double total_weight(const double* weights, Py_ssize_t count) noexcept nogil:
     cdef double total = 0
-    cdef Py_ssize_t i
+    cdef Py_ssize_t i, half = count // 2
     if count > 128:  # pairwise, to keep the digits
-        return total_weight(weights, count // 2) + total_weight(weights + count // 2, count - count // 2)
+        return total_weight(weights, half) + total_weight(weights + half, count - half)
     for i in range(count):
         total += weights[i]
     return total
@@ -255,23 +255,3 @@ def solve(const double[::1] x, const double[::1] weights, int max_rounds=500, do
     finally:
         free(points.tree)
         free(spline.knots)
-
-
-def merge(const double[::1] x, const double[::1] weights, const double[::1] extra, const double[::1] extra_weights):
-    """Two sorted weighted samples as one. `weights` may be None, for all 1."""
-    cdef Py_ssize_t count = x.shape[0], extra_count = extra.shape[0], i = 0, j
-    cdef bint weighted = weights is not None
-    if extra_weights.shape[0] != extra_count or (weighted and weights.shape[0] != count):
-        raise ValueError("each point needs one weight")
-    result = np.empty((2, count + extra_count))
-    cdef double[:, ::1] out = result
-    with nogil:
-        for j in range(extra_count + 1):
-            while i < count and (j == extra_count or x[i] < extra[j]):
-                out[0, i + j] = x[i]
-                out[1, i + j] = weights[i] if weighted else 1
-                i += 1
-            if j < extra_count:
-                out[0, i + j] = extra[j]
-                out[1, i + j] = extra_weights[j]
-    return result[0], result[1]

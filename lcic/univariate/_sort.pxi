@@ -1,4 +1,4 @@
-# A bucket sort that carries weights along.
+# A bucket sort that carries weights along, and a merge.
 #
 # Samples from a density spread well over their range, so it takes linear time. numpy's sort is
 # as fast where its vector code runs well, but several times slower elsewhere (AMD Zen 4, or
@@ -102,3 +102,26 @@ def sort(const double[::1] x, const double[::1] weights):
             &out[0, 0], &out[1, 0] if weighted else NULL, count, 0,
         )
     return (result[0], result[1] if weighted else None) if done else None
+
+
+def merge(
+    const double[::1] x, const double[::1] weights,
+    const double[::1] extra, const double[::1] extra_weights,
+):
+    """Two sorted weighted samples as one. `weights` may be None, for all 1."""
+    cdef Py_ssize_t count = x.shape[0], extra_count = extra.shape[0], i = 0, j
+    cdef bint weighted = weights is not None
+    if extra_weights.shape[0] != extra_count or (weighted and weights.shape[0] != count):
+        raise ValueError("each point needs one weight")
+    result = np.empty((2, count + extra_count))
+    cdef double[:, ::1] out = result
+    with nogil:
+        for j in range(extra_count + 1):
+            while i < count and (j == extra_count or x[i] < extra[j]):
+                out[0, i + j] = x[i]
+                out[1, i + j] = weights[i] if weighted else 1
+                i += 1
+            if j < extra_count:
+                out[0, i + j] = extra[j]
+                out[1, i + j] = extra_weights[j]
+    return result[0], result[1]

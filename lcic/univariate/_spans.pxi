@@ -30,7 +30,9 @@ cdef inline double point_mass(const Points* points, Py_ssize_t i) noexcept nogil
     return points.weights[i] * points.per_weight if points.weights else points.per_weight
 
 
-cdef inline Span join(Span first, double first_width, Span second, double second_width) noexcept nogil:
+cdef inline Span join(
+    Span first, double first_width, Span second, double second_width
+) noexcept nogil:
     return Span(
         first.mass + second.mass,
         first.from_start + second.from_start + second.mass * first_width,
