@@ -1,6 +1,11 @@
 """The errors and warnings that users are meant to read."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_held: ContextVar[list[str] | None] = ContextVar("held warnings", default=None)
 
 
 class LcicError(ValueError):
@@ -28,7 +33,21 @@ class LcicWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, LcicWarning, stacklevel=2)
+    if (held := _held.get()) is None:
+        warnings.warn(message, LcicWarning, stacklevel=2)
+    else:
+        held.append(message)
+
+
+@contextmanager
+def holding_warnings() -> Iterator[list[str]]:
+    """Collects this thread's warnings, for a worker to send home."""
+    held: list[str] = []
+    token = _held.set(held)
+    try:
+        yield held
+    finally:
+        _held.reset(token)
 
 
 class MissingExtraError(LcicError, ImportError):

@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any
 
 from lcic.engines.stream import Runner
-from lcic.errors import DataError, LcicError, MissingExtraError
+from lcic.errors import DataError, LcicError, MissingExtraError, holding_warnings, warn
 from lcic.tables import Part
 from lcic.threads import job_count, limit_jobs
 
@@ -30,8 +30,10 @@ def dask_runner(address: str | None, parts: list[Part]) -> Iterator[Runner]:
         import distributed
     except ImportError:
         raise MissingExtraError("dask", "--engine dask") from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
     with ExitStack() as resources:
+        # Dask logs tracebacks of the faults that are reported below.
+        resources.callback(logging.disable, logging.root.manager.disable)
+        logging.disable()
         target = address or resources.enter_context(_local_cluster(min(job_count(), len(parts))))
         try:
             client = distributed.Client(target, timeout=CONNECT_SECONDS, set_as_default=False)
@@ -44,7 +46,9 @@ def dask_runner(address: str | None, parts: list[Part]) -> Iterator[Runner]:
             yield partial(_run, client)
         except distributed.KilledWorker:
             raise LcicError("Dask workers keep dying on one part. See their logs.") from None
-        except distributed.CancelledError:
+        except Exception as error:
+            if client.status == "running" and not isinstance(error, distributed.CancelledError):
+                raise
             raise LcicError(f"lost the Dask scheduler at {address or _LOOPBACK}") from None
 
 
@@ -77,12 +81,19 @@ def _run(
         yield _result(client, waiting.popleft())
 
 
-def _call(function: Callable[..., Any], job: bytes) -> Any:
-    with limit_jobs(1):
-        return function(*pickle.loads(job))
+def _call(function: Callable[..., Any], job: bytes) -> tuple[Any, list[str]]:
+    with limit_jobs(1), holding_warnings() as messages:
+        return function(*pickle.loads(job)), messages
 
 
 def _result(client: Any, future: Any) -> Any:
+    result, messages = _await(client, future)
+    for message in messages:
+        warn(message)
+    return result
+
+
+def _await(client: Any, future: Any) -> Any:
     """A cluster with no workers would wait for ever, which an unattended job must not."""
     deserted = 0
     while deserted < WORKER_WAIT_SECONDS:

@@ -47,7 +47,7 @@ def test_calibrated_p_values_hold_where_the_model_is_wrong(data):
     write_csv("fresh.csv", np.vstack([fresh, [1e9, 0, 0]]))
     flags = ["--p-value", "--calibrate", "reference.csv"]
     *p_values, wild = table_of(run("evaluate", data / "model.npz", "fresh.csv", *flags)).p_value
-    assert stats.kstest(p_values, "uniform").statistic < 0.04 and wild == 1 / 4001
+    assert stats.kstest(p_values, "uniform").statistic < 0.04 and wild == pytest.approx(1 / 4001)
 
 
 def test_check_exits_3_on_a_misfit(data):

@@ -10,24 +10,25 @@ from contextlib import contextmanager
 import pandas as pd
 import pytest
 from distributed import Client
-from helpers import ENVIRONMENT, error_of, run
+from helpers import ENVIRONMENT, SYNTHETIC, error_of, run
 
 FLAGS = ["--weights", "w", "-k", "3"]
-# Given to one worker, which then dies by SIGKILL as it starts on its sixth part.
-DOOMED = """
+WORKER, SCHEDULER = "worker", "scheduler"
+# Given to one worker, which then kills a process of this cluster as it starts on its third part.
+SABOTAGE = """
 import itertools, os
 from lcic.engines import stream
 healthy, calls = stream.scan_part, itertools.count(1)
 def scan_part(*arguments):
-    if next(calls) == 6:
-        os.kill(os.getpid(), 9)
+    if next(calls) == 3:
+        os.kill({pid}, 9)
     return healthy(*arguments)
 stream.scan_part = scan_part
 """
 
 
 @contextmanager
-def cluster(folder, doomed=False):
+def cluster(folder, victim=None):
     def start(role, *flags):
         local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
         command = [sys.executable, "-m", "dask", role, *local, *map(str, flags)]
@@ -35,13 +36,11 @@ def cluster(folder, doomed=False):
         return subprocess.Popen(command, env=env, cwd=folder, stderr=subprocess.DEVNULL)
 
     card = folder / "scheduler.json"
-    (folder / "doomed.py").write_text(DOOMED)
+    processes = [start("scheduler", "--port", 0, "--scheduler-file", card)]
+    pid = processes[0].pid if victim == SCHEDULER else "os.getpid()"
+    (folder / "sabotage.py").write_text(SABOTAGE.format(pid=pid))
     worker = ["worker", "--scheduler-file", card, "--no-nanny", "--nthreads", 1]
-    processes = [
-        start("scheduler", "--port", 0, "--scheduler-file", card),
-        start(*worker),
-        start(*worker, *["--preload", "doomed.py"] * doomed),
-    ]
+    processes += [start(*worker), start(*worker, *["--preload", "sabotage.py"] * bool(victim))]
     try:
         while not (card.exists() and card.read_text().endswith("}")):
             assert processes[0].poll() is None
@@ -70,6 +69,9 @@ def test_a_cluster_fits_and_scores_as_one_process_does(parts, streamed, tmp_path
         assert not run("fit", parts, *FLAGS, "-o", tmp_path / "model.npz", *on_cluster).stderr
         run(*scoring, tmp_path / "scores", *on_cluster)
         assert "new or empty folder" in error_of(*scoring, tmp_path / "scores", *on_cluster)
+        (tmp_path / "dirty.csv").write_text(SYNTHETIC.read_text() + "r,,1,1\nTotal,9,9,9\n")
+        warnings = run("fit", "dirty.csv", "-o", "-", *on_cluster, cwd=tmp_path).stderr
+    assert "looks like totals" in warnings and "dropped 1 of 1002 rows" in warnings
     assert (tmp_path / "model.npz").read_bytes() == streamed.read_bytes()
     run(*scoring, tmp_path / "scores.parquet")
     scores, expected = (pd.read_parquet(tmp_path / name) for name in ("scores", "scores.parquet"))
@@ -77,10 +79,16 @@ def test_a_cluster_fits_and_scores_as_one_process_does(parts, streamed, tmp_path
 
 
 def test_a_worker_killed_mid_pass_changes_nothing(parts, streamed, tmp_path):
-    with cluster(tmp_path, doomed=True) as (address, doomed):
+    with cluster(tmp_path, victim=WORKER) as (address, doomed):
         run("fit", parts, *FLAGS, "-o", tmp_path / "model.npz", "--scheduler", address)
         assert doomed.poll() == -9
     assert (tmp_path / "model.npz").read_bytes() == streamed.read_bytes()
+
+
+def test_a_lost_scheduler_is_a_clear_error(parts, tmp_path):
+    with cluster(tmp_path, victim=SCHEDULER) as (address, _):
+        message = error_of("fit", parts, "-o", tmp_path / "model.npz", "--scheduler", address)
+    assert f"lost the Dask scheduler at {address}" in message
 
 
 def test_a_local_cluster_is_started_and_is_silent(parts, streamed, tmp_path):
