@@ -14,14 +14,16 @@ from helpers import ENVIRONMENT, SYNTHETIC, error_of, run
 
 FLAGS = ["--weights", "w", "-k", "3"]
 WORKER, SCHEDULER = "worker", "scheduler"
-# Given to one worker, which then kills a process of this cluster as it starts on its third part.
+# The first worker to start on its third part kills a process of this cluster.
 SABOTAGE = """
-import itertools, os
+import contextlib, itertools, os
 from lcic.engines import stream
 healthy, calls = stream.scan_part, itertools.count(1)
 def scan_part(*arguments):
     if next(calls) == 3:
-        os.kill({pid}, 9)
+        with contextlib.suppress(FileExistsError):
+            os.mkdir("sabotaged")
+            os.kill({pid}, 9)
     return healthy(*arguments)
 stream.scan_part = scan_part
 """
@@ -40,7 +42,7 @@ def cluster(folder, victim=None):
     pid = processes[0].pid if victim == SCHEDULER else "os.getpid()"
     (folder / "sabotage.py").write_text(SABOTAGE.format(pid=pid))
     worker = ["worker", "--scheduler-file", card, "--no-nanny", "--nthreads", 1]
-    processes += [start(*worker), start(*worker, *["--preload", "sabotage.py"] * bool(victim))]
+    processes += [start(*worker, *["--preload", "sabotage.py"] * bool(victim)) for _ in range(2)]
     try:
         while not (card.exists() and card.read_text().endswith("}")):
             assert processes[0].poll() is None
@@ -48,7 +50,7 @@ def cluster(folder, victim=None):
         address = json.loads(card.read_text())["address"]
         with Client(address) as client:
             client.wait_for_workers(2, timeout=60)
-        yield address, processes[-1]
+        yield address, processes[1:]
     finally:
         for process in processes:
             process.kill()
@@ -79,9 +81,9 @@ def test_a_cluster_fits_and_scores_as_one_process_does(parts, streamed, tmp_path
 
 
 def test_a_worker_killed_mid_pass_changes_nothing(parts, streamed, tmp_path):
-    with cluster(tmp_path, victim=WORKER) as (address, doomed):
+    with cluster(tmp_path, victim=WORKER) as (address, workers):
         run("fit", parts, *FLAGS, "-o", tmp_path / "model.npz", "--scheduler", address)
-        assert doomed.poll() == -9
+        assert {worker.poll() for worker in workers} == {None, -9}
     assert (tmp_path / "model.npz").read_bytes() == streamed.read_bytes()
 
 
