@@ -12,7 +12,7 @@ from lcic.errors import DataError, OptionError, warn
 from lcic.fitting.pipeline import fit_source
 from lcic.fitting.rows import Rows
 from lcic.fitting.source import MemorySource
-from lcic.model.frames import as_matrix, frame_names, frame_values, is_frame
+from lcic.model.frames import as_matrix, as_table, frame_names, frame_values, is_frame, is_numeric
 from lcic.model.model import Model
 from lcic.names import NameIndex, listed, positional_names, shown, unique_names
 from lcic.settings import CHOICES, DEFAULT_MISSING, Settings, check_choice
@@ -68,7 +68,7 @@ def fit(
     check_choice("missing", missing)
     if jobs is not None and jobs < 1:
         raise OptionError(f"jobs must be 1 or more, not {jobs}")
-    names, rows = _rows_of(X, weights, columns, exclude)
+    names, rows = _rows_of(as_table(X), weights, columns, exclude)
     with limit_jobs(jobs):
         return fit_source(MemorySource(_complete(rows, names, missing)), names, settings)
 
@@ -86,7 +86,7 @@ def _rows_of(
     def find(spec: Sequence[str] | str, option: str) -> list[int]:
         if isinstance(spec, str):
             return index.select(spec, option)
-        return index.require([str(name) for name in spec], f"{option} names")
+        return index.require([str(name) for name in spec], f"{option}= lists by name")
 
     def values_of(positions: list[int]) -> Floats:
         if is_frame(X):
@@ -101,7 +101,7 @@ def _rows_of(
     wanted = range(len(names)) if columns is None else find(columns, "columns")
     positions = [position for position in wanted if position not in left_out]
     if is_frame(X) and columns is None:
-        other = [at for at in positions if X.dtypes.iloc[at].kind not in "iuf"]
+        other = [at for at in positions if not is_numeric(X.iloc[:, at])]
         positions = [at for at in positions if at not in other]
         if not positions:
             raise DataError("X has no numeric column")

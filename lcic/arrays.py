@@ -58,6 +58,11 @@ def checked_weights(weights: ArrayLike, count: int) -> Floats:
     return values
 
 
+def lower_median(values: Floats) -> float:
+    """np.median would import numpy.ma."""
+    return float(np.sort(values)[(len(values) - 1) // 2])
+
+
 def safe_norm(weights: Floats) -> float:
     largest = float(weights.max(initial=0))
     return largest * float(np.linalg.norm(weights / largest)) if largest else 0.0

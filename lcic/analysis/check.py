@@ -157,7 +157,9 @@ def _row_measures(
     excess_limit = noise.limit(1, math.sqrt(UNUSUAL), 2 * UNUSUAL) + 3 / seen.scored
     measures = [
         Measure("likelihood", "all rows", drop, drop_limit + 2 * optimism),
-        Measure("unusual", "all rows", excess, excess_limit + optimism / 2),
+        Measure(
+            "unusual", "all rows", excess, min(excess_limit + optimism / 2, 0.5 + excess_limit)
+        ),
     ]
     if model.derived:
         measures.append(Measure("relations", "all rows", seen.broken / seen.scored, UNUSUAL))
@@ -187,6 +189,8 @@ def _advice(faults: list[Measure], model: Model) -> str:
         return ""
     kinds = {fault.kind for fault in faults}
     drift = "If these rows are new, they have changed: look at their source, or refit on them."
+    if not math.isclose(model.record.get("total_weight", model.rows), model.rows, rel_tol=0.01):
+        drift = f"The model was fitted with weights, but each row counts once here. {drift}"
     # Fitting matches the mean, whatever else it misses.
     if kinds & {"shift", "relations"}:
         return drift

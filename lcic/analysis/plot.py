@@ -142,7 +142,7 @@ def _draw_contours(
     plane, origin, labels = _choose_plane(model, pair)
     dots = (values[:_MOST_DOTS] @ plane.T - origin).T
     clusters = responsibilities[:, :_MOST_DOTS].argmax(axis=0)
-    corners = [np.quantile(dots, [0.001, 0.999], axis=1)] if len(values) else []
+    corners = []
     for index, component in enumerate(model.components):
         colour = _colour(index)
         axes.scatter(*dots[:, clusters == index], s=6, color=colour, alpha=0.35, linewidths=0)
@@ -154,6 +154,10 @@ def _draw_contours(
         inside = np.column_stack([each[surface.density >= levels[0]] for each in (x, y)])
         corners.append(np.array([inside.min(axis=0), inside.max(axis=0)]))
     low, high = np.min(corners, axis=(0, 1)), np.max(corners, axis=(0, 1))
+    # Widen the view to the rows, but not to a far outlier.
+    near = dots.T[(np.abs(dots.T - (low + high) / 2) < 1.5 * (high - low)).all(axis=1)]
+    near = near if 2 * len(near) > dots.shape[1] else dots.T
+    low, high = np.min([low, *near], axis=0), np.max([high, *near], axis=0)
     limits = np.array([low, high]) + np.outer([-0.05, 0.05], high - low)
     axes.set(xlim=limits[:, 0], ylim=limits[:, 1], xlabel=labels[0], ylabel=labels[1])
     axes.set_title(f"Contours that hold {', '.join(f'{m:.0%}' for m in MASSES[::-1])} of the mass")

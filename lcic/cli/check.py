@@ -65,8 +65,8 @@ def _print(report: dict[str, Any]) -> None:
     mean = report["mean_log_density"]
     show(f"Rows: {report['scored']:,} checked of {report['rows']:,}")
     show(
-        f"Mean log-density: {float('-inf') if mean is None else mean:.4f}; "
-        f"the model expects {report['expected_log_density']:.4f}"
+        f"Mean log-density: {float('-inf') if mean is None else mean:.6g}; "
+        f"the model expects {report['expected_log_density']:.6g}"
     )
     show(
         f"Unusual rows: {report['unusual_share']:.1%}; "

@@ -8,6 +8,7 @@ from lcic.cli import options as shared
 from lcic.cli.describe import fit_lines, headline
 from lcic.cli.fit_options import (
     FIT_OPTIONS,
+    check_model_output,
     components_option,
     fit_from,
     fit_options,
@@ -16,7 +17,7 @@ from lcic.cli.fit_options import (
 )
 from lcic.cli.terminal import Terminal, say
 from lcic.errors import warn
-from lcic.files import check_output, same_destination
+from lcic.files import same_destination
 
 if TYPE_CHECKING:
     from lcic.analysis.agreement import Agreement
@@ -55,7 +56,7 @@ def command(options: shared.Options, terminal: Terminal) -> None:
         inputs = [*options["data"], *table.files, *matrix_files(options)]
         inputs += [options["model"]] if model else []
         if saved:
-            check_output(saved, inputs)
+            check_model_output(saved, inputs)
         carried = shared.carried_columns(options, table)
         truth = shared.one_column(table, options["truth"], "--truth")
         labels = [] if truth is None else [truth]

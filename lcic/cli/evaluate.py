@@ -76,7 +76,7 @@ def command(options: shared.Options, terminal: Terminal) -> None:
     mean = record["mean_log_density"]
     terminal.summary(
         f"Scored {record['scored']:,} of {counted(record['rows'], 'row')}"
-        + ("" if mean is None else f"; mean log-density {mean:.4f}")
+        + ("" if mean is None else f"; mean log-density {mean:.6g}")
     )
 
 

@@ -2,6 +2,7 @@ import click
 
 from lcic.cli.describe import fit_lines, headline
 from lcic.cli.fit_options import (
+    check_model_output,
     components_option,
     fit_from,
     fit_options,
@@ -41,7 +42,7 @@ def command(options: Options, terminal: Terminal) -> None:
     """
     settings, output = settings_from(options), options["output"]
     inputs = [*options["data"], *matrix_files(options)]
-    check_output(output, inputs)
+    check_model_output(output, inputs)
     with read_table(options, options["data"], rereadable=True) as table:
         check_output(output, table.files)
         model, engine = fit_from(options, settings, table)

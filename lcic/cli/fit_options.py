@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from lcic.cli.options import Decorator, Options, choice, one_column, scheduler_option, together
+from lcic.files import check_output
 from lcic.settings import CHOICES, DEFAULT_MISSING, Settings
 
 if TYPE_CHECKING:
@@ -118,6 +119,13 @@ def settings_from(options: Options) -> Settings:
 
 def matrix_files(options: Options) -> list[str]:
     return [] if options["unmixing"] in (None, *CHOICES["unmixing"]) else [options["unmixing"]]
+
+
+def check_model_output(path: str, inputs: Sequence[str]) -> None:
+    """`-o *.csv` would otherwise put a model in place of the first table."""
+    check_output(path, inputs)
+    if path.lower().endswith((".csv", ".tsv", ".parquet", ".gz", ".bz2", ".zst")):
+        raise click.UsageError(f"{path} is no name for a model. End it in .npz or .json.")
 
 
 def engine_name(options: Options) -> str:

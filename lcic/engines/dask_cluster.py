@@ -97,11 +97,12 @@ def _await(client: Any, future: Any) -> Any:
     """A cluster with no workers would wait for ever, which an unattended job must not."""
     deserted = 0
     while deserted < WORKER_WAIT_SECONDS:
+        done = future.done()
         try:
-            return future.result(timeout=1)
+            return future.result(timeout=WORKER_WAIT_SECONDS if done else 1)
         except TimeoutError:
-            if future.done():  # the task's own error, or a result that came just now
-                return future.result()
+            if done and future.status == "error":  # the task's own
+                raise
             deserted = 0 if client.nthreads() else deserted + 1
         except ImportError as error:
             raise LcicError(f"the Dask workers need this version of lcic: {error}") from None

@@ -30,12 +30,14 @@ class Oddities:
 
     def __init__(self, model: Model) -> None:
         self.rows = 0
+        self.skipped = ""
         self.missing, self.infinite = Incidents(), Incidents()
         self.broken = [Incidents() for _ in model.derived]
 
     def watch(self, model: Model, chunks: Iterable[Chunk]) -> Iterator[Chunk]:
         for chunk in chunks:
             self.rows += len(chunk.values)
+            self.skipped = self.skipped or chunk.skipped
             if not np.isfinite(chunk.values).all():
                 self.missing.note_cells(np.isnan(chunk.values), chunk, model.columns)
                 self.infinite.note_cells(np.isinf(chunk.values), chunk, model.columns)
@@ -46,10 +48,13 @@ class Oddities:
 
     def merge(self, later: Oddities) -> None:
         self.rows += later.rows
+        self.skipped = self.skipped or later.skipped
         for own, other in zip(self._kinds(), later._kinds(), strict=True):
             own.merge(other)
 
     def report(self, model: Model) -> None:
+        if self.skipped:
+            warn(f"empty rows are skipped, and get no result; the first is at {self.skipped}")
         faults = [
             "have a missing value, and no result",
             "have an infinite value, and no result",

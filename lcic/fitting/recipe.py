@@ -15,7 +15,7 @@ from lcic.threads import thread_map
 from lcic.univariate.estimators import estimate
 from lcic.univariate.marginal import Marginal
 from lcic.univariate.points import Points
-from lcic.univariate.prior import with_prior
+from lcic.univariate.prior import GUARD_ROWS, with_prior
 from lcic.unmixing.covariance import (
     in_fixed_order,
     nearest_orthogonal,
@@ -40,6 +40,7 @@ class Recipe:
     shrink: str = "none"  # the correlations, towards "zero" or those "pooled" over the components
     marginal: str = "tailed"
     seed: int = 0
+    typical_weight: float = 1.0
     matrix: Floats | None = field(default=None, compare=False)
     # Each column's rounding step. When set, no axis may be narrower than rounding makes it.
     steps: Floats | None = field(default=None, compare=False)
@@ -147,9 +148,14 @@ def axis_resolutions(unmixing: Floats, steps: Floats | None) -> Floats:
 def _fit_marginal(points: Points, recipe: Recipe, width: int, resolution: float) -> Marginal:
     pinned = recipe.refine * (width - 1) / (1 if recipe.whiten else 2)  # free angles an axis
 
+    # Heavy weights that need so heavy a prior are no independent rows, and count as one each.
+    unit = recipe.typical_weight if recipe.prior >= GUARD_ROWS * recipe.typical_weight else 1.0
+
     def fit(points: Points) -> Marginal:
+        if unit > 1:
+            points = Points(points.x, points.counts() / unit)
         if recipe.prior:
-            points = with_prior(points, recipe.prior, width, *points.mean_and_deviation())
+            points = with_prior(points, recipe.prior / unit, width, *points.mean_and_deviation())
         return estimate(points, recipe.marginal, recipe.seed, pinned)
 
     marginal = fit(points) if points.x[-1] - points.x[0] >= resolution / 2 else None

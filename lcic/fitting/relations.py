@@ -7,7 +7,7 @@ from lcic.fitting.rows import Rows
 from lcic.fitting.summaries import Survey
 from lcic.model.derived import Derived
 
-# Residuals this small beside a column's spread are rounding, in float32 or in six-digit text.
+# Residuals this small beside a column's spread may be rounding, in float32 or in six-digit text.
 _SUSPECT = 1e-10  # in variance
 _EXACT = 1e-4  # at most, in any row of the sample
 _CHECKED_ROWS = 2048
@@ -71,18 +71,23 @@ def _relation(others: Floats, target: Floats) -> tuple[float, Floats, float] | N
     scales = np.where(scales > 0, scales, np.abs(centred).mean(axis=0))
     scales[scales == 0] = 1
     design = np.column_stack([centred[:, :-1] / scales[:-1], np.ones(len(both))])
-    loadings = np.linalg.lstsq(design, centred[:, -1] / scales[-1], rcond=None)[0][:-1]
+    sizes = np.abs(design).max(axis=1)  # so that one far row does not decide the fit
+    wanted = centred[:, -1] / scales[-1]
+    loadings = np.linalg.lstsq(design / sizes[:, None], wanted / sizes, rcond=None)[0][:-1]
     fitted = loadings * scales[-1] / scales[:-1]
-    floor = 1e-15 * float(np.abs(both).max(axis=0) @ np.append(np.abs(fitted), 1))
+    reach = np.append(np.abs(fitted), 1)
+    last_bits = 1e-15 * np.abs(both) @ reach
 
     def worst_residual(factors: Floats, intercept: float) -> float:
-        return float(np.abs(target - others @ factors - intercept).max())
+        return float((np.abs(target - others @ factors - intercept) - last_bits).max())
 
     intercept = float(np.median(target - others @ fitted))
     worst = worst_residual(fitted, intercept)
-    if worst > _EXACT * scales[-1] + floor:
+    # Timestamps seconds apart are close beside their spread, but differ by more than rounding.
+    rounding = 1e-11 * scales[-1] + reach @ [_precision(column) for column in both.T]
+    if worst > min(_EXACT * scales[-1], rounding):
         return None
-    tolerance = 4 * max(worst, floor)
+    tolerance = 4 * max(worst, float(np.median(last_bits)))
     # Prefer the round numbers that a person would have written, where they do as well.
     for digits in (2, 6, 10):
         factors = np.array([float(f"{factor:.{digits}g}") for factor in fitted])
@@ -92,3 +97,22 @@ def _relation(others: Floats, target: Floats) -> tuple[float, Floats, float] | N
             if worst_residual(factors, rounded) <= tolerance:
                 return rounded, factors, max(4 * tolerance, 1e-9 * scales[-1])
     return intercept, fitted, max(4 * tolerance, 1e-9 * scales[-1])
+
+
+def _precision(column: Floats) -> float:
+    """The step to which the column's largest values were rounded, as text or as float32."""
+    sizes = np.abs(column)
+    sizes = sizes[(sizes > 1e-30) & (sizes < 1e30)]
+    if not len(sizes):
+        return 0.0
+    decades, single = 10 ** np.floor(np.log10(sizes)), 2.0**-22 * float(sizes.max())
+
+    def are_whole(values: Floats) -> bool:
+        return bool((np.abs(values - np.round(values)) <= 1e-15 * values).all())
+
+    for digits in range(14):
+        if are_whole(sizes / decades * 10**digits):
+            step = float(decades.max()) / 10**digits
+            # Unless the decimals are fixed, so few digits may be a float32 in print.
+            return step if digits > 8 or are_whole(sizes / step) else max(step, single)
+    return single if (sizes.astype(np.float32) == sizes).all() else 0.0

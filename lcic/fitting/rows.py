@@ -7,7 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lcic.arrays import Floats, Integers, Mask
+from lcic.arrays import Floats, Integers, Mask, lower_median
+
+# A row is an atom with this many times the typical weight, and this share of all the weight.
+_ATOM_COPIES, _ATOM_SHARE = 20, 0.005
 
 
 @dataclass(frozen=True)
@@ -90,6 +93,8 @@ class Rows:
 
         So copies stay on one side of any split, and every leading run is a random sample. The
         order does not depend on the order of the input, nor on the columns' units.
+
+        An atom, such as a row of zeros, will come again in new rows. It stays in many pieces.
         """
         order = self.values[:, 0].argsort()
         first = self.values[order, 0]
@@ -100,9 +105,22 @@ class Rows:
             changed = (ordered.values[1:] != ordered.values[:-1]).any(axis=1)
             starts = np.flatnonzero(np.append(True, changed))
             order, weights = order[starts], np.add.reduceat(ordered.counts(), starts)
+
+        pieces = _pieces(weights)
+        order, weights = order.repeat(pieces), (weights / pieces).repeat(pieces)
         shuffle = np.random.default_rng(seed).permutation(len(order))
         values = self.take(order[shuffle]).values
         return Rows(values, None if (weights == 1).all() else weights[shuffle])
+
+
+def _pieces(weights: Floats) -> Integers:
+    pieces = np.ones(len(weights), dtype=np.intp)
+    if len(weights):
+        typical = lower_median(weights)
+        atoms = weights >= max(_ATOM_COPIES * typical, _ATOM_SHARE * weights.sum())
+        size = max(typical, weights[atoms].sum() / len(weights))
+        pieces[atoms] = np.ceil(weights[atoms] / size)
+    return pieces
 
 
 def stack(pieces: list[Rows]) -> Rows:

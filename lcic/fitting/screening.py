@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lcic.arrays import Floats, Mask
+from lcic.arrays import Floats, Mask, lower_median
 from lcic.errors import warn
 from lcic.fitting.rows import Rows
-from lcic.names import listed, shown
+from lcic.names import listed
 
 _FEW_VALUES = 8
+_SMALLEST_GROUP = 5
 _FENCE = 3.0  # widths of a column's central 98% beyond it: 16 standard deviations, if Gaussian
 
 
@@ -27,6 +28,14 @@ class Fences(NamedTuple):
         far = self.outside(rows.values)
         return rows.take(~far) if far.any() else rows
 
+    def strays(self, rows: Rows) -> int | None:
+        """How many rows lie outside; None if they are enough to be a tail or a group."""
+        far = rows.values[self.outside(rows.values)]
+        together = (
+            len(far) >= _SMALLEST_GROUP and (np.ptp(far, axis=0) < (self.high - self.low) / 4).all()
+        )
+        return None if together or len(far) >= rows.width + 4 else len(far)
+
 
 class Screening(NamedTuple):
     steps: Floats  # the distance from a repeated value to its neighbour; near 0 without ties
@@ -34,7 +43,8 @@ class Screening(NamedTuple):
     distinct_values: list[int]
 
     @classmethod
-    def of(cls, sample: Rows) -> Screening:
+    def of(cls, sample: Rows, ranges: Floats) -> Screening:
+        """`ranges` are of all the rows, since a rare value may have missed the sample."""
         rows, width = sample.values.shape
         steps, low, high = np.empty((3, width))
         distinct_values = []
@@ -46,7 +56,8 @@ class Screening(NamedTuple):
             reach = _FENCE * bulk if bulk > 0 and rows >= 20 else np.inf
             low[column], high[column] = ordered[trim] - reach, ordered[-1 - trim] + reach
             count, step = _rounding(ordered, repeated[:, column])
-            steps[column] = max(step, 1e-9 * bulk, 1e-15 * np.abs(ordered).max(), 1e-150)
+            step = step if count > 1 else ranges[column]
+            steps[column] = max(step, 1e-9 * bulk, 1e-15 * abs(ordered[rows // 2]), 1e-150)
             distinct_values.append(count)
         return cls(steps, Fences(low, high), distinct_values)
 
@@ -59,16 +70,6 @@ class Screening(NamedTuple):
                 "--exclude leaves a column out."
             )
 
-    def outliers(
-        self, names: Sequence[str], lowest: Floats, highest: Floats, least_squares: Floats
-    ) -> list[str]:
-        """The extremes that are past the fences, and whose squared distance is large enough."""
-        middle = np.nan_to_num(self.fences.low) / 2 + np.nan_to_num(self.fences.high) / 2
-        extremes = np.where(highest - middle > middle - lowest, highest, lowest)
-        far = (extremes < self.fences.low) | (extremes > self.fences.high)
-        far &= (extremes - middle) ** 2 > least_squares
-        return [f"{extremes[at]:.6g} in {shown(names[at])}" for at in np.flatnonzero(far).tolist()]
-
 
 def _rounding(ordered: Floats, also_repeated: Floats) -> tuple[int, float]:
     """The count of distinct values, and the typical gap beside the values that repeat."""
@@ -79,10 +80,5 @@ def _rounding(ordered: Floats, also_repeated: Floats) -> tuple[int, float]:
         return len(values), 0.0
     at = np.searchsorted(values, tied)
     nearest = np.minimum(np.append(np.inf, gaps)[at], np.append(gaps, np.inf)[at])
-    # Beside an atom in continuous data, the nearest value is as close as chance has it.
-    return len(values), max(_median(nearest), min(_median(gaps), 10 * _median(nearest)))
-
-
-def _median(values: Floats) -> float:
-    """The lower median, without the import of numpy.ma that np.median costs."""
-    return float(np.sort(values)[(len(values) - 1) // 2])
+    # A lone tied value in continuous data has a neighbour by chance, near or far.
+    return len(values), min(lower_median(gaps), 10 * lower_median(nearest))

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from lcic.arrays import Floats
+from lcic.arrays import Floats, lower_median
 from lcic.fitting.held_out import (
     Directions,
     Fold,
@@ -64,7 +65,7 @@ def trial_rows(sample: Rows, most: int = 2**14) -> Rows:
 
 def choose_recipe(trial: Rows, components: int, steps: Floats, settings: Settings) -> Choice:
     recipes = _open_recipes(trial, components, steps, settings)
-    priors = _open_priors(len(trial) / components, settings)
+    priors = _open_priors(trial, components, settings)
     may_refine = _may_refine(trial, components, settings)
     must_score = settings.components == "auto"
     if len(trial) < FEWEST_ROWS or not (
@@ -73,12 +74,14 @@ def choose_recipe(trial: Rows, components: int, steps: Floats, settings: Setting
         simple = next(
             (each for each in recipes if each.whiten and each.shrink == "none"), recipes[0]
         )
-        prior = _FALLBACK_PRIOR if _FALLBACK_PRIOR in priors else priors[0]
+        # A few weighted values of one column are a histogram, whose weights are true counts.
+        wanted = _FALLBACK_PRIOR * (_typical_weight(trial) if trial.width > 1 else 1)
+        prior = next((each for each in priors if each >= wanted), priors[-1])
         return Choice(_final(replace(simple, prior=prior), components, settings))
 
     folds = make_folds(trial, components, steps, settings)
-    if priors == PRIORS and max(fold.overlap for fold in folds) > _OVERLAP:
-        priors = PRIORS[1:]  # without one, EM sharpens the edges between components step by step
+    if len(priors) > 1 and not priors[0] and max(fold.overlap for fold in folds) > _OVERLAP:
+        priors = priors[1:]  # without one, EM sharpens the edges between components step by step
     candidates: list[Candidate] = []
     for recipe in recipes:
         if components == 1:
@@ -86,9 +89,8 @@ def choose_recipe(trial: Rows, components: int, steps: Floats, settings: Setting
         candidates.append(
             _best_prior(folds, fresh_directions(folds, recipe), recipe, priors, candidates)
         )
-    if may_refine and _best(candidates).recipe.prior < min(
-        _GAUSSIAN_PRIOR, len(trial) / components / 2
-    ):
+    gaussian_prior = min(_GAUSSIAN_PRIOR, len(trial) / components / 2) * _typical_weight(trial)
+    if may_refine and _best(candidates).recipe.prior < gaussian_prior:
         for start in _refinement_starts(candidates):
             prior = min(_best(candidates).recipe.prior, start.recipe.prior)
             recipe = replace(start.recipe, refine=True, prior=prior)
@@ -103,6 +105,8 @@ def _open_recipes(trial: Rows, components: int, steps: Floats, settings: Setting
     # Hard edges would score minus infinity, so the tailed MLE stands in for its relatives.
     marginal = "kde" if settings.marginal == "kde" else "tailed"
     base = Recipe("none", False, marginal=marginal, seed=settings.seed, steps=steps)
+    if settings.prior == "auto":
+        base = replace(base, typical_weight=_typical_weight(trial))
     if settings.method != "auto":
         matrix = settings.unmixing if settings.method == "given" else None
         return [replace(base, method=settings.method, whiten=bool(settings.whiten), matrix=matrix)]
@@ -133,13 +137,20 @@ def _open_recipes(trial: Rows, components: int, steps: Floats, settings: Setting
     ]
 
 
-def _open_priors(rows_a_component: float, settings: Settings) -> tuple[float, ...]:
+def _open_priors(trial: Rows, components: int, settings: Settings) -> tuple[float, ...]:
     if settings.prior != "auto":
         return (float(settings.prior),)
     if settings.marginal in ("mle", "kde"):
         return (0.0,)
+    # Heavy weights need not stand for that many independent rows, so the ladder goes on with them.
+    further = range(1, 1 + min(int(math.log(_typical_weight(trial), 4)), 10))
+    ladder = (*PRIORS, *(PRIORS[-1] * 4**rung for rung in further))
     # So few held-out rows may all miss the tails, and hide the need for a prior.
-    return PRIORS[1:] if rows_a_component < _ROWS_TO_TRUST_TAILS else PRIORS
+    return ladder[1:] if len(trial) < components * _ROWS_TO_TRUST_TAILS else ladder
+
+
+def _typical_weight(trial: Rows) -> float:
+    return 1.0 if trial.weights is None else max(lower_median(trial.weights), 1.0)
 
 
 def _may_refine(trial: Rows, components: int, settings: Settings) -> bool:

@@ -26,6 +26,13 @@ class Component:
         return float(np.linalg.slogdet(self.unmixing)[1])
 
     @property
+    def is_invertible(self) -> bool:
+        """With digits to spare, whatever the columns' units."""
+        if not (np.isfinite(self.log_jacobian) and np.isfinite(self.mixing).all()):
+            return False
+        return bool((np.abs(self.unmixing) * np.abs(self.mixing).T).sum(axis=1).max() < 1e14)
+
+    @property
     def has_tails(self) -> bool:
         return all(marginal.has_tails for marginal in self.marginals)
 

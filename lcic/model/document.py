@@ -119,11 +119,7 @@ def _component(entry: Any, width: int, index: int) -> Component:
             for axis, each in enumerate(marginals)
         ),
     )
-    invertible = math.isfinite(component.log_jacobian) and np.isfinite(component.mixing).all()
-    if invertible:
-        sizes = np.abs(component.unmixing) @ np.abs(component.mixing)
-        invertible = sizes.diagonal().max() < 1e14
-    _require(bool(invertible), f"the unmixing matrix of component {index} is singular")
+    _require(component.is_invertible, f"the unmixing matrix of component {index} is singular")
     return component
 
 

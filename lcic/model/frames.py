@@ -1,4 +1,4 @@
-"""Arrays and DataFrames as the Python API takes them, without importing pandas."""
+"""Arrays and DataFrames as the Python API takes them. Arrays never import pandas."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -12,6 +12,26 @@ from lcic.names import positional_names
 
 def is_frame(data: Any) -> bool:
     return hasattr(data, "columns") and hasattr(data, "iloc")
+
+
+def as_table(data: Any, columns: Sequence[str] = ()) -> Any:
+    """A DataFrame wherever `data` names its columns, so that none is taken by position."""
+    if hasattr(data, "to_pandas") and hasattr(data, "columns"):  # Arrow and Polars
+        return data.to_pandas()
+    is_series = hasattr(data, "to_frame") and hasattr(data, "iloc")
+    if is_series and len(columns) > 1 and set(columns) <= set(data.index):
+        return data.to_frame().T
+    return data
+
+
+def is_numeric(column: Any) -> bool:
+    """Numbers kept as objects count, also beside a stray word, which reading them will report."""
+    if column.dtype.kind != "O" or column.dtype.name == "category":
+        return bool(column.dtype.kind in "iuf")
+    import pandas as pd
+
+    cells = column.dropna().iloc[:200].map(str)
+    return bool(2 * pd.to_numeric(cells, errors="coerce").notna().sum() > len(cells))
 
 
 def frame_names(frame: Any) -> tuple[str, ...]:

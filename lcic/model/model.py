@@ -14,7 +14,7 @@ from lcic.arrays import Floats, Integers, Mask, Seed, blocks
 from lcic.errors import DataError, OptionError, warn
 from lcic.model.component import Component
 from lcic.model.derived import Derived
-from lcic.model.frames import as_matrix, frame_names, frame_values, is_frame
+from lcic.model.frames import as_matrix, as_table, frame_names, frame_values, is_frame
 from lcic.model.mixture import Mixture
 from lcic.names import NameIndex, positional_names, shown
 from lcic.threads import serial_blas, thread_map
@@ -140,7 +140,7 @@ class Model:
             return np.concatenate(thread_map(apply, blocks(*values.shape) or [slice(0)]))
 
     def _matrix(self, X: Any) -> Floats:
-        width = len(self.columns)
+        width, X = len(self.columns), as_table(X, self.columns)
         if is_frame(X):
             names = frame_names(X)
             unnamed = positional_names(width) in (names, self.columns) and len(names) == width

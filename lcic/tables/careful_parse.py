@@ -1,7 +1,8 @@
 """Parse a block cell by cell. This defines what a text file means, and words its faults."""
 
 import math
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -21,14 +22,24 @@ from lcic.tables.records import QuoteError, Record, split_records
 _TOTALS = {"total", "totals", "grand total", "sum", "summe", "gesamt", "totale", "合計", "合计"}
 
 
-def data_rows(block: Block, layout: Layout) -> list[Record]:
+def data_rows(
+    block: Block, layout: Layout, note: Callable[[str], None] | None = None
+) -> list[Record]:
     """The block's records, less blank rows, comments and repeats of the header."""
     width = len(layout.names)
     repeat_starts = {cells[0] for cells in layout.repeats if cells}
     rows = []
     try:
         for row in split_records(decode(block.data), layout.delimiter, block.first_line):
-            if row.is_blank or row.is_comment(layout.labelled):
+            if row.is_blank:
+                continue
+            if row.is_comment(layout.labelled):
+                if note is not None and _could_be_row(row, width):
+                    note(
+                        f"{layout.at(row.line)}: lines like {shown(row.text)} are skipped as "
+                        "comments. If they are rows, quote their first cell."
+                    )
+                    note = None
                 continue
             if row.cells[0].strip() in repeat_starts and row.key in layout.repeats:
                 continue
@@ -43,6 +54,21 @@ def data_rows(block: Block, layout: Layout) -> list[Record]:
             "Close it or remove it."
         ) from None
     return rows
+
+
+def _could_be_row(comment: Record, width: int) -> bool:
+    """A # before a number only comments a row out, but one before a word may be its text."""
+    first, *others = comment.cells
+    fits = len(comment.cells) == width and any(map(is_number, others))
+    return fits and not is_number(first.lstrip("# "))
+
+
+def first_empty_row(block: Block, layout: Layout) -> int | None:
+    """The first line among the rows that is skipped, but could mean a row of missing values."""
+    sign = re.escape(layout.delimiter).encode()
+    data = b"\n" + block.data.rstrip(b"\r\n \t" + layout.delimiter.encode())
+    found = re.search(rb"\n%s{%d}\r?\n" % (sign, layout.fields - 1), data)
+    return None if found is None else block.first_line + data.count(b"\n", 0, found.start())
 
 
 def careful_parse(

@@ -10,6 +10,7 @@ MISSING = frozenset(
     | {"NA", "na", "N/A", "n/a", "N/a", "N.A.", "n.a.", "NaN", "nan", "NAN", "-nan", "-NaN"}
     | {"null", "NULL", "Null", "(null)", "None", "none", "NONE", "nil", "Missing", "MISSING"}
     | {"#N/A", "#NA", "#N/A N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!"}
+    | {"#SPILL!", "#CALC!", "#FIELD!", "#BLOCKED!", "#CONNECT!", "#UNKNOWN!", "#BUSY!"}
     | {"#NV", "#WERT!", "1.#IND", "-1.#IND", "1.#QNAN", "-1.#QNAN"}
 )
 BOOLEANS = {"true": 1.0, "yes": 1.0, "t": 1.0, "false": 0.0, "no": 0.0, "f": 0.0}

@@ -15,6 +15,7 @@ class Chunk(NamedTuple):
     values: Floats  # (rows, numeric columns) in Fortran order; NaN where missing
     carried: list[pa.Array]
     place: Callable[[int], str]  # A row of this chunk -> "data.csv, line 17"
+    skipped: str = ""  # The place of the first empty line that could have been a row
 
 
 class Selection(NamedTuple):

@@ -1,5 +1,6 @@
 """Find the delimiter that splits a sample of text into a table."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -89,6 +90,14 @@ def detect_delimiter(text: str, decimal: str | None) -> tuple[str, bool]:
                 return ONE_COLUMN, False
             if not is_number(first) and len(samples[best][0].cells) == 1:
                 return ONE_COLUMN, decimal is None
+            # Whole numbers are not written 05, but decimals are.
+            fractions = [line.partition(",")[2] for line in others]
+            if (
+                best == ","
+                and decimal is None
+                and any(re.fullmatch(r"0\d+", each) for each in fractions)
+            ):
+                return ONE_COLUMN, True
     return best, False
 
 

@@ -1,5 +1,6 @@
 """Detect from its first lines how a text file is laid out."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
@@ -8,7 +9,7 @@ from lcic.errors import DataError
 from lcic.limits import MAX_LINE_BYTES
 from lcic.names import shown, unique_names
 from lcic.tables.blocks import count_lines, line_end, long_line_error, skip_lines
-from lcic.tables.cells import any_number, missing_words
+from lcic.tables.cells import any_number, is_number, missing_words
 from lcic.tables.delimiters import detect_delimiter, sample_records, usual_width
 from lcic.tables.encoding import (
     GUESSED_ENCODING,
@@ -29,6 +30,7 @@ from lcic.tables.sources import Source
 _ENOUGH_HEAD = ((2**17, 1000), (2**20, 20), (2**22, 3))
 # A column with no number among fewer cells than this may yet turn out numeric.
 DECISIVE_CELLS = 10
+_UNIT_SIGN = "[%$€£¥]"
 
 
 class Layout(NamedTuple):
@@ -114,6 +116,13 @@ def detect_layout(source: Source, options: ReadOptions, note: Callable[[str], No
     for column, written in enumerate(given if heading.names is not None else ()):
         if is_index_name(written) or (column == 0 and not written and kinds[0] is not Kind.EMPTY):
             kinds[column] = Kind.INDEX
+    if re.search(_UNIT_SIGN, text):
+        for column in numeric:
+            if pair := _unlike_units(columns[column]):
+                note(
+                    f"{name}, column {shown(unique_names(given)[column])} mixes units, as in "
+                    f"{shown(pair[0])} and {shown(pair[1])}. The signs are ignored."
+                )
     layout = Layout(
         file=name,
         encoding=encoding,
@@ -177,6 +186,15 @@ def _sampled_kind(cells: Sequence[str], missing: frozenset[str]) -> Kind:
     kind = kind_of(tally(cells, missing))
     could_count = kind is Kind.NUMBER and any_number(cells[0]) in (0, 1)
     return Kind.COUNTER if could_count and starts_counting([*map(any_number, cells)]) else kind
+
+
+def _unlike_units(cells: Sequence[str]) -> list[str]:
+    """Two cells with different signs. A price may lack its sign, but then 0.5 is not 0.5%."""
+    numbers = (cell for cell in cells if is_number(cell) and any_number(cell))
+    examples = {"".join(re.findall(_UNIT_SIGN, cell)): cell for cell in numbers}
+    if "%" not in examples:
+        examples.pop("", None)
+    return list(examples.values())[:2] if len(examples) > 1 else []
 
 
 def _no_table_error(name: str, text: str, options: ReadOptions) -> DataError:

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from lcic.errors import warn
 from lcic.tables.blocks import Block, cut_blocks, line_end, skip_lines
-from lcic.tables.careful_parse import careful_parse, data_rows, is_totals
+from lcic.tables.careful_parse import careful_parse, data_rows, first_empty_row, is_totals
 from lcic.tables.cells import missing_codes
 from lcic.tables.chunks import Chunk, Part, Selection
 from lcic.tables.conversion import blank_out, text_bytes
@@ -31,6 +31,7 @@ class TextFile:
     def __init__(self, source: Source, options: ReadOptions) -> None:
         self._source = source
         self._warned: set[str] = set()
+        self._first_comment = ""
         self._layout = detect_layout(source, options, self._warn_once)
         self._missing_codes = missing_codes(options.na_values)
         self.name = source.name
@@ -81,7 +82,7 @@ class TextFile:
                 chunk = _quick_chunk(block, layout, selection)
             if chunk is None:
                 # In order and on this thread: the first fraction settles the mark for all after.
-                rows = data_rows(block, layout)
+                rows = data_rows(block, layout, self._warn_of_comments)
                 if layout.marks is None:
                     layout = layout.with_marks(rows, selection.numeric, self._warn_once)
                 values, carried = careful_parse(rows, layout, selection)
@@ -89,6 +90,8 @@ class TextFile:
                 chunk = Chunk(values, carried, _places(layout, lines.__getitem__))
                 if carried and is_other_code_page(block.data):
                     self._warn_once(f"{self.name} {GUESSED_ENCODING}")
+            if len(chunk.values) < block.lines and (line := first_empty_row(block, layout)):
+                chunk = chunk._replace(skipped=layout.at(line))
             blank_out(chunk.values, self._missing_codes)
             yield chunk
         if block is None:
@@ -111,6 +114,10 @@ class TextFile:
                 f"{self.name}: the last row looks like totals, but is read as data. "
                 "Remove it if it is none."
             )
+
+    def _warn_of_comments(self, message: str) -> None:
+        self._first_comment = self._first_comment or message
+        self._warn_once(self._first_comment)
 
     def _warn_once(self, message: str) -> None:
         if message not in self._warned:

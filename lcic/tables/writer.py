@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from lcic.errors import OptionError
+from lcic.errors import OptionError, warn
 from lcic.files import atomic_output
 from lcic.names import unique_names
 from lcic.settings import CHOICES
@@ -105,6 +105,8 @@ def open_writer(
     compression = _COMPRESSION_OF_SUFFIX.get(suffix)
     if compression is not None:
         suffix = os.path.splitext(stem)[1]
+    if format is None and suffix in (".xlsx", ".xls", ".json", ".npz"):
+        warn(f"{path} is written as CSV, despite its name. --format lists the others.")
     format = format or _FORMAT_OF_SUFFIX.get(suffix, "csv")
     if format not in FORMATS:
         raise OptionError(f"--format takes one of {', '.join(FORMATS)}, not {format!r}.")

@@ -11,7 +11,7 @@ _POSITIVE = np.array([0.2, 0.6, 1.0, 1.4, 1.8, 2.2, 2.65, 3.2, 3.9, 4.9, 6.5, 9.
 _POSITIONS = np.concatenate([-_POSITIVE[::-1], _POSITIVE])
 _WIDTHS = np.gradient(_POSITIONS)
 
-_GUARD_ROWS = 8.0
+GUARD_ROWS = 8.0
 _GUARD_WIDTH = 1.5
 
 
@@ -31,7 +31,7 @@ def with_prior(points: Points, weight: float, columns: int, mean: float, spread:
 def _standard_prior(weight: float, variance: float) -> Points:
     """The first few rows guard the tails, as a wide Laplace density. Any others steady the
     shape, as a Gaussian."""
-    guard_rows = min(weight, _GUARD_ROWS)
+    guard_rows = min(weight, GUARD_ROWS)
     guard = _WIDTHS * np.exp(-np.sqrt(2) * np.abs(_POSITIONS) / _GUARD_WIDTH)
     bell = _WIDTHS * np.exp(-(_POSITIONS**2) / (2 * variance))
     weights = guard_rows * guard / guard.sum() + (weight - guard_rows) * bell / bell.sum()

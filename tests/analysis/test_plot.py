@@ -26,3 +26,10 @@ def test_the_figure_has_contours_and_two_panels_an_axis(count):
     assert (contours.get_xlabel(), contours.get_ylabel()) == ("mass", "length")
     assert len(panels) == 3 * 2 * 2
     assert all(bool(upper.patches) == bool(count) for upper in panels[::2])
+
+
+def test_a_far_outlier_does_not_set_the_view():
+    rows = groups(300)[0]
+    contours = draw(lcic.fit(rows, components=3), np.vstack([rows, [-9999, 0]]), None).axes[0]
+    low, high = contours.get_xlim()
+    assert -40 < low < rows[:, 0].min() and high > rows[:, 0].max()

@@ -58,6 +58,12 @@ def test_carried_cells_and_incomplete_rows_keep_their_form_and_place(data):
     assert quiet.stdout.startswith("\ufeffnote") and "'=1+1" in quiet.stdout and not quiet.stderr
 
 
+def test_an_empty_row_that_gets_no_result_is_warned_of(data):
+    done = run("evaluate", data / "model.npz", "-", stdin="a,b,c\n1,1,1\n,,\n2,2,2\n,,\n")
+    assert len(table_of(done)) == 2 and "the first is at stdin, line 3" in done.stderr
+    assert not run("evaluate", data / "model.npz", "-", stdin="a,b,c\n1,1,1\n\n2,2,2\n,,\n").stderr
+
+
 def test_the_summary_is_the_mean_with_its_standard_error(data):
     done = run("evaluate", data / "model.npz", data / "fresh.csv", "--summary")
     scores = pd.Series(lcic.load(data / "model.npz").logpdf(read(data / "fresh.csv")))
@@ -116,6 +122,7 @@ def test_bad_data_is_named_and_nothing_is_written(text, flags, message):
         ("sample cut.npz -n 1", 1, "cut short"),
         ("fit rows.csv -o m.npz --split 2", 2, "split must be"),
         ("fit rows.csv -o m.npz -k 257", 2, "1 to 256"),
+        ("fit -o other.csv rows.csv", 2, "no name for a model"),
         ("evaluate - -", 2, "stdin"),
         ("cluster rows.csv", 2, "-k"),
         ("cluster rows.csv --model model.npz -k 2", 2, "does not go with"),

@@ -18,14 +18,15 @@ WORKER, SCHEDULER = "worker", "scheduler"
 SABOTAGE = """
 import contextlib, itertools, os
 from lcic.engines import stream
-healthy, calls = stream.scan_part, itertools.count(1)
-def scan_part(*arguments):
-    if next(calls) == 3:
-        with contextlib.suppress(FileExistsError):
-            os.mkdir("sabotaged")
-            os.kill({pid}, 9)
-    return healthy(*arguments)
-stream.scan_part = scan_part
+def dask_setup(worker):
+    healthy, calls = stream.scan_part, itertools.count(1)
+    def scan_part(*arguments):
+        if next(calls) == 3:
+            with contextlib.suppress(FileExistsError):
+                os.mkdir("sabotaged")
+                os.kill({pid}, 9)
+        return healthy(*arguments)
+    stream.scan_part = scan_part
 """
 
 

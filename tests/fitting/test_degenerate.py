@@ -32,6 +32,39 @@ def test_a_nearly_collinear_column_keeps_its_density():
     assert not lcic.fit(np.column_stack([ROWS, ROWS.sum(axis=1) + noise])).derived
 
 
+@pytest.mark.filterwarnings("ignore::lcic.LcicWarning")
+@pytest.mark.parametrize("form", ["%.6g", "%.6f", "%.15g", "float32"])
+def test_a_relation_is_found_through_the_rounding_of_a_file(form):
+    exact = np.column_stack([ROWS, ROWS @ [0.3, -1.7, 2.1]]) + 3
+    rounded = exact.astype(form) if form == "float32" else np.char.mod(form, exact)
+    assert len(lcic.fit(rounded.astype(float), unmixing="pca").derived) == 1
+
+
+def test_timestamps_seconds_apart_are_not_taken_for_equal():
+    rng = np.random.default_rng(0)
+    start = rng.integers(1_700_000_000, 1_730_000_000, 1000)
+    model = lcic.fit(np.column_stack([start, start + rng.integers(1, 11, 1000)]))
+    assert np.diff(model.sample(2000, 0)).std() == pytest.approx(2.87, rel=0.2)
+
+
+def test_a_row_of_fill_values_makes_no_relation_and_spoils_no_mixture():
+    with pytest.warns(lcic.LcicWarning, match="far outlier are left out"):
+        model = lcic.fit(np.vstack([ROWS, [9.96921e36] * 3]), components="auto")
+    assert not model.derived and model.logpdf(ROWS).mean() > SKEWED.logpdf(ROWS).mean() - 0.2
+
+
+@pytest.mark.parametrize("count", [12, 100])
+def test_heavy_weights_do_not_overfit(count):
+    rows, fresh = np.split(np.random.default_rng(0).normal(size=(2000, 3)), [count])
+    plain, heavy = lcic.fit(rows), lcic.fit(rows, np.full(count, 1000))
+    assert heavy.logpdf(fresh).mean() > plain.logpdf(fresh).mean() - 10 / count
+
+
+def test_a_rotation_forced_on_unlike_units_is_warned_of():
+    with pytest.warns(lcic.LcicWarning, match="Add --whiten"):
+        lcic.fit(ROWS @ [[1, 900, 0], [0, 300, 0.1], [1, 0, 0.1]], unmixing="ica")
+
+
 @pytest.mark.parametrize(
     ("rows", "options", "message"),
     [

@@ -51,7 +51,7 @@ def test_integer_weights_equal_repeated_rows():
 
 @pytest.mark.parametrize("far", [150, 1e9])
 def test_an_outlier_takes_no_component_and_is_named(far):
-    with pytest.warns(lcic.LcicWarning, match="far outlier is left out"):
+    with pytest.warns(lcic.LcicWarning, match="far outlier are left out"):
         model = lcic.fit(np.vstack([ROWS, [far, 0]]), components=3)
     assert (model.predict(ROWS) == LABELS).mean() > 0.99
 
@@ -77,3 +77,28 @@ def test_a_far_row_gets_probabilities_that_sum_to_one(marginal):
     model = lcic.fit(ROWS, components=3, marginal=marginal)
     probabilities = model.predict_proba([[1e6, 0], [-1e300, 1e300], [1.7e308, 1.7e308]])
     np.testing.assert_allclose(probabilities.sum(axis=1), 1)
+
+
+@pytest.mark.filterwarnings("ignore:a component sits on tied")
+@pytest.mark.parametrize(("count", "width"), [(1000, 1), (1000, 3), (100_000, 2)])
+def test_a_spike_far_from_the_bulk_gets_its_own_component(count, width):
+    rows = np.random.default_rng(0).normal(100, 5, (count, width))
+    rows[: count // 5] = 0
+    model = lcic.fit(rows, components="auto" if count == 1000 else 2)
+    drawn = model.sample(5000, 0)[:, 0]
+    assert (np.abs(drawn) < 1).mean() == pytest.approx(0.2, abs=0.02)
+    assert drawn[drawn > 50].std() == pytest.approx(5, rel=0.1)
+
+
+def test_five_far_rows_together_are_a_cluster():
+    rows = np.random.default_rng(0).normal(size=(1000, 3))
+    rows[:5] += 100
+    assert lcic.fit(rows, components=2).predict(rows).tolist() == [1] * 5 + [0] * 995
+
+
+@pytest.mark.filterwarnings("ignore::lcic.LcicWarning")
+def test_a_flag_too_rare_for_the_sample_is_held_at_its_step():
+    rows = groups(200_000)[0]
+    flagged = np.column_stack([rows, np.arange(len(rows)) == 777])
+    scores = [lcic.fit(each, components=3).logpdf(each).mean() for each in (rows, flagged)]
+    assert scores[1] == pytest.approx(scores[0], abs=0.3)

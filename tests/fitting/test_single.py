@@ -1,5 +1,6 @@
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from helpers import CANCER, OBLIQUE, SKEWED, Independent, rotation
 from scipy import stats
@@ -96,6 +97,8 @@ def test_a_frame_is_matched_by_name():
     assert model.columns == ("a", "b", "c")
     expected = model.logpdf(frame[["a", "b", "c"]].to_numpy())
     np.testing.assert_array_equal(model.logpdf(frame.iloc[:, ::-1]), expected)
+    np.testing.assert_array_equal(model.logpdf(pa.table(frame.iloc[:, ::-1])), expected)
+    assert model.logpdf(frame.iloc[0, ::-1]) == pytest.approx(expected[:1])
     with pytest.raises(lcic.DataError, match="no column 'b'"):
         model.logpdf(frame.drop(columns="b"))
 
@@ -107,3 +110,11 @@ def test_a_frame_is_matched_by_name():
 def test_bad_options_are_named(options):
     with pytest.raises(lcic.OptionError, match=next(iter(options))):
         lcic.fit(SKEWED.sample(50, 0), **options)
+
+
+def test_a_stray_word_in_a_frame_is_an_error():
+    frame = pd.DataFrame(SKEWED.sample(50, 0), columns=["a", "b", "c"]).astype(object)
+    assert lcic.fit(frame).columns == ("a", "b", "c")
+    frame.loc[4, "b"] = "oops"
+    with pytest.raises(lcic.DataError, match=r"column 'b'.*oops"):
+        lcic.fit(frame)

@@ -193,3 +193,17 @@ def test_faults_say_where(read, text, message):
 
 def test_a_totals_row_that_parses_is_reported(read):
     assert "totals" in read("c,a\nx,1\ny,2\nTotal,3\n").warnings[-1]
+
+
+@pytest.mark.parametrize(
+    ("text", "rows", "warning"),
+    [
+        ("51,26\n48,68\n51,05\n", [[51.26], [48.68], [51.05]], "one column"),
+        ("a\n53.4%\n0.5\n", [[53.4], [0.5]], "mixes units"),
+        ("a\n$5\n€6\n7\n", [[5], [6], [7]], "mixes units"),
+        ("t,a\nx,1.5\n# Heading,2.5\ny,3.5\nz,4.5\n", [[1.5], [3.5], [4.5]], "line 3: lines like"),
+    ],
+)
+def test_a_doubtful_reading_is_warned_of(read, text, rows, warning):
+    table = read(text)
+    assert table.rows == rows and any(warning in each for each in table.warnings)
