@@ -34,8 +34,7 @@ class _Estimator(DensityMixin, BaseEstimator):  # type: ignore[misc]
         """A weight w means that the row was seen w times. `y` is ignored."""
         rows = Rows(validate_data(self, X, dtype=np.float64, ensure_min_samples=2))
         if sample_weight is not None:
-            weights = checked_weights(sample_weight, len(rows))
-            rows = Rows(rows.values, weights).take(weights > 0)
+            rows = rows.reweighted(checked_weights(sample_weight, len(rows)), 0)
         options = self.get_params()
         settings = Settings(
             seed=_as_seed(options.pop("random_state")),

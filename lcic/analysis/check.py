@@ -11,11 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from lcic.analysis.p_values import Reference, simulate
+from lcic.analysis.p_values import Reference
 from lcic.analysis.profile import CDF_CELLS, AxisSums, Profile
 from lcic.arrays import Floats
 from lcic.errors import DataError
 from lcic.model.model import Model
+from lcic.model.simulation import simulate
 from lcic.names import shown
 from lcic.threads import serial_blas
 
@@ -69,8 +70,9 @@ def check_model(model: Model, pieces: Iterable[Floats], seed: int) -> dict[str, 
     noise = Noise(seen.scored, min(model.rows, model.record.get("total_weight", model.rows)))
     axes, dependence = _axis_measures(model, seen, noise)
     columns = _column_measures(model, seen, expected, noise)
+    shares = _share_measures(model, seen, noise)
     rows = _row_measures(model, seen, expected, noise, float(np.maximum(ranked, lowest).std()))
-    measures = [*columns, *(measure for measure, _ in axes), *dependence, *rows]
+    measures = [*columns, *(measure for measure, _ in axes), *dependence, *shares, *rows]
     kinds = dict.fromkeys(measure.kind for measure in measures)
     worst = [
         max((each for each in measures if each.kind == kind), key=lambda each: each.strain)
@@ -135,6 +137,18 @@ def _axis_measures(
     return axes, dependence
 
 
+def _share_measures(model: Model, seen: Profile, noise: Noise) -> list[Measure]:
+    count, measures = len(model.weights), []
+    for index, weight in enumerate(model.weights.tolist() if count > 1 else []):
+        # A rare component's count of rows is far from normal, and needs the room of a few more.
+        limit = math.sqrt(weight * (1 - weight)) * noise.limit(count) + 4 / min(
+            noise.checked, noise.trained
+        )
+        excess = seen.axes[index].total / seen.scored - weight
+        measures.append(Measure("share", f"component {index}", excess, limit))
+    return measures
+
+
 def _strongest_dependence(sums: AxisSums) -> tuple[int, int, float]:
     means = sums.polynomials[: sums.paired_degrees].ravel() / sums.total
     covariance = sums.products / sums.total - np.outer(means, means)
@@ -171,6 +185,7 @@ _FINDINGS = {
     "spread": "the spread of {where} is off by {value:+.0%}",
     "axis": "{where} has another shape than its density",
     "dependence": "{where} are not independent",
+    "share": "the share of rows in {where} is off by {value:+.1%}",
     "likelihood": "the mean log-density is off by {value:+.2f}",
     "unusual": "{value:.1%} more of the rows are unusual than should be",
     "relations": "{value:.1%} of the rows break a derived column's relation",
@@ -192,7 +207,7 @@ def _advice(faults: list[Measure], model: Model) -> str:
     if not math.isclose(model.record.get("total_weight", model.rows), model.rows, rel_tol=0.01):
         drift = f"The model was fitted with weights, but each row counts once here. {drift}"
     # Fitting matches the mean, whatever else it misses.
-    if kinds & {"shift", "relations"}:
+    if kinds & {"shift", "share", "relations"}:
         return drift
     options = ["-k auto"]
     if "axis" in kinds and model.record.get("settings", {}).get("marginal") != "kde":

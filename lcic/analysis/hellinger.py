@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from lcic.arrays import Floats, blocks
-from lcic.errors import DataError, OptionError
+from lcic.errors import DataError, OptionError, warn
 from lcic.model.model import Model
 from lcic.names import listed, positional_names
 
@@ -37,7 +37,10 @@ def hellinger2(p: Any, q: Any, n: int = DEFAULT_DRAWS, seed: int | None = 0) -> 
     if n < 2:
         raise OptionError(f"n must be at least 2, not {n}")
     if isinstance(p, Model) and isinstance(q, Model):
+        formulas = [{model.formula(each) for each in model.derived} for model in (p, q)]
         p, q = _OnColumns(p, p), _OnColumns(q, p)
+        if unshared := sorted(formulas[0] ^ formulas[1]):
+            warn(f"derived columns are not compared, but differ: {listed(unshared)}")
     generator = np.random.default_rng(seed)
     terms = []
     for source in (p, q):

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
-from lcic.arrays import Floats, blocks
+from lcic.arrays import Floats
 from lcic.errors import DataError
 from lcic.model.model import Model
 
@@ -31,11 +31,3 @@ class Reference:
         """Counting the row itself makes this valid for any number of exchangeable rows."""
         ranks = np.searchsorted(self.ranked, log_density, side="right")
         return np.where(np.isnan(log_density), np.nan, (ranks + 1) / (len(self.ranked) + 1))
-
-
-def simulate(model: Model, count: int, seed: int | None) -> Iterator[Floats]:
-    """Rows from the model, a few megabytes at a time. Together they equal `model.sample`."""
-    generator = np.random.default_rng(seed)
-    size = 2 * blocks(1, len(model.columns))[0].stop
-    for start in range(0, max(count, 1), size):
-        yield model.sample(min(size, count - start), generator)

@@ -13,6 +13,7 @@ _TITLES = {
     "spread": "change of spread",
     "axis": "misfit of an axis",
     "dependence": "dependence",
+    "share": "change of share",
     "likelihood": "gap in likelihood",
     "unusual": "excess of unusual",
     "relations": "broken relations",

@@ -46,6 +46,8 @@ def command(options: shared.Options, terminal: Terminal) -> None:
       lcic cluster new.csv --model groups.npz --probabilities
     """
     shared.refuse_together(options, "model", [*FIT_OPTIONS, "save_model", "scheduler"])
+    if options["model"] and options["engine"] == "dask":
+        raise click.UsageError("--model streams on this machine, so --engine dask does not apply.")
     if not options["model"] and options["components"] is None:
         raise click.UsageError("Give -k N, -k auto or --model MODEL.")
     settings, saved = settings_from(options), options["save_model"]

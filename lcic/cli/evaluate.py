@@ -82,8 +82,9 @@ def command(options: shared.Options, terminal: Terminal) -> None:
 
 def _reference(options: shared.Options, model: Model, inputs: list[str]) -> Reference | None:
     """Adds the files that it reads to `inputs`."""
-    from lcic.analysis.p_values import SIMULATED_ROWS, Reference, simulate
+    from lcic.analysis.p_values import SIMULATED_ROWS, Reference
     from lcic.engines.scoring import model_chunks
+    from lcic.model.simulation import simulate
 
     if options["calibrate"]:
         with shared.read_table(options, options["calibrate"]) as table:
@@ -105,7 +106,10 @@ def _evaluate(
         from lcic.engines.parts_output import evaluate_parts
 
         folder = None if options["summary"] else options["output"]
-        as_parts = folder not in (None, "-") and options["format"] in (None, "parquet")
+        as_text = (folder or "").lower().endswith((".csv", ".tsv", ".jsonl", ".gz"))
+        as_parts = (
+            folder not in (None, "-") and not as_text and options["format"] in (None, "parquet")
+        )
         if not options["summary"] and (options["excel"] or not as_parts):
             raise click.UsageError("--engine dask writes Parquet parts: give -o FOLDER.")
         parts = table.parts(model_columns(evaluation.model, table), carried)

@@ -30,7 +30,7 @@ def command(options: Options, terminal: Terminal) -> None:
       lcic sample model.npz -n 1000 --seed 1 -o synthetic.csv
       lcic fit - -o - < data.csv | lcic sample - -n 1000
     """
-    from lcic.analysis.p_values import simulate
+    from lcic.model.simulation import simulate
 
     model, count, drawn = load_model(options["model"]), options["n"], 0
     terminal.yield_to_results(options["output"])

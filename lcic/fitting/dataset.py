@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lcic.arrays import Floats, Integers, Mask
+from lcic.arrays import Floats, Integers, Mask, count_factor, safe_norm
 from lcic.errors import DataError
 from lcic.fitting import summaries
 from lcic.fitting.recipe import Recipe, fit_axes, fit_sorted, sorted_axes
@@ -46,7 +46,7 @@ class Side:
         shifts = generator.integers(_STRATUM, size=_STRATUM)
         run, place = indices // _STRATUM, indices & (_STRATUM - 1)
         rank = ranks[(place + shifts[run & (_STRATUM - 1)]) & (_STRATUM - 1)]
-        chosen: Mask = rank < round(self.share * _STRATUM)
+        chosen: Mask = rank < min(max(round(self.share * _STRATUM), 1), _STRATUM - 1)
         last = run == whole
         chosen[last] = last_ranks[place[last]] < round(self.share * rest)
         return chosen if self.first else ~chosen
@@ -77,7 +77,7 @@ class Dataset:
     source: Source
     view: View
     count: int  # of the source's rows
-    drawn: Rows  # a uniform sample of them
+    drawn: Rows  # a sample of them
     drawn_at: Integers
     seed: int
     known_moments: Moments | None = None
@@ -88,7 +88,12 @@ class Dataset:
 
     @functools.cached_property
     def sample(self) -> Rows:
-        return self.view.apply(self.drawn, self.drawn_at).distinct(self.seed)
+        rows = self.view.apply(self.drawn, self.drawn_at)
+        if not self.all_drawn and rows.weights is not None and len(rows):
+            # Heavy rows were scaled down as they were drawn, which must not make them seem few.
+            factor = count_factor(float(rows.weights.sum()), safe_norm(rows.weights))
+            rows = Rows(rows.values, rows.weights * factor)
+        return rows.distinct(self.seed)
 
     @functools.cached_property
     def moments(self) -> Moments:
@@ -156,19 +161,6 @@ def binning_for(
 def fit_binned(binning: summaries.Binning, bins: list[Bins], recipe: Recipe) -> Component:
     points = [each.points(grid) for each, grid in zip(bins, binning.grids, strict=True)]
     return fit_sorted(binning.centre, binning.unmixing, points, recipe)
-
-
-def draw_sample(source: Source, count: int, width: int, seed: int) -> tuple[Rows, Integers]:
-    """The second pass. Every engine draws the same rows, and so makes the same choices."""
-    size = min(count, sample_size(count, width))
-    indices = np.sort(np.random.default_rng([seed, 0]).choice(count, size, replace=False))
-    pieces = source.scan(functools.partial(summaries.rows_at, indices), operator.iadd)
-    return stack(pieces), indices
-
-
-def sample_size(count: int, width: int) -> int:
-    """65,536 rows, or fewer of a wide table, but enough to estimate its covariance."""
-    return min(2**16, max(2**21 // width, 10 * width, min(count // 8, 2**23 // width)))
 
 
 def _axis_points(pieces: list[Rows], axis: int) -> Points:

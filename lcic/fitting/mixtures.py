@@ -86,7 +86,8 @@ def fit_mixture(data: Dataset, count: int, recipe: Recipe, settings: Settings) -
 
 def _em_pass(data: Dataset, mixture: Mixture, recipe: Recipe) -> Mixture:
     """One EM step on every row, with the directions held and each axis binned."""
-    responsibilities = mixture.posterior(data.sample.values)[1]
+    # The floor gives a grid even to a component that no sampled row belongs to.
+    responsibilities = mixture.posterior(data.sample.values)[1].clip(1e-12)
     binnings = [
         binning_for(
             data.sample.reweighted(shares, shares.max() * 1e-6), each.centre, each.unmixing, recipe

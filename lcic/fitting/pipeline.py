@@ -61,10 +61,10 @@ def _fit(
     fenced = data.narrowed(data.view._replace(fences=screening.fences))
     sample = fenced.sample if strays else data.sample
     outliers = FarOutliers(prepared, names, screening)
-    if settings.components == 1:
-        outliers.warn_if_dominant()
-    elif strays is not None and outliers.warn_of_leaving_out():
+    if settings.components != 1 and strays is not None and outliers.warn_of_leaving_out():
         data = fenced
+    else:
+        outliers.warn_if_dominant()
 
     record: dict[str, Any] = {}
     if settings.components == "auto":

@@ -8,9 +8,10 @@ import numpy as np
 
 from lcic.arrays import Floats, as_floats, count_factor
 from lcic.errors import DataError, OptionError, warn
-from lcic.fitting.dataset import Dataset, View, draw_sample
+from lcic.fitting.dataset import Dataset, View
 from lcic.fitting.relations import constant_columns, find_derived
 from lcic.fitting.rows import Rows
+from lcic.fitting.sampling import draw_sample
 from lcic.fitting.source import Source
 from lcic.fitting.summaries import Survey
 from lcic.limits import MAX_COLUMNS, MAX_MODEL_BYTES
@@ -47,7 +48,7 @@ def prepare(source: Source, names: Sequence[str], seed: int, *, allow_wide: bool
     _check_ranges(survey, names)
     factor = count_factor(moments.total, survey.weight_norm)
     report("drawing a sample")
-    drawn, drawn_at = draw_sample(source, moments.count, len(names), seed)
+    drawn, drawn_at = draw_sample(source, moments, seed)
     varying = int((~constant_columns(survey)).sum())
     if not varying:
         raise DataError("every column is constant, so there is no density to fit")

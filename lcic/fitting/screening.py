@@ -14,6 +14,7 @@ from lcic.names import listed
 
 _FEW_VALUES = 8
 _SMALLEST_GROUP = 5
+_RARE_SHARE = 0.001  # too few for the rows that EM starts on to show a group
 _FENCE = 3.0  # widths of a column's central 98% beyond it: 16 standard deviations, if Gaussian
 
 
@@ -30,10 +31,12 @@ class Fences(NamedTuple):
 
     def strays(self, rows: Rows) -> int | None:
         """How many rows lie outside; None if they are enough to be a tail or a group."""
-        far = rows.values[self.outside(rows.values)]
-        together = (
-            len(far) >= _SMALLEST_GROUP and (np.ptp(far, axis=0) < (self.high - self.low) / 4).all()
-        )
+        outside, span = self.outside(rows.values), self.high - self.low
+        far = rows.values[outside]
+        detached = Fences(self.low - span, self.high + span).outside(far).all()
+        if detached and rows.shares()[outside].sum() < _RARE_SHARE:
+            return len(far)
+        together = len(far) >= _SMALLEST_GROUP and (np.ptp(far, axis=0) < span / 4).all()
         return None if together or len(far) >= rows.width + 4 else len(far)
 
 

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from lcic.arrays import Floats, lower_median
+from lcic.arrays import Floats
 from lcic.fitting.held_out import (
     Directions,
     Fold,
@@ -34,6 +33,8 @@ _OVERLAP = 0.005
 _HOPELESS = 3.0  # standard errors behind the best
 _ROWS_A_COLUMN_TO_SHRINK = 40
 _ROWS_TO_TRUST_TAILS = 150
+_CROWDED_CELLS_A_ROW = 20
+_SLIGHT_WEIGHT = 0.01
 
 
 class Candidate(NamedTuple):
@@ -65,7 +66,8 @@ def trial_rows(sample: Rows, most: int = 2**14) -> Rows:
 
 def choose_recipe(trial: Rows, components: int, steps: Floats, settings: Settings) -> Choice:
     recipes = _open_recipes(trial, components, steps, settings)
-    priors = _open_priors(trial, components, settings)
+    unit = recipes[0].typical_weight
+    priors = _open_priors(trial, components, unit, settings)
     may_refine = _may_refine(trial, components, settings)
     must_score = settings.components == "auto"
     if len(trial) < FEWEST_ROWS or not (
@@ -74,9 +76,7 @@ def choose_recipe(trial: Rows, components: int, steps: Floats, settings: Setting
         simple = next(
             (each for each in recipes if each.whiten and each.shrink == "none"), recipes[0]
         )
-        # A few weighted values of one column are a histogram, whose weights are true counts.
-        wanted = _FALLBACK_PRIOR * (_typical_weight(trial) if trial.width > 1 else 1)
-        prior = next((each for each in priors if each >= wanted), priors[-1])
+        prior = next((each for each in priors if each >= _FALLBACK_PRIOR * unit), priors[-1])
         return Choice(_final(replace(simple, prior=prior), components, settings))
 
     folds = make_folds(trial, components, steps, settings)
@@ -89,7 +89,7 @@ def choose_recipe(trial: Rows, components: int, steps: Floats, settings: Setting
         candidates.append(
             _best_prior(folds, fresh_directions(folds, recipe), recipe, priors, candidates)
         )
-    gaussian_prior = min(_GAUSSIAN_PRIOR, len(trial) / components / 2) * _typical_weight(trial)
+    gaussian_prior = min(_GAUSSIAN_PRIOR, len(trial) / components / 2) * unit
     if may_refine and _best(candidates).recipe.prior < gaussian_prior:
         for start in _refinement_starts(candidates):
             prior = min(_best(candidates).recipe.prior, start.recipe.prior)
@@ -106,7 +106,7 @@ def _open_recipes(trial: Rows, components: int, steps: Floats, settings: Setting
     marginal = "kde" if settings.marginal == "kde" else "tailed"
     base = Recipe("none", False, marginal=marginal, seed=settings.seed, steps=steps)
     if settings.prior == "auto":
-        base = replace(base, typical_weight=_typical_weight(trial))
+        base = replace(base, typical_weight=_typical_weight(trial, steps))
     if settings.method != "auto":
         matrix = settings.unmixing if settings.method == "given" else None
         return [replace(base, method=settings.method, whiten=bool(settings.whiten), matrix=matrix)]
@@ -137,20 +137,30 @@ def _open_recipes(trial: Rows, components: int, steps: Floats, settings: Setting
     ]
 
 
-def _open_priors(trial: Rows, components: int, settings: Settings) -> tuple[float, ...]:
+def _open_priors(
+    trial: Rows, components: int, unit: float, settings: Settings
+) -> tuple[float, ...]:
     if settings.prior != "auto":
         return (float(settings.prior),)
     if settings.marginal in ("mle", "kde"):
         return (0.0,)
-    # Heavy weights need not stand for that many independent rows, so the ladder goes on with them.
-    further = range(1, 1 + min(int(math.log(_typical_weight(trial), 4)), 10))
-    ladder = (*PRIORS, *(PRIORS[-1] * 4**rung for rung in further))
-    # So few held-out rows may all miss the tails, and hide the need for a prior.
-    return ladder[1:] if len(trial) < components * _ROWS_TO_TRUST_TAILS else ladder
+    # Heavy weights need not stand for that many independent rows, so the ladder rises with them.
+    heavy = [prior * unit for prior in PRIORS[1:]]
+    ladder = (*(prior for prior in PRIORS if prior < heavy[0]), *heavy)
+    # Few held-out rows may all miss the tails, and hide the need for a prior. And the MLE dives
+    # towards an outer row of little weight, which makes its tail far too steep.
+    few = len(trial) < components * _ROWS_TO_TRUST_TAILS
+    return ladder[1:] if few or trial.counts().min() < _SLIGHT_WEIGHT * unit else ladder
 
 
-def _typical_weight(trial: Rows) -> float:
-    return 1.0 if trial.weights is None else max(lower_median(trial.weights), 1.0)
+def _typical_weight(trial: Rows, steps: Floats) -> float:
+    """Half of all the weight is in rows at least this heavy. 1 if the weights are true counts,
+    as they are where the rows crowd the grid that they were rounded to."""
+    cells = np.maximum(4 * np.sqrt(trial.moments.covariance.diagonal()) / steps, 1)
+    if trial.weights is None or np.log(cells).sum() < np.log(_CROWDED_CELLS_A_ROW * len(trial)):
+        return 1.0
+    ordered = np.sort(trial.weights)
+    return max(float(ordered[np.searchsorted(ordered.cumsum(), ordered.sum() / 2)]), 1.0)
 
 
 def _may_refine(trial: Rows, components: int, settings: Settings) -> bool:
@@ -184,7 +194,8 @@ def _best_prior(
             tried[rung] = Candidate(with_prior, directions.score(with_prior), matrices)
         return tried[rung].score.mean
 
-    rung = priors.index(_best(earlier).recipe.prior) if earlier else min(1, len(priors) - 1)
+    first = max(len(priors) - len(PRIORS[1:]), int(len(priors) > 1))
+    rung = priors.index(_best(earlier).recipe.prior) if earlier else first
     score_at(rung)
     if earlier and not recipe.refine:
         lead = _best(earlier).score - tried[rung].score

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lcic.arrays import Floats, Integers, safe_norm
+from lcic.arrays import Floats, safe_norm
 from lcic.fitting.rows import Moments, Rows
 from lcic.model.mixture import Mixture
 from lcic.threads import thread_map
@@ -41,11 +41,6 @@ class Survey(NamedTuple):
             np.maximum(self.highest, other.highest),
             math.hypot(self.weight_norm, other.weight_norm),
         )
-
-
-def rows_at(indices: Integers, rows: Rows, start: int) -> list[Rows]:
-    first, last = np.searchsorted(indices, [start, start + len(rows)])
-    return [rows.take(indices[first:last] - start)]
 
 
 def moments_of(rows: Rows) -> Moments:

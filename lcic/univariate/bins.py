@@ -12,7 +12,7 @@ from lcic.univariate.points import Points
 
 _QUANTILES = 768
 _EVEN_POINTS = 256
-_EVEN_POINTS_FOR_KDE = 8192  # steps must be well under a bandwidth
+_FINE_POINTS, _OUTER_POINTS = 4096, 1024
 _TAIL_POINTS = 32
 
 
@@ -23,10 +23,13 @@ def grid_for(sample: Points, marginal: str) -> Floats:
     levels = np.concatenate([np.linspace(0, 1, _QUANTILES), tail, 1 - tail]) * below[-1]
     quantiles = sample.x[np.searchsorted(below, levels).clip(0, len(below) - 1)]
     low, high = sample.x[0], sample.x[-1]
-    if marginal == "kde":  # it would leave a hole between the sample's end and the true extreme
-        low, high = low - (high - low) / 2, high + (high - low) / 2
-        return np.union1d(quantiles, np.linspace(low, high, _EVEN_POINTS_FOR_KDE))
-    return np.union1d(quantiles, np.linspace(low, high, _EVEN_POINTS))
+    if marginal not in ("kde", "smoothed"):
+        return np.union1d(quantiles, np.linspace(low, high, _EVEN_POINTS))
+    # These two depend on more than each bin's mean, so bins must be narrow, past the sample too.
+    reach = (high - low) * np.geomspace(1e-4, 1e3, _OUTER_POINTS)
+    return np.union1d(
+        quantiles, [*(low - reach), *np.linspace(low, high, _FINE_POINTS), *(high + reach)]
+    )
 
 
 class Bins(NamedTuple):

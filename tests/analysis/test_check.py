@@ -47,3 +47,9 @@ def test_the_advice_cures_an_axis_with_two_lumps():
     kinds, advice = faults(lcic.fit(rows), rows)
     assert "axis" in kinds and "--marginal kde" in advice
     assert not faults(lcic.fit(rows, marginal="kde"), rows)[0]
+
+
+def test_clusters_that_have_vanished_are_caught():
+    rows, labels = groups(12_000, shares=[0.25] * 4)
+    model = lcic.fit(rows[:4000], components=4)
+    assert "share" in faults(model, rows[4000:][np.isin(labels[4000:], [0, 3])])[0]

@@ -35,3 +35,11 @@ def test_models_are_matched_by_their_columns_names():
     assert lcic.hellinger2(model, reordered) < 1e-9
     with pytest.raises(lcic.DataError, match="different columns"):
         lcic.hellinger2(model, lcic.fit(frame.rename(columns={"a": "z"})))
+
+
+def test_relations_that_differ_are_warned_of():
+    rows = SKEWED.sample(99, 0)
+    with pytest.warns(lcic.LcicWarning, match="derived"):
+        models = [lcic.fit(np.column_stack([rows, np.full(99, value)])) for value in (1, 2)]
+    with pytest.warns(lcic.LcicWarning, match="'x4 = 1', 'x4 = 2'"):
+        lcic.hellinger2(*models, n=10)

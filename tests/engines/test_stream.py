@@ -15,6 +15,7 @@ FRESH = groups(20_000, seed=1)[0]
         "--weights w -k 3",
         "--weights w --split 0.5 --unmixing pca",
         "--exclude w --marginal kde",
+        "--exclude w --marginal smoothed",
     ],
 )
 def test_a_streamed_fit_scores_as_the_fit_in_memory_does(parts, flags, tmp_path):

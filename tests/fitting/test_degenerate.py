@@ -60,6 +60,20 @@ def test_heavy_weights_do_not_overfit(count):
     assert heavy.logpdf(fresh).mean() > plain.logpdf(fresh).mean() - 10 / count
 
 
+@pytest.mark.parametrize("heavy", [1, 1e9])
+def test_rows_of_negligible_weight_change_little(heavy):
+    rows, fresh = np.split(np.random.default_rng(0).random((5000, 2)), [1000])
+    weights = np.where(np.arange(1000) < 300, heavy, heavy / 1e9)
+    assert lcic.fit(rows, weights).logpdf(fresh).mean() > -0.2
+
+
+@pytest.mark.parametrize("width", [1, 2])
+def test_counts_on_a_grid_keep_their_shape(width):
+    rows = np.random.default_rng(0).gamma(3, size=(50_000, width)).round()
+    exact = lcic.fit(rows, unmixing="none", prior=0)
+    assert lcic.fit(rows).logpdf(rows).mean() > exact.logpdf(rows).mean() - 0.02
+
+
 def test_a_rotation_forced_on_unlike_units_is_warned_of():
     with pytest.warns(lcic.LcicWarning, match="Add --whiten"):
         lcic.fit(ROWS @ [[1, 900, 0], [0, 300, 0.1], [1, 0, 0.1]], unmixing="ica")

@@ -90,6 +90,7 @@ def test_a_spike_far_from_the_bulk_gets_its_own_component(count, width):
     assert drawn[drawn > 50].std() == pytest.approx(5, rel=0.1)
 
 
+@pytest.mark.filterwarnings("ignore:a far outlier dominates")
 def test_five_far_rows_together_are_a_cluster():
     rows = np.random.default_rng(0).normal(size=(1000, 3))
     rows[:5] += 100

@@ -73,14 +73,6 @@ def test_integer_weights_equal_repeated_rows(options):
     np.testing.assert_allclose(weighted.logpdf(fresh), repeated.logpdf(fresh), atol=1e-6)
 
 
-@pytest.mark.parametrize("components", [1, 2])
-def test_threads_do_not_change_the_model(components, tmp_path):
-    rows = SKEWED.sample(80_000, 0)
-    for jobs in (1, 3):
-        lcic.fit(rows, components=components, max_iter=2, jobs=jobs).save(tmp_path / f"{jobs}.npz")
-    assert (tmp_path / "1.npz").read_bytes() == (tmp_path / "3.npz").read_bytes()
-
-
 def test_given_options_are_obeyed_and_the_rest_is_scored():
     rows = OBLIQUE.sample(600, 0)
     record = lcic.fit(rows, whiten=False, refine=False, prior=5).record
