@@ -30,8 +30,8 @@ bench: $(INSTALLED)
 
 accuracy: $(INSTALLED)
 	$(BIN)/python benchmarks/accuracy.py
-	$(BIN)/python benchmarks/clustering.py
-	$(BIN)/python benchmarks/real_density.py
+	$(BIN)/python benchmarks/clustering.py $(TABLES)
+	$(BIN)/python benchmarks/real_density.py $(TABLES)
 	$(BIN)/python benchmarks/alarms.py
 
 paper: $(INSTALLED)
