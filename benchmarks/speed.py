@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 from harness import BREAST_CANCER, LCIC, Report, call, process, race, verdict, write_csv
 from sklearn.mixture import GaussianMixture
+from threadpoolctl import threadpool_limits
 from truths import assorted, skewed_groups
 
 import lcic
@@ -19,6 +20,11 @@ table = pandas.read_csv(sys.argv[1]).drop(columns=["id", "diagnosis"])
 labels = GaussianMixture(2, random_state=0).fit_predict((table - table.mean()) / table.std())
 pandas.DataFrame({"cluster": labels}).to_csv(sys.stdout, index=False)
 """
+
+
+def five_gaussians(rows):
+    with threadpool_limits(1):  # its best: on so few columns, BLAS threads only slow it
+        GaussianMixture(5, n_init=5, random_state=0).fit(rows)
 
 
 def contests(folder):
@@ -66,9 +72,7 @@ def contests(folder):
     for name, distance in (("apart", 8), ("overlapping", 2)):
         groups = skewed_groups(100_000, 10, 5, rng, distance)[0]
         ours = call(lambda groups=groups: lcic.fit(groups, components=5))
-        theirs = call(
-            lambda groups=groups: GaussianMixture(5, n_init=5, random_state=0).fit(groups)
-        )
+        theirs = call(lambda groups=groups: five_gaussians(groups))
         yield (
             f"`fit` with k = 5, 1e5 x 10, groups {name}",
             "GaussianMixture(5, n_init=5)",

@@ -135,9 +135,9 @@ class Dataset:
         if not self.all_drawn and not isinstance(self.source, MemorySource):
             binning = binning_for(self.sample, centre, unmixing, recipe)
             return fit_binned(binning, self.scan(binning.bins_of, summaries.merge_bins), recipe)
-        # A few axes at a time, so that the projected rows take about a third of the table's room.
-        kept = 1 - self.view.side.share if self.view.side else 1
-        size = len(centre) if self.all_drawn else 2 * math.ceil(len(centre) / (6 * kept))
+        # A few axes at a time, so that the projected rows take at most about half the table's room.
+        halved = self.view.side is not None and self.view.side.share >= 0.5
+        size = len(centre) if self.all_drawn or halved else 2 * math.ceil(len(centre) / 6)
         marginals = (
             marginal
             for start in range(0, len(centre), size)
