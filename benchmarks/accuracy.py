@@ -1,6 +1,7 @@
 """Squared Hellinger distance to known densities, for the default fit and its rivals."""
 
 import argparse
+import warnings
 
 import numpy as np
 from harness import Report, on_all_cores, verdict
@@ -9,6 +10,7 @@ from truths import OTHER_SHAPES, SETTINGS
 
 import lcic
 
+warnings.simplefilter("ignore", lcic.LcicWarning)
 TARGETS = dict(zip(SETTINGS, (0.007, 0.019, 0.008, 0.003, 0.008, 0.005, 0.012), strict=True))
 SHARE_OF_PAPER = 0.6  # the target for the other shapes
 
