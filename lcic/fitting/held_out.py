@@ -83,6 +83,8 @@ class Directions:
 def make_folds(trial: Rows, components: int, steps: Floats, settings: Settings) -> list[Fold]:
     """Small tables hold out every row in turn; in a large one a third of the rows is enough."""
     parts = 5 if len(trial) < 400 else 3
+    if len(trial) < 250 and settings.components == "auto":
+        parts = 10  # the best count of components changes with even a few rows less
     part_of = np.arange(len(trial)) % parts
     if len(trial) > 500:  # it has fewer bad optima, and dearer restarts
         settings = replace(settings, restarts=min(settings.restarts, 2))
