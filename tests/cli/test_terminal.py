@@ -1,6 +1,7 @@
 import os
 import pty
 import re
+import select
 import subprocess
 from contextlib import suppress
 
@@ -23,7 +24,7 @@ def on_terminal(*arguments, feed=None, **variables):
     ) as job:
         os.close(slave)
         with suppress(OSError):  # how Linux says that the other end has closed
-            while piece := os.read(master, 4096):
+            while select.select([master], [], [], 60)[0] and (piece := os.read(master, 4096)):
                 shown += piece
                 if feed and b"0:00:" in shown:
                     job.stdin.write(feed)
