@@ -41,7 +41,8 @@ def in_memory(folder):
     )
     for n, d in ((100_000, 10), (1_000_000, 10), (10_000_000, 10), (100_000, 100), (100_000, 500)):
         fit = [LCIC, "fit", draw_parts(folder, n, d), "-o", folder / "m.npz", "--engine", "memory"]
-        one, two = (run(*fit, "--jobs", jobs) for jobs in (1, 2))
+        rounds = [[run(*fit, "--jobs", jobs) for jobs in (1, 2)] for _ in range(5)]
+        one, two = (sorted(costs)[2] for costs in zip(*rounds, strict=True))
         report.row(
             f"{n:,} x {d}",
             *(f"{each:.2f}" for each in (one.seconds, two.seconds, one.seconds / two.seconds)),

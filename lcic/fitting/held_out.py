@@ -81,7 +81,7 @@ class Directions:
 
 
 def make_folds(trial: Rows, components: int, steps: Floats, settings: Settings) -> list[Fold]:
-    """Small tables hold out every row in turn; in a large one a third of the rows is enough."""
+    """Small tables hold out every row in turn; in a long or wide one, one part is enough."""
     parts = 5 if len(trial) < 400 else 3
     if len(trial) < 250 and settings.components == "auto":
         parts = 10  # the best count of components changes with even a few rows less
@@ -89,7 +89,7 @@ def make_folds(trial: Rows, components: int, steps: Floats, settings: Settings) 
     if len(trial) > 500:  # it has fewer bad optima, and dearer restarts
         settings = replace(settings, restarts=min(settings.restarts, 2))
     folds = []
-    small = len(trial) <= (4000 if settings.components == 1 else 2500)
+    small = len(trial) <= (4000 if settings.components == 1 else 2500) and trial.width <= 256
     for part in range(parts if small else 1):
         training = trial.take(part_of != part)
         responsibilities = find_starts(training, components, steps, settings)[0]
