@@ -15,7 +15,7 @@ TARGETS = dict(zip(SETTINGS, (0.007, 0.019, 0.008, 0.003, 0.008, 0.005, 0.012), 
 SHARE_OF_PAPER = 0.6  # the target for the other shapes
 
 
-def errors(name, seed, with_rivals):
+def errors(name, seed):
     count, make_truth, unmixing = (SETTINGS | OTHER_SHAPES)[name]
     rng = np.random.default_rng(seed)
     truth = make_truth(rng)
@@ -26,19 +26,18 @@ def errors(name, seed, with_rivals):
         lcic.fit(rows, unmixing=truth.unmixing),
     ]
     found = [lcic.hellinger2(truth, fit, n=20_000, seed=seed) for fit in fits]
-    rivals = [gaussians_by_bic(rows, seed), Kde(rows)] if with_rivals else []
+    rivals = [gaussians_by_bic(rows, seed), Kde(rows)]
     return [*map(float, found), *(float(lcic.hellinger2(truth, fit, n=3000)) for fit in rivals)]
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=20)
-    parser.add_argument("--no-rivals", action="store_true")
     options = parser.parse_args()
     names, seeds = [*SETTINGS, *OTHER_SHAPES], range(options.seeds)
-    jobs = [(name, seed, not options.no_rivals) for name in names for seed in seeds]
+    jobs = [(name, seed) for name in names for seed in seeds]
     means = np.reshape(on_all_cores(errors, jobs), (len(names), len(seeds), -1)).mean(axis=1)
-    rivals = [] if options.no_rivals else ["Gaussian mixture", "KDE"]
+    rivals = ["Gaussian mixture", "KDE"]
     report = Report(
         f"Mean squared Hellinger distance, {len(seeds)} seeds",
         *["data", "rows", "lcic", "the paper's", "true directions", *rivals, "at most", ""],

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import paper_figures as figures
-from harness import BREAST_CANCER, Report, on_all_cores
-from real_tables import accuracy
+from harness import Report, on_all_cores
+from real_tables import accuracy, load_breast_cancer
 from scipy import stats
 from truths import Truth, gammas, normals, rotated, rotation, uniforms
 
@@ -60,9 +60,7 @@ def trial(data, d, n, seed, methods):
         model = METHODS[method](rows, seed)
         seconds = time.perf_counter() - start
         error = float(lcic.hellinger2(truth, model, n=10_000 if n < 5000 else 100_000, seed=seed))
-        records.append(
-            {"data": data, "d": d, "n": n, "method": method, "error": error, "seconds": seconds}
-        )
+        records.append({"d": d, "n": n, "method": method, "error": error, "seconds": seconds})
     return records
 
 
@@ -117,9 +115,7 @@ def cluster(rows, labels, options, seed):
 
 
 def breast_cancer(folder, file):
-    table = pd.read_csv(BREAST_CANCER, index_col="id")
-    labels = table.pop("diagnosis").to_numpy()
-    two = table[["radius_error", "texture_error"]]
+    table, two, labels = load_breast_cancer()
     resampled = ALGORITHM_1 | {"m_step": "resample", "tol": 0, "restarts": 1}
     runs = [
         (two, "the paper's", resampled | {"init": "random", "max_iter": 20}),

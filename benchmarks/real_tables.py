@@ -7,6 +7,8 @@ import pandas as pd
 from harness import BREAST_CANCER
 from sklearn.datasets import load_iris, load_wine
 
+from lcic.analysis.agreement import Agreement
+
 _PENGUIN_SIZES = ["Culmen Length (mm)", "Culmen Depth (mm)", "Flipper Length (mm)", "Body Mass (g)"]
 # name: the file, the columns to fit, and the column of labels
 _FILES = {
@@ -27,13 +29,19 @@ def parse_options(description, seeds):
     return parser.parse_args()
 
 
+def load_breast_cancer():
+    """All 30 columns, the paper's two, and the diagnosis."""
+    table = pd.read_csv(BREAST_CANCER, index_col="id")
+    diagnosis = table.pop("diagnosis").to_numpy()
+    return table, table[["radius_error", "texture_error"]], diagnosis
+
+
 def load_tables(folder):
     """By name: the rows, and their labels or None."""
-    cancer = pd.read_csv(BREAST_CANCER, index_col="id")
-    diagnosis = cancer.pop("diagnosis").to_numpy()
+    cancer, two_columns, diagnosis = load_breast_cancer()
     tables = {
         "breast cancer": (cancer.to_numpy(), diagnosis),
-        "its two columns": (cancer[["radius_error", "texture_error"]].to_numpy(), diagnosis),
+        "its two columns": (two_columns.to_numpy(), diagnosis),
         "iris": load_iris(return_X_y=True),
         "wine": load_wine(return_X_y=True),
     }
@@ -49,8 +57,7 @@ def load_tables(folder):
 
 
 def accuracy(clusters, labels):
-    """Under the best one-to-one matching of clusters to labels."""
-    from scipy.optimize import linear_sum_assignment
-
-    counts = pd.crosstab(clusters, labels).to_numpy()
-    return 100 * counts[linear_sum_assignment(counts, maximize=True)].sum() / len(labels)
+    """In percent, as `lcic cluster --truth` reckons it."""
+    agreement = Agreement()
+    agreement.add(clusters.tolist(), map(str, labels))
+    return 100 * agreement.accuracy()

@@ -34,9 +34,9 @@ def gaussians(rows, k, seed=0):
     return Gaussians(rows, GaussianMixture(k, n_init=5, random_state=seed).fit)
 
 
-def gaussians_by_bic(rows, seed=0, most=10):
+def gaussians_by_bic(rows, seed=0):
     def choose(standard):
-        fits = [GaussianMixture(k, random_state=seed).fit(standard) for k in range(1, most + 1)]
+        fits = [GaussianMixture(k, random_state=seed).fit(standard) for k in range(1, 11)]
         return min(fits, key=lambda fit: fit.bic(standard))
 
     return Gaussians(rows, choose)

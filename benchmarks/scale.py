@@ -3,11 +3,12 @@
 import argparse
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pyarrow.parquet
-from harness import LCIC, Report, as_table, run, verdict
+from harness import LCIC, Report, as_table, race, run, verdict
 from truths import assorted, skewed_groups
 
 import lcic
@@ -41,8 +42,7 @@ def in_memory(folder):
     )
     for n, d in ((100_000, 10), (1_000_000, 10), (10_000_000, 10), (100_000, 100), (100_000, 500)):
         fit = [LCIC, "fit", draw_parts(folder, n, d), "-o", folder / "m.npz", "--engine", "memory"]
-        rounds = [[run(*fit, "--jobs", jobs) for jobs in (1, 2)] for _ in range(5)]
-        one, two = (sorted(costs)[2] for costs in zip(*rounds, strict=True))
+        one, two = race(*(partial(run, *fit, "--jobs", jobs) for jobs in (1, 2)), repeats=5)
         report.row(
             f"{n:,} x {d}",
             *(f"{each:.2f}" for each in (one.seconds, two.seconds, one.seconds / two.seconds)),

@@ -58,7 +58,7 @@ def assorted(d, rng):
 
 def skewed_groups(n, d, k, rng, distance, shape=2.0):
     """Rows from k rotated gamma groups about `distance` standard deviations apart, and labels."""
-    corners = np.eye(max(k, d))[:k, :d] if k <= d else np.outer(np.arange(k), np.eye(d)[0]) * 2**0.5
+    corners = np.eye(k, d) if k <= d else np.outer(np.arange(k), np.eye(d)[0]) * 2**0.5
     centres = corners @ rotation(d, rng) * distance / 2**0.5
     labels = rng.integers(k, size=n)
     rows = (rng.gamma(shape, size=(n, d)) - shape) / shape**0.5

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from scipy import stats
+from truths import Truth
 
 ROOT = Path(__file__).resolve().parent.parent
 CANCER = ROOT / "sample_data" / "breast_cancer.csv"
@@ -54,30 +55,15 @@ def rotation(d, seed=0):
     return stats.ortho_group.rvs(d, random_state=seed)
 
 
-class Independent:
-    """Independent sources, mixed by a matrix."""
-
-    def __init__(self, sources, mixing):
-        self.sources, self.mixing, self.unmixing = sources, mixing, np.linalg.inv(mixing)
-
-    def sample(self, n, seed=None):
-        rng = np.random.default_rng(seed)
-        return np.column_stack([s.rvs(n, random_state=rng) for s in self.sources]) @ self.mixing.T
-
-    def logpdf(self, x):
-        axes = zip(self.sources, self.unmixing @ x.T, strict=True)
-        return sum(s.logpdf(axis) for s, axis in axes) - np.linalg.slogdet(self.mixing)[1]
+SKEWED = Truth([stats.gamma(3), stats.uniform(-2, 4), stats.laplace()], rotation(3))
+OBLIQUE = Truth(SKEWED.sources, np.array([[1, 2, 0.5], [0, 30, 10], [0.2, 0.1, 0.4]]))
 
 
-SKEWED = Independent([stats.gamma(3), stats.uniform(-2, 4), stats.laplace()], rotation(3))
-OBLIQUE = Independent(SKEWED.sources, np.array([[1, 2, 0.5], [0, 30, 10], [0.2, 0.1, 0.4]]))
-
-
-def groups(n, seed=0, shares=(0.5, 0.3, 0.2), shape=2):
+def groups(n, seed=0, shares=(0.5, 0.3, 0.2)):
     """Well-separated gamma groups in the plane, and their labels."""
     rng = np.random.default_rng(seed)
     labels = rng.choice(len(shares), n, p=shares)
-    rows = rng.gamma(shape, size=(n, 2)) - shape
+    rows = rng.gamma(2, size=(n, 2)) - 2
     for label in range(len(shares)):
         centre = 16 * np.array([label % 2, label // 2])
         rows[labels == label] = rows[labels == label] @ rotation(2, label) + centre

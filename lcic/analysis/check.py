@@ -171,9 +171,7 @@ def _row_measures(
     excess_limit = noise.limit(1, math.sqrt(UNUSUAL), 2 * UNUSUAL) + 3 / seen.scored
     measures = [
         Measure("likelihood", "all rows", drop, drop_limit + 2 * optimism),
-        Measure(
-            "unusual", "all rows", excess, min(excess_limit + optimism / 2, 0.5 + excess_limit)
-        ),
+        Measure("unusual", "all rows", excess, excess_limit + min(optimism, 1) / 2),
     ]
     if model.derived:
         measures.append(Measure("relations", "all rows", seen.broken / seen.scored, UNUSUAL))

@@ -9,7 +9,7 @@ from lcic.fitting.recipe import Recipe
 from lcic.fitting.rows import Rows
 from lcic.settings import Settings
 
-PRIORS = (0.0, 8.0, 32.0, 128.0, 512.0, 2048.0)
+_PRIORS = (0.0, 8.0, 32.0, 128.0, 512.0, 2048.0)
 _MOST_ICA_COLUMNS = 128
 _MOST_REFINED_COLUMNS = 40
 _LIKE_SCALES = 5.0
@@ -62,19 +62,26 @@ def open_priors(trial: Rows, components: int, unit: float, settings: Settings) -
     if settings.marginal in ("mle", "kde"):
         return (0.0,)
     # Heavy weights need not stand for that many independent rows, so the ladder rises with them.
-    heavy = [prior * unit for prior in PRIORS[1:]]
-    ladder = (*(prior for prior in PRIORS if prior < heavy[0]), *heavy)
+    heavy = [prior * unit for prior in _PRIORS[1:]]
+    ladder = (*(prior for prior in _PRIORS if prior < heavy[0]), *heavy)
     # Few held-out rows may all miss the tails, and hide the need for a prior. And the MLE dives
     # towards an outer row of little weight, which makes its tail far too steep.
     few = len(trial) < components * _ROWS_TO_TRUST_TAILS
     return ladder[1:] if few or trial.counts().min() < _SLIGHT_WEIGHT * unit else ladder
 
 
+def first_rung(priors: tuple[float, ...]) -> int:
+    """Where a climb starts: at the lightest of the scaled priors, but never on the bottom rung."""
+    return max(len(priors) - len(_PRIORS[1:]), 1) if len(priors) > 1 else 0
+
+
 def _typical_weight(trial: Rows, steps: Floats) -> float:
     """Half of all the weight is in rows at least this heavy. 1 if the weights are true counts,
     as they are where the rows crowd the grid that they were rounded to."""
+    if trial.weights is None:
+        return 1.0
     cells = np.maximum(4 * np.sqrt(trial.moments.covariance.diagonal()) / steps, 1)
-    if trial.weights is None or np.log(cells).sum() < np.log(_CROWDED_CELLS_A_ROW * len(trial)):
+    if np.log(cells).sum() < np.log(_CROWDED_CELLS_A_ROW * len(trial)):
         return 1.0
     ordered = np.sort(trial.weights)
     return max(float(ordered[np.searchsorted(ordered.cumsum(), ordered.sum() / 2)]), 1.0)

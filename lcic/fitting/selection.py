@@ -14,7 +14,7 @@ from lcic.fitting.held_out import (
     make_folds,
     refined_directions,
 )
-from lcic.fitting.open_choices import PRIORS, open_priors, open_recipes, refinement_is_open
+from lcic.fitting.open_choices import first_rung, open_priors, open_recipes, refinement_is_open
 from lcic.fitting.recipe import Recipe
 from lcic.fitting.rows import Rows
 from lcic.progress import report
@@ -115,8 +115,7 @@ def _best_prior(
             tried[rung] = Candidate(with_prior, directions.score(with_prior), matrices)
         return tried[rung].score.mean
 
-    first = max(len(priors) - len(PRIORS[1:]), int(len(priors) > 1))
-    rung = priors.index(_best(earlier).recipe.prior) if earlier else first
+    rung = priors.index(_best(earlier).recipe.prior) if earlier else first_rung(priors)
     score_at(rung)
     if earlier and not recipe.refine:
         lead = _best(earlier).score - tried[rung].score

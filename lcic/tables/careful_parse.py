@@ -39,7 +39,6 @@ def data_rows(
                         f"{layout.at(row.line)}: lines like {shown(row.text)} are skipped as "
                         "comments. If they are rows, quote their first cell."
                     )
-                    note = None
                 continue
             if row.cells[0].strip() in repeat_starts and row.key in layout.repeats:
                 continue

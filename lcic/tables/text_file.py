@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -31,7 +32,6 @@ class TextFile:
     def __init__(self, source: Source, options: ReadOptions) -> None:
         self._source = source
         self._warned: set[str] = set()
-        self._first_comment = ""
         self._layout = detect_layout(source, options, self._warn_once)
         self._missing_codes = missing_codes(options.na_values)
         self.name = source.name
@@ -82,7 +82,7 @@ class TextFile:
                 chunk = _quick_chunk(block, layout, selection)
             if chunk is None:
                 # In order and on this thread: the first fraction settles the mark for all after.
-                rows = data_rows(block, layout, self._warn_of_comments)
+                rows = data_rows(block, layout, partial(self._warn_once, topic="comments"))
                 if layout.marks is None:
                     layout = layout.with_marks(rows, selection.numeric, self._warn_once)
                 values, carried = careful_parse(rows, layout, selection)
@@ -115,13 +115,10 @@ class TextFile:
                 "Remove it if it is none."
             )
 
-    def _warn_of_comments(self, message: str) -> None:
-        self._first_comment = self._first_comment or message
-        self._warn_once(self._first_comment)
-
-    def _warn_once(self, message: str) -> None:
-        if message not in self._warned:
-            self._warned.add(message)
+    def _warn_once(self, message: str, topic: str | None = None) -> None:
+        """Of messages on one `topic`, only the first is given."""
+        if (topic or message) not in self._warned:
+            self._warned.add(topic or message)
             warn(message)
 
 

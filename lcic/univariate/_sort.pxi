@@ -1,8 +1,7 @@
 # A bucket sort that carries weights along, and a merge.
 #
-# Samples from a density spread well over their range, so it takes linear time. numpy's sort is
-# as fast where its vector code runs well, but several times slower elsewhere (AMD Zen 4, or
-# numpy 1 without AVX-512), and slower everywhere once weights need an argsort.
+# Samples from a density spread well over their range, so it takes linear time. numpy's sort takes
+# four times as long on some AMD processors, and needs an argsort to carry weights.
 
 cdef enum:
     FEW = 40  # points that an insertion sort finishes

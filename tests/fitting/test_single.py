@@ -2,8 +2,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pytest
-from helpers import CANCER, OBLIQUE, SKEWED, Independent, rotation
+from helpers import CANCER, OBLIQUE, SKEWED, rotation
 from scipy import stats
+from truths import Truth
 
 import lcic
 
@@ -42,7 +43,7 @@ def test_the_default_is_close_to_the_truth_and_beats_the_paper(truth):
 
 
 def test_the_default_is_close_on_gaussians_where_ica_is_destructive():
-    truth = Independent([stats.norm(0, (15 - i) ** 0.5) for i in range(15)], rotation(15))
+    truth = Truth([stats.norm(0, (15 - i) ** 0.5) for i in range(15)], rotation(15))
     assert lcic.hellinger2(truth, lcic.fit(truth.sample(2000, 0)), n=20_000) < 0.019
 
 

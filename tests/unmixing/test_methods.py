@@ -1,12 +1,13 @@
 import numpy as np
 import pytest
-from helpers import OBLIQUE, SKEWED, Independent, leakage, rotation
+from helpers import OBLIQUE, SKEWED, leakage, rotation
 from scipy import stats
 from sklearn.decomposition import FastICA
+from truths import Truth
 
 import lcic
 
-CUBE = Independent([stats.uniform(-1, 2)] * 4, rotation(4))
+CUBE = Truth([stats.uniform(-1, 2)] * 4, rotation(4))
 
 
 def directions(rows, **options):
@@ -14,7 +15,7 @@ def directions(rows, **options):
 
 
 def test_pca_gives_the_singular_vectors_largest_first_with_fixed_signs():
-    rows = Independent([stats.norm(0, s) for s in (1, 3, 2)], rotation(3)).sample(500, 0)
+    rows = Truth([stats.norm(0, s) for s in (1, 3, 2)], rotation(3)).sample(500, 0)
     found = directions(rows, unmixing="pca")
     expected = np.linalg.svd(rows - rows.mean(axis=0), full_matrices=False)[2]
     np.testing.assert_allclose(np.abs(found @ expected.T), np.eye(3), atol=1e-9)
@@ -78,7 +79,7 @@ def test_refinement_sharpens_ica_on_a_cube():
 
 
 def test_refinement_helps_on_new_rows_at_thirty_columns():
-    truth = Independent([stats.expon()] * 30, rotation(30))
+    truth = Truth([stats.expon()] * 30, rotation(30))
     rows, fresh = np.split(truth.sample(12_000, 0), 2)
     plain, refined = (lcic.fit(rows, unmixing="ica", refine=refine) for refine in (False, True))
     assert refined.logpdf(fresh).mean() > plain.logpdf(fresh).mean() + 0.2
