@@ -44,7 +44,7 @@ def scores(training, held_out, seed):
 
 def cases(folder, most_splits):
     for name, (rows, _) in load_tables(folder).items():
-        splits = range(min(most_splits, max(3, 6400 // len(rows))))  # small tables are noisier
+        splits = range(min(most_splits, max(10, 6400 // len(rows))))  # small tables are noisier
         yield f"{name}, {len(rows)} x {rows.shape[1]}", [split(rows, seed) for seed in splits]
     for count in (100, 200):
         draws = [gaussian_groups(count, seed) for seed in range(min(most_splits, 12))]

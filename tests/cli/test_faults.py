@@ -95,6 +95,20 @@ def test_a_replaced_file_keeps_its_mode_and_its_link(data):
     assert os.stat("real.npz").st_mode & 0o777 == 0o600
 
 
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('"version": 1', '"version": 2', "Upgrade lcic"),
+        ('"format": "lcic"', '"format": "other"', "not an lcic model"),
+        ('"knots": [', '"knots": [1e9, ', "damaged"),
+    ],
+)
+def test_a_newer_foreign_or_edited_model_gets_one_line(data, old, new, message):
+    edited = (data / "mixture.json").read_text().replace(old, new)
+    [line] = error_of("sample", "-", "-n", 1, stdin=edited).splitlines()
+    assert message in line
+
+
 def test_it_runs_as_cron_does(data):
     bare = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
     text = (data / "rows.csv").read_text().replace("a", "größe", 1)

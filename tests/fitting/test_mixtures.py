@@ -15,7 +15,9 @@ FRESH = groups(3000, seed=1)[0]
     "options", [*({"init": init} for init in CHOICES["init"]), {"m_step": "resample"}], ids=str
 )
 def test_groups_are_recovered_largest_first(options):
-    model = lcic.fit(ROWS, components=3, max_iter=10, restarts=12, **options)
+    if options.get("init") == "random":  # under a fifth of draws put a centre in each group
+        options = options | {"restarts": 12}
+    model = lcic.fit(ROWS, components=3, max_iter=10, **options)
     assert (model.predict(ROWS) == LABELS).mean() > 0.99
     np.testing.assert_allclose(model.weights, np.bincount(LABELS) / len(LABELS), atol=0.01)
 
