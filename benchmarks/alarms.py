@@ -5,7 +5,7 @@ from harness import Report, on_all_cores
 from truths import SETTINGS, assorted, skewed_groups
 
 import lcic
-from lcic.analysis.check import check_model
+from lcic.queries.check import check_model
 
 CHECKED_ROWS = 5000
 SEEDS = range(50)

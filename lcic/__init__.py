@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 from lcic.errors import DataError, LcicError, LcicWarning, ModelError, OptionError, OutputError
 
 if TYPE_CHECKING:
-    from lcic.analysis.hellinger import hellinger2
     from lcic.api import fit
     from lcic.model.containers import load
     from lcic.model.model import Model
+    from lcic.queries.hellinger import hellinger2
     from lcic.univariate.estimators import fit_univariate
     from lcic.univariate.marginal import Marginal
 
@@ -38,7 +38,7 @@ _HOMES = {
     "Model": "lcic.model.model",
     "fit": "lcic.api",
     "fit_univariate": "lcic.univariate.estimators",
-    "hellinger2": "lcic.analysis.hellinger",
+    "hellinger2": "lcic.queries.hellinger",
     "load": "lcic.model.containers",
 }
 

@@ -16,7 +16,7 @@ from lcic.model.frames import as_matrix, as_table, frame_names, frame_values, is
 from lcic.model.model import Model
 from lcic.names import NameIndex, listed, positional_names, shown, unique_names
 from lcic.settings import CHOICES, DEFAULT_MISSING, Settings, check_choice
-from lcic.threads import limit_jobs
+from lcic.system.threads import limit_jobs
 
 if TYPE_CHECKING:
     from collections.abc import Sequence

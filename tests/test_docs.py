@@ -104,7 +104,7 @@ def documented_flags(title):
 
 @pytest.mark.parametrize("name", COMMANDS)
 def test_the_command_reference_agrees_with_help(name):
-    command = importlib.import_module(f"lcic.cli.{name}").command
+    command = importlib.import_module(f"lcic.cli.commands.{name}").command
     options = [each for each in command.params if isinstance(each, click.Option)]
     assert documented_flags(name) == {
         (*each.opts, *each.secondary_opts): each.help for each in options

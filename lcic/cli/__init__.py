@@ -1,1 +1,1 @@
-"""The command line: one file a command, each of which parses, calls and prints."""
+"""The command line: the entry point, shared options and the terminal, beside the commands."""

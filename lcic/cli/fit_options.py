@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from lcic.cli.options import Decorator, Options, choice, one_column, scheduler_option, together
-from lcic.files import check_output
 from lcic.settings import CHOICES, DEFAULT_MISSING, Settings
+from lcic.system.safe_files import check_output
 
 if TYPE_CHECKING:
     from lcic.model.model import Model

@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from lcic.cli.terminal import Terminal
-from lcic.files import atomic_output, check_output
 from lcic.settings import CHOICES
-from lcic.threads import limit_jobs, serial_blas, usable_cpus
+from lcic.system.safe_files import atomic_output, check_output
+from lcic.system.threads import limit_jobs, serial_blas, usable_cpus
 
 if TYPE_CHECKING:
     from lcic.model.model import Model

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from lcic.errors import LcicWarning
 from lcic.names import printable
-from lcic.progress import reporting_to
+from lcic.system.progress import reporting_to
 
 if TYPE_CHECKING:
     from rich.console import Console

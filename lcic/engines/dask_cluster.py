@@ -10,8 +10,8 @@ from typing import Any
 
 from lcic.engines.stream import Runner
 from lcic.errors import DataError, LcicError, MissingExtraError, holding_warnings, warn
+from lcic.system.threads import job_count, limit_jobs
 from lcic.tables import Part
-from lcic.threads import job_count, limit_jobs
 
 CONNECT_SECONDS = 5
 WORKER_WAIT_SECONDS = 60

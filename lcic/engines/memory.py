@@ -9,7 +9,7 @@ import pyarrow as pa
 from lcic.engines.cleaning import Cleaner, Tally
 from lcic.fitting.rows import Rows
 from lcic.fitting.source import MemorySource
-from lcic.progress import report
+from lcic.system.progress import report
 from lcic.tables import Table
 
 _PEAK_BYTES_A_CELL = 3 * 8

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from lcic.engines.dask_cluster import dask_runner
 from lcic.engines.scoring import Evaluation, Oddities, ScoreTotals
 from lcic.errors import OutputError
-from lcic.progress import report
+from lcic.system.progress import report
 from lcic.tables import Part, open_writer
 
 

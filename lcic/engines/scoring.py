@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from lcic.analysis.p_values import Reference
 from lcic.arrays import Floats, Integers
 from lcic.engines.cleaning import Incidents
 from lcic.errors import warn
 from lcic.fitting.rows import Rows
 from lcic.model.model import Model
 from lcic.names import listed, shown
-from lcic.progress import report
+from lcic.queries.p_values import Reference
+from lcic.system.progress import report
 from lcic.tables import Chunk, Table, TableWriter
 
 

@@ -9,9 +9,9 @@ from lcic.engines.cleaning import Cleaner, Tally
 from lcic.errors import DataError
 from lcic.fitting.rows import Rows
 from lcic.fitting.source import Summary
-from lcic.progress import advance
+from lcic.system.progress import advance
+from lcic.system.threads import serial_blas
 from lcic.tables import Part
-from lcic.threads import serial_blas
 
 # Like `itertools.starmap`: applies one function to each tuple, and yields the results in order.
 Runner = Callable[[Callable[..., Any], Iterable[tuple[Any, ...]]], Iterator[Any]]

@@ -20,9 +20,9 @@ from lcic.fitting.starts import fewest_rows
 from lcic.fitting.summaries import NEGLIGIBLE_RESPONSIBILITY
 from lcic.model.component import Component
 from lcic.model.mixture import Mixture
-from lcic.progress import report
 from lcic.settings import Settings
-from lcic.threads import thread_map
+from lcic.system.progress import report
+from lcic.system.threads import thread_map
 
 _FIRST_REFINEMENT, _LATER_REFINEMENT = 40, 8  # trials; later steps start close
 RESAMPLE_FLOOR = 1e-7

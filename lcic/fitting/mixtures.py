@@ -15,8 +15,8 @@ from lcic.fitting.rows import Rows
 from lcic.fitting.selection import FEWEST_ROWS, choose_recipe, trial_rows
 from lcic.fitting.starts import find_starts
 from lcic.model.mixture import Mixture
-from lcic.progress import report
 from lcic.settings import Settings
+from lcic.system.progress import report
 
 COUNTS = (1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 12, 14, 16, 20, 24, 32)
 _PATIENCE = 3  # counts in a row that fail to do better

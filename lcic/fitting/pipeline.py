@@ -17,7 +17,7 @@ from lcic.fitting.source import Source
 from lcic.model.mixture import Mixture
 from lcic.model.model import Model
 from lcic.settings import Settings
-from lcic.threads import serial_blas
+from lcic.system.threads import serial_blas
 
 
 def fit_source(

@@ -17,8 +17,8 @@ from lcic.fitting.summaries import Survey
 from lcic.limits import MAX_COLUMNS, MAX_MODEL_BYTES
 from lcic.model.derived import Derived
 from lcic.names import listed, shown
-from lcic.progress import report
 from lcic.settings import Settings
+from lcic.system.progress import report
 
 # Past these, squares leave the range of a float.
 _NARROWEST, _LARGEST = 1e-140, 1e140

@@ -11,7 +11,7 @@ import numpy as np
 from lcic.arrays import Floats
 from lcic.fitting.rows import Moments, Rows
 from lcic.model.component import Component
-from lcic.threads import thread_map
+from lcic.system.threads import thread_map
 from lcic.univariate.estimators import estimate
 from lcic.univariate.marginal import Marginal
 from lcic.univariate.points import Points

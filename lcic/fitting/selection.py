@@ -17,8 +17,8 @@ from lcic.fitting.held_out import (
 from lcic.fitting.open_choices import first_rung, open_priors, open_recipes, refinement_is_open
 from lcic.fitting.recipe import Recipe
 from lcic.fitting.rows import Rows
-from lcic.progress import report
 from lcic.settings import Settings
+from lcic.system.progress import report
 
 _GAUSSIAN_PRIOR = 512.0  # where one this heavy wins, there is no shape to refine by
 _FALLBACK_PRIOR = 32.0

@@ -16,8 +16,8 @@ from lcic.fitting.recipe import (
 from lcic.fitting.rows import Rows
 from lcic.fitting.selection import Choice
 from lcic.model.component import Component
-from lcic.progress import report
 from lcic.settings import Settings
+from lcic.system.progress import report
 
 _GAP_ROWS = 4096
 

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol, TypeVar
 
 from lcic.arrays import blocks
 from lcic.fitting.rows import Rows
-from lcic.threads import thread_map
+from lcic.system.threads import thread_map
 
 Summary = TypeVar("Summary")
 

@@ -6,7 +6,7 @@ from lcic.arrays import Floats, Integers
 from lcic.fitting.gaussian import gaussian_em, supported
 from lcic.fitting.rows import Rows
 from lcic.settings import Settings
-from lcic.threads import thread_map
+from lcic.system.threads import thread_map
 
 _LLOYD_STEPS = 30
 _HIERARCHY_ROWS = 2000

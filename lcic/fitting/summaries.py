@@ -10,7 +10,7 @@ import numpy as np
 from lcic.arrays import Floats, safe_norm
 from lcic.fitting.rows import Moments, Rows
 from lcic.model.mixture import Mixture
-from lcic.threads import thread_map
+from lcic.system.threads import thread_map
 from lcic.univariate.bins import Bins
 
 NEGLIGIBLE_RESPONSIBILITY = 1e-6

@@ -8,11 +8,11 @@ import sys
 from typing import Any, BinaryIO
 
 from lcic.errors import ModelError, OutputError
-from lcic.files import atomic_output
 from lcic.limits import MAX_MODEL_BYTES
 from lcic.model.document import from_document, to_document
 from lcic.model.model import Model
-from lcic.threads import serial_blas
+from lcic.system.safe_files import atomic_output
+from lcic.system.threads import serial_blas
 
 _LIMIT = f"the limit of {MAX_MODEL_BYTES // 2**30} GB a model"
 

@@ -17,7 +17,7 @@ from lcic.model.derived import Derived
 from lcic.model.frames import as_matrix, as_table, frame_names, frame_values, is_frame
 from lcic.model.mixture import Mixture
 from lcic.names import NameIndex, positional_names, shown
-from lcic.threads import serial_blas, thread_map
+from lcic.system.threads import serial_blas, thread_map
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, islice
 from typing import TypeVar
 
-from lcic.threads import job_count
+from lcic.system.threads import job_count
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

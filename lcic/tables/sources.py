@@ -11,7 +11,7 @@ from typing import Any, BinaryIO
 import pyarrow as pa
 
 from lcic.errors import DataError
-from lcic.files import named_descriptor
+from lcic.system.safe_files import named_descriptor
 
 PARQUET_MAGIC = b"PAR1"
 PARQUET_SUFFIXES = (".parquet", ".parq", ".pq")

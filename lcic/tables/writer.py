@@ -12,9 +12,9 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from lcic.errors import OptionError, warn
-from lcic.files import atomic_output
 from lcic.names import unique_names
 from lcic.settings import CHOICES
+from lcic.system.safe_files import atomic_output
 from lcic.tables.conversion import from_numpy, from_texts
 from lcic.tables.sources import PARQUET_SUFFIXES
 from lcic.tables.text_output import delimited_lines, json_lines

@@ -6,7 +6,7 @@ After Auddy and Yuan, arXiv:2303.18156, and Hyvarinen's FastICA.
 import numpy as np
 
 from lcic.arrays import Floats
-from lcic.threads import thread_map
+from lcic.system.threads import thread_map
 from lcic.unmixing.covariance import nearest_orthogonal
 
 _SLICES = 3  # of each of the third and fourth cumulant tensors

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lcic.arrays import Floats
-from lcic.threads import thread_map
+from lcic.system.threads import thread_map
 from lcic.univariate.mle import profile_likelihood
 from lcic.univariate.points import Points
 from lcic.univariate.prior import with_prior

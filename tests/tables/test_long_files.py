@@ -6,8 +6,8 @@ import pytest
 
 from lcic.errors import DataError
 from lcic.limits import MAX_LINE_BYTES
+from lcic.system.threads import limit_jobs
 from lcic.tables import open_table
-from lcic.threads import limit_jobs
 
 pytestmark = pytest.mark.usefixtures("small_blocks")
 

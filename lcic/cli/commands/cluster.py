@@ -17,11 +17,11 @@ from lcic.cli.fit_options import (
 )
 from lcic.cli.terminal import Terminal, say
 from lcic.errors import warn
-from lcic.files import same_destination
+from lcic.system.safe_files import same_destination
 
 if TYPE_CHECKING:
-    from lcic.analysis.agreement import Agreement
     from lcic.model.model import Model
+    from lcic.queries.agreement import Agreement
     from lcic.tables import Table, TableWriter
 
 
@@ -89,9 +89,9 @@ def _assign(
 ) -> tuple[list[int], Agreement]:
     import numpy as np
 
-    from lcic.analysis.agreement import Agreement
     from lcic.engines.scoring import label_column, model_chunks, output_names
     from lcic.model.model import likeliest
+    from lcic.queries.agreement import Agreement
     from lcic.tables import cell_texts
 
     count = len(model.components)

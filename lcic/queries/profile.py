@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from lcic.analysis.geometry import mean_and_covariance
 from lcic.arrays import Floats, blocks
 from lcic.model.model import Model
+from lcic.queries.geometry import mean_and_covariance
 
 CDF_CELLS = 128
 _CLIP = 5.0  # standard deviations: one wild row is for p-values to flag, not a misfit

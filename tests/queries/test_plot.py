@@ -4,8 +4,8 @@ import pytest
 from helpers import OBLIQUE, groups
 
 import lcic
-from lcic.analysis.plane import density_on_plane
-from lcic.analysis.plot import draw
+from lcic.queries.plane import density_on_plane
+from lcic.queries.plot import draw
 
 
 def test_the_density_on_a_plane_is_the_integral_over_the_other_column():

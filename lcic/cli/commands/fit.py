@@ -11,7 +11,7 @@ from lcic.cli.fit_options import (
 )
 from lcic.cli.options import PATH, Options, data_argument, read_table, reading_options, runs
 from lcic.cli.terminal import Terminal
-from lcic.files import check_output
+from lcic.system.safe_files import check_output
 
 
 @click.command("fit")

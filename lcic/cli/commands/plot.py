@@ -4,8 +4,8 @@ import click
 
 from lcic.cli import options as shared
 from lcic.cli.terminal import Terminal
-from lcic.files import atomic_output, check_output
 from lcic.names import NameIndex
+from lcic.system.safe_files import atomic_output, check_output
 
 _FORMATS = ("png", "svg", "pdf")
 
@@ -41,8 +41,8 @@ def command(options: shared.Options, terminal: Terminal) -> None:
         raise click.UsageError(f"FIG must end in .png, .svg or .pdf, not .{format}.")
     check_output(output, [options["model"], *options["data"]])
 
-    from lcic.analysis.plot import save_figure, subsample
     from lcic.engines.scoring import model_chunks
+    from lcic.queries.plot import save_figure, subsample
 
     model, pair = shared.load_model(options["model"], options["data"]), None
     if options["columns"] is not None:

@@ -10,12 +10,12 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from lcic.analysis.geometry import loadings, main_terms, mean_and_covariance
-from lcic.analysis.plane import density_on_plane
 from lcic.arrays import Floats
 from lcic.errors import MissingExtraError
 from lcic.model.model import Model
 from lcic.names import printable
+from lcic.queries.geometry import loadings, main_terms, mean_and_covariance
+from lcic.queries.plane import density_on_plane
 from lcic.univariate.marginal import Marginal
 
 logging.getLogger("matplotlib").setLevel(logging.ERROR)  # it talks about its cache without a HOME

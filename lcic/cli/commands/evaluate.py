@@ -9,12 +9,12 @@ from lcic.cli.describe import counted
 from lcic.cli.fit_options import engine_name
 from lcic.cli.terminal import Terminal
 from lcic.errors import warn
-from lcic.files import check_output
+from lcic.system.safe_files import check_output
 
 if TYPE_CHECKING:
-    from lcic.analysis.p_values import Reference
     from lcic.engines.scoring import Evaluation, ScoreTotals
     from lcic.model.model import Model
+    from lcic.queries.p_values import Reference
     from lcic.tables import Table
 
 
@@ -82,9 +82,9 @@ def command(options: shared.Options, terminal: Terminal) -> None:
 
 def _reference(options: shared.Options, model: Model, inputs: list[str]) -> Reference | None:
     """Adds the files that it reads to `inputs`."""
-    from lcic.analysis.p_values import SIMULATED_ROWS, Reference
     from lcic.engines.scoring import model_chunks
     from lcic.model.simulation import simulate
+    from lcic.queries.p_values import SIMULATED_ROWS, Reference
 
     if options["calibrate"]:
         with shared.read_table(options, options["calibrate"]) as table:

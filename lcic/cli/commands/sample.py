@@ -3,7 +3,7 @@ import click
 from lcic.cli.describe import counted
 from lcic.cli.options import Options, load_model, model_argument, runs, write_table, writing_options
 from lcic.cli.terminal import Terminal
-from lcic.progress import report
+from lcic.system.progress import report
 
 
 def _count(text: str) -> int:

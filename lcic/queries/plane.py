@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lcic.analysis.geometry import component_mean
 from lcic.arrays import Floats, blocks
 from lcic.model.component import Component
+from lcic.queries.geometry import component_mean
 from lcic.univariate.marginal import Marginal
 
 _CELLS = 384

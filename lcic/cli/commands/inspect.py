@@ -51,7 +51,7 @@ def command(options: Options, terminal: Terminal) -> None:
 def _axes_table(model: Model, component: Component, bars: str, room: int) -> Table:
     from rich.table import Table
 
-    from lcic.analysis.geometry import loadings, main_terms
+    from lcic.queries.geometry import loadings, main_terms
 
     table = Table(box=None, pad_edge=False, padding=(0, 1, 0, 0))
     for title in ("axis", "sd", "knots"):

@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from lcic.errors import OutputError
-from lcic.files import atomic_output, check_output
+from lcic.system.safe_files import atomic_output, check_output
 
 
 @pytest.fixture
@@ -23,7 +23,7 @@ def put(path, content=b"new"):
 
 
 def run(code, **streams):
-    command = [sys.executable, "-c", f"from lcic.files import *\n{code}"]
+    command = [sys.executable, "-c", f"from lcic.system.safe_files import *\n{code}"]
     return subprocess.run(command, stderr=subprocess.PIPE, text=True, **streams)
 
 

@@ -11,14 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from lcic.analysis.p_values import Reference
-from lcic.analysis.profile import CDF_CELLS, AxisSums, Profile
 from lcic.arrays import Floats
 from lcic.errors import DataError
 from lcic.model.model import Model
 from lcic.model.simulation import simulate
 from lcic.names import shown
-from lcic.threads import serial_blas
+from lcic.queries.p_values import Reference
+from lcic.queries.profile import CDF_CELLS, AxisSums, Profile
+from lcic.system.threads import serial_blas
 
 UNUSUAL = 0.01  # the p-value under which a row is unusual
 _SMALLEST_EFFECT = 0.1  # in standard deviations, as a log ratio, or as a correlation

@@ -3,7 +3,7 @@ import pytest
 from helpers import SKEWED, groups
 
 import lcic
-from lcic.analysis.check import check_model
+from lcic.queries.check import check_model
 
 
 def faults(model, rows):

@@ -36,8 +36,8 @@ def command(options: shared.Options, terminal: Terminal) -> int:
     Example:
       lcic check model.npz today.csv > report.txt || cat report.txt
     """
-    from lcic.analysis.check import check_model
     from lcic.engines.scoring import model_chunks
+    from lcic.queries.check import check_model
 
     model = shared.load_model(options["model"], options["data"])
     with shared.read_table(options, options["data"]) as table:

@@ -26,7 +26,7 @@ def command(options: Options, terminal: Terminal) -> None:
     Example:
       lcic compare monday.npz tuesday.npz --json
     """
-    from lcic.analysis.hellinger import hellinger2
+    from lcic.queries.hellinger import hellinger2
 
     first, second = options["models"]
     distance = hellinger2(load_model(first, [second]), load_model(second), seed=options["seed"])

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from sklearn.metrics import adjusted_rand_score
 
-from lcic.analysis.agreement import Agreement
+from lcic.queries.agreement import Agreement
 
 
 def test_accuracy_takes_the_best_matching_and_skips_gaps():

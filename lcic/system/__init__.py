@@ -1,0 +1,1 @@
+"""All that differs by platform: safe files, threads, memory, signals. Also progress reports."""
