@@ -123,8 +123,10 @@ def matrix_files(options: Options) -> list[str]:
 
 def check_model_output(path: str, inputs: Sequence[str]) -> None:
     """`-o *.csv` would otherwise put a model in place of the first table."""
+    from lcic.tables import TABLE_SUFFIXES
+
     check_output(path, inputs)
-    if path.lower().endswith((".csv", ".tsv", ".parquet", ".gz", ".bz2", ".zst")):
+    if path.lower().endswith(TABLE_SUFFIXES):
         raise click.UsageError(f"{path} is no name for a model. End it in .npz or .json.")
 
 

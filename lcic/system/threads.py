@@ -4,9 +4,11 @@ import functools
 import os
 import sys
 import threading
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from itertools import chain, islice
 from typing import Any, TypeVar
 
 Item = TypeVar("Item")
@@ -14,6 +16,8 @@ Result = TypeVar("Result")
 
 # Starting a thread costs about as much as touching this many numbers.
 _SMALL_WORK = 20_000
+# One thread makes the items, and cannot feed more than this.
+_MOST_THREADS_AHEAD = 12
 
 _jobs: ContextVar[int | None] = ContextVar("jobs", default=None)
 
@@ -116,3 +120,33 @@ def thread_map(
     if failures:
         raise failures[min(failures)]
     return [results[index] for index in range(len(tasks))]
+
+
+def map_ahead(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    """Like `map`, also in the order of its errors, with only a few items in memory at once."""
+    # On a pool's thread the caller is already using the other cores.
+    on_main_thread = threading.current_thread() is threading.main_thread()
+    threads = min(job_count(), _MOST_THREADS_AHEAD) if on_main_thread else 1
+    items = iter(items)
+    # A small file is done before a pool could start.
+    yield from map(function, islice(items, 1))
+    second = list(islice(items, 1))
+    if threads == 1 or not second:
+        yield from map(function, chain(second, items))
+        return
+
+    from concurrent.futures import Future, ThreadPoolExecutor
+
+    pool = ThreadPoolExecutor(threads)
+    pending: deque[Future[Result]] = deque([pool.submit(function, second.pop())])
+    try:
+        while pending:
+            try:
+                for item in islice(items, threads + 2 - len(pending)):
+                    pending.append(pool.submit(function, item))
+            except Exception as error:
+                pending.append(Future())
+                pending[-1].set_exception(error)
+            yield pending.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)

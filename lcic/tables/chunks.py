@@ -6,13 +6,13 @@ from typing import NamedTuple, Protocol
 import pyarrow as pa
 
 from lcic.arrays import Floats
-from lcic.tables.kinds import Kind
+from lcic.tables.cells import Kind
 
 
 class Chunk(NamedTuple):
     """Consecutive rows of one file."""
 
-    values: Floats  # (rows, numeric columns) in Fortran order; NaN where missing
+    values: Floats  # (rows, numeric columns); NaN where missing. Read-only, if a caller's array
     carried: list[pa.Array]
     place: Callable[[int], str]  # A row of this chunk -> "data.csv, line 17"
     skipped: str = ""  # The place of the first empty line that could have been a row
@@ -37,7 +37,7 @@ class Part(Protocol):
 
 
 class TableFile(Protocol):
-    """One input, text or Parquet."""
+    """One input: text, Parquet, or a frame in memory."""
 
     name: str
     names: tuple[str, ...]
@@ -46,6 +46,8 @@ class TableFile(Protocol):
     def kinds(self, columns: Sequence[int]) -> list[Kind]: ...
 
     def carried_type(self, column: int) -> pa.DataType: ...
+
+    def decimal_mark(self, column: int) -> str: ...
 
     def estimated_rows(self) -> int: ...
 

@@ -83,6 +83,16 @@ def decoded(array: pa.Array) -> pa.Array:
     return from_numpy(to_floats(array)) if pa.types.is_float16(array.type) else array
 
 
+def without_views(array: pa.Array) -> pa.Array:
+    """The array with plain strings in place of polars' string views, which few kernels accept."""
+    if pa.types.is_dictionary(array.type):
+        values = without_views(array.dictionary)
+        return pa.DictionaryArray.from_arrays(array.indices, values, ordered=array.type.ordered)
+    if pa.types.is_string_view(array.type):
+        return array.cast(pa.large_string())
+    return array.cast(pa.large_binary()) if pa.types.is_binary_view(array.type) else array
+
+
 def to_text(array: pa.Array) -> pa.Array:
     """Any array as strings. Nested values are spelled as JSON, and raw bytes in hexadecimal."""
     array = decoded(array)

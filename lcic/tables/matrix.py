@@ -8,13 +8,14 @@ import numpy as np
 from lcic.arrays import Floats
 from lcic.errors import DataError
 from lcic.limits import MAX_COLUMNS
+from lcic.tables.cells import Kind
 from lcic.tables.chunks import Selection, TableFile
-from lcic.tables.kinds import Kind
+from lcic.tables.opening import open_member
 from lcic.tables.options import ReadOptions
-from lcic.tables.sources import Source
-from lcic.tables.table import open_member
+from lcic.tables.sources.source import Source
 
 _NPY_MAGIC = b"\x93NUMPY"
+# The largest matrix in the widest floats, and its header.
 _MOST_NPY_BYTES = 16 * MAX_COLUMNS**2 + 2**16
 
 

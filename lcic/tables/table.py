@@ -1,40 +1,57 @@
-"""Any number of files, of any format, as one table."""
+"""Any number of files of any format, or a frame in memory, as one table."""
 
-import os
+from __future__ import annotations
+
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
+import pyarrow as pa
 
-from lcic.errors import DataError, OptionError, warn
+from lcic.arrays import Floats
+from lcic.errors import DataError, warn
 from lcic.limits import MAX_COLUMNS
 from lcic.names import NameIndex, listed, positional_name
+from lcic.tables.cells import Kind, missing_words
 from lcic.tables.chunks import Chunk, Part, Selection, TableFile
-from lcic.tables.foreign import refuse_foreign_bytes
-from lcic.tables.kinds import Kind
 from lcic.tables.options import ReadOptions
-from lcic.tables.sources import PARQUET_MAGIC, Source, expand_folder
-from lcic.tables.text_file import TextFile
+
+if TYPE_CHECKING:
+    from lcic.tables.memory.reader import MemoryFile
+
+# As on the command line, "a,b,4-6"; or a list of names.
+ColumnSpec = str | Sequence[str]
 
 _NUMERIC = (Kind.NUMBER, Kind.COUNTER)
-_DETECT_ALL = ReadOptions()
 
 
 class Table:
     """Its columns are those of its first file. Other files are matched to them by name."""
 
     def __init__(
-        self, members: Sequence[TableFile], files: Sequence[str], resources: ExitStack
+        self,
+        members: Sequence[TableFile],
+        files: Sequence[str],
+        resources: ExitStack,
+        options: ReadOptions | None = None,
+        memory: MemoryFile | None = None,
     ) -> None:
         self._members = members
         self._first = members[0]
         self._resources = resources
+        self._memory = memory
         self._index = NameIndex(self._first.names, self._first.name)
         self._warned: set[str] = set()
+        self.name = self._first.name
         self.names = self._first.names
         self.has_header = self._first.has_header
         self.files = tuple(files)
+        self.na_values = options.na_values if options else ()
+        self.missing_words = missing_words(self.na_values)
+        self.in_memory = memory is not None
+        # By column, if the table was a pandas frame.
+        self.frame_dtypes = memory.frame_dtypes if memory else None
 
     def __enter__(self) -> Self:
         return self
@@ -42,12 +59,14 @@ class Table:
     def __exit__(self, *exception: object) -> None:
         self._resources.close()
 
-    def find(self, spec: str, option: str) -> list[int]:
+    def find(self, spec: ColumnSpec, option: str) -> list[int]:
         """The columns that `option` lists, by name, 1-based position or range."""
-        return self._index.select(spec, option)
+        if isinstance(spec, str):
+            return self._index.select(spec, option)
+        return self._index.require([str(name) for name in spec], f"{option} lists by name")
 
     def features(
-        self, columns: str | None, exclude: str | None, reserved: Sequence[int] = ()
+        self, columns: ColumnSpec | None, exclude: ColumnSpec | None, reserved: Sequence[int] = ()
     ) -> list[int]:
         """The columns to fit: those listed, or else all numeric ones."""
         unwanted = {*reserved, *(self.find(exclude, "--exclude") if exclude is not None else ())}
@@ -94,6 +113,28 @@ class Table:
         )
         return by_position
 
+    def kinds(self, columns: Sequence[int]) -> dict[int, Kind]:
+        """What each column holds. One that counts the rows is an index, unless it stands alone."""
+        kinds = self._sampled_kinds(columns)
+        for column, kind in kinds.items():
+            if kind is Kind.COUNTER:
+                is_index = len(self.names) > 1 and self._counts_rows(column)
+                kinds[column] = Kind.INDEX if is_index else Kind.NUMBER
+        return kinds
+
+    def carried_type(self, column: int) -> pa.DataType:
+        """The type of the column when it is carried: text, if the files disagree."""
+        types = {each.carried_type(*self._locate(each, [column])) for each in self._members}
+        return types.pop() if len(types) == 1 else pa.string()
+
+    def decimal_mark(self, column: int) -> str:
+        """How the first file writes the column's fractions: "." or ","."""
+        return self._first.decimal_mark(column)
+
+    def own_array(self, columns: Sequence[int]) -> Floats | None:
+        """The caller's array of floats, read-only and not copied, if it is just these columns."""
+        return self._memory.own_array(columns) if self._memory else None
+
     def estimated_rows(self) -> int:
         return sum(member.estimated_rows() for member in self._members)
 
@@ -139,7 +180,7 @@ class Table:
         return tuple(columns)
 
     def _numeric_among(self, columns: Sequence[int]) -> list[int]:
-        kinds = self._kinds(columns)
+        kinds = self._sampled_kinds(columns)
         self._check_count(sum(kind is Kind.NUMBER for kind in kinds.values()))
         counters = [column for column in columns if kinds[column] is Kind.COUNTER]
         indexes = [column for column in counters if self._counts_rows(column)]
@@ -164,7 +205,7 @@ class Table:
             self._warn_once(f"Columns left out: {left_out}. Use --columns to choose.")
         return numeric
 
-    def _kinds(self, columns: Sequence[int]) -> dict[int, Kind]:
+    def _sampled_kinds(self, columns: Sequence[int]) -> dict[int, Kind]:
         """A column is numeric if any file has it so."""
         kinds = dict(zip(columns, self._first.kinds(columns), strict=True))
         for member in self._members[1:]:
@@ -206,44 +247,6 @@ class Table:
         if message not in self._warned:
             self._warned.add(message)
             warn(message)
-
-
-def open_table(
-    paths: Sequence[str], options: ReadOptions = _DETECT_ALL, *, rereadable: bool = False
-) -> Table:
-    """Open files, folders of Parquet parts, pipes or "-" for stdin.
-
-    A pipe allows one pass over its rows, unless `rereadable` has it copied to a temporary file.
-    """
-    if not paths or list(paths).count("-") > 1:
-        raise OptionError("Give at least one table, and - (stdin) at most once.")
-    files = []
-    for path in map(os.fspath, paths):
-        if not (found := expand_folder(path)):
-            raise DataError(f"{path} is a folder with no Parquet files. Name text files singly.")
-        files += found
-    with ExitStack() as resources:
-        members = [
-            open_member(Source(path, resources), options, resources, rereadable) for path in files
-        ]
-        return Table(members, [path for path in files if path != "-"], resources.pop_all())
-
-
-def open_member(
-    source: Source, options: ReadOptions, resources: ExitStack, rereadable: bool
-) -> TableFile:
-    start = source.start(4096)
-    # A header may start with PAR1 too, but holds no control characters.
-    if start.startswith(PARQUET_MAGIC) and (b"\0" in start or b"\x15" in start):
-        from lcic.tables.parquet_file import ParquetFile
-
-        if not source.seekable:
-            source.spool(resources, decompress=True)
-        return ParquetFile(source, options)
-    refuse_foreign_bytes(source.name, start)
-    if rereadable and source.size is None:
-        source.spool(resources)
-    return TextFile(source, options)
 
 
 def _without_empty(chunks: Iterator[Chunk]) -> Iterator[Chunk]:

@@ -6,7 +6,9 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from lcic.tables import ReadOptions, open_table, sources, text_file
+from lcic.tables import ReadOptions, open_table
+from lcic.tables.sources import source
+from lcic.tables.text import reader
 
 
 @pytest.fixture
@@ -51,9 +53,9 @@ def read(save, load):
 @pytest.fixture
 def small_blocks(monkeypatch):
     """Make a file of a few hundred rows span many blocks."""
-    monkeypatch.setattr(sources, "_PIECE_BYTES", 301)
-    monkeypatch.setattr(text_file, "_BLOCK_BYTES", 500)
-    monkeypatch.setattr(text_file, "_BLOCK_BYTES_PER_FIELD", 1)
+    monkeypatch.setattr(source, "_PIECE_BYTES", 301)
+    monkeypatch.setattr(reader, "_BLOCK_BYTES", 500)
+    monkeypatch.setattr(reader, "_BLOCK_BYTES_PER_FIELD", 1)
 
 
 @pytest.fixture

@@ -104,9 +104,10 @@ def _evaluate(
     names = output_names(table, carried, evaluation.names)
     if engine_name(options) == "dask":
         from lcic.engines.parts_output import evaluate_parts
+        from lcic.tables import TEXT_SUFFIXES
 
         folder = None if options["summary"] else options["output"]
-        as_text = (folder or "").lower().endswith((".csv", ".tsv", ".jsonl", ".gz"))
+        as_text = (folder or "").lower().endswith(TEXT_SUFFIXES)
         as_parts = (
             folder not in (None, "-") and not as_text and options["format"] in (None, "parquet")
         )

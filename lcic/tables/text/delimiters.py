@@ -8,15 +8,20 @@ from typing import NamedTuple
 
 from lcic.tables.cells import MISSING, is_number
 from lcic.tables.options import SPACES
-from lcic.tables.records import QuoteError, Record, split_records
+from lcic.tables.text.records import QuoteError, Record, split_records
 
 # On a tie the earlier wins: commas and spaces also occur inside numbers and text.
 _CANDIDATES = ("\t", ";", "|", ",", SPACES)
 # Splits nothing in a table of one column, whose numbers may hold commas and spaces.
 ONE_COLUMN = "\t"
+# Python splits the sample once for each candidate, so a wide table gets fewer rows.
 _SAMPLE_ROWS = 200
 _FEWEST_SAMPLE_ROWS = 12
 _SAMPLE_CELLS = 20_000
+# The few rows before a broken quote may agree by chance.
+_TRUST_AFTER_BROKEN_QUOTE = 0.4
+# Loses a tie to the delimiter that accounts for the quotes, and no more.
+_TRUST_WITH_STRAY_QUOTES = 0.9
 
 
 class _Fit(NamedTuple):
@@ -71,15 +76,17 @@ def detect_delimiter(text: str, decimal: str | None) -> tuple[str, bool]:
             try:
                 rows += filter(_is_row, _first_records(text, delimiter))
             except QuoteError:
-                trust = 0.4  # The few rows before it may agree by chance.
+                trust = _TRUST_AFTER_BROKEN_QUOTE
             if fit := _fit(rows, trust):
                 fits[delimiter] = fit
     if SPACES in fits:
         spaced = fits[SPACES]
         rivals = [fit for delimiter, fit in fits.items() if delimiter != SPACES]
         # Spaces must earn their place: they swallow empty cells, and find a number in "Area 51".
-        if any(fit.some_numbers and fit.agreement > spaced.agreement for fit in rivals) or (
-            not spaced.only_numbers and any(fit.agreement == 1 for fit in rivals)
+        if (
+            any(fit.some_numbers and fit.agreement > spaced.agreement for fit in rivals)
+            or (not spaced.only_numbers and any(fit.agreement == 1 for fit in rivals))
+            or (not spaced.some_numbers and spaced.agreement < 1)
         ):
             del fits[SPACES]
     best = max(fits, key=fits.__getitem__, default=ONE_COLUMN)
@@ -114,6 +121,6 @@ def _fit(rows: Sequence[Record], trust: float) -> _Fit | None:
     if not reaches_end and 2 * len(agreeing) < len(rows):
         return None
     if 2 * sum(any(cell.startswith('"') for cell in row.cells) for row in late) >= len(late):
-        trust *= 0.9  # It leaves quotes that another delimiter would account for.
+        trust *= _TRUST_WITH_STRAY_QUOTES
     agreement = trust * len(agreeing) / len(rows)
     return _Fit(0 < numbers == len(cells) and agreement >= 0.5, numbers > 0, agreement)

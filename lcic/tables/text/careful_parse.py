@@ -10,14 +10,13 @@ import pyarrow as pa
 from lcic.arrays import Floats
 from lcic.errors import DataError
 from lcic.names import shown
-from lcic.tables.blocks import Block
-from lcic.tables.cells import BOOLEANS, OTHER_MARK, is_number, parse_number
+from lcic.tables.cells import BOOLEANS, OTHER_MARK, Kind, is_number, parse_number
 from lcic.tables.chunks import Selection
 from lcic.tables.conversion import from_texts
-from lcic.tables.encoding import decode
-from lcic.tables.kinds import Kind
-from lcic.tables.layout import Layout
-from lcic.tables.records import QuoteError, Record, split_records
+from lcic.tables.text.blocks import Block
+from lcic.tables.text.encoding import decode
+from lcic.tables.text.layout import Layout
+from lcic.tables.text.records import QuoteError, Record, split_records
 
 _TOTALS = {"total", "totals", "grand total", "sum", "summe", "gesamt", "totale", "合計", "合计"}
 
@@ -33,7 +32,7 @@ def data_rows(
         for row in split_records(decode(block.data), layout.delimiter, block.first_line):
             if row.is_blank:
                 continue
-            if row.is_comment(layout.labelled):
+            if row.is_comment(layout.labelled, layout.text_width):
                 if note is not None and _could_be_row(row, width):
                     note(
                         f"{layout.at(row.line)}: lines like {shown(row.text)} are skipped as "

@@ -79,7 +79,7 @@ def test_chunks_do_not_depend_on_threads(save):
 
 @pytest.mark.parametrize("start", ["", "a;b\n" + START * 60])
 def test_a_line_past_the_limit(read, monkeypatch, start):
-    monkeypatch.setattr("lcic.tables.sources._PIECE_BYTES", 2**18)
+    monkeypatch.setattr("lcic.tables.sources.source._PIECE_BYTES", 2**18)
     line = start.count("\n") + 1
     with pytest.raises(DataError, match=f"line {line}: the line is longer than .* 16 MB"):
         read(start + "1" * (MAX_LINE_BYTES + 2**19) + "\n")

@@ -1,8 +1,7 @@
-"""Where the bytes come from: files, folders, pipes, and their compressed forms."""
+"""Where the bytes come from: files, pipes, and their compressed forms."""
 
 import io
 import os
-import re
 import stat
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -13,9 +12,11 @@ import pyarrow as pa
 from lcic.errors import DataError
 from lcic.system.safe_files import named_descriptor
 
-PARQUET_MAGIC = b"PAR1"
-PARQUET_SUFFIXES = (".parquet", ".parq", ".pq")
+# One read: few system calls, and still within the processor's cache.
 _PIECE_BYTES = 2**18
+# The ratio of compression is judged on this much text, fed in steps that are small beside it.
+_RATIO_BYTES = 2**22
+_RATIO_STEP = 2**12
 
 
 class Source:
@@ -85,14 +86,14 @@ class Source:
         def counted() -> Iterator[bytes]:
             nonlocal stored
             for piece in self._stored(consume=False):
-                for at in range(0, len(piece), 2**12):
-                    stored += len(piece[at : at + 2**12])
-                    yield piece[at : at + 2**12]
+                for at in range(0, len(piece), _RATIO_STEP):
+                    stored += len(piece[at : at + _RATIO_STEP])
+                    yield piece[at : at + _RATIO_STEP]
 
         with self.reading():
             for piece in self._decompressed(counted()):
                 produced += len(piece)
-                if produced >= 2**22:
+                if produced >= _RATIO_BYTES:
                     break
         return produced * self.size // stored
 
@@ -190,34 +191,6 @@ class _Cursor(io.RawIOBase):
         count = os.preadv(self._descriptor, [buffer], self._offset)
         self._offset += count
         return count
-
-
-def expand_folder(path: str) -> list[str]:
-    """A folder's Parquet parts, with part-2 before part-10. Any other path stands for itself."""
-    if path == "-" or not os.path.isdir(path):
-        return [path]
-    parts: list[str] = []
-    try:
-        for name in sorted(os.listdir(path), key=_natural_order):
-            # Spark's _SUCCESS, Dask's _metadata, checksums and unfinished output are no parts.
-            if not name.startswith((".", "_")):
-                parts += _parts_at(os.path.join(path, name))
-    except OSError as error:
-        raise DataError(f"Cannot read {error.filename}: {error.strerror}.") from error
-    return parts
-
-
-def _parts_at(path: str) -> list[str]:
-    if os.path.isdir(path) or path.lower().endswith(PARQUET_SUFFIXES):
-        return expand_folder(path)
-    if not os.path.isfile(path):
-        return []
-    with open(path, "rb") as file:
-        return [path] if file.read(len(PARQUET_MAGIC)) == PARQUET_MAGIC else []
-
-
-def _natural_order(name: str) -> tuple[str, str]:
-    return re.sub(r"[0-9]+", lambda digits: digits[0].zfill(20), name), name
 
 
 def _compression(start: bytes) -> str | None:

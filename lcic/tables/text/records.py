@@ -38,8 +38,11 @@ class Record(NamedTuple):
         """What a repeat of this record has in common with it."""
         return tuple(cell.strip() for cell in self.cells[: self.filled])
 
-    def is_comment(self, labelled: bool) -> bool:
-        """`labelled` says that the first column is text, where #12 or #ff0000 starts a row."""
+    def is_comment(self, labelled: bool, text_width: int = 0) -> bool:
+        """`labelled` says that the first column is text, where #12 or #ff0000 starts a row.
+
+        Such a row holds a number too, or has the `text_width` of a table that holds none.
+        """
         if not (text := self.text.lstrip()).startswith("#"):
             return text.startswith("```") and len(self.cells) == 1  # A Markdown fence
         first, *others = (cell.strip() for cell in self.cells)
@@ -47,7 +50,8 @@ class Record(NamedTuple):
             return False
         # A spreadsheet shows #### for a number too wide for its column.
         could_be_cell = (labelled and not text.startswith(PROSE)) or first.startswith("####")
-        return not (could_be_cell and any(cell in MISSING or is_number(cell) for cell in others))
+        numbered = any(cell in MISSING or is_number(cell) for cell in others)
+        return not (could_be_cell and (numbered or len(self.cells) == text_width))
 
 
 class QuoteError(Exception):

@@ -2,26 +2,26 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from lcic.errors import warn
-from lcic.tables.blocks import Block, cut_blocks, line_end, skip_lines
-from lcic.tables.careful_parse import careful_parse, data_rows, first_empty_row, is_totals
-from lcic.tables.cells import missing_codes
+from lcic.system.threads import map_ahead
+from lcic.tables.cells import Kind, kind_of, missing_codes
 from lcic.tables.chunks import Chunk, Part, Selection
 from lcic.tables.conversion import blank_out, text_bytes
-from lcic.tables.encoding import GUESSED_ENCODING, decode, is_other_code_page, to_utf8
-from lcic.tables.kinds import Kind, kind_of
-from lcic.tables.layout import DECISIVE_CELLS, Layout, detect_layout
 from lcic.tables.options import ReadOptions
-from lcic.tables.quick_parse import quick_parse
-from lcic.tables.read_ahead import map_ahead
-from lcic.tables.sources import Source
+from lcic.tables.sources.source import Source
+from lcic.tables.text.blocks import Block, cut_blocks, line_end, skip_lines
+from lcic.tables.text.careful_parse import careful_parse, data_rows, first_empty_row, is_totals
+from lcic.tables.text.encoding import GUESSED_ENCODING, decode, is_other_code_page, to_utf8
+from lcic.tables.text.layout import DECISIVE_CELLS, Layout, detect_layout
+from lcic.tables.text.quick_parse import quick_parse
 
+# Long enough to spread the cost of a call to Arrow, and short enough to keep several in flight.
 _BLOCK_BYTES = 2**21
 # Arrow pays for each column of each block, so wide tables get longer blocks.
 _BLOCK_BYTES_PER_FIELD = 2**12
@@ -59,6 +59,25 @@ class TextFile:
 
     def carried_type(self, column: int) -> pa.DataType:
         return pa.string()
+
+    def decimal_mark(self, column: int) -> str:
+        return self._marks[column] if self._marks else "."
+
+    @cached_property
+    def _marks(self) -> tuple[str, ...] | None:
+        """If the sample holds only whole numbers, the first fractions are found by reading on."""
+        layout = self._layout
+        numeric = [column for column, kind in enumerate(layout.kinds) if kind is Kind.NUMBER]
+        numeric += layout.undecided
+        if layout.marks is None and numeric and self._source.size is not None:
+            for block in self._blocks():
+                parsed = quick_parse(block, layout, Selection((), tuple(numeric)))
+                cells = block.data if parsed is None else b"".join(map(text_bytes, parsed[1]))
+                if b"." in cells or b"," in cells:
+                    layout = layout.with_marks(data_rows(block, layout), numeric, self._warn_once)
+                    if layout.marks:
+                        break
+        return layout.marks
 
     def estimated_rows(self) -> int:
         lines = round(self._source.estimated_bytes() / self._layout.row_bytes)

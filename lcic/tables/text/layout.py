@@ -8,23 +8,31 @@ from typing import NamedTuple
 from lcic.errors import DataError
 from lcic.limits import MAX_LINE_BYTES
 from lcic.names import shown, unique_names
-from lcic.tables.blocks import count_lines, line_end, long_line_error, skip_lines
-from lcic.tables.cells import any_number, is_number, missing_words
-from lcic.tables.delimiters import detect_delimiter, sample_records, usual_width
-from lcic.tables.encoding import (
+from lcic.tables.cells import (
+    Kind,
+    any_number,
+    is_index_name,
+    is_number,
+    kind_of,
+    missing_words,
+    starts_counting,
+    tally,
+)
+from lcic.tables.options import ReadOptions, can_delimit
+from lcic.tables.sources.foreign import SNIFFED_BYTES, refuse_foreign_text
+from lcic.tables.sources.source import Source
+from lcic.tables.text.blocks import count_lines, line_end, long_line_error, skip_lines
+from lcic.tables.text.decimal_marks import decimal_marks
+from lcic.tables.text.delimiters import detect_delimiter, sample_records, usual_width
+from lcic.tables.text.encoding import (
     GUESSED_ENCODING,
     decode,
     detect_encoding,
     is_other_code_page,
     to_utf8,
 )
-from lcic.tables.foreign import refuse_foreign_text
-from lcic.tables.header import Heading, HeadingFinder
-from lcic.tables.kinds import Kind, is_index_name, kind_of, starts_counting, tally
-from lcic.tables.marks import decimal_marks
-from lcic.tables.options import ReadOptions, can_delimit
-from lcic.tables.records import Record
-from lcic.tables.sources import Source
+from lcic.tables.text.header import Heading, HeadingFinder
+from lcic.tables.text.records import Record
 
 # Bytes and lines: the longer the lines, the fewer are sampled.
 _ENOUGH_HEAD = ((2**17, 1000), (2**20, 20), (2**22, 3))
@@ -47,6 +55,7 @@ class Layout(NamedTuple):
     missing: frozenset[str]
     repeats: frozenset[tuple[str, ...]]  # Header and title rows, to skip in joined files
     labelled: bool  # Whether the first column is text
+    text_width: int  # The number of columns, if none of them is numeric
     kinds: tuple[Kind, ...]
     undecided: frozenset[int]  # Columns whose kind the sample does not settle
     row_bytes: float
@@ -71,7 +80,7 @@ class Layout(NamedTuple):
 
 def detect_layout(source: Source, options: ReadOptions, note: Callable[[str], None]) -> Layout:
     name = source.name
-    encoding = options.encoding or detect_encoding(source.start(4096))
+    encoding = options.encoding or detect_encoding(source.start(SNIFFED_BYTES))
     line = 1 + (options.skip_rows or 0)
     pieces = skip_lines(to_utf8(source.pieces(consume=False), encoding, name), line - 1)
     head, complete = _head(pieces, name, line)
@@ -135,6 +144,7 @@ def detect_layout(source: Source, options: ReadOptions, note: Callable[[str], No
         missing=missing,
         repeats=repeats,
         labelled=heading.labelled,
+        text_width=heading.text_width,
         kinds=tuple(kinds),
         undecided=undecided,
         row_bytes=len(head) / max(1, count_lines(head)),

@@ -7,17 +7,23 @@ from typing import NamedTuple
 
 from lcic.errors import DataError
 from lcic.names import shown
-from lcic.tables.cells import any_number, is_number
-from lcic.tables.delimiters import sample_records, usual_width
-from lcic.tables.kinds import Kind, kind_of, tally
+from lcic.tables.cells import Kind, any_number, is_number, kind_of, tally
 from lcic.tables.options import SPACES, ReadOptions
-from lcic.tables.records import Record
+from lcic.tables.text.delimiters import sample_records, usual_width
+from lcic.tables.text.records import Record
 
 _UNIT = (
     r"[(\[].*[)\]]|.*[%°‰$€£²³/^].*|[-:=]+|[kMGcdmµμun]?(?:m|g|s|l|L|V|A|W|J|N|Pa|Hz|mol|bar|Wh)[23]?"
     r"|K|C|F|h|min|sec|days?|years?|yr|deg|rad|ppm|ppb|rpm|psi|hPa|dB|ft|in|lbs?|oz|USD|EUR|units?"
 )
+# Enough for a verdict on a row, and a wide table is still opened quickly.
 _COLUMNS_COMPARED = 50
+# The last rows of the sample are far from any title, and say which columns are numeric.
+_LATE_ROWS = 20
+# Fewer values than this show no range that another could lie outside.
+_FEWEST_COMPARED = 3
+# Steps between labels such as 0.1, 0.2, 0.3 differ by rounding only.
+_EVEN_STEPS = 1e-9
 _YEARS = frozenset(range(1800, 2201))
 
 
@@ -26,6 +32,7 @@ class Heading(NamedTuple):
     rows: list[Record]  # The sampled rows of data
     above: list[Record]  # What stands above them, and may come again in joined files
     labelled: bool  # Whether the first column is text
+    text_width: int = 0  # The number of columns, if none of them is numeric
 
 
 class HeadingFinder:
@@ -56,12 +63,19 @@ class HeadingFinder:
         ]
         self._body = body[1:] or body  # The first may be a header of numbers.
         self._least_width = max((row.filled for row in self._body), default=self._width)
-        late_columns = zip(*(row.cells for row in self._body[-20:]), strict=True)
-        self._numeric = [
-            column
-            for column, cells in enumerate(late_columns)
-            if kind_of(tally(cells, missing)) is Kind.NUMBER
-        ]
+        full = [row for row in self._rows if len(row.cells) == self._width]
+        # A few numbers among a column's labels do not make the rows above them titles.
+        self._numeric = sorted(
+            set(self._numeric_in(self._body[-_LATE_ROWS:], Kind.NUMBER))
+            & set(self._numeric_in(full[len(full) // 2 :][-_LATE_ROWS:], Kind.NUMBER, Kind.EMPTY))
+        )
+        self._text_width = 0 if self._numeric else self._width
+        if self._text_width:
+            self._rows = [row for row in filled if not row.is_comment(self._labelled, self._width)]
+
+    def _numeric_in(self, rows: Sequence[Record], *kinds: Kind) -> list[int]:
+        columns = enumerate(zip(*(row.cells for row in rows), strict=True))
+        return [at for at, cells in columns if kind_of(tally(cells, self._missing)) in kinds]
 
     def find(self) -> Heading:
         rows = self._rows
@@ -86,13 +100,15 @@ class HeadingFinder:
             )
         # A header of numbers that looks like the rows cannot be told from them if it comes again.
         above = [row for row in rows[:start] if not self._is_data(row) or self._is_foreign(row)]
-        return Heading(names, rows[start:], above, self._labelled)
+        return Heading(names, rows[start:], above, self._labelled, self._text_width)
 
     def _top(self) -> int:
         """The index of the first row after the titles."""
         rows = self._rows
         if not self._numeric:
-            return next(index for index, row in enumerate(rows) if self._fits(row))
+            fitting = [index for index, row in enumerate(rows) if self._fits(row)]
+            # A spreadsheet pads a title with delimiters.
+            return next((index for index in fitting if rows[index].filled > 1), fitting[0])
         data = next((index for index, row in enumerate(rows) if self._is_data(row)), 0)
         headers = [index for index in range(data) if self._could_name(rows[index])]
         if not headers:
@@ -128,7 +144,7 @@ class HeadingFinder:
         """The names in `row`, or None if it is data."""
         if not self._numeric:
             known = all(cell.strip() in self._missing or is_number(cell) for cell in row.cells)
-            return None if known else row.cells
+            return None if known or self._is_like_text_below(row) else row.cells
         if self._is_short_header(row):
             return ["", *row.cells]
         words, numbers = self._words(row), self._numbers(row)
@@ -143,6 +159,27 @@ class HeadingFinder:
                 f"{shown(words[0])}. Pass --header or --no-header."
             )
         return row.cells if words or self._is_numeric_header(row) else None
+
+    def _is_like_text_below(self, row: Record) -> bool:
+        """With no numbers to go by, a row is data if its cells come again in their columns."""
+        if self._options.header:
+            return False
+        below = [other for other in self._rows if other.line > row.line]
+        if self._width > 1:  # The whole row may come again as the header of a joined file.
+            below = [other for other in below if other.key != row.key]
+        verdicts, dated = [], False
+        for column, cell in enumerate(row.key[:_COLUMNS_COMPARED]):
+            if cell not in self._missing:
+                cells = [other.cells[column] for other in below if column < len(other.cells)]
+                counts = tally(cells, self._missing)
+                verdicts.append(cell in counts)
+                dated |= kind_of({cell: 1}) is Kind.DATE is kind_of(counts)
+        if dated or 2 * sum(verdicts) > len(verdicts):
+            self._note(f"{self._at(row)} is read as data. If it is a header, pass --header.")
+            return True
+        if any(verdicts):
+            self._note(f"{self._at(row)} is read as a header. If it is data, pass --no-header.")
+        return False
 
     def _is_numeric_header(self, row: Record) -> bool:
         numbers = self._numbers(row)
@@ -165,7 +202,7 @@ class HeadingFinder:
             return False
         if numbers == [0, 1] or all(number in _YEARS for number in numbers):
             return True
-        return len(steps) > 1 and max(steps) - min(steps) <= 1e-9 * abs(steps[0])
+        return len(steps) > 1 and max(steps) - min(steps) <= _EVEN_STEPS * abs(steps[0])
 
     def _is_foreign(self, row: Record) -> bool:
         """Whether most of its numbers differ in size or spelling from those below."""
@@ -175,7 +212,7 @@ class HeadingFinder:
             below = [other.cells[column].strip() for other in others]
             values = [value for cell in below if is_number(cell) and (value := any_number(cell))]
             cell = row.cells[column].strip() if column < len(row.cells) else ""
-            if len(values) >= 3 and (value := any_number(cell)) is not None:
+            if len(values) >= _FEWEST_COMPARED and (value := any_number(cell)) is not None:
                 low, high = min(values), max(values)
                 far = not 2 * low - high <= value <= 2 * high - low
                 whole = cell.isdigit() and not any(other.lstrip("-").isdigit() for other in below)

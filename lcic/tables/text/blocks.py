@@ -10,7 +10,7 @@ from lcic.arrays import Integers
 from lcic.errors import DataError
 from lcic.limits import MAX_LINE_BYTES
 from lcic.tables.options import SPACES
-from lcic.tables.records import PROSE, QUOTED_BODY
+from lcic.tables.text.records import PROSE, QUOTED_BODY
 
 _LF, _CR, _QUOTE = b'\n\r"'
 _SLICE = 2**17

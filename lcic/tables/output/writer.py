@@ -16,17 +16,10 @@ from lcic.names import unique_names
 from lcic.settings import CHOICES
 from lcic.system.safe_files import atomic_output
 from lcic.tables.conversion import from_numpy, from_texts
-from lcic.tables.sources import PARQUET_SUFFIXES
-from lcic.tables.text_output import delimited_lines, json_lines
+from lcic.tables.formats import COMPRESSION_OF_SUFFIX, FORMAT_OF_SUFFIX, MISLEADING_SUFFIXES
+from lcic.tables.output.lines import delimited_lines, json_lines
 
 FORMATS = CHOICES["format"]
-_FORMAT_OF_SUFFIX = {
-    ".tsv": "tsv",
-    ".tab": "tsv",
-    ".jsonl": "jsonl",
-    ".ndjson": "jsonl",
-} | dict.fromkeys(PARQUET_SUFFIXES, "parquet")
-_COMPRESSION_OF_SUFFIX = {".gz": "gzip", ".bz2": "bz2", ".zst": "zstd"}
 _DELIMITERS = {"csv": ",", "tsv": "\t"}
 
 
@@ -102,12 +95,12 @@ def open_writer(
     """Write to `path`, or to stdout for None or "-". The extension picks format and compression."""
     path = "-" if path is None else os.fspath(path)
     stem, suffix = os.path.splitext(path.lower())
-    compression = _COMPRESSION_OF_SUFFIX.get(suffix)
+    compression = COMPRESSION_OF_SUFFIX.get(suffix)
     if compression is not None:
         suffix = os.path.splitext(stem)[1]
-    if format is None and suffix in (".xlsx", ".xls", ".json", ".npz"):
+    if format is None and suffix in MISLEADING_SUFFIXES:
         warn(f"{path} is written as CSV, despite its name. --format lists the others.")
-    format = format or _FORMAT_OF_SUFFIX.get(suffix, "csv")
+    format = format or FORMAT_OF_SUFFIX.get(suffix, "csv")
     if format not in FORMATS:
         raise OptionError(f"--format takes one of {', '.join(FORMATS)}, not {format!r}.")
     if excel and format not in _DELIMITERS:

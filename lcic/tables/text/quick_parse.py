@@ -8,15 +8,17 @@ import pyarrow as pa
 import pyarrow.csv
 
 from lcic.arrays import Floats
-from lcic.tables.blocks import Block
 from lcic.tables.cells import any_number
 from lcic.tables.chunks import Selection
 from lcic.tables.conversion import copy_numbers
-from lcic.tables.layout import Layout
 from lcic.tables.options import SPACES
+from lcic.tables.text.blocks import Block
+from lcic.tables.text.layout import Layout
 
 # Stands in for the decimal mark until one is known, so that no fraction is read on a guess.
 _NO_MARK = "\x7f"
+# So many words of a header in a row are found in no data, and more only slow the search.
+_WORDS_SOUGHT = 8
 
 
 def quick_parse(
@@ -91,8 +93,8 @@ def _may_repeat(data: bytes, values: Floats, layout: Layout, numeric: Sequence[i
         row = [np.nan if cell in layout.missing else any_number(cell) for cell in wanted]
         if None not in row and _has_row(values, np.array(row, float)):
             # Only plain letters and digits are sure to be spelled alike in the block.
-            longest = max(re.findall("[0-9A-Za-z_]+", " ".join(cells)), key=len, default="")
-            if longest.encode() in data:
+            words = re.findall("[0-9A-Za-z]+", " ".join(cells))[:_WORDS_SOUGHT]
+            if re.search("[^0-9A-Za-z]*".join(words).encode(), data):
                 return True
     return False
 

@@ -1,0 +1,1 @@
+"""Arrays, DataFrames and Arrow streams as members of a table."""

@@ -1,0 +1,1 @@
+"""Writing a table as CSV, TSV, JSON lines or Parquet."""

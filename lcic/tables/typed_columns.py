@@ -1,0 +1,133 @@
+"""Columns that have Arrow types, from Parquet or from memory: their kinds, and their numbers."""
+
+import json
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+
+from lcic.arrays import Floats
+from lcic.errors import DataError
+from lcic.names import shown
+from lcic.tables.cells import (
+    Kind,
+    is_index_name,
+    missing_codes,
+    missing_words,
+    parse_number,
+    starts_counting,
+)
+from lcic.tables.chunks import Chunk, Selection
+from lcic.tables.conversion import blank_out, copy_numbers, decoded, is_plain_number, to_text
+from lcic.tables.options import ReadOptions
+
+# A chunk of 4 MB spreads the cost of a call, and still leaves a streamed fit small.
+_CHUNK_CELLS = 2**19
+_MOST_CHUNK_ROWS = 2**16
+# A column that counts this far is then checked in full.
+_ROWS_TRIED_AS_COUNTER = 100
+
+
+def chunk_rows(columns: int) -> int:
+    return max(1, min(_CHUNK_CELLS // max(columns, 1), _MOST_CHUNK_ROWS))
+
+
+class TypedColumns:
+    """Turns slices of the columns of the input `name` into chunks."""
+
+    def __init__(self, name: str, options: ReadOptions) -> None:
+        self._name = name
+        self._options = options
+        self.mark = options.decimal or "."
+
+    def chunk(
+        self,
+        arrays: Mapping[int, pa.Array],
+        names: Sequence[str],
+        selection: Selection,
+        first_row: int,
+    ) -> Chunk:
+        rows = len(next(iter(arrays.values())))
+        values = np.empty((rows, len(selection.numeric)), order="F")
+        for index, column in enumerate(selection.numeric):
+            self._fill(values[:, index], arrays[column], names[column], first_row)
+        blank_out(values, missing_codes(self._options.na_values))
+        carried = [
+            to_text(arrays[column]) if column in selection.as_text else arrays[column]
+            for column in selection.carried
+        ]
+        return Chunk(values, carried, partial(self.place, first_row))
+
+    def place(self, first_row: int, row: int) -> str:
+        return f"{self._name}, row {first_row + row + 1}"
+
+    def _fill(self, out: Floats, array: pa.Array, name: str, first_row: int) -> None:
+        array = decoded(array)
+        if pa.types.is_decimal(array.type):
+            # Through text: Arrow's direct cast can miss the nearest double.
+            array = array.cast(pa.string()).cast(pa.float64())
+        elif pa.types.is_boolean(array.type):
+            array = array.cast(pa.uint8())
+        if is_plain_number(array.type):
+            copy_numbers(array, out)
+            return
+        missing = missing_words(self._options.na_values)
+        for row, cell in enumerate(to_text(array).to_pylist()):
+            cell = (cell or "").strip()
+            value = math.nan if cell in missing else parse_number(cell, self.mark)
+            if value is None or ("," in cell and self._options.decimal is None):
+                raise DataError(
+                    f"{self.place(first_row, row)}, column {shown(name)}: {shown(cell)} is not "
+                    "a number.\nLeave the column out, or see --na-values and --decimal."
+                )
+            out[row] = value
+
+
+def kinds_in_schema(schema: pa.Schema, columns: Sequence[int]) -> dict[int, Kind]:
+    index = pandas_index(schema)
+    fields = {column: schema.field(column) for column in columns}
+    return {
+        column: Kind.INDEX
+        if field.name in index or is_index_name(field.name)
+        else kind_of_type(field.type)
+        for column, field in fields.items()
+    }
+
+
+def kind_of_type(type_: pa.DataType) -> Kind:
+    if pa.types.is_dictionary(type_):
+        type_ = type_.value_type
+    if is_plain_number(type_) or pa.types.is_decimal(type_):
+        return Kind.NUMBER
+    if pa.types.is_boolean(type_):
+        return Kind.BOOLEAN
+    if pa.types.is_temporal(type_):
+        return Kind.DATE
+    if pa.types.is_null(type_):
+        return Kind.EMPTY
+    return Kind.NESTED if pa.types.is_nested(type_) else Kind.TEXT
+
+
+def settled_kinds(
+    kinds: Mapping[int, Kind], read: Callable[[Selection], Iterator[Chunk]]
+) -> list[Kind]:
+    """The kinds, once the numeric columns have been read far enough to be empty or to count."""
+    unseen = tuple(column for column, kind in kinds.items() if kind is Kind.NUMBER)
+    kinds = {**kinds, **dict.fromkeys(unseen, Kind.EMPTY)}
+    for number, chunk in enumerate(read(Selection(unseen)) if unseen else ()):
+        for column, values in zip(unseen, chunk.values.T, strict=True):
+            if kinds[column] is Kind.EMPTY and not np.isnan(values).all():
+                counts = number == 0 and starts_counting(values[:_ROWS_TRIED_AS_COUNTER].tolist())
+                kinds[column] = Kind.COUNTER if counts else Kind.NUMBER
+        if all(kinds[column] is not Kind.EMPTY for column in unseen):
+            break
+    return list(kinds.values())
+
+
+def pandas_index(schema: pa.Schema) -> list[object]:
+    try:
+        return list(json.loads(schema.metadata[b"pandas"])["index_columns"])
+    except (KeyError, TypeError, ValueError):
+        return []
