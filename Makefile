@@ -2,7 +2,8 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
-KERNEL := $(wildcard lcic/univariate/*.pyx lcic/univariate/*.pxi)
+KERNELS := $(shell find lcic -name "*.pyx" -o -name "*.pxi" -o -name "*.h")
+GENERATED_C := $(patsubst %.pyx,%.c,$(filter %.pyx,$(KERNELS)))
 
 .PHONY: demo test lint bench accuracy paper clean
 
@@ -38,14 +39,14 @@ paper: $(INSTALLED)
 	$(BIN)/python benchmarks/paper.py build/paper
 
 clean:
-	rm -rf $(VENV) build dist *.egg-info lcic/univariate/_kernel.c lcic/univariate/*.so
+	rm -rf $(VENV) build dist *.egg-info $(GENERATED_C) $(GENERATED_C:.c=.*.so)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
-# An editable install compiles the kernel in place, but no bytecode.
-$(INSTALLED): pyproject.toml $(KERNEL) | $(BIN)/python
-	rm -f lcic/univariate/_kernel.c
+# An editable install compiles the kernels in place, but no bytecode.
+$(INSTALLED): pyproject.toml setup.py $(KERNELS) | $(BIN)/python
+	rm -f $(GENERATED_C)
 	$(BIN)/python -m pip install --quiet --editable ".[test]"
 	$(BIN)/python -m compileall -q lcic
 	touch $@
