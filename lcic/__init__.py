@@ -5,14 +5,14 @@ shell completion do not wait for numpy.
 """
 
 import importlib
+import sys
 from typing import TYPE_CHECKING, Any
 
 from lcic.errors import DataError, LcicError, LcicWarning, ModelError, OptionError, OutputError
 
 if TYPE_CHECKING:
-    from lcic.api import fit
-    from lcic.model.containers import load
-    from lcic.model.model import Model
+    from lcic.api.fitting import fit
+    from lcic.api.model import Model, load
     from lcic.queries.hellinger import hellinger2
     from lcic.univariate.estimators import fit_univariate
     from lcic.univariate.marginal import Marginal
@@ -35,12 +35,14 @@ __all__ = [
 
 _HOMES = {
     "Marginal": "lcic.univariate.marginal",
-    "Model": "lcic.model.model",
-    "fit": "lcic.api",
+    "Model": "lcic.api.model",
+    "fit": "lcic.api.fitting",
     "fit_univariate": "lcic.univariate.estimators",
     "hellinger2": "lcic.queries.hellinger",
-    "load": "lcic.model.containers",
+    "load": "lcic.api.model",
 }
+# Pickles from the first release look for `Model` there.
+sys.modules["lcic.model.model"] = sys.modules[__name__]
 
 
 def __getattr__(name: str) -> Any:

@@ -3,22 +3,23 @@
 from __future__ import annotations
 
 import numbers
+import warnings
 from typing import Any, Self
 
 import numpy as np
 
-from lcic.api import resolve_unmixing
-from lcic.arrays import Floats, Integers, checked_weights
+from lcic.api.fitting import resolve_unmixing
+from lcic.api.inputs import weights_of
+from lcic.api.model import Model
+from lcic.arrays import Floats, Integers, as_floats
+from lcic.engines.table_fit import Engine, fit_table
 from lcic.errors import MissingExtraError
-from lcic.fitting.pipeline import fit_source
-from lcic.fitting.rows import Rows
-from lcic.fitting.source import MemorySource
-from lcic.model.model import Model
-from lcic.names import positional_names
 from lcic.settings import Settings
+from lcic.tables import table_of
 
 try:
     from sklearn.base import BaseEstimator, DensityMixin
+    from sklearn.exceptions import ConvergenceWarning
     from sklearn.utils import check_random_state
     from sklearn.utils.validation import check_is_fitted, validate_data
 except ImportError:
@@ -32,9 +33,8 @@ class _Estimator(DensityMixin, BaseEstimator):  # type: ignore[misc]
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """A weight w means that the row was seen w times. `y` is ignored."""
-        rows = Rows(validate_data(self, X, dtype=np.float64, ensure_min_samples=2))
-        if sample_weight is not None:
-            rows = rows.reweighted(checked_weights(sample_weight, len(rows)), 0)
+        self.__dict__.pop("model_", None)  # a failed fit must not leave an earlier one behind
+        values = validate_data(self, _unmasked(X), dtype=np.float64, ensure_min_samples=2)
         options = self.get_params()
         settings = Settings(
             seed=_as_seed(options.pop("random_state")),
@@ -42,14 +42,28 @@ class _Estimator(DensityMixin, BaseEstimator):  # type: ignore[misc]
             unmixing=resolve_unmixing(options.pop("unmixing")),
             **options,
         )
-        names = list(getattr(self, "feature_names_in_", positional_names(rows.width)))
-        # scikit-learn expects an estimator to take a fold of any shape.
-        self.model_ = fit_source(MemorySource(rows), names, settings, allow_wide=True)
-        self.weights_ = self.model_.weights
+        if hasattr(self, "feature_names_in_"):
+            import pandas as pd
+
+            values = pd.DataFrame(values, columns=self.feature_names_in_)
+        with table_of(values) as table:
+            features, weights = list(range(len(table.names))), weights_of(table, sample_weight)
+            # scikit-learn expects an estimator to take a fold of any shape.
+            model, _ = fit_table(
+                table, features, weights, "error", settings, Engine(), allow_wide=True
+            )
+        self.model_ = Model.of(model)
+        self.weights_ = model.weights
         self.n_components_ = len(self.weights_)
-        self.n_iter_ = self.model_.record.get("iterations", 1)
-        self.converged_ = self.model_.record.get("converged", True)
+        self.n_iter_ = model.record.get("iterations", 1)
+        self.converged_ = model.record.get("converged", True)
+        if not self.converged_:
+            message = f"EM did not converge in {self.n_iter_} iterations. Raise max_iter or tol."
+            warnings.warn(message, ConvergenceWarning, stacklevel=2)
         return self
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "model_")
 
     def score_samples(self, X: Any) -> Floats:
         """The log-density of each row."""
@@ -72,13 +86,14 @@ class _Estimator(DensityMixin, BaseEstimator):  # type: ignore[misc]
         return self.fit(X, sample_weight=sample_weight).predict(X)
 
     def sample(self, n_samples: int = 1, random_state: Any = None) -> Floats:
-        """New rows, as one array. They are drawn afresh unless `random_state` is given."""
+        """New rows, as one array. `random_state` overrides the estimator's own."""
         check_is_fitted(self)
-        return self.model_.sample(n_samples, _as_seed(random_state))
+        state = self.random_state if random_state is None else random_state
+        return self.model_.sample(n_samples, _as_seed(state))
 
     def _checked(self, X: Any) -> Any:
         check_is_fitted(self)
-        return validate_data(self, X, dtype=np.float64, reset=False)
+        return validate_data(self, _unmasked(X), dtype=np.float64, reset=False)
 
 
 class LCICDensity(_Estimator):
@@ -135,6 +150,11 @@ class LCICMixture(_Estimator):
         self.tol = tol
         self.m_step = m_step
         self.random_state = random_state
+
+
+def _unmasked(X: Any) -> Any:
+    """scikit-learn would drop the mask, and use what lies under it."""
+    return as_floats(X, "X") if np.ma.isMaskedArray(X) else X
 
 
 def _as_seed(random_state: Any) -> int:

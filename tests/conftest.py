@@ -1,5 +1,6 @@
 import os
 
+import pytest
 from hypothesis import HealthCheck, settings
 
 # The suite runs one process per core, so threads inside BLAS would only compete.
@@ -14,3 +15,13 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="module", params=[1, 3], ids=["single", "mixture"])
+def model(request):
+    from helpers import groups
+
+    import lcic
+
+    rows = groups(600)[0] @ [[1, 0.5], [0, 3]]
+    return lcic.fit(rows, components=request.param, whiten=True)

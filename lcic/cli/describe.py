@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from lcic.model.model import Model
+    from lcic.api.model import Model
 
 _METHODS = {
     ("none", False): "the columns as they are",

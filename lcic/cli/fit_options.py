@@ -14,7 +14,7 @@ from lcic.settings import CHOICES, DEFAULT_MISSING, Settings
 from lcic.system.safe_files import check_output
 
 if TYPE_CHECKING:
-    from lcic.model.model import Model
+    from lcic.api.model import Model
     from lcic.tables import Table
 
 SETTINGS = [field.name for field in dataclasses.fields(Settings)]
@@ -111,7 +111,7 @@ fit_options = together(
 def settings_from(options: Options) -> Settings:
     given = {name: options[name] for name in SETTINGS if options[name] is not None}
     if given.get("unmixing", "auto") not in CHOICES["unmixing"]:
-        from lcic.api import resolve_unmixing
+        from lcic.api.fitting import resolve_unmixing
 
         given["unmixing"] = resolve_unmixing(given["unmixing"])
     return Settings(**given)
@@ -144,12 +144,14 @@ def fit_from(
     labels: Sequence[int] = (),
     clustering: bool = False,
 ) -> tuple[Model, str]:
+    from lcic.api.model import Model
     from lcic.engines.table_fit import Engine, fit_table
 
     engine = Engine(engine_name(options), options["scheduler"], options["memory_limit"])
     weights = one_column(table, options["weights"], "--weights")
     reserved = [*labels, *([] if weights is None else [weights])]
     features = table.features(options["columns"], options["exclude"], reserved)
-    return fit_table(
+    model, used = fit_table(
         table, features, weights, options["missing"], settings, engine, clustering=clustering
     )
+    return Model.of(model), used

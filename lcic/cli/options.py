@@ -17,7 +17,7 @@ from lcic.system.safe_files import atomic_output, check_output
 from lcic.system.threads import limit_jobs, serial_blas, usable_cpus
 
 if TYPE_CHECKING:
-    from lcic.model.model import Model
+    from lcic.api.model import Model
     from lcic.tables import Table, TableWriter
 
 Function = Callable[..., Any]
@@ -103,7 +103,7 @@ def refuse_together(options: Options, flag: str, others: Iterable[str]) -> None:
 def load_model(path: str, other_inputs: Sequence[str] = ()) -> Model:
     if [path, *other_inputs].count("-") > 1:
         raise click.UsageError("Only one input can be - (stdin).")
-    from lcic.model.containers import load
+    from lcic.api.model import load
 
     return load(path)
 

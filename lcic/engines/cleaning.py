@@ -2,17 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from lcic.arrays import Mask
+from lcic.arrays import Floats, Mask
 from lcic.errors import DataError, warn
 from lcic.fitting.rows import Rows
 from lcic.names import shown
 from lcic.tables import Chunk
+
+# The position of their column, or one for each row of the table, or none.
+Weights = int | Floats | None
+
+
+def with_weights(chunks: Iterable[Chunk], weights: Floats) -> Iterator[Chunk]:
+    """Weights that were given beside a table, as its last column."""
+    rows = 0
+    for chunk in chunks:
+        start, rows = rows, rows + len(chunk.values)
+        if rows <= len(weights):
+            yield chunk._replace(values=np.vstack([chunk.values.T, weights[start:rows]]).T)
+    if rows != len(weights):
+        raise DataError(f"{rows} rows need {rows} weights, not {len(weights)}")
 
 
 @dataclass

@@ -6,33 +6,37 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from lcic.engines.cleaning import Cleaner, Tally
-from lcic.fitting.rows import Rows
-from lcic.fitting.source import MemorySource
+from lcic.arrays import Floats
+from lcic.engines.cleaning import Cleaner, Tally, with_weights
+from lcic.fitting.rows import MemorySource, Rows
 from lcic.system.progress import report
 from lcic.tables import Table
 
-_PEAK_BYTES_A_CELL = 3 * 8
+_PEAK_BYTES_A_CELL = 3 * 8  # the table, its projection, and room to sort
 
 
 def load_table(
-    table: Table, columns: list[int], cleaner: Cleaner, memory_limit: float
+    table: Table, columns: list[int], weights: Floats | None, cleaner: Cleaner, memory_limit: float
 ) -> MemorySource | None:
     """None if the fit would need more than `memory_limit` bytes."""
-    most_rows = memory_limit / (_PEAK_BYTES_A_CELL * len(columns))
+    own = table.own_array(columns)
+    if own is not None and not cleaner.weighted and np.isfinite(own).all():
+        return MemorySource(Rows(own))  # nothing to clean, so no need of a copy
+    most_rows = memory_limit / (_PEAK_BYTES_A_CELL * len(cleaner.names))
     expected = table.estimated_rows()
     if expected > most_rows:
         return None
     # Pages that are never written cost nothing, so room to spare is free.
-    store = np.empty((len(columns), expected + expected // 4 + 16))
+    store = np.empty((len(cleaner.names), expected + expected // 4 + 16))
     tally = Tally()
-    for chunk in table.chunks(columns):
+    chunks = table.chunks(columns)
+    for chunk in chunks if weights is None else with_weights(chunks, weights):
         start = tally.used
         rows = cleaner.rows(chunk, tally)
         if tally.used > most_rows:
             return None
         if tally.used > store.shape[1]:
-            earlier, store = store[:, :start], np.empty((len(columns), 2 * tally.used))
+            earlier, store = store[:, :start], np.empty((len(cleaner.names), 2 * tally.used))
             store[:, :start] = earlier
             del earlier
         store[: cleaner.width, start : tally.used] = rows.values.T

@@ -13,28 +13,30 @@ from lcic.arrays import Floats, Integers
 from lcic.engines.cleaning import Incidents
 from lcic.errors import warn
 from lcic.fitting.rows import Rows
-from lcic.model.model import Model
+from lcic.model.plain import PlainModel
 from lcic.names import listed, shown
 from lcic.queries.p_values import Reference
 from lcic.system.progress import report
 from lcic.tables import Chunk, Table, TableWriter
 
 
-def model_columns(model: Model, table: Table) -> list[int]:
-    layout = model.record.get("table", {})
+def model_columns(model: PlainModel, table: Table) -> list[int]:
+    # An array as wide as the model is in the model's order, as its samples are.
+    as_sampled = table.in_memory and len(table.names) == len(model.columns)
+    layout = {} if as_sampled else model.record.get("table", {})
     return table.match(model.columns, layout.get("positions"), layout.get("width"))
 
 
 class Oddities:
     """Rows that a model cannot score as they stand, gathered for one warning of each kind."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: PlainModel) -> None:
         self.rows = 0
         self.skipped = ""
         self.missing, self.infinite = Incidents(), Incidents()
         self.broken = [Incidents() for _ in model.derived]
 
-    def watch(self, model: Model, chunks: Iterable[Chunk]) -> Iterator[Chunk]:
+    def watch(self, model: PlainModel, chunks: Iterable[Chunk]) -> Iterator[Chunk]:
         for chunk in chunks:
             self.rows += len(chunk.values)
             self.skipped = self.skipped or chunk.skipped
@@ -52,7 +54,7 @@ class Oddities:
         for own, other in zip(self._kinds(), later._kinds(), strict=True):
             own.merge(other)
 
-    def report(self, model: Model) -> None:
+    def report(self, model: PlainModel) -> None:
         if self.skipped:
             warn(f"empty rows are skipped, and get no result; the first is at {self.skipped}")
         faults = [
@@ -71,13 +73,19 @@ class Oddities:
         return [self.missing, self.infinite, *self.broken]
 
 
-def model_chunks(model: Model, table: Table, carried: Sequence[int] = ()) -> Iterator[Chunk]:
+def model_chunks(model: PlainModel, table: Table, carried: Sequence[int] = ()) -> Iterator[Chunk]:
     """The table's rows in the model's columns. Warns of odd rows at the end."""
     oddities, expected = Oddities(model), table.estimated_rows()
     for chunk in oddities.watch(model, table.chunks(model_columns(model, table), carried)):
         report("reading", oddities.rows / expected if oddities.rows <= expected > 0 else None)
         yield chunk
     oddities.report(model)
+
+
+def check_table(model: PlainModel, table: Table, seed: int) -> dict[str, Any]:
+    from lcic.queries.check import check_model
+
+    return check_model(model, (chunk.values for chunk in model_chunks(model, table)), seed)
 
 
 def output_names(table: Table, carried: Sequence[int], results: Sequence[str]) -> list[str]:
@@ -125,7 +133,7 @@ class ScoreTotals:
 
 @dataclass(frozen=True)
 class Evaluation:
-    model: Model
+    model: PlainModel
     density: bool
     reference: Reference | None
 

@@ -7,8 +7,7 @@ from typing import Any
 
 from lcic.engines.cleaning import Cleaner, Tally
 from lcic.errors import DataError
-from lcic.fitting.rows import Rows
-from lcic.fitting.source import Summary
+from lcic.fitting.rows import Rows, Summary
 from lcic.system.progress import advance
 from lcic.system.threads import serial_blas
 from lcic.tables import Part

@@ -7,39 +7,46 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import NamedTuple
 
-from lcic.engines.cleaning import Cleaner
+from lcic.arrays import Floats
+from lcic.engines.cleaning import Cleaner, Weights
 from lcic.engines.memory import default_memory_limit, load_table
 from lcic.engines.stream import StreamSource
 from lcic.fitting.pipeline import fit_source
-from lcic.fitting.prepare import check_size
-from lcic.fitting.source import Source
-from lcic.model.model import Model
+from lcic.fitting.rows import Source
+from lcic.fitting.rows.preparation import check_size
+from lcic.model.plain import PlainModel
 from lcic.settings import Settings
 from lcic.tables import Table
 
 
 class Engine(NamedTuple):
-    name: str
-    scheduler: str | None
-    memory_limit: float | None
+    name: str = "auto"
+    scheduler: str | None = None
+    memory_limit: float | None = None
 
 
 def fit_table(
     table: Table,
     features: list[int],
-    weights: int | None,
+    weights: Weights,
     missing: str,
     settings: Settings,
     engine: Engine,
     *,
-    clustering: bool,
-) -> tuple[Model, str]:
+    clustering: bool = False,
+    allow_wide: bool = False,
+) -> tuple[PlainModel, str]:
     """The model, and the name of the engine that fitted it."""
-    check_size(len(features), settings)
-    columns = features if weights is None else [*features, weights]
-    cleaner = Cleaner(tuple(table.names[at] for at in columns), weights is not None, missing)
-    with _source(table, columns, cleaner, engine) as (source, used):
-        model = fit_source(source, cleaner.names[: cleaner.width], settings, clustering=clustering)
+    check_size(len(features), settings.components)
+    names = tuple(table.names[at] for at in features)
+    if isinstance(weights, int):
+        columns, beside, weight_name = [*features, weights], None, (table.names[weights],)
+    else:
+        columns, beside, weight_name = features, weights, ("weights",)
+    weighted = weights is not None
+    cleaner = Cleaner(names + weight_name * weighted, weighted, missing)
+    with _source(table, columns, beside, cleaner, engine) as (source, used):
+        model = fit_source(source, names, settings, clustering=clustering, allow_wide=allow_wide)
     if features == list(range(len(table.names))):
         return model, used
     # So that a file without a header, laid out like this one, can be matched by position.
@@ -49,11 +56,13 @@ def fit_table(
 
 @contextmanager
 def _source(
-    table: Table, columns: list[int], cleaner: Cleaner, engine: Engine
+    table: Table, columns: list[int], weights: Floats | None, cleaner: Cleaner, engine: Engine
 ) -> Iterator[tuple[Source, str]]:
-    if engine.name in ("auto", "memory"):
-        limit = engine.memory_limit or default_memory_limit()
-        loaded = load_table(table, columns, cleaner, limit if engine.name == "auto" else math.inf)
+    """`weights` are any that were given beside the table, which only memory can pair with it."""
+    must_load = engine.name == "memory" or table.in_memory or weights is not None
+    if must_load or engine.name == "auto":
+        limit = math.inf if must_load else engine.memory_limit or default_memory_limit()
+        loaded = load_table(table, columns, weights, cleaner, limit)
         if loaded is not None:
             yield loaded, "memory"
             return

@@ -1,1 +1,2 @@
-"""From rows to a model. Nothing here prints or opens a table."""
+"""From a source of rows to a model. `pipeline.py` runs the stages in order:
+rows/, then choice/, then `algorithm.py` or mixture/. component/ holds the steps that they share."""

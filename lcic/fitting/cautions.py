@@ -6,17 +6,18 @@ import numpy as np
 
 from lcic.arrays import Floats
 from lcic.errors import warn
-from lcic.fitting.prepare import Prepared
-from lcic.fitting.recipe import axis_resolutions
-from lcic.fitting.rows import Moments
-from lcic.fitting.screening import Screening
+from lcic.fitting.component.marginals import axis_resolutions, sorted_axes
+from lcic.fitting.rows import Moments, Rows
+from lcic.fitting.rows.preparation import Prepared
+from lcic.fitting.rows.screening import Screening
 from lcic.model.component import Component
 from lcic.model.mixture import Mixture
 from lcic.names import listed, shown
-from lcic.settings import Settings
 
 _DOMINANT_SHARE = 0.1  # of a column's variance
-_COSTLY_NATS = 0.25
+_COSTLY_NATS = 0.25  # a row: as much as ignoring a correlation of 0.6
+_HELD_SPREAD = 0.6  # in rounding steps; a component on one tied value has 0.5 at most
+_GAP_ROWS = 4096  # enough to show a gap of a few percent
 
 
 class FarOutliers(NamedTuple):
@@ -54,15 +55,13 @@ class FarOutliers(NamedTuple):
         return bool(cells)
 
 
-def warn_of_forced_rotation(component: Component, moments: Moments, settings: Settings) -> None:
+def warn_of_forced_rotation(component: Component, moments: Moments, method: str) -> None:
     """Making ICA's directions orthogonal can leave the axes far from independent."""
-    if settings.method not in ("ica", "fourier") or settings.whiten is not None:
-        return
     covariance = component.unmixing @ moments.covariance @ component.unmixing.T
     loss = (np.log(covariance.diagonal().clip(1e-300)).sum() - np.linalg.slogdet(covariance)[1]) / 2
     if loss > _COSTLY_NATS + covariance.size / moments.count:
         warn(
-            f"--unmixing {settings.method} is held to a rotation, which leaves these axes "
+            f"--unmixing {method} is held to a rotation, which leaves these axes "
             "correlated and fits badly. Add --whiten, or leave --unmixing out."
         )
 
@@ -82,10 +81,28 @@ def warn_of_mixture(mixture: Mixture, asked: int, names: list[str], steps: Float
             axis_resolutions(component.unmixing, steps),
             strict=True,
         )
-        if marginal.var() < (0.6 * resolution) ** 2
+        if marginal.var() < (_HELD_SPREAD * resolution) ** 2
     }
     if flat:
         warn(
             f"a component sits on tied values of {listed(flat)}; "
             "its spread there is held at the gap between neighbouring values"
         )
+
+
+def widest_gap(component: Component, trial: Rows) -> dict[str, float]:
+    """The interval on any axis where the density most overstates the share of rows.
+
+    A log-concave density must bridge the valley between two lumps, which shows here.
+    """
+    rows = trial.take(slice(_GAP_ROWS))
+    gaps = []
+    axes = sorted_axes(rows, component.centre, component.unmixing)
+    for marginal, points in zip(component.marginals, axes, strict=True):
+        # Tied rows count at the middle of their step, so that rounding alone is no gap.
+        last = np.append(points.x[1:] > points.x[:-1], True)
+        below = points.counts().cumsum()[last] / points.total
+        excess = marginal.cdf(points.x[last]) - (below + np.append(0, below[:-1])) / 2
+        gaps.append(float((excess - np.minimum.accumulate(excess)).max()))
+    effective_rows = round(1 / float(rows.shares() @ rows.shares()))
+    return {"axis": int(np.argmax(gaps)) + 1, "share": max(gaps), "rows": effective_rows}

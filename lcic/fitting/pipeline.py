@@ -1,23 +1,28 @@
-"""From a source of rows to a model: what the commands and the Python API both call."""
+"""From a source of rows to a plain model. Here each stage is handed the settings that it uses."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from lcic.arrays import Floats
 from lcic.errors import DataError
-from lcic.fitting.cautions import FarOutliers, warn_of_forced_rotation, warn_of_mixture
-from lcic.fitting.mixtures import choose_count, fit_mixture, mixture_trial_rows
-from lcic.fitting.prepare import Prepared, check_size, checked_matrix, prepare
-from lcic.fitting.screening import Screening
-from lcic.fitting.selection import choose_recipe, trial_rows
-from lcic.fitting.single import fit_single, widest_gap
-from lcic.fitting.source import Source
+from lcic.fitting.algorithm import fit_single, log_con_ica
+from lcic.fitting.cautions import FarOutliers, warn_of_forced_rotation, warn_of_mixture, widest_gap
+from lcic.fitting.choice.candidates import Request
+from lcic.fitting.choice.held_out import trial_rows
+from lcic.fitting.choice.winner import choose_recipe
+from lcic.fitting.component.directions import checked_matrix
+from lcic.fitting.rows import Rows, Source
+from lcic.fitting.rows.dataset import Dataset
+from lcic.fitting.rows.preparation import Prepared, check_size, prepare
+from lcic.fitting.rows.screening import Screening
 from lcic.model.mixture import Mixture
-from lcic.model.model import Model
+from lcic.model.plain import PlainModel
 from lcic.settings import Settings
 from lcic.system.threads import serial_blas
+
+Record = dict[str, Any]
 
 
 def fit_source(
@@ -27,20 +32,14 @@ def fit_source(
     *,
     clustering: bool = False,
     allow_wide: bool = False,
-) -> Model:
+) -> PlainModel:
     """With `clustering`, components="auto" prefers few components to the best score."""
-    check_size(len(names), settings)
+    check_size(len(names), settings.components)
     with serial_blas:
         prepared = prepare(source, names, settings.seed, allow_wide=allow_wide)
         data = prepared.data
-        if settings.method == "given":
-            settings = replace(settings, unmixing=checked_matrix(settings, data.sample.width))
-        free_names = [names[column] for column in data.view.columns]
-        ranges = (prepared.survey.highest - prepared.survey.lowest)[data.view.columns]
-        screening = Screening.of(trial_rows(data.sample), ranges)
-        screening.warn_of_few_values(free_names, data.count)
         try:
-            mixture, record = _fit(prepared, free_names, screening, settings, clustering)
+            mixture, record = _fit(prepared, names, settings, clustering)
         except np.linalg.LinAlgError:
             mixture = None
         if mixture is None or not all(each.is_invertible for each in mixture.components):
@@ -49,35 +48,87 @@ def fit_source(
                 "Leave out --split and --unmixing, or fit fewer components or columns."
             )
     record = {"settings": settings.as_record(), "total_weight": data.moments.total} | record
-    return Model(tuple(names), mixture, prepared.derived, data.count, record)
+    return PlainModel(tuple(names), mixture, prepared.derived, data.count, record)
 
 
 def _fit(
-    prepared: Prepared, names: list[str], screening: Screening, settings: Settings, clustering: bool
-) -> tuple[Mixture, dict[str, Any]]:
-    data, steps = prepared.data, screening.steps
+    prepared: Prepared, all_names: Sequence[str], settings: Settings, clustering: bool
+) -> tuple[Mixture, Record]:
+    names = [all_names[column] for column in prepared.data.view.columns]
+    request = _request(settings, len(names))
+    data, sample, steps = _screen(prepared, names, mixed=settings.components != 1)
+    if settings.components == 1:
+        return _fit_one(data, sample, steps, request, settings.split_share)
+
+    from lcic.fitting.mixture.count import choose_count, choose_mixture_recipe
+    from lcic.fitting.mixture.em import Stepping
+    from lcic.fitting.mixture.fit import fit_mixture
+    from lcic.fitting.mixture.starts import Starting
+
+    record: Record = {}
+    starting = Starting(settings.init, settings.restarts, settings.seed)
+    if settings.components == "auto":
+        count, record["k_scores"] = choose_count(
+            sample, steps, request, starting, fewest=clustering
+        )
+    else:
+        count = int(settings.components)
+    if count == 1:
+        mixture, single = _fit_one(data, sample, steps, request, settings.split_share)
+        return mixture, record | single
+    choice = choose_mixture_recipe(sample, count, steps, request, starting)
+    resample = settings.m_step == "resample"
+    stepping = Stepping(
+        settings.max_iter, settings.tol, resample, settings.split_share, settings.seed
+    )
+    run = fit_mixture(data, count, choice.recipe, starting, stepping)
+    warn_of_mixture(run.mixture, count, names, steps)
+    ending = {"iterations": run.iterations, "converged": run.converged}
+    return run.mixture, record | choice.as_record() | ending
+
+
+def _request(settings: Settings, width: int) -> Request:
+    given = settings.method == "given"
+    return Request(
+        method=settings.method,
+        matrix=checked_matrix(settings.unmixing, width, settings.whiten) if given else None,
+        whiten=settings.whiten,
+        refine=settings.refine,
+        prior=settings.prior,
+        marginal=settings.marginal,
+        seed=settings.seed,
+        papers_way=bool(settings.split_share) or settings.m_step == "resample",
+    )
+
+
+def _screen(prepared: Prepared, names: list[str], *, mixed: bool) -> tuple[Dataset, Rows, Floats]:
+    """The rows to fit, the sample to choose on, and each column's rounding step."""
+    data = prepared.data
+    ranges = (prepared.survey.highest - prepared.survey.lowest)[data.view.columns]
+    screening = Screening.of(trial_rows(data.sample), ranges)
+    screening.warn_of_few_values(names, data.count)
     # A few far rows would swamp the held-out scores, and take a component for themselves.
     strays = screening.fences.strays(data.sample)
     fenced = data.narrowed(data.view._replace(fences=screening.fences))
     sample = fenced.sample if strays else data.sample
     outliers = FarOutliers(prepared, names, screening)
-    if settings.components != 1 and strays is not None and outliers.warn_of_leaving_out():
-        data = fenced
-    else:
-        outliers.warn_if_dominant()
+    if mixed and strays is not None and outliers.warn_of_leaving_out():
+        return fenced, sample, screening.steps
+    outliers.warn_if_dominant()
+    return data, sample, screening.steps
 
-    record: dict[str, Any] = {}
-    if settings.components == "auto":
-        count, record["k_scores"] = choose_count(sample, steps, settings, fewest=clustering)
-        settings = replace(settings, components=count)
-    count = int(settings.components)
-    trial = trial_rows(sample) if count == 1 else mixture_trial_rows(sample, count)
-    choice = choose_recipe(trial, count, steps, settings)
-    record |= choice.as_record()
-    if count == 1:
-        component = fit_single(data, choice, settings)
-        warn_of_forced_rotation(component, data.moments, settings)
-        return Mixture.of(component), record | {"widest_gap": widest_gap(component, trial)}
-    run = fit_mixture(data, count, choice.recipe, settings)
-    warn_of_mixture(run.mixture, count, names, steps)
-    return run.mixture, record | {"iterations": run.iterations, "converged": run.converged}
+
+def _fit_one(
+    data: Dataset, sample: Rows, steps: Floats, request: Request, split: float | None
+) -> tuple[Mixture, Record]:
+    trial = trial_rows(sample)
+    choice = choose_recipe(trial, steps, request)
+    # Going on from the directions that won keeps the optimum that the held-out rows liked.
+    start = choice.winner.matrices[0][0] if choice.winner and split is None else None
+    if choice.recipe.refine and not request.refine and start is not None:
+        component = log_con_ica(data, choice.recipe, start)
+    else:
+        component = fit_single(data, choice.recipe, split, start)
+    if request.method in ("ica", "fourier") and request.whiten is None:
+        warn_of_forced_rotation(component, data.moments, request.method)
+    return Mixture.of(component), choice.as_record() | {"widest_gap": widest_gap(component, trial)}

@@ -1,1 +1,1 @@
-"""The fitted model: immutable, and able to score, sample, save and load."""
+"""Fitted models: immutable, and with no I/O. `document.py` turns one into plain values."""

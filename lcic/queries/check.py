@@ -13,8 +13,7 @@ import numpy as np
 
 from lcic.arrays import Floats
 from lcic.errors import DataError
-from lcic.model.model import Model
-from lcic.model.simulation import simulate
+from lcic.model.plain import PlainModel
 from lcic.names import shown
 from lcic.queries.p_values import Reference
 from lcic.queries.profile import CDF_CELLS, AxisSums, Profile
@@ -56,16 +55,16 @@ class Noise:
         return Noise(max(checked, 1e-9), self.trained * share)
 
 
-def check_model(model: Model, pieces: Iterable[Floats], seed: int) -> dict[str, Any]:
+def check_model(model: PlainModel, pieces: Iterable[Floats], seed: int) -> dict[str, Any]:
     with serial_blas:
-        ranked = Reference.of(model, simulate(model, _SIMULATED_ROWS, seed)).ranked
+        ranked = Reference.of(model, model.simulate(_SIMULATED_ROWS, seed)).ranked
         lowest, unusual = (float(ranked[int(share * len(ranked))]) for share in (0.001, UNUSUAL))
         seen, expected = (Profile(model, lowest, unusual) for _ in range(2))
         for values in pieces:
             seen.add(values)
         if not seen.scored:
             raise DataError("there is no complete row to check")
-        for values in simulate(model, _SIMULATED_ROWS, seed):
+        for values in model.simulate(_SIMULATED_ROWS, seed):
             expected.add(values)
     noise = Noise(seen.scored, min(model.rows, model.record.get("total_weight", model.rows)))
     axes, dependence = _axis_measures(model, seen, noise)
@@ -95,7 +94,9 @@ def check_model(model: Model, pieces: Iterable[Floats], seed: int) -> dict[str, 
     }
 
 
-def _column_measures(model: Model, seen: Profile, expected: Profile, noise: Noise) -> list[Measure]:
+def _column_measures(
+    model: PlainModel, seen: Profile, expected: Profile, noise: Noise
+) -> list[Measure]:
     mean, size, _ = seen.column_sums / seen.scored
     usual_mean, usual_size, usual_square = expected.column_sums / expected.scored
     size_noise = np.sqrt(np.maximum(usual_square / usual_size**2 - 1, 0))
@@ -113,7 +114,7 @@ def _column_measures(model: Model, seen: Profile, expected: Profile, noise: Nois
 
 
 def _axis_measures(
-    model: Model, seen: Profile, noise: Noise
+    model: PlainModel, seen: Profile, noise: Noise
 ) -> tuple[list[tuple[Measure, float]], list[Measure]]:
     """Each axis's misfit with the largest gap in its CDF, and each component's dependence."""
     axes, dependence, count = [], [], len(model.components)
@@ -137,7 +138,7 @@ def _axis_measures(
     return axes, dependence
 
 
-def _share_measures(model: Model, seen: Profile, noise: Noise) -> list[Measure]:
+def _share_measures(model: PlainModel, seen: Profile, noise: Noise) -> list[Measure]:
     count, measures = len(model.weights), []
     for index, weight in enumerate(model.weights.tolist() if count > 1 else []):
         # A rare component's count of rows is far from normal, and needs the room of a few more.
@@ -160,7 +161,7 @@ def _strongest_dependence(sums: AxisSums) -> tuple[int, int, float]:
 
 
 def _row_measures(
-    model: Model, seen: Profile, expected: Profile, noise: Noise, score_deviation: float
+    model: PlainModel, seen: Profile, expected: Profile, noise: Noise, score_deviation: float
 ) -> list[Measure]:
     width = len(model.independent)
     # A fitted model expects too much of new rows, by about a nat for each parameter in all.
@@ -197,7 +198,7 @@ def _verdict(faults: list[Measure]) -> str:
     return f"The model does not fit these rows: {'; '.join(findings)}."
 
 
-def _advice(faults: list[Measure], model: Model) -> str:
+def _advice(faults: list[Measure], model: PlainModel) -> str:
     if not faults:
         return ""
     kinds = {fault.kind for fault in faults}

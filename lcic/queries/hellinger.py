@@ -9,7 +9,7 @@ import numpy as np
 
 from lcic.arrays import Floats, blocks
 from lcic.errors import DataError, OptionError, warn
-from lcic.model.model import Model
+from lcic.model.plain import PlainModel
 from lcic.names import listed, positional_names
 
 DEFAULT_DRAWS = 100_000
@@ -36,7 +36,7 @@ def hellinger2(p: Any, q: Any, n: int = DEFAULT_DRAWS, seed: int | None = 0) -> 
     """
     if n < 2:
         raise OptionError(f"n must be at least 2, not {n}")
-    if isinstance(p, Model) and isinstance(q, Model):
+    if isinstance(p, PlainModel) and isinstance(q, PlainModel):
         formulas = [{model.formula(each) for each in model.derived} for model in (p, q)]
         p, q = _OnColumns(p, p), _OnColumns(q, p)
         if unshared := sorted(formulas[0] ^ formulas[1]):
@@ -71,7 +71,7 @@ def _disagreement(p: Any, q: Any, draws: Floats) -> Floats:
 class _OnColumns:
     """A model's density, with its independent columns in the order of another model's."""
 
-    def __init__(self, model: Model, reference: Model) -> None:
+    def __init__(self, model: PlainModel, reference: PlainModel) -> None:
         own, wanted = model.independent_names, reference.independent_names
         unnamed = any(names == list(positional_names(len(names))) for names in (own, wanted))
         if sorted(own) != sorted(wanted) and not (unnamed and len(own) == len(wanted)):

@@ -9,9 +9,9 @@ import numpy as np
 
 from lcic.arrays import Floats
 from lcic.errors import DataError
-from lcic.model.model import Model
+from lcic.model.plain import PlainModel
 
-SIMULATED_ROWS = 99_999  # so p-values come in steps of 0.00001
+_SIMULATED_ROWS = 99_999  # so p-values come in steps of 0.00001
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,13 +19,17 @@ class Reference:
     ranked: Floats  # the reference rows' log-densities, ascending
 
     @classmethod
-    def of(cls, model: Model, pieces: Iterable[Floats]) -> Reference:
+    def of(cls, model: PlainModel, pieces: Iterable[Floats]) -> Reference:
         scores = np.concatenate([model.log_density(values) for values in pieces])
         scores = scores[~np.isnan(scores)]
         if not len(scores):
             raise DataError("there is no complete row to calibrate with")
         scores.sort()
         return cls(scores)
+
+    @classmethod
+    def simulated(cls, model: PlainModel, seed: int) -> Reference:
+        return cls.of(model, model.simulate(_SIMULATED_ROWS, seed))
 
     def p_values(self, log_density: Floats) -> Floats:
         """Counting the row itself makes this valid for any number of exchangeable rows."""

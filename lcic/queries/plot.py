@@ -5,15 +5,15 @@ from __future__ import annotations
 import logging
 import math
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from lcic.arrays import Floats
-from lcic.errors import MissingExtraError
-from lcic.model.model import Model
-from lcic.names import printable
+from lcic.errors import MissingExtraError, OptionError
+from lcic.model.plain import PlainModel
+from lcic.names import NameIndex, printable
 from lcic.queries.geometry import loadings, main_terms, mean_and_covariance
 from lcic.queries.plane import density_on_plane
 from lcic.univariate.marginal import Marginal
@@ -26,9 +26,9 @@ except ImportError:
     raise MissingExtraError("plot", "lcic plot") from None
 
 MASSES = [0.99, 0.9, 0.75, 0.5, 0.25]
-MOST_PANELS = 64
-_MOST_ROWS = 50_000
-_MOST_DOTS = 5_000
+MOST_PANELS = 64  # more cannot be read on one page
+_MOST_ROWS, _MOST_CELLS = 50_000, 2**23  # smooth histograms, in flat memory
+_MOST_DOTS = 5_000  # more hide the contours
 _STYLE: Any = {
     "text.parse_math": False,  # a column's name is text, even with a $ in it
     "text.usetex": False,
@@ -41,7 +41,7 @@ _STYLE: Any = {
 
 def subsample(pieces: Iterable[Floats], width: int) -> Floats:
     """A uniform sample of the complete rows in random order, in flat memory."""
-    generator, most = np.random.default_rng(0), min(_MOST_ROWS, 2**23 // width)
+    generator, most = np.random.default_rng(0), min(_MOST_ROWS, _MOST_CELLS // width)
     kept, keys = np.empty((0, width)), np.empty(0)
     for values in pieces:
         kept = np.concatenate([kept, values[np.isfinite(values).all(axis=1)]])
@@ -51,16 +51,34 @@ def subsample(pieces: Iterable[Floats], width: int) -> Floats:
     return kept
 
 
-def save_figure(
-    model: Model, values: Floats, pair: list[int] | None, file: BinaryIO, format: str
-) -> None:
-    """`values` are rows of the independent columns, perhaps none; `pair` picks two of those."""
+def find_pair(model: PlainModel, columns: Sequence[str] | str | None) -> list[int] | None:
+    """Where the two columns for the contours stand among the independent ones."""
+    if columns is None:
+        return None
+    index = NameIndex(model.independent_names, "the model's density")
+    if isinstance(columns, str):
+        pair = index.select(columns, "--columns")
+    else:
+        pair = index.require([str(name) for name in columns], "columns lists by name")
+    if len(set(pair)) != 2 or len(pair) != 2:
+        raise OptionError("--columns takes two different columns.")
+    return pair
+
+
+def save_figure(figure: Figure, file: BinaryIO, format: str) -> None:
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        draw(model, values, pair).savefig(file, format=format, dpi=110)
+        figure.savefig(file, format=format, dpi=110)
 
 
-def draw(model: Model, values: Floats, pair: list[int] | None) -> Figure:
+def draw(model: PlainModel, pieces: Iterable[Floats], pair: list[int] | None) -> Figure:
+    """The model over the rows in `pieces`, of which there may be none."""
+    values = subsample(pieces, len(model.columns))[:, model.independent]
+    with matplotlib.rc_context(_STYLE):
+        return _draw(model, values, pair)
+
+
+def _draw(model: PlainModel, values: Floats, pair: list[int] | None) -> Figure:
     count, width = len(model.components), len(model.independent)
     shown_axes = min(width, max(1, MOST_PANELS // count))
     panels = [(index, axis) for index in range(count) for axis in range(shown_axes)][:MOST_PANELS]
@@ -137,7 +155,7 @@ def _draw_axis(
 
 
 def _draw_contours(
-    axes: Any, model: Model, values: Floats, responsibilities: Floats, pair: list[int] | None
+    axes: Any, model: PlainModel, values: Floats, responsibilities: Floats, pair: list[int] | None
 ) -> None:
     plane, origin, labels = _choose_plane(model, pair)
     dots = (values[:_MOST_DOTS] @ plane.T - origin).T
@@ -165,7 +183,7 @@ def _draw_contours(
         axes.legend(frameon=False)
 
 
-def _choose_plane(model: Model, pair: list[int] | None) -> tuple[Floats, Floats, list[str]]:
+def _choose_plane(model: PlainModel, pair: list[int] | None) -> tuple[Floats, Floats, list[str]]:
     """Two columns, or the two leading principal directions of the standardised columns."""
     names = model.independent_names
     if pair or len(names) == 2:

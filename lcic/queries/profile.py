@@ -3,7 +3,7 @@
 import numpy as np
 
 from lcic.arrays import Floats, blocks
-from lcic.model.model import Model
+from lcic.model.plain import PlainModel
 from lcic.queries.geometry import mean_and_covariance
 
 CDF_CELLS = 128
@@ -46,7 +46,7 @@ class AxisSums:
 
 
 class Profile:
-    def __init__(self, model: Model, lowest_score: float, unusual_score: float) -> None:
+    def __init__(self, model: PlainModel, lowest_score: float, unusual_score: float) -> None:
         self._model = model
         self._lowest_score, self._unusual_score = lowest_score, unusual_score
         self._mean, covariance = mean_and_covariance(model.mixture)

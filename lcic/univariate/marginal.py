@@ -25,6 +25,8 @@ class Marginal:
     An infinite slope is a hard edge: the density is zero on that side.
     """
 
+    __module__ = "lcic"  # so that pickles name nothing internal
+
     knots: Floats
     log_density: Floats
     left_slope: float = math.inf

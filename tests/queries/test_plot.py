@@ -5,7 +5,6 @@ from helpers import OBLIQUE, groups
 
 import lcic
 from lcic.queries.plane import density_on_plane
-from lcic.queries.plot import draw
 
 
 def test_the_density_on_a_plane_is_the_integral_over_the_other_column():
@@ -22,7 +21,7 @@ def test_the_density_on_a_plane_is_the_integral_over_the_other_column():
 def test_the_figure_has_contours_and_two_panels_an_axis(count):
     rows = groups(300)[0]
     model = lcic.fit(pd.DataFrame(rows, columns=["mass", "length"]), components=3)
-    contours, *panels = draw(model, rows[:count], None).axes
+    contours, *panels = model.plot(rows if count else None).axes
     assert (contours.get_xlabel(), contours.get_ylabel()) == ("mass", "length")
     assert len(panels) == 3 * 2 * 2
     assert all(bool(upper.patches) == bool(count) for upper in panels[::2])
@@ -30,6 +29,6 @@ def test_the_figure_has_contours_and_two_panels_an_axis(count):
 
 def test_a_far_outlier_does_not_set_the_view():
     rows = groups(300)[0]
-    contours = draw(lcic.fit(rows, components=3), np.vstack([rows, [-9999, 0]]), None).axes[0]
+    contours = lcic.fit(rows, components=3).plot(np.vstack([rows, [-9999, 0]])).axes[0]
     low, high = contours.get_xlim()
     assert -40 < low < rows[:, 0].min() and high > rows[:, 0].max()

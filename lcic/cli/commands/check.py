@@ -36,13 +36,11 @@ def command(options: shared.Options, terminal: Terminal) -> int:
     Example:
       lcic check model.npz today.csv > report.txt || cat report.txt
     """
-    from lcic.engines.scoring import model_chunks
-    from lcic.queries.check import check_model
+    from lcic.engines.scoring import check_table
 
     model = shared.load_model(options["model"], options["data"])
     with shared.read_table(options, options["data"]) as table:
-        pieces = (chunk.values for chunk in model_chunks(model, table))
-        report = check_model(model, pieces, options["seed"])
+        report = check_table(model, table, options["seed"])
     terminal.end_bar()
     with suppress(BrokenPipeError):  # the status still matters
         if options["json"]:

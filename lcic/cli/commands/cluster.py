@@ -20,7 +20,7 @@ from lcic.errors import warn
 from lcic.system.safe_files import same_destination
 
 if TYPE_CHECKING:
-    from lcic.model.model import Model
+    from lcic.api.model import Model
     from lcic.queries.agreement import Agreement
     from lcic.tables import Table, TableWriter
 
@@ -90,7 +90,7 @@ def _assign(
     import numpy as np
 
     from lcic.engines.scoring import label_column, model_chunks, output_names
-    from lcic.model.model import likeliest
+    from lcic.model.plain import likeliest
     from lcic.queries.agreement import Agreement
     from lcic.tables import cell_texts
 
@@ -100,7 +100,7 @@ def _assign(
     read = list(dict.fromkeys([*carried, *labels]))
     sizes, agreement = np.zeros(count, dtype=np.intp), Agreement()
     for chunk in model_chunks(model, table, read):
-        probabilities = model.predict_proba(chunk.values)
+        probabilities = model.responsibilities(chunk.values)
         clusters = likeliest(probabilities)
         results = [
             label_column(clusters),

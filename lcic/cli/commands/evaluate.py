@@ -12,8 +12,8 @@ from lcic.errors import warn
 from lcic.system.safe_files import check_output
 
 if TYPE_CHECKING:
+    from lcic.api.model import Model
     from lcic.engines.scoring import Evaluation, ScoreTotals
-    from lcic.model.model import Model
     from lcic.queries.p_values import Reference
     from lcic.tables import Table
 
@@ -83,15 +83,14 @@ def command(options: shared.Options, terminal: Terminal) -> None:
 def _reference(options: shared.Options, model: Model, inputs: list[str]) -> Reference | None:
     """Adds the files that it reads to `inputs`."""
     from lcic.engines.scoring import model_chunks
-    from lcic.model.simulation import simulate
-    from lcic.queries.p_values import SIMULATED_ROWS, Reference
+    from lcic.queries.p_values import Reference
 
     if options["calibrate"]:
         with shared.read_table(options, options["calibrate"]) as table:
             inputs += [*options["calibrate"], *table.files]
             return Reference.of(model, (chunk.values for chunk in model_chunks(model, table)))
     if options["p_value"]:
-        return Reference.of(model, simulate(model, SIMULATED_ROWS, options["seed"]))
+        return Reference.simulated(model, options["seed"])
     return None
 
 

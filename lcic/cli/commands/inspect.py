@@ -12,8 +12,8 @@ from lcic.names import printable
 if TYPE_CHECKING:
     from rich.table import Table
 
+    from lcic.api.model import Model
     from lcic.model.component import Component
-    from lcic.model.model import Model
     from lcic.univariate.marginal import Marginal
 
 _SPARK_WIDTH = 14

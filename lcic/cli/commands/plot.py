@@ -4,7 +4,6 @@ import click
 
 from lcic.cli import options as shared
 from lcic.cli.terminal import Terminal
-from lcic.names import NameIndex
 from lcic.system.safe_files import atomic_output, check_output
 
 _FORMATS = ("png", "svg", "pdf")
@@ -42,18 +41,15 @@ def command(options: shared.Options, terminal: Terminal) -> None:
     check_output(output, [options["model"], *options["data"]])
 
     from lcic.engines.scoring import model_chunks
-    from lcic.queries.plot import save_figure, subsample
+    from lcic.queries.plot import draw, find_pair, save_figure
 
-    model, pair = shared.load_model(options["model"], options["data"]), None
-    if options["columns"] is not None:
-        index = NameIndex(model.independent_names, "the model's density")
-        if len(pair := index.select(options["columns"], "--columns")) != 2:
-            raise click.UsageError("--columns takes two different columns.")
-    values = subsample([], len(model.columns))
+    model = shared.load_model(options["model"], options["data"])
+    pair = find_pair(model, options["columns"])
     if options["data"]:
         with shared.read_table(options, options["data"]) as table:
-            pieces = (chunk.values for chunk in model_chunks(model, table))
-            values = subsample(pieces, len(model.columns))
+            figure = draw(model, (chunk.values for chunk in model_chunks(model, table)), pair)
+    else:
+        figure = draw(model, [], pair)
     with atomic_output(output) as file:
-        save_figure(model, values[:, model.independent], pair, file, format)
+        save_figure(figure, file, format)
     terminal.summary(f"Drew {output}")

@@ -30,12 +30,10 @@ def command(options: Options, terminal: Terminal) -> None:
       lcic sample model.npz -n 1000 --seed 1 -o synthetic.csv
       lcic fit - -o - < data.csv | lcic sample - -n 1000
     """
-    from lcic.model.simulation import simulate
-
     model, count, drawn = load_model(options["model"]), options["n"], 0
     terminal.yield_to_results(options["output"])
     with write_table(options, [options["model"]]) as writer:
-        for values in simulate(model, count, options["seed"]):
+        for values in model.simulate(count, options["seed"]):
             writer.write(model.columns, list(values.T))
             drawn += len(values)
             report("drawing", drawn / max(count, 1))

@@ -24,6 +24,7 @@ def command(options: shared.Options, terminal: Terminal) -> None:
       lcic transform model.npz data.csv --uniform --keep id
     """
     from lcic.engines.scoring import label_column, model_chunks, output_names
+    from lcic.model.plain import likeliest
 
     model, rows = shared.load_model(options["model"], options["data"]), 0
     mixed = len(model.components) > 1
@@ -35,8 +36,10 @@ def command(options: shared.Options, terminal: Terminal) -> None:
         inputs = [options["model"], *options["data"], *table.files]
         with shared.write_table(options, inputs) as writer:
             for chunk in model_chunks(model, table, carried):
-                axes = model.transform(chunk.values, options["uniform"])
-                labels = [label_column(model.predict(chunk.values))] if mixed else []
+                axes = model.axes(chunk.values, options["uniform"])
+                labels = (
+                    [label_column(likeliest(model.responsibilities(chunk.values)))] if mixed else []
+                )
                 writer.write(names, [*chunk.carried, *axes.T, *labels])
                 rows += len(axes)
     terminal.summary(f"Transformed {counted(rows, 'row')}")

@@ -1,0 +1,60 @@
+"""What Python callers pass for rows and weights, as a table's columns."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from lcic.arrays import Floats, as_floats, checked_weights
+from lcic.engines.cleaning import Weights
+from lcic.engines.scoring import model_columns
+from lcic.errors import DataError
+from lcic.model.plain import PlainModel
+from lcic.names import positional_name
+from lcic.tables import Table, table_of
+
+
+def weights_of(table: Table, weights: Any) -> Weights:
+    """A column's name as its position, and anything else as an array."""
+    if weights is None:
+        return None
+    if isinstance(weights, str):
+        return table.find([weights], "weights")[0]
+    values = as_floats(weights, "weights")
+    # A file's rows are counted as they are read.
+    return checked_weights(values, table.estimated_rows() if table.in_memory else values.size)
+
+
+@contextmanager
+def table_for(model: PlainModel, X: Any) -> Iterator[Table]:
+    with table_of(_with_labels_as_names(X, model.columns), model.columns) as table:
+        here, width = len(table.names), len(model.columns)
+        is_array = table.in_memory and not table.has_header and table.frame_dtypes is None
+        if is_array and here != width:
+            raise DataError(f"X has {here} columns, but the model has {width}")
+        yield table
+
+
+def values_for(model: PlainModel, X: Any) -> Floats:
+    """The rows of `X`, in the model's columns."""
+    with table_for(model, X) as table:
+        columns = model_columns(model, table)
+        if (own := table.own_array(columns)) is not None:
+            return own
+        return np.concatenate([chunk.values.T for chunk in table.chunks(columns)], axis=1).T
+
+
+def _with_labels_as_names(X: Any, columns: Sequence[str]) -> Any:
+    """pandas's labels 0, 1, 2 are x1, x2, x3 to a model, in whatever order they now stand."""
+    if not hasattr(X, "iloc") or (X.ndim == 1 and not len(X) == len(columns) > 1):
+        return X
+    labels = X.axes[-1]
+    if all(isinstance(label, numbers.Integral) for label in labels):
+        for names in (list(map(str, labels)), list(map(positional_name, labels))):
+            if set(columns) <= set(names):
+                return X.set_axis(names, axis=X.ndim - 1)
+    return X

@@ -1,0 +1,1 @@
+"""The two steps that fit one component to a recipe: its directions, then its marginals."""

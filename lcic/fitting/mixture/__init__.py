@@ -1,0 +1,1 @@
+"""Mixtures: the number of components, their starts, and EM."""

@@ -1,0 +1,120 @@
+"""A plain model: a mixture, its named columns, and the record of its fit."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lcic.arrays import Floats, Integers, Mask, Seed, blocks
+from lcic.errors import OptionError
+from lcic.model.component import Component
+from lcic.model.derived import Derived
+from lcic.model.mixture import Mixture
+from lcic.system.threads import serial_blas, thread_map
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PlainModel:
+    """Methods take floats in the order of `columns`. An incomplete row gives NaN."""
+
+    columns: tuple[str, ...]
+    mixture: Mixture  # over the independent columns
+    derived: tuple[Derived, ...]
+    rows: int
+    record: dict[str, Any]  # the settings, and what was chosen and why
+
+    @property
+    def weights(self) -> Floats:
+        return self.mixture.weights
+
+    @property
+    def components(self) -> tuple[Component, ...]:
+        return self.mixture.components
+
+    @functools.cached_property
+    def independent(self) -> list[int]:
+        """The positions of the columns that the density is over."""
+        derived = {relation.column for relation in self.derived}
+        return [column for column in range(len(self.columns)) if column not in derived]
+
+    @property
+    def independent_names(self) -> list[str]:
+        return [self.columns[column] for column in self.independent]
+
+    def log_density(self, values: Floats) -> Floats:
+        return self._map_rows(self.mixture.logpdf, values)
+
+    def responsibilities(self, values: Floats) -> Floats:
+        return self._map_rows(lambda block: self.mixture.posterior(block)[1].T, values)
+
+    def axes(self, values: Floats, uniform: bool) -> Floats:
+        """The independent components, or their CDF values, in each row's likeliest component."""
+        to_axes = Component.to_uniform if uniform else Component.project
+
+        def transform_block(block: Floats) -> Floats:
+            if len(self.components) == 1:
+                return to_axes(self.components[0], block).T
+            labels = self.mixture.posterior(block)[1].argmax(axis=0)
+            axes = np.empty(block.shape)
+            for label, component in enumerate(self.components):
+                axes[labels == label] = to_axes(component, block[labels == label]).T
+            return axes
+
+        return self._map_rows(transform_block, values)
+
+    def sample(self, n: int, seed: Seed = None) -> Floats:
+        """`n` new rows, in the order of `columns`."""
+        if not isinstance(n, int | np.integer) or n < 0:
+            raise OptionError(f"n must be a whole number, 0 or more, not {n!r}")
+        generator = np.random.default_rng(seed)
+        values = np.empty((n, len(self.columns)), order="F")
+        with serial_blas:
+            for block in blocks(n, len(self.columns)):
+                drawn = self.mixture.draw(len(values[block]), generator)
+                values[block, self.independent] = drawn
+                for relation in self.derived:
+                    values[block, relation.column] = relation.fill(drawn)
+        return values
+
+    def simulate(self, count: int, seed: int | None) -> Iterator[Floats]:
+        """The rows of `sample`, a few megabytes at a time."""
+        generator = np.random.default_rng(seed)
+        size = 2 * blocks(1, len(self.columns))[0].stop
+        for start in range(0, max(count, 1), size):
+            yield self.sample(min(size, count - start), generator)
+
+    def formula(self, relation: Derived) -> str:
+        return relation.formula(self.columns[relation.column], self.independent_names)
+
+    def broken_relations(self, values: Floats) -> list[Mask]:
+        """For each derived column, the rows that disagree with its formula."""
+        free = values[:, self.independent] if self.derived else values
+        return [each.broken_by(free, values[:, each.column]) for each in self.derived]
+
+    def _map_rows(self, function: Callable[[Floats], Floats], values: Floats) -> Floats:
+        """Apply `function` to the independent columns of the complete rows, block by block."""
+
+        def apply(rows: slice) -> Floats:
+            block = values[rows]
+            finite = np.isfinite(block)
+            if self.derived:
+                block = block[:, self.independent]
+            with np.errstate(over="ignore", invalid="ignore"):
+                if finite.all():
+                    return function(block)
+                complete = finite.all(axis=1)
+                known = function(block[complete])
+            result = np.full((len(block), *known.shape[1:]), np.nan)
+            result[complete] = known
+            return result
+
+        with serial_blas:
+            return np.concatenate(thread_map(apply, blocks(*values.shape) or [slice(0)]))
+
+
+def likeliest(probabilities: Floats) -> Integers:
+    return np.where(np.isnan(probabilities[:, 0]), -1, probabilities.argmax(axis=1))

@@ -1,0 +1,48 @@
+"""Taking values out of a document that nobody has vouched for."""
+
+import sys
+from typing import Any
+
+import numpy as np
+
+from lcic.arrays import Floats
+from lcic.errors import ModelError
+
+
+def get_field(entry: Any, key: str, kind: Any) -> Any:
+    require(isinstance(entry, dict) and key in entry, f"{key} is missing")
+    value = entry[key]
+    require(isinstance(value, kind) and not isinstance(value, bool), f"{key} has the wrong type")
+    return value
+
+
+def get_number(entry: Any, key: str) -> float:
+    value = get_field(entry, key, int | float)
+    require(abs(value) <= sys.float_info.max, f"{key} must be finite")
+    return float(value)
+
+
+def get_array(entry: Any, key: str, shape: tuple[int, ...] | None) -> Floats:
+    """`shape` None stands for a vector of any length."""
+    value = get_field(entry, key, list | np.ndarray)
+    if isinstance(value, list):
+        rows = value if shape and len(shape) == 2 else [value]
+        for row in rows:
+            numeric = isinstance(row, list) and set(map(type, row)) <= {int, float}
+            require(numeric and len(row) == len(rows[0]), f"{key} must be an array of numbers")
+    try:
+        array = np.array(value, dtype=np.float64, order="C")
+    except OverflowError:
+        raise ModelError(f"it is damaged: {key} must be finite") from None
+    require(array.shape == (shape or array.shape[:1]), f"{key} has the wrong shape")
+    require(bool(np.isfinite(array).all()), f"{key} must be finite")
+    return array
+
+
+def is_broken_text(text: str) -> bool:
+    return any("\ud800" <= character <= "\udfff" for character in text)
+
+
+def require(condition: bool, rule: str) -> None:
+    if not condition:
+        raise ModelError(f"it is damaged: {rule}")

@@ -1,0 +1,38 @@
+"""The versions of the model file, and how each is laid out in NPZ."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from numpy.typing import NDArray
+
+from lcic.errors import ModelError
+from lcic.storage import format_1
+from lcic.storage.fields import get_field, require
+
+FORMAT = "lcic"
+
+# JSON's values, with numpy arrays among them. From a JSON file, those come back as lists.
+Document = dict[str, Any]
+
+
+class Layout(NamedTuple):
+    # A document -> a header of JSON's values only, and arrays by name.
+    split: Callable[[Document], tuple[Document, dict[str, NDArray[Any]]]]
+    # The header, the arrays' names, and a function that reads one -> the document.
+    join: Callable[[Document, list[str], Callable[[str], NDArray[Any]]], Document]
+
+
+LAYOUTS = {1: Layout(format_1.split, format_1.join)}
+
+
+def check_version(document: Any) -> int:
+    """The document's version, which is one that this lcic reads."""
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise ModelError("it is not an lcic model")
+    version: int = get_field(document, "version", int)
+    if version > (newest := max(LAYOUTS)):
+        raise ModelError(
+            f"it is in model format {version}, and this lcic reads up to {newest}. Upgrade lcic"
+        )
+    require(version >= 1, "version must be 1 or more")
+    return version

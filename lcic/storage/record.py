@@ -1,0 +1,52 @@
+"""The shape of a model's record of its fit. Every part is optional; none changes the density."""
+
+from typing import Any
+
+from lcic.errors import ModelError
+
+_RECIPE = {"unmixing": str, "whiten": bool, "refine": bool, "shrink": str, "prior": float}
+_SCORED = {"score": float, "std_error": float, "chosen": bool}
+_PARTS: dict[str, Any] = {
+    "settings": {"marginal": str},
+    "total_weight": float,
+    "chosen": _RECIPE,
+    "candidates": [_RECIPE | _SCORED],
+    "held_out_rows": int,
+    "k_scores": [{"k": int} | _SCORED],
+    "iterations": int,
+    "converged": bool,
+    "widest_gap": {"axis": int, "share": float, "rows": int},
+    "table": {"width": int, "positions": [int]},
+}
+_DEEPEST = 8  # levels of nesting; no part needs half as many
+
+
+def check_record(record: dict[str, Any], columns: int) -> None:
+    """Parts that this version does not know are kept as they are, if they are plain JSON."""
+    valid = _is_plain(record, 0) and all(
+        _matches(record[key], shape) for key, shape in _PARTS.items() if key in record
+    )
+    if valid and (table := record.get("table")):
+        positions = table["positions"]
+        valid = len(set(positions)) == len(positions) == columns and all(
+            0 <= position < table["width"] for position in positions
+        )
+    if not valid or record.get("total_weight", 1) <= 0:
+        raise ModelError("it is damaged: the record of its fit is malformed")
+
+
+def _matches(value: Any, shape: Any) -> bool:
+    if isinstance(shape, dict):
+        return isinstance(value, dict) and all(
+            key in value and _matches(value[key], part) for key, part in shape.items()
+        )
+    if isinstance(shape, list):
+        return isinstance(value, list) and all(_matches(item, shape[0]) for item in value)
+    return type(value) is shape or (shape is float and type(value) is int)
+
+
+def _is_plain(value: Any, depth: int) -> bool:
+    if isinstance(value, dict | list):
+        items = value.values() if isinstance(value, dict) else value
+        return depth < _DEEPEST and all(_is_plain(item, depth + 1) for item in items)
+    return not isinstance(value, int | float) or abs(value) < 1e308
