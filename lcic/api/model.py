@@ -54,21 +54,22 @@ class Model(PlainModel):
 
     def p_values(self, X: Any, calibrate: Any = None, seed: int = 0) -> Floats:
         """Small means unusual: among the rows of `calibrate`, or else the model's own draws."""
-        from lcic.queries.p_values import Reference
+        from lcic.queries.p_values import Reference, usualness
 
         if calibrate is None:
             reference = Reference.simulated(self, seed)
         else:
             reference = Reference.of(self, [self._watched(calibrate)])
-        return reference.p_values(self.logpdf(X))
+        values = self._watched(X)
+        return reference.p_values(usualness(self, values, self.log_density(values)))
 
-    def check(self, X: Any, seed: int = 0) -> dict[str, Any]:
+    def check(self, X: Any, weights: Any = None, seed: int = 0) -> dict[str, Any]:
         """Whether the model fits these rows: what `lcic check --json` prints."""
-        from lcic.api.inputs import table_for
+        from lcic.api.inputs import table_for, weights_of
         from lcic.engines.scoring import check_table
 
         with table_for(self, X) as table:
-            return check_table(self, table, seed)
+            return check_table(self, table, weights_of(table, weights), seed)
 
     def plot(self, X: Any = None, columns: Sequence[str] | str | None = None) -> Figure:
         """The figure of `lcic plot`. `columns` names the two for the contours."""

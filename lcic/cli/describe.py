@@ -19,6 +19,9 @@ _METHODS = {
     ("fourier", True): "whitened Fourier PCA",
 }
 _SHRINKS = {"zero": ", shrunk", "pooled": ", pooled"}
+# A gap is worth a word past this share of the mass, and past what chance gives in few fits
+# (Kuiper's statistic, times the root of the rows).
+_WIDE_GAP, _CHANCE_GAP = 0.05, 1.8
 
 
 def counted(count: int, noun: str) -> str:
@@ -45,10 +48,12 @@ def fit_lines(model: Model) -> list[str]:
     lines += _score_lines(record.get("k_scores"), "k", lambda each: f"k = {each['k']}", "smaller k")
     lines += _score_lines(record.get("candidates"), "candidate", _recipe, "simpler or refined fit")
     gap = record.get("widest_gap")
-    if gap and gap["share"] > max(0.05, 1.8 / max(gap["rows"], 1) ** 0.5):
+    if gap and gap["share"] > max(_WIDE_GAP, _CHANCE_GAP / max(gap["rows"], 1) ** 0.5):
+        tried = record.get("settings", {}).get("components") == "auto"
         lines.append(
             f"One component does not fit: on axis {gap['axis']} it puts {gap['share']:.0%} of its "
-            "mass where there are few rows, as between two lumps. Try -k auto."
+            "mass where there are few rows, as between two lumps. "
+            + ("Try --best." if tried else "Try -k auto, or --best.")
         )
     return lines
 

@@ -29,6 +29,17 @@ def with_weights(chunks: Iterable[Chunk], weights: Floats) -> Iterator[Chunk]:
         raise DataError(f"{rows} rows need {rows} weights, not {len(weights)}")
 
 
+def refuse_negative_weights(chunk: Chunk, name: str) -> Chunk:
+    """The weights are its last column."""
+    if (negative := chunk.values[:, -1] < 0).any():
+        row = int(negative.argmax())
+        raise DataError(
+            f"{chunk.place(row)}, column {shown(name)}: the weight {chunk.values[row, -1]:g} is "
+            "negative. A weight counts how often a row was seen."
+        )
+    return chunk
+
+
 @dataclass
 class Incidents:
     """How often something happened to a row, and where it first did."""
@@ -69,6 +80,8 @@ class Tally:
                 warn(
                     f"dropped {incidents.count} of {self.read} rows for {what} value; "
                     f"the first is at {incidents.first}"
+                    + ". --best handles rows with gaps."
+                    * (incidents is self.missing)
                 )
         if self.weightless and not self.used:
             raise DataError("all the weights are zero, so there is nothing to fit")
@@ -91,12 +104,7 @@ class Cleaner(NamedTuple):
         rows = Rows(values[:, :-1], values[:, -1].copy()) if self.weighted else Rows(values)
         usable = np.ones(len(values), dtype=bool)
         if rows.weights is not None:
-            if (negative := rows.weights < 0).any():
-                row = int(negative.argmax())
-                raise DataError(
-                    f"{chunk.place(row)}, column {shown(self.names[-1])}: the weight "
-                    f"{rows.weights[row]:g} is negative. A weight counts how often a row was seen."
-                )
+            refuse_negative_weights(chunk, self.names[-1])
             usable = rows.weights != 0
             tally.weightless += int((~usable).sum())
         finite = np.isfinite(values)

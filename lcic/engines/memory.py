@@ -13,6 +13,14 @@ from lcic.system.progress import report
 from lcic.tables import Table
 
 _PEAK_BYTES_A_CELL = 3 * 8  # the table, its projection, and room to sort
+# Two axes are projected, sorted and merged with their prior at once, which is what a narrow
+# table peaks at. These are the bytes a row of each, and those that weights add.
+_AXES_AT_ONCE, _AXIS_BYTES, _WEIGHT_BYTES = 2, 38, 16
+
+
+def _peak_bytes_a_row(cleaner: Cleaner) -> int:
+    sorting = min(cleaner.width, _AXES_AT_ONCE) * (_AXIS_BYTES + _WEIGHT_BYTES * cleaner.weighted)
+    return max(_PEAK_BYTES_A_CELL * len(cleaner.names), 8 * len(cleaner.names) + sorting)
 
 
 def load_table(
@@ -22,7 +30,7 @@ def load_table(
     own = table.own_array(columns)
     if own is not None and not cleaner.weighted and np.isfinite(own).all():
         return MemorySource(Rows(own))  # nothing to clean, so no need of a copy
-    most_rows = memory_limit / (_PEAK_BYTES_A_CELL * len(cleaner.names))
+    most_rows = memory_limit / _peak_bytes_a_row(cleaner)
     expected = table.estimated_rows()
     if expected > most_rows:
         return None

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from lcic.arrays import Floats, Integers
-from lcic.engines.cleaning import Incidents
+from lcic.engines.cleaning import Incidents, Weights, refuse_negative_weights, with_weights
 from lcic.errors import warn
 from lcic.fitting.rows import Rows
 from lcic.model.plain import PlainModel
 from lcic.names import listed, shown
-from lcic.queries.p_values import Reference
+from lcic.queries.p_values import Reference, usualness
 from lcic.system.progress import report
 from lcic.tables import Chunk, Table, TableWriter
 
@@ -36,13 +36,16 @@ class Oddities:
         self.missing, self.infinite = Incidents(), Incidents()
         self.broken = [Incidents() for _ in model.derived]
 
-    def watch(self, model: PlainModel, chunks: Iterable[Chunk]) -> Iterator[Chunk]:
+    def watch(
+        self, model: PlainModel, chunks: Iterable[Chunk], extra: Sequence[str] = ()
+    ) -> Iterator[Chunk]:
+        names = [*model.columns, *extra]
         for chunk in chunks:
             self.rows += len(chunk.values)
             self.skipped = self.skipped or chunk.skipped
             if not np.isfinite(chunk.values).all():
-                self.missing.note_cells(np.isnan(chunk.values), chunk, model.columns)
-                self.infinite.note_cells(np.isinf(chunk.values), chunk, model.columns)
+                self.missing.note_cells(np.isnan(chunk.values), chunk, names)
+                self.infinite.note_cells(np.isinf(chunk.values), chunk, names)
             masks = model.broken_relations(chunk.values)
             for incidents, relation, rows in zip(self.broken, model.derived, masks, strict=True):
                 incidents.note_cells(rows[:, None], chunk, [model.columns[relation.column]])
@@ -73,19 +76,28 @@ class Oddities:
         return [self.missing, self.infinite, *self.broken]
 
 
-def model_chunks(model: PlainModel, table: Table, carried: Sequence[int] = ()) -> Iterator[Chunk]:
-    """The table's rows in the model's columns. Warns of odd rows at the end."""
+def model_chunks(
+    model: PlainModel, table: Table, carried: Sequence[int] = (), extra: Sequence[int] = ()
+) -> Iterator[Chunk]:
+    """The table's rows in the model's columns, then any `extra`. Warns of odd rows at the end."""
     oddities, expected = Oddities(model), table.estimated_rows()
-    for chunk in oddities.watch(model, table.chunks(model_columns(model, table), carried)):
+    chunks = table.chunks([*model_columns(model, table), *extra], carried)
+    for chunk in oddities.watch(model, chunks, [table.names[at] for at in extra]):
         report("reading", oddities.rows / expected if oddities.rows <= expected > 0 else None)
         yield chunk
     oddities.report(model)
 
 
-def check_table(model: PlainModel, table: Table, seed: int) -> dict[str, Any]:
+def check_table(model: PlainModel, table: Table, weights: Weights, seed: int) -> dict[str, Any]:
     from lcic.queries.check import check_model
 
-    return check_model(model, (chunk.values for chunk in model_chunks(model, table)), seed)
+    if isinstance(weights, int):
+        chunks = model_chunks(model, table, extra=[weights])
+        chunks = (refuse_negative_weights(chunk, table.names[weights]) for chunk in chunks)
+    else:
+        chunks = model_chunks(model, table)
+        chunks = chunks if weights is None else with_weights(chunks, weights)
+    return check_model(model, (chunk.values for chunk in chunks), seed)
 
 
 def output_names(table: Table, carried: Sequence[int], results: Sequence[str]) -> list[str]:
@@ -149,14 +161,14 @@ class Evaluation:
             log_density = self.model.log_density(chunk.values)
             totals.add(log_density)
             if writer is not None:
-                writer.write(names, [*chunk.carried, *self._results(log_density)])
+                writer.write(names, [*chunk.carried, *self._results(chunk.values, log_density)])
         return totals
 
-    def _results(self, log_density: Floats) -> Iterator[Floats]:
+    def _results(self, values: Floats, log_density: Floats) -> Iterator[Floats]:
         yield log_density
         if self.density:
             with np.errstate(over="ignore"):
                 density = np.exp(log_density)
             yield density
         if self.reference:
-            yield self.reference.p_values(log_density)
+            yield self.reference.p_values(usualness(self.model, values, log_density))

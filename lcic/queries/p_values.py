@@ -14,13 +14,23 @@ from lcic.model.plain import PlainModel
 _SIMULATED_ROWS = 99_999  # so p-values come in steps of 0.00001
 
 
+def usualness(model: PlainModel, values: Floats, log_density: Floats) -> Floats:
+    """What rows are ranked by. One that breaks a derived column's relation is below any other."""
+    if not model.derived:
+        return log_density
+    broken = np.any(model.broken_relations(values), axis=0) & ~np.isnan(log_density)
+    return np.where(broken, -np.inf, log_density)
+
+
 @dataclass(frozen=True, eq=False)
 class Reference:
     ranked: Floats  # the reference rows' log-densities, ascending
 
     @classmethod
     def of(cls, model: PlainModel, pieces: Iterable[Floats]) -> Reference:
-        scores = np.concatenate([model.log_density(values) for values in pieces])
+        scores = np.concatenate(
+            [usualness(model, rows, model.log_density(rows)) for rows in pieces]
+        )
         scores = scores[~np.isnan(scores)]
         if not len(scores):
             raise DataError("there is no complete row to calibrate with")

@@ -52,3 +52,9 @@ def test_the_default_limit_respects_a_container(group, file, tmp_path):
         (tmp_path / path).parent.mkdir(parents=True)
         (tmp_path / path).write_text(text)
     assert default_memory_limit(tmp_path) == 2_000_000
+
+
+def test_auto_knows_that_one_column_peaks_at_over_four_times_its_size(tmp_path):
+    pd.DataFrame({"x": FRESH[:, 0]}).to_parquet(tmp_path / "x.parquet")
+    flags = ["-o", tmp_path / "m.npz", "--memory-limit", 4 * FRESH[:, 0].nbytes, "-v"]
+    assert "engine: stream" in run("fit", tmp_path / "x.parquet", *flags).stderr

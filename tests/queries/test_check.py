@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import SKEWED, groups
 
@@ -53,3 +54,45 @@ def test_clusters_that_have_vanished_are_caught():
     rows, labels = groups(12_000, shares=[0.25] * 4)
     model = lcic.fit(rows[:4000], components=4)
     assert "share" in faults(model, rows[4000:][np.isin(labels[4000:], [0, 3])])[0]
+
+
+def test_weights_count():
+    x = np.random.default_rng(0).uniform(-4, 4, 4000)
+    same, moved = (pd.DataFrame({"x": x, "w": np.exp(-((x - at) ** 2) / 2)}) for at in (0, 1))
+    model = lcic.fit(same, "w")
+    assert model.check(same, "w")["fits"] and model.check(x, 1e-9 * same.w)["fits"]
+    shift = model.check(moved, "w")["measures"][0]
+    assert (shift["kind"], shift["value"]) == ("shift", pytest.approx(1, abs=0.05))
+    assert "--weights" in model.check(same)["advice"]
+    with pytest.raises(lcic.DataError, match=r"row 1, column 'w'.*negative"):
+        model.check(same.assign(w=-1), "w")
+
+
+@pytest.mark.filterwarnings("ignore::lcic.LcicWarning")
+@pytest.mark.parametrize("kind", ["skewed", "outlier"])
+def test_the_training_rows_have_never_moved(kind):
+    rows = np.random.default_rng(0).normal(size=(5000, 2))
+    rows[:, 0] = np.exp(3 * rows[:, 0]) if kind == "skewed" else np.append(rows[1:, 0], 1e6)
+    kinds = faults(lcic.fit(rows), rows)[0]
+    assert kinds and "shift" not in kinds
+
+
+def test_a_wild_row_does_not_hide_a_shift(fitted):
+    model, rows = fitted[0], fitted[1][:5000]
+    assert "shift" in faults(model, np.vstack([rows + 0.3 * rows.std(0), -1e9 + rows[0]]))[0]
+
+
+@pytest.mark.parametrize(("share", "expected"), [(0.2, set()), (0.7, {"missing"})])
+def test_a_verdict_needs_most_of_the_rows(fitted, share, expected):
+    rows = fitted[1][:1000].copy()
+    rows[: int(1000 * share), 1] = np.nan
+    assert faults(fitted[0], rows)[0] == expected
+
+
+@pytest.mark.filterwarnings("ignore::lcic.LcicWarning")
+def test_a_row_that_breaks_a_relation_has_the_least_p_value():
+    rows = np.random.default_rng(0).normal(size=(299, 2)) @ [[1, 0, 1, 0], [0, 1, 1, 0]]
+    model, new = lcic.fit(rows), [[0, 0, 0, 0], [0, 0, 1, 0], [0, 0, 0, 9], [np.nan, 0, 0, 9]]
+    for calibrate, least in ((None, 1e-5), (rows, 1 / 300)):
+        usual, *others = model.p_values(new, calibrate)
+        assert usual > 0.5 and others == pytest.approx([least, least, np.nan], nan_ok=True)

@@ -17,12 +17,14 @@ _TITLES = {
     "likelihood": "gap in likelihood",
     "unusual": "excess of unusual",
     "relations": "broken relations",
+    "missing": "incomplete rows",
 }
 
 
 @click.command("check")
 @shared.model_argument
 @shared.data_argument
+@click.option("--weights", metavar="COLUMN", help="Weight w means a row was seen w times.")
 @shared.json_option
 @shared.simulation_seed
 @shared.reading_options
@@ -40,7 +42,8 @@ def command(options: shared.Options, terminal: Terminal) -> int:
 
     model = shared.load_model(options["model"], options["data"])
     with shared.read_table(options, options["data"]) as table:
-        report = check_table(model, table, options["seed"])
+        weights = shared.one_column(table, options["weights"], "--weights")
+        report = check_table(model, table, weights, options["seed"])
     terminal.end_bar()
     with suppress(BrokenPipeError):  # the status still matters
         if options["json"]:
