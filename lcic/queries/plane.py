@@ -9,8 +9,11 @@ from lcic.model.component import Component
 from lcic.queries.geometry import component_mean
 from lcic.univariate.marginal import Marginal
 
-_CELLS = 384
-_REACH = 10.0  # standard deviations each way
+_CELLS = 640
+_REACH = 10.0  # standard deviations each way; an exponential tail that wraps round is then faint
+# In cells. It leaves 1/2000 of the grid's highest frequency, so that a sharp edge does not ring.
+_BLUR = 1.25
+_TABULATED = 4096  # frequencies at which each axis's characteristic function is computed
 
 
 @dataclass(frozen=True)
@@ -45,11 +48,10 @@ def density_on_plane(component: Component, plane: Floats) -> PlaneDensity:
         return PlaneDensity(x, y, density / abs(np.linalg.det(plane)))
 
     u, v = (2 * np.pi * each(_CELLS, cell) for each in (np.fft.fftfreq, np.fft.rfftfreq))
-    # A blur of half a cell keeps sharp edges from ringing.
-    spectrum = np.exp(-(u[:, None] ** 2 + v**2) * cell**2 / 8).astype(complex)
+    spectrum = np.exp(-(u[:, None] ** 2 + v**2) * (_BLUR * cell) ** 2 / 2).astype(complex)
     for marginal, (along_u, along_v) in zip(component.marginals, pushes.T, strict=True):
         frequencies = along_u * u[:, None] + along_v * v
-        table = np.linspace(-1, 1, 4096) * (np.abs(frequencies).max() + 1e-100)
+        table = np.linspace(-1, 1, _TABULATED) * (np.abs(frequencies).max() + 1e-100)
         spectrum *= np.interp(frequencies, table, _characteristic(marginal, table))
     density = np.fft.fftshift(np.fft.irfft2(spectrum)).clip(0)
     return PlaneDensity(x, y, density / (cell**2 * np.linalg.det(shape)))

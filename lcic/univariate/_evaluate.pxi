@@ -216,3 +216,16 @@ def add_to_bins(
                 bins[at, 0] += weight
                 bins[at, 1] += weight * (values[start + i] - grid[at - (at > 0)])
             start += batch
+
+
+def is_polyline(const double[::1] knots, const double[::1] phi):
+    """Whether there are two knots or more, ascending, each finite and with a finite value."""
+    cdef Py_ssize_t count = knots.shape[0], i
+    if count < 2 or phi.shape[0] != count:
+        return False
+    for i in range(count):
+        if not (fabs(knots[i]) < INFINITY and fabs(phi[i]) < INFINITY):
+            return False
+        if i and knots[i] <= knots[i - 1]:
+            return False
+    return True

@@ -1,9 +1,12 @@
 # cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True
 # cython: initializedcheck=False
-"""The compiled kernel. Its loops run without the GIL; its callers refuse NaN and infinity."""
+"""The compiled kernel. Its loops run without the GIL; its callers refuse NaN and infinity.
+
+No index depends on a number without a bound, so bad numbers give only bad answers.
+"""
 
 from libc.math cimport INFINITY, NAN, exp, expm1, fabs, log, log1p, nextafter
-from libc.stdint cimport uint32_t
+from libc.stdint cimport uint16_t, uint32_t
 from libc.stdlib cimport calloc, free, malloc, realloc
 from libc.string cimport memmove
 

@@ -167,7 +167,7 @@ cdef double maximise(const Points* points, Spline* spline, double enough) noexce
             if trial >= value + SUFFICIENT_SHARE * length * gain - 1e-13 * (1 + fabs(value)):
                 break
             length *= 0.5
-            if length <= 1e-30 * limit:
+            if not length > 1e-30 * limit:
                 return NAN
         value = trial
         gained += length * gain

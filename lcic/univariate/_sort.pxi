@@ -5,9 +5,9 @@
 
 cdef enum:
     FEW = 40  # points that an insertion sort finishes
-    IN_CACHE = 1 << 15  # points; more are first dealt into COARSE buckets
-    COARSE = 512
-    DEEPEST = 8
+    IN_CACHE = 1 << 15  # points; more are first dealt into COARSE buckets. Twice it fits 16 bits.
+    COARSE = 512  # as many as can be written to in turn without missing the cache
+    DEEPEST = 8  # levels of buckets; points that need more are too unevenly spread
 
 
 cdef void insertion_sort(double* x, double* weights, Py_ssize_t count) noexcept nogil:
@@ -50,19 +50,26 @@ cdef bint bucket_sort(
     cdef double scale = (buckets - 1) / (high - low) if high > low else 0
     if depth > DEEPEST or not (fabs(total) + (high - low) + scale < INFINITY):
         return False
-    cdef uint32_t* ends = <uint32_t*> calloc(buckets + 1, sizeof(uint32_t))
+    cdef uint32_t* ends = <uint32_t*> calloc(buckets + 1 + (count + 1) // 2, sizeof(uint32_t))
     cdef uint32_t at, fullest = 0
     if not ends:
         return False
+    # Another thread may write to x meanwhile. So each point's bucket is bounded, and settled once.
+    cdef uint16_t* homes = <uint16_t*> (ends + buckets + 1)
+    cdef double place, last = buckets - 1
     for i in range(count):
-        ends[<Py_ssize_t> ((x[i] - low) * scale) + 1] += 1
+        place = (x[i] - low) * scale
+        place = place if place > 0 else 0
+        homes[i] = <uint16_t> <int> (place if place < last else last)
+    for i in range(count):
+        ends[homes[i] + 1] += 1
     at = 0
     for i in range(1, buckets + 1):
         fullest = max(fullest, ends[i])
         at += ends[i]
         ends[i] = at
     for i in range(count):
-        start = <Py_ssize_t> ((x[i] - low) * scale)
+        start = homes[i]
         at = ends[start]
         ends[start] = at + 1
         out[at] = x[i]

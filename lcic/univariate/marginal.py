@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lcic.arrays import Floats, Seed, open_uniforms
+from lcic.errors import DataError
 from lcic.univariate import _kernel
 
 if TYPE_CHECKING:
@@ -31,6 +32,18 @@ class Marginal:
     log_density: Floats
     left_slope: float = math.inf
     right_slope: float = -math.inf
+
+    def __post_init__(self) -> None:
+        knots = np.asarray(self.knots, np.float64, order="C")
+        phi = np.asarray(self.log_density, np.float64, order="C")
+        if not (knots.ndim == phi.ndim == 1 and _kernel.is_polyline(knots, phi)):
+            raise DataError(
+                "a Marginal needs two or more finite knots, in ascending order and without ties, "
+                "and a finite log_density for each"
+            )
+        if not self.left_slope > 0 > self.right_slope:
+            raise DataError("a Marginal's tails must fall away: left_slope > 0 > right_slope")
+        vars(self).update(knots=knots, log_density=phi)
 
     def logpdf(self, t: ArrayLike) -> Floats:
         return self._apply(_kernel.add_log_density, t)

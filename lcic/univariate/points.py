@@ -19,6 +19,7 @@ class Points(NamedTuple):
         counts = None if weights is None else np.ascontiguousarray(weights)
         if ordered := _kernel.sort(np.ascontiguousarray(x), counts):
             return cls(*ordered)
+        x = x.copy()  # numpy's sort is not safe from another thread's writes either
         order = x.argsort(kind="stable")
         return cls(x[order], None if weights is None else weights[order])
 

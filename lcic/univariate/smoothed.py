@@ -13,22 +13,30 @@ _TOLERANCE = 1e-4  # of the tabulated log-density, down to _DEPTH below its peak
 _DEPTH = 12.0
 _DEEP_TOLERANCE = 1e-2
 _REACH = 8.0  # bandwidths tabulated beyond the data
+# In variances. A narrower Gaussian cannot be tabulated, and beside a wider range it is lost in
+# rounding: that is where nearly all the weight is on one value.
+_LEAST_LACKING, _WIDEST_RANGE = 1e-12, 1e16
 
 
 def fit_smoothed(points: Points) -> Marginal:
     """The Gaussian restores the variance that the MLE lacks beside the unbiased estimate."""
     mle = fit_mle(points)
     mean, deviation = points.mean_and_deviation()
-    standard = Marginal((mle.knots - mean) / deviation, mle.log_density + math.log(deviation))
+    if not deviation > np.ptp(mle.knots) / _WIDEST_RANGE**0.5:
+        return fit_tailed(points)
+    # Neighbouring knots may round to one number, here and below.
+    knots, kept = np.unique((mle.knots - mean) / deviation, return_index=True)
+    standard = Marginal(knots, mle.log_density[kept] + math.log(deviation))
     total = max(points.total, 2.0)
     lacking = total / (total - 1) - standard.var()
-    if lacking < 1e-12:  # too narrow to tabulate
+    if lacking < _LEAST_LACKING:
         return fit_tailed(points)
     knots, phi = _tabulate(standard, math.sqrt(lacking))
-    # Far from zero, neighbouring knots may round to one number.
     knots, kept = np.unique(mean + deviation * knots, return_index=True)
     phi = phi[kept] - math.log(deviation)
     slopes = np.diff(phi) / np.diff(knots)
+    if not (len(slopes) and slopes[0] > 0 > slopes[-1]):  # the table fell within the last digit
+        return fit_tailed(points)
     return Marginal(knots, phi, float(slopes[0]), float(slopes[-1])).normalised()
 
 

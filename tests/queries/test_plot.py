@@ -2,16 +2,18 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import OBLIQUE, groups
+from scipy import ndimage, spatial
 
 import lcic
 from lcic.queries.plane import density_on_plane
+from lcic.queries.plot import MASSES
 
 
 def test_the_density_on_a_plane_is_the_integral_over_the_other_column():
     model = lcic.fit(OBLIQUE.sample(2000, 0))
     surface = density_on_plane(model.components[0], np.eye(3)[:2])
     third = np.linspace(-10, 10, 20_001)
-    for at in [(192, 192), (200, 185), (180, 196), (215, 192)]:
+    for at in [(320, 320), (333, 308), (300, 327), (358, 320)]:
         line = np.column_stack(np.broadcast_arrays(surface.x[at], surface.y[at], third))
         expected = model.pdf(line).sum() * (third[1] - third[0])
         assert surface.density[at] == pytest.approx(expected, abs=0.02 * surface.density.max())
@@ -32,3 +34,15 @@ def test_a_far_outlier_does_not_set_the_view():
     contours = lcic.fit(rows, components=3).plot(np.vstack([rows, [-9999, 0]])).axes[0]
     low, high = contours.get_xlim()
     assert -40 < low < rows[:, 0].min() and high > rows[:, 0].max()
+
+
+@pytest.mark.parametrize("pair", [[0, 1], [1, 2], [0, 3]])
+def test_contours_are_convex_beside_sharp_edges(pair):
+    rng = np.random.default_rng(0)
+    rows = np.column_stack([rng.random(3000), *rng.exponential(size=(2, 3000)), rng.random(3000)])
+    model = lcic.fit(rows, unmixing="none", prior=0)
+    surface = density_on_plane(model.components[0], np.eye(4)[pair])
+    for level in surface.levels(MASSES):
+        inside = surface.density >= 0.999 * level
+        assert ndimage.label(inside)[1] == 1
+        assert spatial.ConvexHull(np.argwhere(inside)).volume < 1.02 * inside.sum()
