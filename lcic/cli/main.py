@@ -3,9 +3,7 @@
 import gc
 import importlib
 import os
-import signal
 import sys
-from types import FrameType
 from typing import Any, NoReturn
 
 import click
@@ -13,6 +11,8 @@ import click
 from lcic import __version__
 from lcic.cli.terminal import say
 from lcic.errors import LcicError, OptionError
+from lcic.system.descriptors import wait_on_standard_streams
+from lcic.system.signals import Stopped, stop_on_signals
 
 COMMANDS = (
     "fit",
@@ -25,10 +25,13 @@ COMMANDS = (
     "compare",
     "transform",
 )
+help_option = click.help_option("-h", "--help", allow_from_autoenv=False)
 
 
-class Stopped(BaseException):
-    """A signal, raised so that temporary files are removed on the way out."""
+class WholeText(click.types.StringParamType):
+    """In the environment, the values of a repeatable option may hold spaces. Lines part them."""
+
+    envvar_list_splitter = "\n"
 
 
 class Commands(click.Group):
@@ -41,7 +44,12 @@ class Commands(click.Group):
         if cmd_name not in COMMANDS:
             return None
         command: click.Command = importlib.import_module(f"lcic.cli.commands.{cmd_name}").command
-        return command
+        for option in command.params:
+            if option.multiple and option.type is click.STRING:
+                option.type = WholeText()
+        return (
+            command if any(each.name == "help" for each in command.params) else help_option(command)
+        )
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
@@ -54,9 +62,11 @@ class Commands(click.Group):
     cls=Commands,
     invoke_without_command=True,
     subcommand_metavar="COMMAND [ARGS]...",
-    context_settings={"help_option_names": ["-h", "--help"], "auto_envvar_prefix": "LCIC"},
+    context_settings={"help_option_names": [], "auto_envvar_prefix": "LCIC"},
 )
-@click.version_option(__version__, prog_name="lcic")
+# An image that sets LCIC_VERSION to pin a release is not asking for it to be printed.
+@click.version_option(__version__, prog_name="lcic", allow_from_autoenv=False)
+@help_option
 @click.pass_context
 def lcic(context: click.Context) -> int:
     """Estimate the density of a table with log-concave independent components.
@@ -74,16 +84,12 @@ def lcic(context: click.Context) -> int:
 
 def main() -> NoReturn:
     gc.set_threshold(100_000)  # collecting during imports is a tenth of a small run
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        if signal.getsignal(number) != signal.SIG_IGN:  # as nohup leaves it
-            signal.signal(number, _stop)
+    stop_on_signals()
+    wait_on_standard_streams()
     try:
         status = _run()
     except Stopped as stopped:
-        # Die of the signal itself, so that a calling shell knows to stop too.
-        signal.signal(stopped.args[0], signal.SIG_DFL)
-        signal.raise_signal(stopped.args[0])
-        status = 128 + stopped.args[0]
+        status = stopped.die()
     try:
         if sys.stdout is not None:
             sys.stdout.flush()
@@ -117,8 +123,3 @@ def _run() -> int:
 def _fail(message: str, status: int) -> int:
     say(f"lcic: error: {message}")
     return status
-
-
-def _stop(number: int, frame: FrameType | None) -> None:
-    signal.signal(number, signal.SIG_IGN)  # a second one must not cut the clean-up short
-    raise Stopped(number)

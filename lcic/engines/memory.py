@@ -1,8 +1,5 @@
 """Reading a whole table into memory, and knowing when not to."""
 
-import os
-from pathlib import Path
-
 import numpy as np
 import pyarrow as pa
 
@@ -10,6 +7,7 @@ from lcic.arrays import Floats
 from lcic.engines.cleaning import Cleaner, Tally, with_weights
 from lcic.fitting.rows import MemorySource, Rows
 from lcic.system.progress import report
+from lcic.system.resources import usable_memory
 from lcic.tables import Table
 
 _PEAK_BYTES_A_CELL = 3 * 8  # the table, its projection, and room to sort
@@ -57,30 +55,6 @@ def load_table(
     return MemorySource(Rows(filled[: cleaner.width].T, filled[-1] if cleaner.weighted else None))
 
 
-def default_memory_limit(root: Path = Path("/")) -> float:
-    """Half of the machine's memory, or of its container's limit if that is lower."""
-    physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    return min([physical, *_cgroup_limits(root)]) / 2
-
-
-def _cgroup_limits(root: Path) -> list[int]:
-    """Version 2 and version 1, at every level from the process's own group up to the top."""
-    limits = []
-    for line in _text_of(root / "proc/self/cgroup").splitlines() or ["0::/"]:
-        _, controllers, group = line.split(":", 2)
-        if controllers and "memory" not in controllers.split(","):
-            continue
-        folder, name = ("memory", "memory.limit_in_bytes") if controllers else ("", "memory.max")
-        own = Path(group.lstrip("/"))
-        for level in (own, *own.parents):
-            text = _text_of(root / "sys/fs/cgroup" / folder / level / name).strip()
-            if text.isdigit():
-                limits.append(int(text))
-    return limits
-
-
-def _text_of(path: Path) -> str:
-    try:
-        return path.read_text()
-    except OSError:
-        return ""
+def default_memory_limit() -> float:
+    """Half, since other programs run too."""
+    return usable_memory() / 2

@@ -2,15 +2,13 @@
 
 import functools
 import os
-import shutil
-import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from lcic.engines.dask_cluster import dask_runner
 from lcic.engines.scoring import Evaluation, Oddities, ScoreTotals
-from lcic.errors import OutputError
 from lcic.system.progress import report
+from lcic.system.safe_files import atomic_folder
 from lcic.tables import Part, open_writer
 
 
@@ -52,24 +50,11 @@ def _evaluate_part(
 
 @contextmanager
 def _whole_folder(folder: str | None) -> Iterator[str | None]:
-    """Filled beside its target and renamed when whole. It never replaces anyone's files."""
     if folder is None:
         yield None
         return
-    target = os.path.realpath(folder)
-    if os.path.exists(target) and not (os.path.isdir(target) and not os.listdir(target)):
-        raise OutputError(f"cannot write parts to {folder}: it must be a new or empty folder")
-    parent, name = os.path.split(target)
-    staging = os.path.join(parent, f".{name}.{uuid.uuid4().hex[:8]}.tmp")
-    try:
-        os.mkdir(staging)
-    except OSError as error:
-        raise OutputError(f"cannot write parts to {folder}: {error.strerror}") from None
-    try:
+    with atomic_folder(folder) as staging:
         yield staging
         for entry in os.scandir(staging):
             if not entry.name.startswith("part-"):  # left by a worker that was killed
                 os.unlink(entry.path)
-        os.rename(staging, target)
-    finally:
-        shutil.rmtree(staging, ignore_errors=True)

@@ -1,7 +1,7 @@
 """Output that is either whole or absent, and the checks made before work starts."""
 
+import errno
 import os
-import re
 import stat
 import sys
 from collections.abc import Iterable, Iterator
@@ -9,10 +9,14 @@ from contextlib import contextmanager, suppress
 from typing import BinaryIO
 
 from lcic.errors import OutputError
+from lcic.system.descriptors import named_descriptor, open_descriptor
+from lcic.system.permissions import copy_permissions
 
 _STDIN, _STDOUT = 0, 1
-_DESCRIPTOR_PATH = re.compile(r"/(?:dev|proc/(?:self|\d+))/fd/(\d+)")
-_MAX_LINKS = 40
+# A mount point, another's file in a sticky folder, or a file that is open on Windows.
+_CANNOT_RENAME = (errno.EBUSY, errno.EXDEV, errno.EPERM, errno.EACCES)
+# With the dots and the random part, this stays within 255 bytes in any script.
+_NAME_KEPT = 40
 
 
 @contextmanager
@@ -29,7 +33,7 @@ def atomic_output(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
             stdout.flush()
         elif (descriptor := named_descriptor(path)) is not None:
             # Opening it by name would truncate a file that the shell opened with >>.
-            with open(descriptor, "wb", closefd=False) as stream:
+            with open_descriptor(descriptor, "wb") as stream:
                 yield stream
         elif _is_special(path):
             with open(path, "wb") as stream:
@@ -41,6 +45,40 @@ def atomic_output(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
         raise
     except OSError as error:
         raise _cannot_write(path, error.strerror or str(error)) from error
+
+
+@contextmanager
+def atomic_folder(path: str) -> Iterator[str]:
+    """A folder to fill, which becomes `path` when whole. It never replaces anyone's files."""
+    import shutil
+
+    target = os.path.realpath(path)
+    parent, name = os.path.split(target)
+    try:
+        exists = os.path.exists(target)
+        if exists and (not os.path.isdir(target) or os.listdir(target)):
+            raise OutputError(f"Cannot write parts to {path}: it must be a new or empty folder.")
+        # A mounted folder cannot be renamed over, and may be all that other machines share.
+        inside = exists and (os.path.ismount(target) or not os.access(parent, os.W_OK))
+        staging = _temporary(target if inside else parent, name)
+        os.mkdir(staging, 0o700 if exists else 0o777)
+    except OSError as error:
+        raise _cannot_write(path, error.strerror or str(error)) from error
+    try:
+        if exists:
+            copy_permissions(target, staging)
+        yield staging
+        try:
+            os.rename(staging, target)
+        except OSError:  # Windows, too, renames over no folder.
+            if not exists or set(os.listdir(target)) - {os.path.basename(staging)}:
+                raise
+            for entry in sorted(os.listdir(staging)):
+                shutil.move(os.path.join(staging, entry), target)
+        _sync_folder(target)
+        _sync_folder(parent)
+    finally:
+        shutil.rmtree(staging, ignore_errors=True)
 
 
 def same_destination(first: str, second: str) -> bool:
@@ -64,18 +102,6 @@ def check_output(path: str | os.PathLike[str] | None, inputs: Iterable[str] = ()
             raise _cannot_write(path, f"it is also the input {shown}. Choose another output")
 
 
-def named_descriptor(path: str) -> int | None:
-    """The open descriptor that a path such as /dev/stdout or /dev/fd/63 stands for."""
-    for _ in range(_MAX_LINKS):
-        path = os.path.abspath(path)
-        if match := _DESCRIPTOR_PATH.fullmatch(path):
-            return int(match[1])
-        if not os.path.islink(path):
-            break
-        path = os.path.join(os.path.realpath(os.path.dirname(path)), os.readlink(path))
-    return None
-
-
 def _stdout() -> BinaryIO:
     if sys.stdout is None:
         raise OSError("it is closed")
@@ -86,38 +112,84 @@ def _stdout() -> BinaryIO:
 @contextmanager
 def _replacing(target: str) -> Iterator[BinaryIO]:
     folder, name = os.path.split(target)
-    # The leading dot hides it from globs and from readers of Parquet folders.
-    temporary = os.path.join(folder, f".{name[:40]}.{os.urandom(6).hex()}.tmp")
-    old = _status(target)
+    temporary = _temporary(folder, name)
+    exists = os.path.exists(target)
     # A private file's new contents must not be readable while they are written.
-    mode = 0o666 if old is None else 0o600
+    mode = 0o600 if exists else 0o666
+    only_copy = False
     try:
         with open(temporary, "xb", opener=lambda at, flags: os.open(at, flags, mode)) as stream:
             yield stream
             stream.flush()
-            if old is not None:
-                _copy_permissions(old, stream.fileno())
-            os.fsync(stream.fileno())
-        os.replace(temporary, target)
-    except BaseException:
+            if exists:
+                with suppress(FileNotFoundError):
+                    copy_permissions(target, temporary, stream.fileno())
+            _sync(stream.fileno())
+        try:
+            os.replace(temporary, target)
+        except OSError as error:
+            if not exists or error.errno not in _CANNOT_RENAME:
+                raise
+            only_copy = True
+            _copy_over(temporary, target)
+            only_copy = False
+        _sync_folder(folder)
+    finally:
+        if not only_copy:
+            with suppress(OSError):
+                os.unlink(temporary)
+
+
+def _copy_over(whole: str, target: str) -> None:
+    """In place. What goes past the old end is written first, so a full disk spoils nothing."""
+    import shutil
+
+    try:
+        old_size = os.path.getsize(target)
+        with open(whole, "rb") as source:
+            source.seek(old_size)
+            try:
+                with open(target, "ab") as sink:
+                    shutil.copyfileobj(source, sink)
+            except BaseException:
+                os.truncate(target, old_size)
+                raise
+        with open(whole, "rb") as source, open(target, "r+b") as sink:
+            shutil.copyfileobj(source, sink)
+            sink.truncate()
+            _sync(sink.fileno())
+    except OSError as error:
+        raise OSError(f"{error.strerror}. The whole result is kept in {whole}") from error
+
+
+def _temporary(folder: str, name: str) -> str:
+    # The leading dot hides it from globs and from readers of Parquet folders.
+    return os.path.join(folder, f".{name[:_NAME_KEPT]}.{os.urandom(6).hex()}.tmp")
+
+
+def _sync(descriptor: int) -> None:
+    os.fsync(descriptor)
+    if sys.platform == "darwin":  # Its fsync stops at the drive's cache.
+        import fcntl
+
         with suppress(OSError):
-            os.unlink(temporary)
-        raise
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
 
 
-def _copy_permissions(old: os.stat_result, descriptor: int) -> None:
-    # Only root may give a file away, and some file systems have neither owners nor modes.
+def _sync_folder(folder: str) -> None:
+    """A rename outlasts a power cut only after this. Windows and some file systems refuse it."""
     with suppress(OSError):
-        os.fchown(descriptor, -1, old.st_gid)
-        os.fchown(descriptor, old.st_uid, -1)
-    with suppress(OSError):
-        os.fchmod(descriptor, stat.S_IMODE(old.st_mode))
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            _sync(descriptor)
+        finally:
+            os.close(descriptor)
 
 
 def _check_writable(path: str) -> None:
     if not path:
         raise OutputError("The output path is empty. Give a file name, or - for stdout.")
-    if os.path.isdir(path) or path.endswith(os.sep):
+    if os.path.isdir(path) or path.endswith((os.sep, "/")):
         raise _cannot_write(path, "it is a folder. Give a file name")
     try:
         os.stat(path)
@@ -134,7 +206,7 @@ def _check_writable(path: str) -> None:
     if not os.path.isdir(folder):
         raise _cannot_write(path, f"the folder {folder} does not exist")
     # Only an attempt tells: access() says yes to root even in /proc.
-    probe = os.path.join(folder, f".{os.urandom(6).hex()}.tmp")
+    probe = _temporary(folder, "")
     try:
         open(probe, "xb").close()
     except OSError as error:

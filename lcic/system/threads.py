@@ -1,15 +1,18 @@
 """The one bound on threads, and a map that obeys it."""
 
 import functools
-import os
-import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
 from itertools import chain, islice
-from typing import Any, TypeVar
+from typing import TypeVar
+
+from lcic.system.blas import serial_blas
+from lcic.system.resources import usable_cpus
+
+__all__ = ["job_count", "limit_jobs", "map_ahead", "serial_blas", "thread_map", "usable_cpus"]
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -20,17 +23,12 @@ _SMALL_WORK = 20_000
 _MOST_THREADS_AHEAD = 12
 
 _jobs: ContextVar[int | None] = ContextVar("jobs", default=None)
-
-
-def usable_cpus() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+_default_jobs = functools.cache(usable_cpus)  # It reads files.
 
 
 def job_count() -> int:
     """How many threads the caller may keep busy."""
-    return _jobs.get() or usable_cpus()
+    return _jobs.get() or _default_jobs()
 
 
 @contextmanager
@@ -40,48 +38,6 @@ def limit_jobs(jobs: int | None) -> Iterator[None]:
         yield
     finally:
         _jobs.reset(token)
-
-
-class _SerialBlas:
-    """Holds BLAS to one thread while any caller is inside.
-
-    A threaded BLAS sums in an order that depends on its thread count, which would make the
-    model depend on --jobs. lcic threads over fixed blocks of rows and over axes instead.
-    """
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._callers = 0
-        self._limit: Any = None
-
-    def hold_from_start(self) -> None:
-        """For a whole process. Before BLAS loads, this spares the search for it afterwards."""
-        for name in ("OPENBLAS", "MKL", "BLIS"):
-            os.environ[f"{name}_NUM_THREADS"] = "1"
-        os.environ["VECLIB_MAXIMUM_THREADS"] = "1"
-        if "numpy" not in sys.modules:
-            self._callers += 1
-
-    @functools.cached_property
-    def _libraries(self) -> Any:
-        from threadpoolctl import ThreadpoolController
-
-        return ThreadpoolController()
-
-    def __enter__(self) -> None:
-        with self._lock:
-            if not self._callers:
-                self._limit = self._libraries.limit(limits=1, user_api="blas")
-            self._callers += 1
-
-    def __exit__(self, *_: object) -> None:
-        with self._lock:
-            self._callers -= 1
-            if not self._callers:
-                self._limit.restore_original_limits()
-
-
-serial_blas = _SerialBlas()
 
 
 def thread_map(
@@ -101,7 +57,7 @@ def thread_map(
     failures: dict[int, BaseException] = {}
 
     def drain() -> None:
-        with limit_jobs(1):
+        with limit_jobs(1), serial_blas if serial_blas.held else nullcontext():
             while not failures and (index := next(waiting, None)) is not None:
                 try:
                     results[index] = function(tasks[index])

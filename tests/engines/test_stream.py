@@ -3,7 +3,6 @@ import pytest
 from helpers import SYNTHETIC, groups, run
 
 import lcic
-from lcic.engines.memory import default_memory_limit
 
 FRESH = groups(20_000, seed=1)[0]
 
@@ -41,17 +40,6 @@ def test_dropped_rows_are_counted_once_over_all_passes(tmp_path):
     text = SYNTHETIC.read_text() + "1001,,1,1\n"
     warnings = run("fit", "-", "-o", tmp_path / "m.npz", "--engine", "stream", stdin=text).stderr
     assert warnings.count("dropped 1 of 1001 rows") == 1
-
-
-@pytest.mark.parametrize(
-    ("group", "file"),
-    [("0::/jobs/lcic", "jobs/memory.max"), ("5:memory:/box", "memory/memory.limit_in_bytes")],
-)
-def test_the_default_limit_respects_a_container(group, file, tmp_path):
-    for path, text in (("proc/self/cgroup", group), (f"sys/fs/cgroup/{file}", "4000000\n")):
-        (tmp_path / path).parent.mkdir(parents=True)
-        (tmp_path / path).write_text(text)
-    assert default_memory_limit(tmp_path) == 2_000_000
 
 
 def test_auto_knows_that_one_column_peaks_at_over_four_times_its_size(tmp_path):

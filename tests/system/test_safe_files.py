@@ -1,13 +1,15 @@
 import errno
 import os
+import shutil
 import stat
+import struct
 import subprocess
 import sys
 
 import pytest
 
 from lcic.errors import OutputError
-from lcic.system.safe_files import atomic_output, check_output
+from lcic.system.safe_files import atomic_folder, atomic_output, check_output
 
 
 @pytest.fixture
@@ -103,3 +105,67 @@ def test_unwritable_outputs_are_refused_without_a_trace(old, tmp_path):
             check_output(path)
     check_output(tmp_path / "new", [str(old)])
     assert list(tmp_path.iterdir()) == [old]
+
+
+def test_the_folder_is_synced_after_the_rename(old, monkeypatch):
+    synced = []
+    monkeypatch.setattr(
+        os, "fsync", lambda at: synced.append((os.fstat(at).st_ino, old.read_bytes()))
+    )
+    put(old)
+    assert synced == [(old.stat().st_ino, b"old"), (old.parent.stat().st_ino, b"new")]
+
+
+def test_a_replaced_file_keeps_its_attributes(old):
+    entries = [(1, 6, -1), (2, 4, 12345), (4, 0, -1), (16, 4, -1), (32, 0, -1)]
+    access = struct.pack("<I", 2) + b"".join(struct.pack("<HHi", *each) for each in entries)
+    attributes = {"user.origin": b"nightly", "system.posix_acl_access": access}
+    try:
+        for name, value in attributes.items():
+            os.setxattr(old, name, value)
+    except (AttributeError, OSError):
+        pytest.skip("this file system has no attributes")
+    put(old)
+    assert {name: os.getxattr(old, name) for name in attributes} == attributes
+
+
+@pytest.fixture
+def mounted(monkeypatch):
+    """What a bind mount answers to a rename over it."""
+
+    def refuse(*_):
+        raise OSError(errno.EBUSY, "Device or resource busy")
+
+    monkeypatch.setattr(os, "replace", refuse)
+    monkeypatch.setattr(os, "rename", refuse)
+
+
+@pytest.mark.parametrize("content", [b"", b"n", b"longer than before"])
+def test_a_mounted_file_is_overwritten_once_the_result_is_whole(old, mounted, content):
+    put(old, content)
+    assert (old.read_bytes(), list(old.parent.iterdir())) == (content, [old])
+
+
+def test_a_mounted_file_without_room_loses_neither_version(old, mounted, monkeypatch):
+    def fill_up(source, sink):
+        sink.write(source.read(2))
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(shutil, "copyfileobj", fill_up)
+    with pytest.raises(OutputError, match=r"No space.*kept in") as caught:
+        put(old, b"longer than before")
+    (kept,) = old.parent.glob(".old.*")
+    assert (old.read_bytes(), kept.read_bytes()) == (b"old", b"longer than before")
+    assert str(kept) in str(caught.value)
+
+
+@pytest.mark.parametrize("is_mounted", [False, True])
+def test_a_private_folder_stays_private(tmp_path, request, is_mounted):
+    (target := tmp_path / "parts").mkdir(0o700)
+    if is_mounted:
+        request.getfixturevalue("mounted")
+    with atomic_folder(str(target)) as staging:
+        open(f"{staging}/part", "x").close()
+        assert not os.listdir(target) and stat.S_IMODE(os.stat(staging).st_mode) == 0o700
+    assert (os.listdir(tmp_path), os.listdir(target)) == (["parts"], ["part"])
+    assert stat.S_IMODE(target.stat().st_mode) == 0o700

@@ -1,0 +1,36 @@
+"""Giving a new file or folder the owner, mode and attributes of the one that it replaces."""
+
+import os
+import stat
+from contextlib import suppress
+
+_ACCESS_LISTS = ("system.posix_acl_access", "system.posix_acl_default")
+# These vouch for the old contents.
+_NOT_COPIED = ("security.capability", "security.ima", "security.evm")
+
+
+def copy_permissions(old: str, new: str, descriptor: int | None = None) -> None:
+    """As far as allowed: only root may give a file away, and some systems have no owners.
+
+    A `descriptor` of `new` is safer than its name, which others might point elsewhere.
+    """
+    status = os.stat(old)
+    target = new if descriptor is None or os.chmod not in os.supports_fd else descriptor
+    with suppress(OSError, AttributeError):
+        os.chown(target, -1, status.st_gid)
+        os.chown(target, status.st_uid, -1)
+    with suppress(OSError, AttributeError):
+        _copy_attributes(old, target)
+    with suppress(OSError):
+        os.chmod(target, stat.S_IMODE(status.st_mode))
+
+
+def _copy_attributes(old: str, new: str | int) -> None:
+    for name in _ACCESS_LISTS:  # One inherited from the folder would let more people in.
+        with suppress(OSError):
+            os.removexattr(new, name)
+    # The access lists last, since they may take away the right to write the others.
+    for name in sorted(os.listxattr(old), key=_ACCESS_LISTS.__contains__):
+        if name not in _NOT_COPIED:
+            with suppress(OSError):
+                os.setxattr(new, name, os.getxattr(old, name))
