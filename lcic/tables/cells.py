@@ -6,6 +6,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from enum import Enum
+from itertools import takewhile
 
 MISSING = frozenset(
     {"", "?", "-", "--", "---", ".", "..", "–", "—", "−", "\\N", "<NA>", "NaT", "missing"}
@@ -16,6 +17,7 @@ MISSING = frozenset(
     | {"#NV", "#WERT!", "1.#IND", "-1.#IND", "1.#QNAN", "-1.#QNAN"}
 )
 BOOLEANS = {"true": 1.0, "yes": 1.0, "t": 1.0, "false": 0.0, "no": 0.0, "f": 0.0}
+_TOTALS = {"total", "totals", "grand total", "sum", "summe", "gesamt", "totale", "合計", "合计"}
 OTHER_MARK = {".": ",", ",": "."}
 
 _UNITS = (
@@ -41,17 +43,25 @@ _LOOK_ALIKES = str.maketrans({"−": "-", "–": "-", "’": "'", "\u200b": "", 
 _DATE = r"\d{1,4}[-/. ](?:\d{1,2}|[A-Za-z]{3,9})[-/. ]\d{2,4}|\d{4}-\d\d$|\d{1,2}:\d\d"
 # In fewer rows, 1, 2, 3 may well be measurements.
 _FEWEST_COUNTED_ROWS = 5
+# Ages or days may run on by one for a while, and years for longer.
+_FEWEST_SERIAL_ROWS = 50
+YEARS = frozenset(range(1800, 2201))
+_KEY_WORDS = {"id", "idx", "index", "key", "no", "nr", "number", "row", "rowid", "rownames", "#"}
 
 
 class Kind(Enum):
     NUMBER = "numeric"
     COUNTER = "counter"  # Numbers that count the first rows; an index if they count them all.
+    KEY = "key"  # Numbers that look like identifiers, but may be data.
     INDEX = "row index"
     TEXT = "text"
     DATE = "date"
     BOOLEAN = "boolean"
     NESTED = "nested"
     EMPTY = "empty"
+
+
+NUMERIC_KINDS = (Kind.NUMBER, Kind.COUNTER, Kind.KEY)
 
 
 def missing_words(extra: Iterable[str]) -> frozenset[str]:
@@ -67,6 +77,8 @@ def parse_number(cell: str, mark: str) -> float | None:
             pass
     if cell.isalpha():
         return None
+    if "(" in cell and re.fullmatch(r"\s*[-+]?nan\(\w*\)\s*", cell, re.IGNORECASE):
+        return math.nan  # C prints a NaN's payload so: nan(1), -nan(ind)
     return _parse_formatted(cell, mark)
 
 
@@ -104,11 +116,31 @@ def kind_of(counts: Mapping[str, int]) -> Kind:
     return Kind.DATE if all(re.match(_DATE, word) for word in words) else Kind.TEXT
 
 
-def starts_counting(values: Sequence[float | None]) -> bool:
-    """Whether these first values of a column are 0, 1, 2... or 1, 2, 3..."""
-    if len(values) < _FEWEST_COUNTED_ROWS or values[0] not in (0, 1):
-        return False
-    return all(value == count for count, value in enumerate(values, int(values[0] == 1)))
+def kind_of_numbers(name: str, values: Sequence[float | None]) -> Kind:
+    """Whether a numeric column that starts with `values` only numbers its rows, or may."""
+    whole = [int(value) for value in takewhile(_is_whole, values) if value is not None]
+    if len(values) < _FEWEST_COUNTED_ROWS or len(set(whole)) < len(values):
+        return Kind.NUMBER
+    runs_on = whole == list(range(whole[0], whole[0] + len(whole)))
+    if runs_on and (whole[0] in (0, 1) or is_key_name(name)):
+        return Kind.COUNTER
+    is_serial = max(whole) - min(whole) + 1 == len(whole) >= _FEWEST_SERIAL_ROWS
+    return Kind.KEY if is_key_name(name) or (is_serial and whole[0] not in YEARS) else Kind.NUMBER
+
+
+def _is_whole(value: float | None) -> bool:
+    return value is not None and value.is_integer()
+
+
+def is_key_name(name: str) -> bool:
+    """As in id, PassengerId, order_no and ID_client."""
+    words = [word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|#", name)]
+    return bool(words) and (words[-1] in _KEY_WORDS or words[0] == "id")
+
+
+def is_totals(cells: Sequence[str]) -> bool:
+    first = next((cell for cell in cells if cell.strip()), "")
+    return first.strip(' ":').lower() in _TOTALS
 
 
 def is_index_name(name: str) -> bool:

@@ -24,6 +24,7 @@ class Selection(NamedTuple):
     numeric: tuple[int, ...]
     carried: tuple[int, ...] = ()
     as_text: frozenset[int] = frozenset()  # Carried columns whose type varies between files
+    retimed: tuple[tuple[int, pa.DataType], ...] = ()  # Columns, and the unit that all files take
 
 
 class Part(Protocol):
@@ -34,6 +35,9 @@ class Part(Protocol):
         """Whether it can be pickled and read by another process."""
 
     def chunks(self) -> Iterator[Chunk]: ...
+
+    def check_unchanged(self) -> None:
+        """Of a portable part, where it was made: a copy elsewhere knows less of its file."""
 
 
 class TableFile(Protocol):

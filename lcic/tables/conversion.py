@@ -77,10 +77,15 @@ def text_bytes(array: pa.Array) -> bytes:
 
 
 def decoded(array: pa.Array) -> pa.Array:
-    """The array without dictionary encoding or half floats, which few kernels accept."""
+    """The array without dictionary encoding, views or half floats, which few kernels accept."""
+    array = without_views(array)
     if pa.types.is_dictionary(array.type):
         array = array.dictionary_decode()
     return from_numpy(to_floats(array)) if pa.types.is_float16(array.type) else array
+
+
+def is_period(type_: pa.DataType) -> bool:
+    return getattr(type_, "extension_name", None) == "pandas.period"
 
 
 def without_views(array: pa.Array) -> pa.Array:
@@ -94,14 +99,49 @@ def without_views(array: pa.Array) -> pa.Array:
 
 
 def to_text(array: pa.Array) -> pa.Array:
-    """Any array as strings. Nested values are spelled as JSON, and raw bytes in hexadecimal."""
+    """Any array as strings. No cell's spelling depends on another's.
+
+    Nested values are spelled as JSON, and bytes that are not text in hexadecimal.
+    """
     array = decoded(array)
-    if array.type == pa.string():
+    type_ = array.type
+    if type_ == pa.string():
         return array
+    if is_period(type_):
+        return _spelled_periods(array)
+    if isinstance(type_, pa.BaseExtensionType):
+        if type_.extension_name not in ("arrow.uuid", "arrow.bool8"):
+            return to_text(array.storage)
+        if type_.extension_name == "arrow.bool8":
+            return to_text(array.storage.cast(pa.bool_()))
+        from uuid import UUID
+
+        return from_texts([cell and str(UUID(bytes=cell)) for cell in array.storage.to_pylist()])
+    if type_ in (pa.binary(), pa.large_binary()) or pa.types.is_fixed_size_binary(type_):
+        return from_texts(
+            [None if cell is None else _text_or_hex(cell) for cell in array.to_pylist()]
+        )
     try:
         return array.cast(pa.string())
     except pa.ArrowException:
         return from_texts([None if cell is None else _spelled(cell) for cell in array.to_pylist()])
+
+
+def _text_or_hex(cell: bytes) -> str:
+    """Older writers of Parquet store text as plain bytes."""
+    text = cell.decode(errors="surrogateescape")
+    return text if "".join(text.split()).isprintable() else cell.hex()
+
+
+def _spelled_periods(array: pa.Array) -> pa.Array:
+    import json
+
+    import pandas as pd
+
+    step = json.loads(array.type.__arrow_ext_serialize__())["freq"]
+    ordinals = array.storage.to_pylist()
+    spelled = {at: str(pd.Period(ordinal=at, freq=step)) for at in set(ordinals) - {None}}
+    return from_texts([spelled.get(at) for at in ordinals])
 
 
 def to_json(value: object) -> str:

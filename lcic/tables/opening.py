@@ -1,12 +1,16 @@
 """From paths, arrays and frames to a table."""
 
 import os
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from typing import Any
 
-from lcic.errors import DataError, OptionError
+import pyarrow as pa
+
+from lcic.errors import DataError, OptionError, warn
 from lcic.tables.chunks import TableFile
+from lcic.tables.conversion import from_texts
 from lcic.tables.formats import PARQUET_MAGIC
 from lcic.tables.options import ReadOptions
 from lcic.tables.sources.folders import expand_folder
@@ -51,21 +55,46 @@ def open_table(
     """
     if not paths or list(paths).count("-") > 1:
         raise OptionError("Give at least one table, and - (stdin) at most once.")
-    files = []
+    files: list[tuple[str, dict[str, pa.Scalar]]] = []
     for path in map(os.fspath, paths):
         if not (found := expand_folder(path)):
             raise DataError(f"{path} is a folder with no Parquet files. Name text files singly.")
-        files += found
+        keys = {key: _key_column([each.keys[key] for each in found]) for key in found[0].keys}
+        for at, each in enumerate(found):
+            files.append((each.path, {key: column[at] for key, column in keys.items()}))
+    named = [path for path, _ in files if path != "-"]
     with ExitStack() as resources:
         members = [
-            open_member(Source(path, resources), options, resources, rereadable) for path in files
+            open_member(Source(path, resources), options, resources, rereadable, constants)
+            for path, constants in files
         ]
-        named = [path for path in files if path != "-"]
+        _warn_of_repeats(named)
         return Table(members, named, resources.pop_all(), options)
 
 
+def _key_column(values: list[str | None]) -> pa.Array:
+    """One partition key, for each file: whole numbers if that changes no spelling, else text."""
+    if all(value is None or re.fullmatch(r"0|-?[1-9][0-9]{0,17}", value) for value in values):
+        return from_texts(values).cast(pa.int64())
+    return from_texts(values)
+
+
+def _warn_of_repeats(paths: Sequence[str]) -> None:
+    seen: dict[tuple[int, int], str] = {}
+    for path in paths:
+        status = os.stat(path)
+        if status.st_ino and (identity := (status.st_dev, status.st_ino)) in seen:
+            warn(f"{path} is the same file as {seen[identity]}, so its rows count twice.")
+            return
+        seen[status.st_dev, status.st_ino] = path
+
+
 def open_member(
-    source: Source, options: ReadOptions, resources: ExitStack, rereadable: bool
+    source: Source,
+    options: ReadOptions,
+    resources: ExitStack,
+    rereadable: bool,
+    constants: Mapping[str, pa.Scalar] | None = None,
 ) -> TableFile:
     start = source.start(SNIFFED_BYTES)
     # A header may start with PAR1 too, but holds no control characters.
@@ -74,7 +103,7 @@ def open_member(
 
         if not source.seekable:
             source.spool(resources, decompress=True)
-        return ParquetFile(source, options)
+        return ParquetFile(source, options, constants or {})
     refuse_foreign_bytes(source.name, start)
     if rereadable and source.size is None:
         source.spool(resources)

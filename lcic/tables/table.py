@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Self
 
@@ -12,10 +12,11 @@ import pyarrow as pa
 from lcic.arrays import Floats
 from lcic.errors import DataError, warn
 from lcic.limits import MAX_COLUMNS
-from lcic.names import NameIndex, listed, positional_name
-from lcic.tables.cells import Kind, missing_words
+from lcic.names import NameIndex, listed, positional_name, shown
+from lcic.tables.cells import NUMERIC_KINDS, Kind, is_key_name, missing_words
 from lcic.tables.chunks import Chunk, Part, Selection, TableFile
 from lcic.tables.options import ReadOptions
+from lcic.tables.typed_columns import TIME_UNITS, finest_time_type
 
 if TYPE_CHECKING:
     from lcic.tables.memory.reader import MemoryFile
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
 # As on the command line, "a,b,4-6"; or a list of names.
 ColumnSpec = str | Sequence[str]
 
-_NUMERIC = (Kind.NUMBER, Kind.COUNTER)
+_FOR_BEST = (Kind.TEXT, Kind.DATE, Kind.BOOLEAN)
 
 
 class Table:
@@ -117,15 +118,17 @@ class Table:
         """What each column holds. One that counts the rows is an index, unless it stands alone."""
         kinds = self._sampled_kinds(columns)
         for column, kind in kinds.items():
-            if kind is Kind.COUNTER:
-                is_index = len(self.names) > 1 and self._counts_rows(column)
+            if kind in NUMERIC_KINDS:
+                is_index = (
+                    kind is Kind.COUNTER and len(self.names) > 1 and self._counts_rows(column)
+                )
                 kinds[column] = Kind.INDEX if is_index else Kind.NUMBER
         return kinds
 
     def carried_type(self, column: int) -> pa.DataType:
         """The type of the column when it is carried: text, if the files disagree."""
         types = {each.carried_type(*self._locate(each, [column])) for each in self._members}
-        return types.pop() if len(types) == 1 else pa.string()
+        return types.pop() if len(types) == 1 else finest_time_type(types) or pa.string()
 
     def decimal_mark(self, column: int) -> str:
         """How the first file writes the column's fractions: "." or ","."""
@@ -153,16 +156,40 @@ class Table:
     def _selections(
         self, numeric: Sequence[int], carried: Sequence[int]
     ) -> list[tuple[TableFile, Selection]]:
-        located = [(member, self._locate(member, carried)) for member in self._members]
-        varies = [
-            len({member.carried_type(columns[index]) for member, columns in located}) > 1
-            for index in range(len(carried))
+        wanted = [*numeric, *carried]
+        located = [(member, self._locate(member, wanted)) for member in self._members]
+        as_text: list[int] = []
+        retimed: dict[int, pa.DataType] = {}
+        for index, column in enumerate(wanted):
+            is_carried = index >= len(numeric)
+            if len(located) == 1 and is_carried:
+                break
+            types = {member.carried_type(columns[index]) for member, columns in located}
+            if len(types) > 1 and (finest := finest_time_type(types)) is not None:
+                retimed[index] = finest
+            elif len(types) > 1 and is_carried:
+                as_text.append(index)
+            if not is_carried and column not in carried:
+                self._warn_of_ticks(column, [retimed[index]] if index in retimed else types)
+        return [
+            (
+                member,
+                Selection(
+                    columns[: len(numeric)],
+                    columns[len(numeric) :],
+                    frozenset(columns[index] for index in as_text),
+                    tuple((columns[index], type_) for index, type_ in retimed.items()),
+                ),
+            )
+            for member, columns in located
         ]
-        selections = []
-        for member, columns in located:
-            as_text = frozenset(at for at, text in zip(columns, varies, strict=True) if text)
-            selections.append((member, Selection(self._locate(member, numeric), columns, as_text)))
-        return selections
+
+    def _warn_of_ticks(self, column: int, types: Iterable[pa.DataType]) -> None:
+        for type_ in filter(pa.types.is_duration, types):
+            self._warn_once(
+                f"{shown(self.names[column])} is a duration, and is read as a count of "
+                f"{TIME_UNITS[type_.unit]}. A plain model does not convert units: --best does."
+            )
 
     def _locate(self, member: TableFile, columns: Sequence[int]) -> tuple[int, ...]:
         """Where the table's `columns` stand in one of its files."""
@@ -185,24 +212,39 @@ class Table:
         counters = [column for column in columns if kinds[column] is Kind.COUNTER]
         indexes = [column for column in counters if self._counts_rows(column)]
         # With nothing else to fit, as in `seq 100`, the count is the data.
-        if sum(kind in _NUMERIC for kind in kinds.values()) > len(indexes):
+        if sum(kind in NUMERIC_KINDS for kind in kinds.values()) > len(indexes):
             kinds |= dict.fromkeys(indexes, Kind.INDEX)
         left_out = "; ".join(
             f"{listed(names)} ({kind.value})"
             for kind in Kind
-            if kind not in _NUMERIC
+            if kind not in NUMERIC_KINDS
             and (names := [self.names[column] for column in columns if kinds[column] is kind])
         )
-        numeric = [column for column in columns if kinds[column] in _NUMERIC]
+        numeric = [column for column in columns if kinds[column] in NUMERIC_KINDS]
         if not numeric and not len(next(self.chunks(())).values):
             raise DataError(f"{self._first.name} has a header but no rows.")
         if not numeric:
             raise DataError(
                 f"{self._first.name} has no numeric column: {left_out}.\n"
-                "If it should have, check --delimiter, --skip-rows and --na-values."
+                "--best fits text, dates and booleans. If some are numbers, check --delimiter, "
+                "--skip-rows and --na-values."
             )
         if left_out:
-            self._warn_once(f"Columns left out: {left_out}. Use --columns to choose.")
+            suits_best = any(kind in _FOR_BEST for kind in kinds.values())
+            advice = (
+                "--best fits text, dates and booleans too."
+                if suits_best
+                else "Use --columns to choose."
+            )
+            self._warn_once(f"Columns left out: {left_out}. {advice}")
+        keys = [
+            self.names[column]
+            for column in numeric
+            if kinds[column] is Kind.KEY
+            or (kinds[column] is Kind.COUNTER and is_key_name(self.names[column]))
+        ]
+        if keys and len(numeric) > len(keys):
+            self._warn_once(f"Fitted, but may only identify rows: {listed(keys)}. See --exclude.")
         return numeric
 
     def _sampled_kinds(self, columns: Sequence[int]) -> dict[int, Kind]:
@@ -218,19 +260,22 @@ class Table:
                 and at < len(member.names)
             }
             for column, kind in zip(doubtful, member.kinds([*doubtful.values()]), strict=True):
-                if kind in _NUMERIC or kinds[column] is Kind.EMPTY:
+                if kind in NUMERIC_KINDS or kinds[column] is Kind.EMPTY:
                     kinds[column] = kind
         return kinds
 
     def _counts_rows(self, column: int) -> bool:
         """Whether the column counts all rows, afresh in each file or onwards."""
         following = 0.0
+        starts_anywhere = is_key_name(self.names[column])
         for member, selection in self._selections([column], ()):
-            starts = {0.0, 1.0, following}
+            starts = None if starts_anywhere else {0.0, 1.0, following}
             for chunk in member.chunks(selection):
                 values = chunk.values[:, 0]
                 if len(values):
-                    if values[0] not in starts or np.any(values[1:] != values[:-1] + 1):
+                    if (starts and values[0] not in starts) or np.any(
+                        values[1:] != values[:-1] + 1
+                    ):
                         return False
                     following = values[-1] + 1
                     starts = {following}

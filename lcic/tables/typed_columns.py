@@ -1,8 +1,7 @@
 """Columns that have Arrow types, from Parquet or from memory: their kinds, and their numbers."""
 
-import json
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -14,13 +13,20 @@ from lcic.names import shown
 from lcic.tables.cells import (
     Kind,
     is_index_name,
+    kind_of_numbers,
     missing_codes,
     missing_words,
     parse_number,
-    starts_counting,
 )
 from lcic.tables.chunks import Chunk, Selection
-from lcic.tables.conversion import blank_out, copy_numbers, decoded, is_plain_number, to_text
+from lcic.tables.conversion import (
+    blank_out,
+    copy_numbers,
+    decoded,
+    is_period,
+    is_plain_number,
+    to_text,
+)
 from lcic.tables.options import ReadOptions
 
 # A chunk of 4 MB spreads the cost of a call, and still leaves a streamed fit small.
@@ -28,6 +34,7 @@ _CHUNK_CELLS = 2**19
 _MOST_CHUNK_ROWS = 2**16
 # A column that counts this far is then checked in full.
 _ROWS_TRIED_AS_COUNTER = 100
+TIME_UNITS = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
 
 
 def chunk_rows(columns: int) -> int:
@@ -50,6 +57,10 @@ class TypedColumns:
         first_row: int,
     ) -> Chunk:
         rows = len(next(iter(arrays.values())))
+        arrays = {
+            **arrays,
+            **{at: self._retimed(arrays[at], unit) for at, unit in selection.retimed},
+        }
         values = np.empty((rows, len(selection.numeric)), order="F")
         for index, column in enumerate(selection.numeric):
             self._fill(values[:, index], arrays[column], names[column], first_row)
@@ -63,8 +74,20 @@ class TypedColumns:
     def place(self, first_row: int, row: int) -> str:
         return f"{self._name}, row {first_row + row + 1}"
 
+    def _retimed(self, array: pa.Array, type_: pa.DataType) -> pa.Array:
+        try:
+            return array.cast(type_)
+        except pa.ArrowInvalid as error:
+            raise DataError(
+                f"{self._name} does not fit the other files' unit of time: {error}"
+            ) from None
+
     def _fill(self, out: Floats, array: pa.Array, name: str, first_row: int) -> None:
         array = decoded(array)
+        if isinstance(array.type, pa.BaseExtensionType) and is_plain_number(array.storage.type):
+            array = array.storage
+        if pa.types.is_duration(array.type):
+            array = array.view(pa.int64())
         if pa.types.is_decimal(array.type):
             # Through text: Arrow's direct cast can miss the nearest double.
             array = array.cast(pa.string()).cast(pa.float64())
@@ -96,7 +119,21 @@ def kinds_in_schema(schema: pa.Schema, columns: Sequence[int]) -> dict[int, Kind
     }
 
 
+def finest_time_type(types: Collection[pa.DataType]) -> pa.DataType | None:
+    """The type that holds all of these, if they differ only in their unit of time."""
+    families = {
+        (pa.types.is_duration(each), pa.types.is_time(each), getattr(each, "tz", None))
+        for each in types
+    }
+    if len(families) > 1 or not all(hasattr(each, "unit") for each in types):
+        return None
+    return max(types, key=lambda each: list(TIME_UNITS).index(each.unit))
+
+
 def kind_of_type(type_: pa.DataType) -> Kind:
+    if is_period(type_):
+        return Kind.DATE
+    type_ = getattr(type_, "storage_type", type_)
     if pa.types.is_dictionary(type_):
         type_ = type_.value_type
     if is_plain_number(type_) or pa.types.is_decimal(type_):
@@ -111,7 +148,7 @@ def kind_of_type(type_: pa.DataType) -> Kind:
 
 
 def settled_kinds(
-    kinds: Mapping[int, Kind], read: Callable[[Selection], Iterator[Chunk]]
+    kinds: Mapping[int, Kind], names: Sequence[str], read: Callable[[Selection], Iterator[Chunk]]
 ) -> list[Kind]:
     """The kinds, once the numeric columns have been read far enough to be empty or to count."""
     unseen = tuple(column for column, kind in kinds.items() if kind is Kind.NUMBER)
@@ -119,14 +156,16 @@ def settled_kinds(
     for number, chunk in enumerate(read(Selection(unseen)) if unseen else ()):
         for column, values in zip(unseen, chunk.values.T, strict=True):
             if kinds[column] is Kind.EMPTY and not np.isnan(values).all():
-                counts = number == 0 and starts_counting(values[:_ROWS_TRIED_AS_COUNTER].tolist())
-                kinds[column] = Kind.COUNTER if counts else Kind.NUMBER
+                first = values[:_ROWS_TRIED_AS_COUNTER].tolist() if number == 0 else []
+                kinds[column] = kind_of_numbers(names[column], first)
         if all(kinds[column] is not Kind.EMPTY for column in unseen):
             break
     return list(kinds.values())
 
 
 def pandas_index(schema: pa.Schema) -> list[object]:
+    import json
+
     try:
         return list(json.loads(schema.metadata[b"pandas"])["index_columns"])
     except (KeyError, TypeError, ValueError):

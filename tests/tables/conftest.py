@@ -4,6 +4,8 @@ import warnings
 from types import SimpleNamespace
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 from lcic.tables import ReadOptions, open_table
@@ -76,3 +78,12 @@ def pipe():
     yield pipe
     for end in ends:
         os.close(end)
+
+
+@pytest.fixture
+def parquet(tmp_path):
+    def parquet(columns, name="data.parquet", **options):
+        pq.write_table(pa.table(columns), tmp_path / name, **options)
+        return str(tmp_path / name)
+
+    return parquet

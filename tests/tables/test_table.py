@@ -1,11 +1,7 @@
 import pickle
-from datetime import date
-from decimal import Decimal
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
-import pyarrow.parquet as pq
 import pytest
 
 from lcic.errors import DataError, LcicWarning, OptionError
@@ -16,15 +12,6 @@ from lcic.tables import cell_texts, open_table
 @pytest.fixture
 def table_of(save):
     return lambda text: open_table([save(text)], rereadable=True)
-
-
-@pytest.fixture
-def parquet(tmp_path):
-    def parquet(columns, name="data.parquet", **options):
-        pq.write_table(pa.table(columns), tmp_path / name, **options)
-        return str(tmp_path / name)
-
-    return parquet
 
 
 def test_find(table_of):
@@ -102,36 +89,6 @@ def test_a_column_can_be_both_numeric_and_carried(table_of):
     assert [cells.to_pylist() for cells in chunk.carried] == [["007", "NA"], ["1.50", "2"]]
 
 
-def test_parquet_types(load, parquet):
-    path = parquet(
-        {
-            "nest": [{"p": 1, "q": [2]}, None],
-            "small": pa.array([None, -3], pa.int8()),
-            "nest.p": pa.array([2**63, 1], pa.uint64()),
-            "half": np.array([0.5, np.nan], np.float16),
-            "money": [Decimal("1234.57"), None],
-            "day": [date(2024, 1, 31), None],
-            "flag": [True, False],
-            "void": pa.array([None, None], pa.float64()),
-            "word": pa.array(["1.5", "x"]).dictionary_encode(),
-        }
-    )
-    result = load(path, keep="nest")
-    assert result.rows == [[None, 2**63, 0.5, 1234.57], [-3, 1, None, None]]
-    assert result.kept == [{"p": 1, "q": [2]}, None]
-    kinds = "'word' (text); 'day' (date); 'flag' (boolean); 'nest' (nested); 'void' (empty)"
-    assert kinds in result.warnings[0]
-    assert load(path, columns="flag").rows == [[1], [0]]
-    with pytest.raises(DataError, match="row 2, column 'word': 'x'"):
-        load(path, columns="word")
-
-
-@pytest.mark.parametrize("name", [None, "key"])
-def test_the_stored_index_of_pandas_is_no_feature(load, tmp_path, name):
-    pd.DataFrame({"a": [1.5, 2.5]}, pd.Index([9, 4], name=name)).to_parquet(tmp_path / "p")
-    assert load(str(tmp_path / "p")).names == ["a"]
-
-
 def test_parts_of_a_folder_travel_and_keep_their_order(parquet, save, tmp_path):
     values = np.arange(300_010) / 2
     parquet({"a": values[:300_000]}, "part-2.parquet", row_group_size=50_000)
@@ -149,3 +106,21 @@ def test_parts_of_a_folder_travel_and_keep_their_order(parquet, save, tmp_path):
 def test_cell_texts():
     assert cell_texts(pa.array([" a ", "NA", "", None, "none"])) == ["a", None, None, None, "none"]
     assert cell_texts(pa.array([1.0, np.nan, None])) == ["1", None, None]
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "fitted", "warned"),
+    [
+        ("PassengerId", range(892, 992), False, True),
+        ("order_no", range(900, 100, -8), True, True),
+        ("serial", range(892, 992), True, True),
+        ("year", range(1900, 2000), True, False),
+        ("paid", range(100, 900, 8), True, False),
+        ("shop_id", [3, 4] * 50, True, False),
+    ],
+)
+def test_identifiers_are_left_out_or_named(load, save, parquet, name, values, fitted, warned):
+    text = f"{name},x\n" + "".join(f"{value},0.5\n" for value in values)
+    for path in save(text), parquet({name: list(values), "x": [0.5] * 100}):
+        result = load(path)
+        assert (name in result.names, name in "".join(result.warnings)) == (fitted, warned)

@@ -47,10 +47,14 @@ class MemoryFile:
             return [Kind.NUMBER] * len(columns)
         kinds = {column: self._kind(column) for column in columns}
         # Columns without names are known by position, so none may silently go.
-        return settled_kinds(kinds, self.chunks) if self.has_header else list(kinds.values())
+        return (
+            settled_kinds(kinds, self.names, self.chunks)
+            if self.has_header
+            else list(kinds.values())
+        )
 
     def carried_type(self, column: int) -> pa.DataType:
-        return self._column(column).type
+        return pa.float64() if self._floats is not None else self._column(column).type
 
     def decimal_mark(self, column: int) -> str:
         return self._typed.mark
@@ -97,6 +101,9 @@ class _MemoryPart(NamedTuple):
 
     def chunks(self) -> Iterator[Chunk]:
         return self.file.chunks(self.selection)
+
+    def check_unchanged(self) -> None:
+        """It is never sent anywhere."""
 
 
 def _kind_of_texts(array: pa.Array) -> Kind:

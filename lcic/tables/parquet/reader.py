@@ -1,6 +1,6 @@
 """A Parquet file as a source of chunks."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import accumulate
 from typing import NamedTuple
@@ -13,6 +13,7 @@ from lcic.names import unique_names
 from lcic.tables.cells import Kind
 from lcic.tables.chunks import Chunk, Part, Selection
 from lcic.tables.options import ReadOptions
+from lcic.tables.parquet.extensions import as_declared, declared_type
 from lcic.tables.sources.source import Source
 from lcic.tables.typed_columns import TypedColumns, chunk_rows, kinds_in_schema, settled_kinds
 
@@ -35,13 +36,17 @@ class _Reader:
     def __init__(self, source: Source, options: ReadOptions) -> None:
         self.source = source
         self.typed = TypedColumns(source.name, options)
+        self.keys: dict[str, pa.Scalar] = {}  # The path's columns, which follow the stored ones
 
     @contextmanager
     def opened(self) -> Iterator[pyarrow.parquet.ParquetFile]:
         with self.source.reading(), self.source.random_access() as file:
             try:
                 parquet = pyarrow.parquet.ParquetFile(
-                    file, buffer_size=_COLUMN_BUFFER_BYTES, pre_buffer=False
+                    file,
+                    buffer_size=_COLUMN_BUFFER_BYTES,
+                    pre_buffer=False,
+                    page_checksum_verification=True,
                 )
             except UnicodeError as error:
                 raise OSError("a column's name is not UTF-8") from error
@@ -50,8 +55,19 @@ class _Reader:
     def chunks(self, runs: Sequence[_Run], selection: Selection) -> Iterator[Chunk]:
         with self.opened() as file:
             schema = file.schema_arrow
-            names = schema.names
-            wanted = sorted({*selection.numeric, *selection.carried}) or [0]
+            names = [*schema.names, *self.keys]
+            asked = {*selection.numeric, *selection.carried}
+            wanted = sorted(at for at in asked if at < len(schema)) or [0]
+            types = [declared_type(schema.field(at)) for at in wanted]
+            keys = {
+                at: key for at, key in enumerate(self.keys.values(), len(schema)) if at in asked
+            }
+
+            def chunk(columns: Sequence[pa.Array], row: int) -> Chunk:
+                arrays = dict(zip(wanted, map(as_declared, columns, types), strict=True))
+                arrays |= {at: pa.repeat(key, len(columns[0])) for at, key in keys.items()}
+                return self.typed.chunk(arrays, names, selection, row)
+
             # By position, since names can repeat or hold dots.
             starts = [0, *accumulate(_leaf_count(field.type) for field in schema)]
             leaves = [leaf for at in wanted for leaf in range(starts[at], starts[at + 1])]
@@ -59,12 +75,10 @@ class _Reader:
             for groups, first_row in runs:
                 row = first_row
                 for batch in file.reader.iter_batches(size, groups, leaves, use_threads=False):
-                    arrays = dict(zip(wanted, batch.columns, strict=True))
-                    yield self.typed.chunk(arrays, names, selection, row)
+                    yield chunk(batch.columns, row)
                     row += batch.num_rows
                 if row == first_row:
-                    arrays = {column: pa.nulls(0, schema.field(column).type) for column in wanted}
-                    yield self.typed.chunk(arrays, names, selection, row)
+                    yield chunk([pa.nulls(0, schema.field(at).type) for at in wanted], row)
 
 
 class _ParquetPart(NamedTuple):
@@ -79,24 +93,35 @@ class _ParquetPart(NamedTuple):
     def chunks(self) -> Iterator[Chunk]:
         return self.reader.chunks([self.run], self.selection)
 
+    def check_unchanged(self) -> None:
+        self.reader.source.check_unchanged()
+
 
 class ParquetFile:
-    def __init__(self, source: Source, options: ReadOptions) -> None:
+    def __init__(self, source: Source, options: ReadOptions, keys: Mapping[str, pa.Scalar]) -> None:
         self._reader = _Reader(source, options)
         with self._reader.opened() as file:
-            self._schema = file.schema_arrow
+            stored = file.schema_arrow
             metadata = file.metadata
             sizes = [metadata.row_group(group).num_rows for group in range(metadata.num_row_groups)]
+        if not stored.names:
+            raise DataError(f"{source.name} has no columns.")
+        self._reader.keys = {name: key for name, key in keys.items() if name not in stored.names}
+        fields = [field.with_type(declared_type(field)) for field in stored]
+        fields += [pa.field(name, key.type) for name, key in self._reader.keys.items()]
+        self._schema = pa.schema(fields, stored.metadata)
+        self._stored_width = len(stored)
         self._rows: int = sum(sizes)
         self._runs = _runs(sizes)
         self.name = source.name
         self.names = unique_names(self._schema.names)
         self.has_header = True
-        if not self.names:
-            raise DataError(f"{self.name} has no columns.")
 
     def kinds(self, columns: Sequence[int]) -> list[Kind]:
-        return settled_kinds(kinds_in_schema(self._schema, columns), self.chunks)
+        kinds = kinds_in_schema(self._schema, columns)
+        # Partition keys are labels, even if they are numbers, as pandas reads them.
+        kinds |= {column: Kind.TEXT for column in columns if column >= self._stored_width}
+        return settled_kinds(kinds, self.names, self.chunks)
 
     def decimal_mark(self, column: int) -> str:
         return self._reader.typed.mark

@@ -1,4 +1,4 @@
-"""Where the bytes come from: files, pipes, and their compressed forms."""
+"""The bytes of one input: a file or a pipe, compressed or not."""
 
 import io
 import os
@@ -10,7 +10,8 @@ from typing import Any, BinaryIO
 import pyarrow as pa
 
 from lcic.errors import DataError
-from lcic.system.safe_files import named_descriptor
+from lcic.system.descriptors import named_descriptor, open_descriptor, read_at
+from lcic.tables.sources.compression import SIGNATURE_BYTES, compression_of, decompressed
 
 # One read: few system calls, and still within the processor's cache.
 _PIECE_BYTES = 2**18
@@ -32,9 +33,14 @@ class Source:
         self._file: BinaryIO | None = None
         self._kept: list[bytes] | None = []
         self._compression: str | None = None
+        self._stamp: tuple[int, int] | None = None  # The inode and the time of the last change
         with self.reading():
             self._attach(path, resources)
-        self._compression = _compression(self.start(10))
+        self._compression = compression_of(self.start(SIGNATURE_BYTES))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Another machine may have its own copy of the file, so it compares only the size."""
+        return self.__dict__ | {"_stamp": None}
 
     @property
     def seekable(self) -> bool:
@@ -53,6 +59,21 @@ class Source:
         with self.reading():
             yield from self._decompressed(self._stored(consume))
 
+    def span(self, start: int, stop: int | None) -> Iterator[bytes]:
+        """Some of the bytes of a seekable source."""
+        with self.reading():
+            yield from self._of_file(start, stop)
+
+    def check_unchanged(self, descriptor: int | None = None) -> None:
+        """Rows of two versions of a file would make a model of neither."""
+        with self.reading():
+            status = os.stat(str(self.path) if descriptor is None else descriptor)
+        if status.st_size != self.size or self._stamp not in (None, _stamp_of(status)):
+            raise DataError(
+                f"{self.name} was changed or replaced while it was read. "
+                "Use a copy that holds still."
+            )
+
     def spool(self, resources: ExitStack, *, decompress: bool = False) -> None:
         """Copy the bytes to a file without a name, which not even a kill leaves behind."""
         import tempfile
@@ -67,13 +88,21 @@ class Source:
                 "Set TMPDIR to a folder with room."
             ) from error
         self._file, self.path, self.size = spool, None, spool.tell()
+        self._stamp = None
         if decompress:
             self._compression = None
 
     @contextmanager
     def random_access(self) -> Iterator[pa.NativeFile]:
         with pa.OSFile(os.fsencode(self.path)) if self.path else self._shared_file() as file:
-            yield file
+            shared = None if self._file is None or self.path else self._file.fileno()
+            self.check_unchanged(shared)
+            try:
+                yield file
+            except (OSError, pa.ArrowException):
+                self.check_unchanged(shared)
+                raise
+            self.check_unchanged(shared)
 
     def estimated_bytes(self) -> int:
         """The decompressed size, judged from the start. For a pipe, what has been seen of it."""
@@ -113,24 +142,32 @@ class Source:
         descriptor = 0 if path == "-" else named_descriptor(path)
         if descriptor is None and stat.S_ISREG((status := os.stat(path)).st_mode):
             self.path, self.size = os.path.realpath(path), status.st_size
+            self._stamp = _stamp_of(status)
             return
-        target = path if descriptor is None else descriptor
-        self._file = resources.enter_context(open(target, "rb", closefd=descriptor is None))  # noqa: SIM115
-        status = os.fstat(self._file.fileno())
+        if descriptor is None:
+            descriptor = resources.enter_context(open(path, "rb", buffering=0)).fileno()  # noqa: SIM115
+        self._file = resources.enter_context(open_descriptor(descriptor, "rb"))
+        status = os.fstat(descriptor)
         if stat.S_ISREG(status.st_mode) and self._file.tell() == 0:
-            self.size = status.st_size
+            self.size, self._stamp = status.st_size, _stamp_of(status)
 
     def _stored(self, consume: bool) -> Iterator[bytes]:
-        if self._file is None or self.path is not None:
-            with open(str(self.path), "rb", buffering=0) as file:
-                yield from iter(lambda: file.read(_PIECE_BYTES), b"")
-        elif self.size is not None:
-            offset = 0
-            while piece := os.pread(self._file.fileno(), _PIECE_BYTES, offset):
+        if self._file is not None and self.size is None:
+            return self._piped(self._file, consume)
+        return self._of_file(0, None)
+
+    def _of_file(self, offset: int, stop: int | None) -> Iterator[bytes]:
+        with ExitStack() as opened:
+            file = self._file or opened.enter_context(open(str(self.path), "rb", buffering=0))
+            while stop is None or offset < stop:
+                size = _PIECE_BYTES if stop is None else min(_PIECE_BYTES, stop - offset)
+                piece = read_at(file.fileno(), size, offset)
+                if self.size:  # The files of /proc have no size, and are always new.
+                    self.check_unchanged(file.fileno())
+                if not piece:
+                    break
                 offset += len(piece)
                 yield piece
-        else:
-            yield from self._piped(self._file, consume)
 
     def _piped(self, pipe: BinaryIO, consume: bool) -> Iterator[bytes]:
         kept = self._kept
@@ -148,28 +185,12 @@ class Source:
 
     def _decompressed(self, pieces: Iterator[bytes]) -> Iterator[bytes]:
         if self._compression is None:
-            yield from pieces
-        else:
-            with pa.CompressedInputStream(_PieceReader(pieces), self._compression) as stream:
-                yield from iter(lambda: stream.read(_PIECE_BYTES), b"")
+            return pieces
+        return decompressed(pieces, self._compression, _PIECE_BYTES, self.name)
 
     def _shared_file(self) -> pa.NativeFile:
         assert self._file is not None and self.size is not None
         return pa.PythonFile(_Cursor(self._file.fileno(), self.size), "r")
-
-
-class _PieceReader(io.RawIOBase):
-    def __init__(self, pieces: Iterator[bytes]) -> None:
-        self._pieces = pieces
-        self._rest = b""
-
-    def readable(self) -> bool:
-        return True
-
-    def read(self, size: int = -1) -> bytes:
-        piece = self._rest or next(self._pieces, b"")
-        self._rest = piece[size:]
-        return piece[:size]
 
 
 class _Cursor(io.RawIOBase):
@@ -188,15 +209,11 @@ class _Cursor(io.RawIOBase):
         return self._offset
 
     def readinto(self, buffer: Any) -> int:
-        count = os.preadv(self._descriptor, [buffer], self._offset)
-        self._offset += count
-        return count
+        data = read_at(self._descriptor, len(buffer), self._offset)
+        buffer[: len(data)] = data
+        self._offset += len(data)
+        return len(data)
 
 
-def _compression(start: bytes) -> str | None:
-    if start.startswith(b"\x1f\x8b"):
-        return "gzip"
-    if start.startswith(b"BZh") and start[4:] in (b"1AY&SY", b"\x17rE8P\x90"):
-        return "bz2"
-    # The second is a skippable frame, which pzstd writes first.
-    return "zstd" if start.startswith((b"\x28\xb5\x2f\xfd", b"\x50\x2a\x4d\x18")) else None
+def _stamp_of(status: os.stat_result) -> tuple[int, int]:
+    return status.st_ino, status.st_mtime_ns

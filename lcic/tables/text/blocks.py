@@ -13,6 +13,7 @@ from lcic.tables.options import SPACES
 from lcic.tables.text.records import PROSE, QUOTED_BODY
 
 _LF, _CR, _QUOTE = b'\n\r"'
+_COMMENT = rb"[\r\n][ \t]*+(?:#|```)"
 _SLICE = 2**17
 _NO_SPANS = np.empty(0, np.intp)
 
@@ -22,6 +23,7 @@ class Block(NamedTuple):
     first_line: int
     lines: int
     regular: bool  # It has no comment and no stray quote, so Arrow splits it rightly.
+    last: bool = False
 
 
 def skip_lines(pieces: Iterable[bytes], count: int) -> Iterator[bytes]:
@@ -63,6 +65,20 @@ def cut_blocks(
     if data := b"".join(pending):
         lines = count_lines(data) + (data[-1] not in b"\r\n")
         yield Block(data, line, lines, _quoted_spans(data, delimiter)[2] and _is_closed(data))
+
+
+def marking_last(blocks: Iterator[Block]) -> Iterator[Block]:
+    """The same blocks, of which the last that holds more than blank lines knows that it does."""
+    held = next(blocks, None)
+    while held is not None:
+        try:
+            following = next(blocks, None)
+        except DataError:
+            yield held  # It may hold an earlier fault.
+            raise
+        is_last = following is None or not re.search(rb"[^\s,;|]", following.data)
+        yield held._replace(last=True) if is_last else held
+        held = following
 
 
 def count_lines(data: bytes) -> int:
@@ -113,7 +129,7 @@ def _whole_records(pieces: list[bytes], delimiter: str) -> tuple[bytes, bytes, b
 
 def _quoted_spans(data: bytes, delimiter: str) -> tuple[Integers, Integers, bool]:
     """Where quotes open, where they close (the end, if never), and whether all is regular."""
-    commented = b"#" in data and (data.startswith(b"#") or b"\n#" in data or b"\r#" in data)
+    commented = (b"#" in data or b"`" in data) and bool(re.search(_COMMENT, b"\n" + data))
     if _QUOTE not in data:
         return _NO_SPANS, _NO_SPANS, not commented
     if not commented:

@@ -10,15 +10,14 @@ import pyarrow as pa
 from lcic.arrays import Floats
 from lcic.errors import DataError
 from lcic.names import shown
-from lcic.tables.cells import BOOLEANS, OTHER_MARK, Kind, is_number, parse_number
+from lcic.tables.cells import BOOLEANS, OTHER_MARK, Kind, is_number, is_totals, parse_number
 from lcic.tables.chunks import Selection
 from lcic.tables.conversion import from_texts
+from lcic.tables.options import SPACES
 from lcic.tables.text.blocks import Block
 from lcic.tables.text.encoding import decode
 from lcic.tables.text.layout import Layout
 from lcic.tables.text.records import QuoteError, Record, split_records
-
-_TOTALS = {"total", "totals", "grand total", "sum", "summe", "gesamt", "totale", "合計", "合计"}
 
 
 def data_rows(
@@ -27,12 +26,16 @@ def data_rows(
     """The block's records, less blank rows, comments and repeats of the header."""
     width = len(layout.names)
     repeat_starts = {cells[0] for cells in layout.repeats if cells}
+    all_names = set(layout.names)
     rows = []
     try:
         for row in split_records(decode(block.data), layout.delimiter, block.first_line):
             if row.is_blank:
                 continue
             if row.is_comment(layout.labelled, layout.text_width):
+                names = row.text.lstrip(" \t#")
+                for sign in (layout.delimiter, ",", SPACES):
+                    _refuse_other_order(row, names.split(None if sign == SPACES else sign), layout)
                 if note is not None and _could_be_row(row, width):
                     note(
                         f"{layout.at(row.line)}: lines like {shown(row.text)} are skipped as "
@@ -41,6 +44,8 @@ def data_rows(
                 continue
             if row.cells[0].strip() in repeat_starts and row.key in layout.repeats:
                 continue
+            if row.cells[0].strip() in all_names:
+                _refuse_other_order(row, row.cells, layout)
             if len(row.cells) != width and not row.filled <= width < len(row.cells):
                 if row.is_comment(labelled=False):
                     continue
@@ -52,6 +57,20 @@ def data_rows(
             "Close it or remove it."
         ) from None
     return rows
+
+
+def _refuse_other_order(row: Record, cells: Sequence[str], layout: Layout) -> None:
+    names = tuple(cell.strip(' \t"') for cell in cells)
+    # A header of numbers may well be matched by a row.
+    if (
+        names != layout.names
+        and sorted(names) == sorted(layout.names)
+        and not all(map(is_number, names))
+    ):
+        raise DataError(
+            f"{layout.at(row.line)}: {shown(row.text)} is the header again, in another order.\n"
+            "Pass the files singly, not joined, and their columns are matched by name."
+        )
 
 
 def _could_be_row(comment: Record, width: int) -> bool:
@@ -85,11 +104,6 @@ def careful_parse(
         raise _word_error(rows[row], column, layout)
     texts = [from_texts([row.cells[column] for row in rows]) for column in selection.carried]
     return values, texts
-
-
-def is_totals(cells: Sequence[str]) -> bool:
-    first = next((cell for cell in cells if cell.strip()), "")
-    return first.strip(' ":').lower() in _TOTALS
 
 
 def _numbers(cells: Sequence[str], layout: Layout, column: int) -> list[float | None]:

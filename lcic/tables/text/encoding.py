@@ -3,6 +3,8 @@
 import codecs
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from itertools import islice
 
 from lcic.errors import DataError
 
@@ -16,9 +18,30 @@ _MARKS = {
 _ESCAPED_TO_CP1252 = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
 }
+# A word in Windows-1252 keeps to the letters of one language.
+_ALPHABETS = [
+    frozenset(letters)
+    for letters in (
+        "äöüßé",  # German
+        "àâçéèêëîïôùûüÿœæ",  # French
+        "áéíñóúüªº",  # Spanish
+        "àáâãçéêíóôõúüªº",  # Portuguese
+        "àçèéìíïòóùúü",  # Italian and Catalan
+        "åäæéöø",  # Scandinavian
+        "äöõüšž",  # Estonian and Finnish
+        "áæðéíóöúýþ",  # Icelandic
+    )
+]
+# How Central European, Baltic and Turkish letters come out, where no Western word has them.
+_OUT_OF_PLACE = (
+    r"[a-zà-ÿ][³¹¿¾¼±¶º£¯¥][a-zà-ÿ]|[³¹¾¼][a-z]{2}|[aeiouy]³|[a-z]{2}[¹¿¾¼]|œ[^ui]|[a-z][æñðý]$|æ$"
+    r"|^[èðì][a-z]{2}|ì[a-z]|[aeo]è[a-z]|õ(?!e)|[a-z]þ|ý[^aeiou]*ý"
+)
+# Decoded at once, and enough to show the language.
+_JUDGED_WORDS = 2000
 GUESSED_ENCODING = (
     "is not UTF-8, and its text looks wrong in Windows-1252, as which it is read. "
-    "Name its encoding with --encoding, such as cp1251, gbk or cp932."
+    "Name its encoding with --encoding, such as cp1250, cp1251, gbk or cp932."
 )
 
 
@@ -49,9 +72,23 @@ def decode(data: bytes) -> str:
 
 
 def is_other_code_page(data: bytes) -> bool:
-    """Western text has an accent here and there. Other scripts have them in runs."""
-    runs = re.findall(rb"[\x80-\xff]{3,}", data) if not data.isascii() else []
-    return any(decode(run).encode() != run for run in runs)
+    """Whether the bytes that are not UTF-8 make words that no Western language has."""
+    if data.isascii():
+        return False
+    with suppress(UnicodeDecodeError):
+        return not data.decode()
+    found = re.finditer(rb"(?<![A-Za-z])[A-Za-z]*+[\x80-\xff][A-Za-z\x80-\xff]*", data)
+    for word in {match[0] for match in islice(found, _JUDGED_WORDS)}:
+        if (text := decode(word)).encode() != word:
+            letters = {each for each in text.lower() if each.isalpha() and each > "µ"}
+            # Western text has an accent here and there. Other scripts have them in runs.
+            if (
+                re.search(rb"[\x80-\xff]{3}", word)
+                or not any(letters <= alphabet for alphabet in _ALPHABETS)
+                or re.search(_OUT_OF_PLACE, text.lower())
+            ):
+                return True
+    return False
 
 
 def _recoded(pieces: Iterable[bytes], encoding: str, name: str) -> Iterator[bytes]:

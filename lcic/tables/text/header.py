@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from lcic.errors import DataError
 from lcic.names import shown
-from lcic.tables.cells import Kind, any_number, is_number, kind_of, tally
+from lcic.tables.cells import YEARS, Kind, any_number, is_number, kind_of, tally
 from lcic.tables.options import SPACES, ReadOptions
 from lcic.tables.text.delimiters import sample_records, usual_width
 from lcic.tables.text.records import Record
@@ -24,7 +24,6 @@ _LATE_ROWS = 20
 _FEWEST_COMPARED = 3
 # Steps between labels such as 0.1, 0.2, 0.3 differ by rounding only.
 _EVEN_STEPS = 1e-9
-_YEARS = frozenset(range(1800, 2201))
 
 
 class Heading(NamedTuple):
@@ -189,7 +188,7 @@ class HeadingFinder:
         if self._are_labels(numbers) and self._is_foreign(row):
             self._note(f"{self._at(row)} is read as a header. If it is data, pass --no-header.")
             return True
-        lone_label = numbers == [0] or (len(numbers) == 1 and numbers[0] in _YEARS)
+        lone_label = numbers == [0] or (len(numbers) == 1 and numbers[0] in YEARS)
         if self._are_labels(numbers) or (lone_label and self._is_foreign(row)):
             self._note(f"{self._at(row)} is read as data. If it is a header, pass --header.")
         return False
@@ -200,7 +199,7 @@ class HeadingFinder:
         steps = [after - before for before, after in pairwise(numbers)]
         if not steps or not (min(steps) > 0 or max(steps) < 0):
             return False
-        if numbers == [0, 1] or all(number in _YEARS for number in numbers):
+        if numbers == [0, 1] or all(number in YEARS for number in numbers):
             return True
         return len(steps) > 1 and max(steps) - min(steps) <= _EVEN_STEPS * abs(steps[0])
 
@@ -216,9 +215,7 @@ class HeadingFinder:
                 low, high = min(values), max(values)
                 far = not 2 * low - high <= value <= 2 * high - low
                 whole = cell.isdigit() and not any(other.lstrip("-").isdigit() for other in below)
-                year = (
-                    value in _YEARS and sum(other in _YEARS for other in values) <= len(values) / 4
-                )
+                year = value in YEARS and sum(other in YEARS for other in values) <= len(values) / 4
                 verdicts.append(far or whole or year)
         return 2 * sum(verdicts) > len(verdicts)
 

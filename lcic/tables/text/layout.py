@@ -9,13 +9,15 @@ from lcic.errors import DataError
 from lcic.limits import MAX_LINE_BYTES
 from lcic.names import shown, unique_names
 from lcic.tables.cells import (
+    NUMERIC_KINDS,
     Kind,
     any_number,
     is_index_name,
     is_number,
+    is_totals,
     kind_of,
+    kind_of_numbers,
     missing_words,
-    starts_counting,
     tally,
 )
 from lcic.tables.options import ReadOptions, can_delimit
@@ -112,16 +114,21 @@ def detect_layout(source: Source, options: ReadOptions, note: Callable[[str], No
     given = _given_names(heading.names, [row for row in rows if len(row.cells) == usual])
     rows = [row for row in rows if row.filled <= len(given) <= len(row.cells)]
     columns = [[row.cells[column] for row in rows] for column in range(len(given))]
-    kinds = [_sampled_kind(cells, missing) for cells in columns]
+    # A last row of totals does not stop a column from counting the rows.
+    counted = len(rows) - bool(rows and is_totals(rows[-1].cells))
+    kinds = [
+        _sampled_kind(name, cells, counted, missing)
+        for name, cells in zip(given, columns, strict=True)
+    ]
     complete = complete and _line_after(records[-1]) >= line + count_lines(head)
     undecided = frozenset(
         column
         for column, cells in enumerate(columns)
         if not complete
-        and kinds[column] not in (Kind.NUMBER, Kind.COUNTER)
+        and kinds[column] not in NUMERIC_KINDS
         and tally(cells, missing).total() < DECISIVE_CELLS
     )
-    numeric = [column for column, kind in enumerate(kinds) if kind is Kind.NUMBER]
+    numeric = [column for column, kind in enumerate(kinds) if kind in (Kind.NUMBER, Kind.KEY)]
     for column, written in enumerate(given if heading.names is not None else ()):
         if is_index_name(written) or (column == 0 and not written and kinds[0] is not Kind.EMPTY):
             kinds[column] = Kind.INDEX
@@ -192,10 +199,12 @@ def _given_names(header: list[str] | None, rows: Sequence[Record]) -> list[str]:
     return names
 
 
-def _sampled_kind(cells: Sequence[str], missing: frozenset[str]) -> Kind:
+def _sampled_kind(name: str, cells: Sequence[str], counted: int, missing: frozenset[str]) -> Kind:
     kind = kind_of(tally(cells, missing))
-    could_count = kind is Kind.NUMBER and any_number(cells[0]) in (0, 1)
-    return Kind.COUNTER if could_count and starts_counting([*map(any_number, cells)]) else kind
+    if kind is not Kind.NUMBER or not (any_number(cells[0]) or 0.0).is_integer():
+        return kind
+    counted = min(counted, len(cells) - (not cells[-1].strip()))
+    return kind_of_numbers(name, [*map(any_number, cells[:counted])])
 
 
 def _unlike_units(cells: Sequence[str]) -> list[str]:

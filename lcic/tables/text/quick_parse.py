@@ -1,5 +1,6 @@
 """Parse a block with Arrow, whenever that gives what `careful_parse` would."""
 
+import codecs
 import re
 from collections.abc import Sequence
 
@@ -13,7 +14,9 @@ from lcic.tables.chunks import Selection
 from lcic.tables.conversion import copy_numbers
 from lcic.tables.options import SPACES
 from lcic.tables.text.blocks import Block
+from lcic.tables.text.encoding import decode
 from lcic.tables.text.layout import Layout
+from lcic.tables.text.records import PADDING
 
 # Stands in for the decimal mark until one is known, so that no fraction is read on a guess.
 _NO_MARK = "\x7f"
@@ -30,7 +33,13 @@ def quick_parse(
     data = _single_spaced(block.data) if layout.delimiter == SPACES else block.data
     if not block.regular or len(marks) > 1 or data is None:
         return None
+    if not data.isascii():
+        if codecs.BOM_UTF8 in data:  # as `cat` leaves it
+            return None
+        data = decode(data).encode() if carried else data
     mark = marks.pop() if marks else _NO_MARK
+    if mark == _NO_MARK and _NO_MARK.encode() in data:
+        return None
     types = dict.fromkeys(carried, pa.string()) | dict.fromkeys(numeric, pa.float64())
     types |= dict.fromkeys(range(len(layout.names), layout.fields), pa.null())
     try:
@@ -88,6 +97,8 @@ def _single_spaced(data: bytes) -> bytes | None:
 
 def _may_repeat(data: bytes, values: Floats, layout: Layout, numeric: Sequence[int]) -> bool:
     """Whether Arrow may have taken a repeat of the header, or of a title, for a row."""
+    if not numeric and _may_reorder(data, layout):
+        return True
     for cells in layout.repeats:
         wanted = [cells[column] if column < len(cells) else "" for column in numeric]
         row = [np.nan if cell in layout.missing else any_number(cell) for cell in wanted]
@@ -99,13 +110,24 @@ def _may_repeat(data: bytes, values: Floats, layout: Layout, numeric: Sequence[i
     return False
 
 
+def _may_reorder(data: bytes, layout: Layout) -> bool:
+    """Whether a line holds only the header's words, in any order."""
+    words = set(re.findall("[0-9A-Za-z]+", " ".join(layout.names)))
+    if len(words) < 2 or not all(word.encode() in data for word in words):
+        return False
+    gap, word = "[^0-9A-Za-z\n]*+", f"(?:{'|'.join(words)})(?![0-9A-Za-z])"
+    line = f"\n(?:{gap}{word}){{{len(words)},}}{gap}\n"
+    return re.search(line.encode(), b"\n" + data.replace(b"\r", b"\n") + b"\n") is not None
+
+
 def _has_bare_row(data: bytes, values: Floats, layout: Layout) -> bool:
     """Whether a line is only delimiters or spaces, which Arrow takes for missing values."""
     if not _has_row(values, np.full(values.shape[1], np.nan)):
         return False
     signs = re.escape(layout.delimiter) + ('"' if layout.fields > 1 else "")
     lines = b"\n" + data.replace(b"\r", b"\n") + b"\n"
-    return re.search(rf"\n[ \t{signs}]+\n".encode(), lines) is not None
+    # The bytes of a no-break space are matched singly: a false alarm costs only time.
+    return re.search(rf"\n[{PADDING}{signs}]+\n".encode(), lines) is not None
 
 
 def _has_row(values: Floats, row: Floats) -> bool:

@@ -1,31 +1,36 @@
 """A delimited text file as a source of chunks."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property, partial
+from itertools import chain, takewhile
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
+from lcic.arrays import Floats
 from lcic.errors import warn
 from lcic.system.threads import map_ahead
-from lcic.tables.cells import Kind, kind_of, missing_codes
+from lcic.tables.cells import NUMERIC_KINDS, Kind, kind_of, missing_codes
 from lcic.tables.chunks import Chunk, Part, Selection
 from lcic.tables.conversion import blank_out, text_bytes
 from lcic.tables.options import ReadOptions
 from lcic.tables.sources.source import Source
-from lcic.tables.text.blocks import Block, cut_blocks, line_end, skip_lines
-from lcic.tables.text.careful_parse import careful_parse, data_rows, first_empty_row, is_totals
-from lcic.tables.text.encoding import GUESSED_ENCODING, decode, is_other_code_page, to_utf8
+from lcic.tables.text.blocks import Block, cut_blocks, marking_last, skip_lines
+from lcic.tables.text.careful_parse import careful_parse, data_rows, first_empty_row
+from lcic.tables.text.encoding import GUESSED_ENCODING, is_other_code_page, to_utf8
 from lcic.tables.text.layout import DECISIVE_CELLS, Layout, detect_layout
 from lcic.tables.text.quick_parse import quick_parse
+from lcic.tables.text.totals import settle_ending
 
 # Long enough to spread the cost of a call to Arrow, and short enough to keep several in flight.
 _BLOCK_BYTES = 2**21
 # Arrow pays for each column of each block, so wide tables get longer blocks.
 _BLOCK_BYTES_PER_FIELD = 2**12
 _MOST_BLOCK_BYTES = 2**23
+# A smaller part costs a cluster more to hand out than to read.
+_PART_BYTES = 2**24
 
 
 class TextFile:
@@ -34,6 +39,7 @@ class TextFile:
         self._warned: set[str] = set()
         self._layout = detect_layout(source, options, self._warn_once)
         self._missing_codes = missing_codes(options.na_values)
+        self._endings: dict[int, tuple[int, int]] = {}  # By first line: the bytes and lines kept
         self.name = source.name
         self.names = self._layout.names
         self.has_header = self._layout.has_header
@@ -67,7 +73,7 @@ class TextFile:
     def _marks(self) -> tuple[str, ...] | None:
         """If the sample holds only whole numbers, the first fractions are found by reading on."""
         layout = self._layout
-        numeric = [column for column, kind in enumerate(layout.kinds) if kind is Kind.NUMBER]
+        numeric = [column for column, kind in enumerate(layout.kinds) if kind in NUMERIC_KINDS]
         numeric += layout.undecided
         if layout.marks is None and numeric and self._source.size is not None:
             for block in self._blocks():
@@ -86,53 +92,109 @@ class TextFile:
         return max(0, lines // unit - self._layout.first_line + 1)
 
     def parts(self, selection: Selection) -> list[Part]:
-        return [_TextPart(self, selection, self.portable)]
+        """A plain file is cut between records, which one quick pass over its bytes finds."""
+        layout, source = self._layout, self._source
+        if not source.seekable or layout.encoding or (source.size or 0) < 2 * _PART_BYTES:
+            return [_TextPart(self, selection, None, layout)]
+        starts: list[tuple[int, Layout]] = []
+        offset = dropped = 0
+        for block in self._blocks():
+            if not starts or (offset - starts[-1][0] >= _PART_BYTES and not dropped):
+                starts.append((offset, layout._replace(first_line=block.first_line)))
+            offset += len(block.data)
+            kept = self._without_totals(block)
+            dropped = dropped + len(block.data) if dropped else len(block.data) - len(kept.data)
+            if layout.marks is None and _may_hold_fractions(kept, layout, selection):
+                layout = layout.with_marks(
+                    data_rows(kept, layout), selection.numeric, self._warn_once
+                )
+        heading = (source.size or 0) - offset
+        stops = [*(start for start, _ in starts[1:]), offset - dropped]
+        return [
+            _TextPart(self, selection, (heading + start, heading + stop), then)
+            for (start, then), stop in zip(starts, stops, strict=False)
+        ] or [_TextPart(self, selection, None, layout)]
 
     def chunks(self, selection: Selection) -> Iterator[Chunk]:
-        layout = self._layout
+        return self.read(selection, None, self._layout)
 
+    def read(
+        self, selection: Selection, span: tuple[int, int] | None, layout: Layout
+    ) -> Iterator[Chunk]:
+        """The rows in a `span` of bytes, or all. `layout` is as it stands at their start."""
+        if span is None:
+            blocks: Iterator[Block] = map(self._without_totals, self._blocks())
+        else:
+            blocks = self._cut(self._source.span(*span), layout.first_line)
+        layout = layout._replace(first_line=self._layout.first_line)
+        return self._parsed(blocks, layout, selection, self._warn_once)
+
+    def check_unchanged(self) -> None:
+        self._source.check_unchanged()
+
+    def _parsed(
+        self,
+        blocks: Iterable[Block],
+        layout: Layout,
+        selection: Selection,
+        note: Callable[..., None],
+    ) -> Iterator[Chunk]:
         def parse_quickly(block: Block) -> tuple[Block, Layout, Chunk | None]:
             current = layout
             return block, current, _quick_chunk(block, current, selection)
 
         block = None
-        for block, tried, chunk in map_ahead(parse_quickly, self._blocks()):
+        for block, tried, chunk in map_ahead(parse_quickly, blocks):
             if chunk is None and tried is not layout:
                 chunk = _quick_chunk(block, layout, selection)
             if chunk is None:
                 # In order and on this thread: the first fraction settles the mark for all after.
-                rows = data_rows(block, layout, partial(self._warn_once, topic="comments"))
+                rows = data_rows(block, layout, partial(note, topic="comments"))
                 if layout.marks is None:
-                    layout = layout.with_marks(rows, selection.numeric, self._warn_once)
+                    layout = layout.with_marks(rows, selection.numeric, note)
                 values, carried = careful_parse(rows, layout, selection)
                 lines = np.array([row.line for row in rows], np.intp)
                 chunk = Chunk(values, carried, _places(layout, lines.__getitem__))
-                if carried and is_other_code_page(block.data):
-                    self._warn_once(f"{self.name} {GUESSED_ENCODING}")
+            if chunk.carried and not layout.encoding and is_other_code_page(block.data):
+                note(f"{self.name} {GUESSED_ENCODING}")
             if len(chunk.values) < block.lines and (line := first_empty_row(block, layout)):
                 chunk = chunk._replace(skipped=layout.at(line))
             blank_out(chunk.values, self._missing_codes)
             yield chunk
         if block is None:
             yield Chunk(*careful_parse([], layout, selection), _places(layout, int))
-        else:
-            self._warn_of_totals(block)
 
     def _blocks(self) -> Iterator[Block]:
         layout = self._layout
         text = to_utf8(self._source.pieces(), layout.encoding, self.name)
-        rows = skip_lines(text, layout.first_line - 1)
-        size = max(_BLOCK_BYTES, min(layout.fields * _BLOCK_BYTES_PER_FIELD, _MOST_BLOCK_BYTES))
-        return cut_blocks(rows, layout.delimiter, size, layout.first_line, self.name)
+        return marking_last(self._cut(skip_lines(text, layout.first_line - 1), layout.first_line))
 
-    def _warn_of_totals(self, last: Block) -> None:
-        delimiter = self._layout.delimiter
-        data = last.data.rstrip(b"\r\n \t" + delimiter.encode())
-        if is_totals(decode(data[line_end(data, len(data)) :]).split(delimiter)):
-            self._warn_once(
-                f"{self.name}: the last row looks like totals, but is read as data. "
-                "Remove it if it is none."
-            )
+    def _cut(self, text: Iterable[bytes], line: int) -> Iterator[Block]:
+        layout = self._layout
+        size = max(_BLOCK_BYTES, min(layout.fields * _BLOCK_BYTES_PER_FIELD, _MOST_BLOCK_BYTES))
+        return cut_blocks(text, layout.delimiter, size, line, self.name)
+
+    def _without_totals(self, block: Block) -> Block:
+        """Decided once, and on all numeric columns, so that every pass has the same rows."""
+        if not block.last:
+            return block
+        if block.first_line not in self._endings:
+            kept, warning = settle_ending(block, self._layout, self._values_up_to)
+            self._endings[block.first_line] = len(kept.data), kept.lines
+            if warning:
+                self._warn_once(warning)
+        size, lines = self._endings[block.first_line]
+        return block._replace(data=block.data[:size], lines=lines)
+
+    def _values_up_to(self, last: Block, columns: tuple[int, ...]) -> Iterator[Floats] | None:
+        earlier: Iterable[Block] = ()
+        if last.first_line > self._layout.first_line:
+            if self._source.size is None:
+                return None
+            earlier = takewhile(lambda block: block.first_line < last.first_line, self._blocks())
+        blocks = chain(earlier, [last])
+        chunks = self._parsed(blocks, self._layout, Selection(columns), lambda *_, **__: None)
+        return (chunk.values for chunk in chunks)
 
     def _warn_once(self, message: str, topic: str | None = None) -> None:
         """Of messages on one `topic`, only the first is given."""
@@ -144,10 +206,28 @@ class TextFile:
 class _TextPart(NamedTuple):
     file: TextFile
     selection: Selection
-    portable: bool
+    span: tuple[int, int] | None
+    layout: Layout
+
+    @property
+    def portable(self) -> bool:
+        return self.file.portable
 
     def chunks(self) -> Iterator[Chunk]:
-        return self.file.chunks(self.selection)
+        return self.file.read(self.selection, self.span, self.layout)
+
+    def check_unchanged(self) -> None:
+        self.file.check_unchanged()
+
+
+def _may_hold_fractions(block: Block, layout: Layout, selection: Selection) -> bool:
+    data = block.data
+    has_mark = b"." in data or (b"," in data and (layout.delimiter != "," or b'"' in data))
+    return (
+        has_mark
+        and bool(selection.numeric)
+        and quick_parse(block, layout, Selection(selection.numeric)) is None
+    )
 
 
 def _quick_chunk(block: Block, layout: Layout, selection: Selection) -> Chunk | None:

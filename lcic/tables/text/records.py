@@ -12,7 +12,7 @@ QUOTED_BODY = r'[^"]*(?:""[^"]*)*'
 # A line that starts so is prose: a quote in it opens nothing.
 PROSE = "# "
 # \x1a ends files from DOS.
-_PADDING = " \t\xa0\x1a\0"
+PADDING = " \t\xa0\x1a\0"
 
 
 class Record(NamedTuple):
@@ -23,7 +23,7 @@ class Record(NamedTuple):
     @property
     def is_blank(self) -> bool:
         """Whether it is an empty line or bare delimiters. A lone "" is a missing value."""
-        return len(self.cells) != 1 and not "".join(self.cells).strip(_PADDING)
+        return len(self.cells) != 1 and not "".join(self.cells).strip(PADDING)
 
     @property
     def filled(self) -> int:
@@ -43,7 +43,7 @@ class Record(NamedTuple):
 
         Such a row holds a number too, or has the `text_width` of a table that holds none.
         """
-        if not (text := self.text.lstrip()).startswith("#"):
+        if not (text := self.text.lstrip(" \t")).startswith("#"):
             return text.startswith("```") and len(self.cells) == 1  # A Markdown fence
         first, *others = (cell.strip() for cell in self.cells)
         if first in MISSING:
@@ -82,7 +82,7 @@ def split_records(text: str, delimiter: str, line: int = 1) -> Iterator[Record]:
 
 
 def _split_plain(content: str, delimiter: str) -> list[str]:
-    if not content.strip(_PADDING):
+    if not content.strip(PADDING):
         return []
     if delimiter == SPACES:
         return [cell for cell in content.replace("\t", " ").split(" ") if cell]

@@ -130,3 +130,72 @@ assert not {"pandas", "scipy"} & set(sys.modules)
         env={"LC_ALL": "C", "PYTHONPATH": os.pathsep.join(sys.path)},
     )
     assert (done.returncode, done.stdout) == (0, text), done.stderr
+
+
+@pytest.mark.parametrize(
+    "compress", [gzip.compress, bz2.compress, lambda data: pa.compress(data, "zstd", True)]
+)
+def test_empty_members(read, small_blocks, compress):
+    rows = [[row / 2] for row in range(400)]
+    lines = [b"a\n", *(b"%r\n" % row[0] for row in rows)]
+    members = [b"", b"".join(lines[:300]), b"", b"".join(lines[300:]), b""]
+    assert read(b"".join(map(compress, members))).rows == rows
+
+
+@pytest.mark.parametrize("compress", [gzip.compress, bz2.compress])
+def test_zeros_may_follow_but_nothing_else(read, compress):
+    assert read(compress(b"a\n1.5\n") + bytes(512)).rows == [[1.5]]
+    with pytest.raises(DataError, match="damaged"):
+        read(compress(b"a\n1.5\n") + b"2.5\n3.5\n")
+
+
+def test_zstd_with_a_long_window_is_not_called_damaged(read):
+    text = b"a\n1.5\n"
+    frame = b"\x28\xb5\x2f\xfd\0" + bytes([18 << 3]) + (len(text) << 3 | 1).to_bytes(3, "little")
+    with pytest.raises(DataError, match="--long"):
+        read(frame + text)
+
+
+@pytest.mark.parametrize("format", ["csv", "parquet"])
+@pytest.mark.parametrize("in_place", [False, True])
+def test_a_file_that_changes_between_passes(save, format, in_place):
+    def content(value):
+        table = pa.table({"a": [value]})
+        return f"a\n{value}\n" if format == "csv" else saved(lambda at: pq.write_table(table, at))
+
+    path = save(content(1.5))
+    os.utime(path, (0, 0))
+    table = open_table([path])
+    (part,) = table.parts([0])
+    assert next(part.chunks()).values.tolist() == [[1.5]]
+    os.replace(save(content(2.5), "data.csv" if in_place else "next"), path)
+    for notice in lambda: list(part.chunks()), part.check_unchanged:
+        with pytest.raises(DataError, match="changed or replaced"):
+            notice()
+
+
+@pytest.mark.parametrize(
+    ("word", "encoding"),
+    [
+        ("długość", "cp1250"),
+        ("šířka", "cp1250"),
+        ("čas", "cp1250"),
+        ("hőmérséklet", "cp1250"),
+        ("înălţime", "cp1250"),
+        ("ağırlık", "cp1254"),
+        ("yaş", "cp1254"),
+        ("вес", "cp1251"),
+    ],
+)
+def test_another_code_page_is_pointed_out(read, word, encoding):
+    assert "--encoding" in read(f"{word},b\n1.5,2\n".encode(encoding)).warnings[0]
+    assert "--encoding" in read(f"a,b\n1.5,{word}\n".encode(encoding), keep="b").warnings[-1]
+
+
+def test_western_words_pass_in_silence(read):
+    names = (
+        "Größe température année città São niño Ærø højde cœur façade élève põe m³ °C µg £ l’été"
+    )
+    text = names.replace(" ", ",") + "\n" + "1.5," * names.count(" ") + "2\n"
+    result = read(text.encode("cp1252"))
+    assert (result.names, result.warnings) == (names.split(), [])

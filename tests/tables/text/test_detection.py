@@ -3,7 +3,7 @@
 import pytest
 
 from lcic.errors import DataError, OptionError
-from lcic.tables import ReadOptions
+from lcic.tables import ReadOptions, open_table
 
 ROWS = [[1.5, 20], [-2.25, 31], [3.5, 47]]
 BODY = "1.5,20\n-2.25,31\n3.5,47\n"
@@ -180,7 +180,7 @@ def test_repeated_and_spaced_names(read):
         ("a,b\n" + FLOATS, "line 2.* has 3 cells"),
         ('a,b\n1,x\n2,"y\n3,z\n', "line 3: a quote"),
         ('a,b\n1,x\n2,"y\n3,z\n4,"w\n5,v\n', "line 3: a quote"),
-        ("a,b\n" + BODY + "Total,98\n", "(?s)line 5.*totals"),
+        ("a,b\n" + BODY + "Total,97\n", "(?s)line 5.*totals"),
         ("", "is empty"),
         ("a,b\n", "no rows"),
         ("name,city\nJoe,Area 51\nAnn,Zone 7\n", "no numeric column: 'name', 'city'"),
@@ -207,3 +207,11 @@ def test_a_totals_row_that_parses_is_reported(read):
 def test_a_doubtful_reading_is_warned_of(read, text, rows, warning):
     table = read(text)
     assert table.rows == rows and any(warning in each for each in table.warnings)
+
+
+@pytest.mark.parametrize(
+    "text", ["# a b\n1.5 2\n3.5 4\n# b a\n6 5.5\n", "a,b\nx,y\nz,w\nb,a\nv,u\n"]
+)
+def test_joined_files_in_other_orders_are_refused(save, text):
+    with pytest.raises(DataError, match=r"line 4.*another order"):
+        list(open_table([save(text)]).chunks([], [0, 1]))

@@ -1,0 +1,91 @@
+"""Unpacking gzip, bzip2 and zstd as their own tools do: joined, padded, or with empty members."""
+
+import io
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import pyarrow as pa
+
+from lcic.errors import DataError
+
+SIGNATURE_BYTES = 10
+# zstd's second is a skippable frame, which pzstd writes first.
+_SIGNATURES = {
+    "gzip": rb"\x1f\x8b",
+    "bz2": rb"BZh[1-9](?:1AY&SY|\x17rE8P\x90)",
+    "zstd": rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18",
+}
+_GZIP_FORMAT = 31  # zlib's code for a gzip header and the widest window
+
+
+def compression_of(start: bytes) -> str | None:
+    if start.isascii() and start.decode().isprintable() and not start.startswith(b"BZh"):
+        return None  # Most text, and sooner than the patterns compile.
+    return next((name for name, pattern in _SIGNATURES.items() if re.match(pattern, start)), None)
+
+
+def decompressed(pieces: Iterator[bytes], format: str, size: int, name: str) -> Iterator[bytes]:
+    """In pieces of `size` bytes, but for the last. Damage raises OSError."""
+    if format == "zstd":
+        stream = pa.CompressedInputStream(_PieceReader(pieces), format)
+    else:
+        stream = io.BufferedReader(_PieceReader(_members(pieces, format, size)))
+    with stream:
+        try:
+            yield from iter(lambda: stream.read(size), b"")
+        except OSError as error:
+            if "too much memory" not in str(error):
+                raise
+            raise DataError(
+                f"{name} was compressed with a window past 128 MB, as by zstd --long. "
+                "Pipe it in: zstd -dc --long=31 FILE | lcic ... -"
+            ) from None
+
+
+def _members(pieces: Iterator[bytes], format: str, size: int) -> Iterator[bytes]:
+    import zlib
+
+    member: Any = None
+    for data in pieces:
+        # Zeros between members pad the file to a whole block.
+        while member is not None or (data := data.lstrip(b"\0")):
+            member = member or _decompressor(format)
+            try:
+                text = member.decompress(data, size)
+            except zlib.error as error:
+                raise OSError(str(error)) from None
+            if text:
+                yield text
+            if member.eof:
+                member, data = None, member.unused_data
+            elif not (data := getattr(member, "unconsumed_tail", b"")) and len(text) < size:
+                break
+    if member is not None:
+        raise OSError("the compressed stream does not end")
+
+
+def _decompressor(format: str) -> Any:
+    if format == "gzip":
+        import zlib
+
+        return zlib.decompressobj(_GZIP_FORMAT)
+    import bz2
+
+    return bz2.BZ2Decompressor()
+
+
+class _PieceReader(io.RawIOBase):
+    def __init__(self, pieces: Iterator[bytes]) -> None:
+        self._pieces = pieces
+        self._rest = memoryview(b"")
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        rest = self._rest or memoryview(next(self._pieces, b""))
+        count = min(len(rest), len(buffer))
+        buffer[:count] = rest[:count]
+        self._rest = rest[count:]
+        return count
