@@ -2,6 +2,7 @@
 
 import logging
 import pickle
+import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -43,11 +44,15 @@ def dask_runner(address: str | None, parts: list[Part]) -> Iterator[Runner]:
             ) from None
         resources.callback(client.close)
         try:
-            yield partial(_run, client)
+            if address:
+                _check_installs(client)
+            yield partial(_run, client, parts)
         except distributed.KilledWorker:
             raise LcicError("Dask workers keep dying on one part. See their logs.") from None
         except Exception as error:
             if client.status == "running" and not isinstance(error, distributed.CancelledError):
+                if not isinstance(error, LcicError):
+                    _check_installs(client)  # A worker may have joined since.
                 raise
             raise LcicError(f"lost the Dask scheduler at {address or _LOOPBACK}") from None
 
@@ -66,22 +71,60 @@ def _local_cluster(workers: int) -> Any:
     )
 
 
+def _check_installs(client: Any) -> None:
+    def installed() -> tuple[str, int] | None:
+        """Nested, so that it travels as code and runs where lcic is absent."""
+        import importlib
+        import pathlib
+        import zlib
+
+        try:
+            lcic = importlib.import_module("lcic")
+        except ImportError:
+            return None
+        sources = pathlib.Path(str(lcic.__file__)).parent.rglob("*.py")
+        # Two installs from git can differ under one version.
+        return lcic.__version__, sum(
+            zlib.crc32(b"".join(path.read_bytes().split())) for path in sources
+        )
+
+    own = installed()
+    assert own is not None
+    if client.run_on_scheduler(installed) is None:
+        raise LcicError(f"the Dask scheduler has no lcic. Install version {own[0]} there too.")
+    for worker, theirs in client.run(installed, on_error="ignore").items():
+        if theirs != own:
+            found = "no lcic" if theirs is None else f"another version of lcic ({theirs[0]})"
+            raise LcicError(
+                f"the Dask worker {worker} has {found}. "
+                f"Install the same build of {own[0]} as here on every machine."
+            )
+
+
 def _run(
-    client: Any, function: Callable[..., Any], jobs: Iterable[tuple[Any, ...]]
+    client: Any, parts: list[Part], function: Callable[..., Any], jobs: Iterable[tuple[Any, ...]]
 ) -> Iterator[Any]:
     # As a task, the function reaches each worker once, and outlives any worker's death.
     # As bytes, Dask does not look inside it.
     shared = client.submit(pickle.loads, pickle.dumps(function), pure=False)
     waiting: deque[Any] = deque()
     for job in jobs:
-        waiting.append(client.submit(_call, shared, pickle.dumps(job), pure=False))
+        waiting.append(client.submit(_call, _version(), shared, pickle.dumps(job), pure=False))
         if len(waiting) >= _IN_FLIGHT:
             yield _result(client, waiting.popleft())
     while waiting:
         yield _result(client, waiting.popleft())
+    for part in parts:
+        part.check_unchanged()
 
 
-def _call(function: Callable[..., Any], job: bytes) -> tuple[Any, list[str]]:
+def _version() -> str:
+    return str(sys.modules["lcic"].__version__)
+
+
+def _call(version: str, function: Callable[..., Any], job: bytes) -> tuple[Any, list[str]]:
+    if version != _version():  # A worker that joined after the check
+        raise LcicError(f"a Dask worker has another version of lcic ({_version()}), not {version}.")
     with limit_jobs(1), holding_warnings() as messages:
         return function(*pickle.loads(job)), messages
 

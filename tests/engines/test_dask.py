@@ -7,10 +7,13 @@ import sys
 import time
 from contextlib import contextmanager
 
+import numpy as np
 import pandas as pd
 import pytest
 from distributed import Client
 from helpers import ENVIRONMENT, SYNTHETIC, error_of, run
+
+from lcic.tables import open_table
 
 FLAGS = ["--weights", "w", "-k", "3"]
 WORKER, SCHEDULER = "worker", "scheduler"
@@ -79,6 +82,28 @@ def test_a_cluster_fits_and_scores_as_one_process_does(parts, streamed, tmp_path
     run(*scoring, tmp_path / "scores.parquet")
     scores, expected = (pd.read_parquet(tmp_path / name) for name in ("scores", "scores.parquet"))
     pd.testing.assert_frame_equal(scores, expected)
+
+
+def test_a_cluster_with_another_install_is_a_clear_error(parts, tmp_path):
+    fit = ["fit", parts, "-o", tmp_path / "model.npz", "--scheduler"]
+    with cluster(tmp_path) as (address, _), Client(address) as client:
+        client.run(exec, "import lcic; lcic.__version__ = '0.0.1'")
+        assert "another version of lcic (0.0.1)" in error_of(*fit, address)
+        client.run(exec, "import sys; sys.modules['lcic'] = None")
+        assert "has no lcic" in error_of(*fit, address)
+        client.run_on_scheduler(exec, "import sys; sys.modules['lcic'] = None")
+        assert "scheduler has no lcic" in error_of(*fit, address)
+
+
+def test_one_large_csv_is_shared_among_workers(tmp_path):
+    note = '"' + "two\n1,2,lines " * 70 + '"'
+    rows = np.random.default_rng(0).gamma(3, size=(36_000, 2))
+    path = tmp_path / "large.csv"
+    path.write_text("a,b,note\n" + "".join(f"{a},{b},{note}\n" for a, b in rows))
+    assert len(open_table([path]).parts([0, 1])) == 3
+    fit = ["fit", path, "--exclude", "note", "-o", "-", "--jobs", 2, "--engine"]
+    streamed = run(*fit, "stream").stdout
+    assert json.loads(streamed)["rows"] == 36_000 and run(*fit, "dask").stdout == streamed
 
 
 def test_a_worker_killed_mid_pass_changes_nothing(parts, streamed, tmp_path):
