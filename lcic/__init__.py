@@ -13,6 +13,10 @@ from lcic.errors import DataError, LcicError, LcicWarning, ModelError, OptionErr
 if TYPE_CHECKING:
     from lcic.api.fitting import fit
     from lcic.api.model import Model, load
+    from lcic.logconcave.band import density_band
+    from lcic.logconcave.censored import fit_censored
+    from lcic.logconcave.joint import fit_joint
+    from lcic.logconcave.permutation import two_sample
     from lcic.queries.hellinger import hellinger2
     from lcic.univariate.estimators import fit_univariate
     from lcic.univariate.marginal import Marginal
@@ -27,19 +31,27 @@ __all__ = [
     "ModelError",
     "OptionError",
     "OutputError",
+    "density_band",
     "fit",
+    "fit_censored",
+    "fit_joint",
     "fit_univariate",
     "hellinger2",
     "load",
+    "two_sample",
 ]
 
 _HOMES = {
     "Marginal": "lcic.univariate.marginal",
     "Model": "lcic.api.model",
+    "density_band": "lcic.logconcave.band",
     "fit": "lcic.api.fitting",
+    "fit_censored": "lcic.logconcave.censored",
+    "fit_joint": "lcic.logconcave.joint",
     "fit_univariate": "lcic.univariate.estimators",
     "hellinger2": "lcic.queries.hellinger",
     "load": "lcic.api.model",
+    "two_sample": "lcic.logconcave.permutation",
 }
 # Pickles from the first release look for `Model` there.
 sys.modules["lcic.model.model"] = sys.modules[__name__]
