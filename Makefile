@@ -2,6 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
+RIVALS := $(VENV)/.rivals
 KERNELS := $(shell find lcic -name "*.pyx" -o -name "*.pxi" -o -name "*.h")
 GENERATED_C := $(patsubst %.pyx,%.c,$(filter %.pyx,$(KERNELS)))
 
@@ -24,18 +25,19 @@ lint: $(VENV)/.linters
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: $(INSTALLED)
+bench: $(RIVALS)
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/solver.py
 	$(BIN)/python benchmarks/scale.py
 
-accuracy: $(INSTALLED)
+accuracy: $(RIVALS)
 	$(BIN)/python benchmarks/accuracy.py
 	$(BIN)/python benchmarks/clustering.py $(TABLES)
 	$(BIN)/python benchmarks/real_density.py $(TABLES)
 	$(BIN)/python benchmarks/alarms.py
+	$(BIN)/python benchmarks/log_concave.py
 
-paper: $(INSTALLED)
+paper: $(RIVALS)
 	$(BIN)/python benchmarks/paper.py build/paper
 
 clean:
@@ -49,6 +51,10 @@ $(INSTALLED): pyproject.toml setup.py $(KERNELS) | $(BIN)/python
 	rm -f $(GENERATED_C)
 	$(BIN)/python -m pip install --quiet --editable ".[test]"
 	$(BIN)/python -m compileall -q lcic
+	touch $@
+
+$(RIVALS): $(INSTALLED)
+	$(BIN)/python -m pip install --quiet --editable ".[bench]"
 	touch $@
 
 $(VENV)/.linters: $(INSTALLED)

@@ -1,5 +1,7 @@
 """Rerun the experiments of Kubal, Campbell and Robeva. Writes tables.md and figures to a folder."""
 
+import importlib
+import itertools
 import sys
 import time
 import warnings
@@ -17,8 +19,11 @@ import lcic
 
 warnings.simplefilter("ignore", lcic.LcicWarning)
 SIZES = (100, 500, 1000, 2000, 3000)
-REPEATS = 10  # the paper has 5
+REPEATS = 5  # as in the paper
 SPLIT_REPEATS = 20
+CLUSTER_SEEDS = 10
+# The joint MLE's runs for each d, at each of SIZES: fewer where each takes seconds.
+JOINT_RUNS = {2: (5, 5, 5, 2, 2), 3: (5, 3, 2, 1, 1), 4: (5, 1, 1, 0, 0)}
 SHARES = tuple(tenths / 10 for tenths in range(1, 10))
 ALGORITHM_1 = {"unmixing": "pca", "split": 0.5, "marginal": "mle"}
 TRUTHS = {
@@ -41,6 +46,7 @@ def fitting(**options):
 
 
 METHODS = {
+    "joint MLE": lambda rows, seed: lcic.fit_joint(rows),
     "LC-IC": fitting(**ALGORITHM_1),
     "LC-IC by ICA": fitting(**ALGORITHM_1 | {"unmixing": "ica"}),
     "LogConICA, 10 random starts": log_con_ica_from_random,
@@ -55,18 +61,29 @@ def trial(data, d, n, seed, methods):
     truth = TRUTHS[data](d, rng)
     rows, records = truth.sample(n, rng), []
     lcic.fit(rows[:100], **ALGORITHM_1)  # so that no method pays for the imports
+    if "joint MLE" in methods:
+        importlib.import_module("lcic.logconcave.joint")
     for method in methods:
-        start = time.perf_counter()
+        start = time.process_time()
         model = METHODS[method](rows, seed)
-        seconds = time.perf_counter() - start
+        seconds = time.process_time() - start
         error = float(lcic.hellinger2(truth, model, n=10_000 if n < 5000 else 100_000, seed=seed))
         records.append({"d": d, "n": n, "method": method, "error": error, "seconds": seconds})
     return records
 
 
+def is_run(method, d, n, seed):
+    return method != "joint MLE" or seed < JOINT_RUNS[d][SIZES.index(n)]
+
+
 def experiment(data, widths, sizes, methods, repeats=REPEATS):
-    jobs = [(data, d, n, seed, methods) for d in widths for n in sizes for seed in range(repeats)]
-    return pd.DataFrame([record for records in on_all_cores(trial, jobs) for record in records])
+    jobs = [
+        (data, d, n, seed, [method for method in methods if is_run(method, d, n, seed)])
+        for d, n, seed in itertools.product(widths, sizes, range(repeats))
+    ]
+    # The largest go first, so that no core is left waiting for one at the end.
+    results = on_all_cores(trial, jobs[::-1])[::-1]
+    return pd.DataFrame([record for records in results for record in records])
 
 
 def by_size(data, methods, folder, file):
@@ -76,7 +93,8 @@ def by_size(data, methods, folder, file):
     report = Report(title, "d", "method", *(f"n = {n}" for n in SIZES), file=file)
     for (d, method), runs in results.groupby(["d", "method"], sort=False):
         means = runs.groupby("n")[["error", "seconds"]].mean().to_numpy()
-        report.row(d, method, *(f"{error:.4f} ({1000 * seconds:.0f})" for error, seconds in means))
+        cells = [f"{error:.4f} ({1000 * seconds:,.0f})" for error, seconds in means]
+        report.row(d, method, *cells, *["not run"] * (len(SIZES) - len(cells)))
 
 
 def pictures(folder):
@@ -88,7 +106,7 @@ def pictures(folder):
     cases = []
     for name, truth in truths.items():
         rows = truth.sample(1000, rng)
-        fits = {method: METHODS[method](rows, 0) for method in ("LC-IC", "default")}
+        fits = {method: METHODS[method](rows, 0) for method in ("joint MLE", "LC-IC", "default")}
         titled = {
             f"{key}, error {lcic.hellinger2(truth, fit):.4f}": fit for key, fit in fits.items()
         }
@@ -126,10 +144,12 @@ def breast_cancer(folder, file):
     header = ["columns", "settings", "median", "lowest", "highest"]
     report, panels = Report("Breast cancer: accuracy, %", *header, file=file), []
     for rows, name, options in runs:
-        jobs = [(rows, labels, options, seed) for seed in range(REPEATS)]
-        scores, models = zip(*on_all_cores(cluster, jobs), strict=True)
-        report.row(rows.shape[1], name, *(f"{f(scores):.1f}" for f in (np.median, min, max)))
-        panels.append((f"{rows.shape[1]} columns, {name}: {scores[0]:.1f}%", rows, models[0]))
+        if options:  # the defaults are only drawn here: clustering.py scores them
+            jobs = [(rows, labels, options, seed) for seed in range(CLUSTER_SEEDS)]
+            scores = [score for score, _ in on_all_cores(cluster, jobs)]
+            report.row(rows.shape[1], name, *(f"{f(scores):.1f}" for f in (np.median, min, max)))
+        score, model = cluster(rows, labels, options, 0)
+        panels.append((f"{rows.shape[1]} columns, {name}: {score:.1f}%", rows, model))
     figures.clusters(panels, labels, folder / "clusters.png")
 
 
@@ -148,8 +168,8 @@ def rate(folder, file):
 def main(folder):
     folder.mkdir(parents=True, exist_ok=True)
     with open(folder / "tables.md", "w") as file:
-        by_size("normal", ["LC-IC", "default"], folder, file)
-        by_size("gamma", ["LC-IC", "default"], folder, file)
+        by_size("normal", ["joint MLE", "LC-IC", "default"], folder, file)
+        by_size("gamma", ["joint MLE", "LC-IC", "default"], folder, file)
         pictures(folder)
         on_cubes = [
             "LC-IC by ICA",
