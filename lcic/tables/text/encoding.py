@@ -68,7 +68,8 @@ def decode(data: bytes) -> str:
     try:
         return data.decode()
     except UnicodeDecodeError:
-        return data.decode(errors="surrogateescape").translate(_ESCAPED_TO_CP1252)
+        text = data.decode(errors="surrogateescape")
+        return re.sub("[\udc80-\udcff]+", lambda run: run[0].translate(_ESCAPED_TO_CP1252), text)
 
 
 def is_other_code_page(data: bytes) -> bool:

@@ -23,7 +23,8 @@ from lcic.tables.cells import (
 from lcic.tables.options import ReadOptions, can_delimit
 from lcic.tables.sources.foreign import SNIFFED_BYTES, refuse_foreign_text
 from lcic.tables.sources.source import Source
-from lcic.tables.text.blocks import count_lines, line_end, long_line_error, skip_lines
+from lcic.tables.text._scan import count_lines
+from lcic.tables.text.blocks import line_end, long_line_error, skip_lines
 from lcic.tables.text.decimal_marks import decimal_marks
 from lcic.tables.text.delimiters import detect_delimiter, sample_records, usual_width
 from lcic.tables.text.encoding import (

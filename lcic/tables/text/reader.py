@@ -24,9 +24,9 @@ from lcic.tables.text.layout import DECISIVE_CELLS, Layout, detect_layout
 from lcic.tables.text.quick_parse import quick_parse
 from lcic.tables.text.totals import settle_ending
 
-# Long enough to spread the cost of a call to Arrow, and short enough to keep several in flight.
+# Long enough to spread the cost of a call, and short enough to keep several in flight.
 _BLOCK_BYTES = 2**21
-# Arrow pays for each column of each block, so wide tables get longer blocks.
+# Each column of each block has a cost, so wide tables get longer blocks.
 _BLOCK_BYTES_PER_FIELD = 2**12
 _MOST_BLOCK_BYTES = 2**23
 # A smaller part costs a cluster more to hand out than to read.

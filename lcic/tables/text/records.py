@@ -1,4 +1,4 @@
-"""Split text into records and cells, tolerating what Arrow's parser does not."""
+"""Split text into records and cells, tolerating stray quotes and padding."""
 
 import re
 from collections.abc import Iterator
@@ -8,9 +8,9 @@ from typing import NamedTuple
 from lcic.tables.cells import MISSING, is_number
 from lcic.tables.options import SPACES
 
-QUOTED_BODY = r'[^"]*(?:""[^"]*)*'
+_QUOTED_BODY = r'[^"]*(?:""[^"]*)*'
 # A line that starts so is prose: a quote in it opens nothing.
-PROSE = "# "
+_PROSE = "# "
 # \x1a ends files from DOS.
 PADDING = " \t\xa0\x1a\0"
 
@@ -49,7 +49,7 @@ class Record(NamedTuple):
         if first in MISSING:
             return False
         # A spreadsheet shows #### for a number too wide for its column.
-        could_be_cell = (labelled and not text.startswith(PROSE)) or first.startswith("####")
+        could_be_cell = (labelled and not text.startswith(_PROSE)) or first.startswith("####")
         numbered = any(cell in MISSING or is_number(cell) for cell in others)
         return not (could_be_cell and (numbered or len(self.cells) == text_width))
 
@@ -69,7 +69,7 @@ def split_records(text: str, delimiter: str, line: int = 1) -> Iterator[Record]:
         match = next_line(text, position)
         assert match is not None
         content = match[1]
-        if '"' in content and not content.startswith(PROSE):
+        if '"' in content and not content.startswith(_PROSE):
             cells, end = _split_quoted(text, match.start(1), delimiter, line)
             content = text[match.start(1) : end]
             yield Record(line, cells, content)
@@ -112,7 +112,7 @@ def _split_quoted(text: str, position: int, delimiter: str, line: int) -> tuple[
 @cache
 def _cell_pattern(delimiter: str) -> re.Pattern[str]:
     if delimiter == SPACES:
-        cell = rf'((?:"({QUOTED_BODY})("?))?([^ \t\r\n]*))'
+        cell = rf'((?:"({_QUOTED_BODY})("?))?([^ \t\r\n]*))'
         return re.compile(rf"[ \t]*{cell}(?:[ \t]*(?![^\r\n])|([ \t]))")
     sign = re.escape(delimiter)
-    return re.compile(rf'((?: *"({QUOTED_BODY})("?))?([^{sign}\r\n]*))({sign})?')
+    return re.compile(rf'((?: *"({_QUOTED_BODY})("?))?([^{sign}\r\n]*))({sign})?')

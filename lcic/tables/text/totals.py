@@ -10,7 +10,8 @@ import numpy as np
 from lcic.arrays import Floats
 from lcic.errors import DataError
 from lcic.tables.cells import NUMERIC_KINDS, any_number, is_number, is_totals, parse_number
-from lcic.tables.text.blocks import Block, count_lines, line_end
+from lcic.tables.text._scan import count_lines
+from lcic.tables.text.blocks import Block, line_end
 from lcic.tables.text.careful_parse import data_rows
 from lcic.tables.text.layout import Layout
 from lcic.tables.text.records import Record
@@ -38,7 +39,7 @@ def settle_ending(block: Block, layout: Layout, reread: Reread) -> Ending:
     cut = line_end(data, len(data))
     lines = count_lines(data[:cut])
     try:
-        (row,) = data_rows(Block(block.data[cut:], block.first_line + lines, 1, False), layout)
+        (row,) = data_rows(Block(block.data[cut:], block.first_line + lines, 1), layout)
     except ValueError:  # A comment, the end of a quoted cell, or a fault that reading reports
         return Ending(block)
     cells = enumerate(row.cells[: len(layout.names)])
@@ -71,7 +72,7 @@ def _rows_before(data: bytes, end: int, layout: Layout) -> list[Record]:
     for _ in range(_NEIGHBOURS):
         start = line_end(data, max(start - len(b"\r\n"), 0))
     try:
-        return data_rows(Block(data[start:end], 1, _NEIGHBOURS, False), layout)
+        return data_rows(Block(data[start:end], 1, _NEIGHBOURS), layout)
     except DataError:
         return []
 

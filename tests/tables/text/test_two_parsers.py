@@ -16,7 +16,7 @@ from lcic.tables.text.layout import detect_layout
 from lcic.tables.text.quick_parse import quick_parse
 
 SCRAPS = [
-    *'0179.,-+eE \t"#_()x\x7f\0\x1a\xa0\ufeff',
+    *'0179.,-+eE \t"#_()x\x7f\0\x1a\xa0\ufeff\u3000\n`b',
     "nan",
     "NaN",
     "inf",
