@@ -22,8 +22,8 @@ def algorithm_1(
     centre = data.moments.mean
     for_directions, for_marginals = data.split(share)
     report("finding the directions")
-    [moments] = shrunk_moments([for_directions.moments.about(centre)], recipe)
-    unmixing = find_directions(for_directions.sample, moments, recipe, start)
+    moments = shrunk_moments([for_directions.moments.about(centre)], recipe)
+    [unmixing] = find_directions([for_directions.sample], moments, recipe, [start])
     report("fitting the marginals")
     return fit_marginals(for_marginals, centre, unmixing, recipe)
 

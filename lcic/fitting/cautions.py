@@ -6,6 +6,7 @@ import numpy as np
 
 from lcic.arrays import Floats
 from lcic.errors import warn
+from lcic.fitting.choice.held_out import sampled_axes
 from lcic.fitting.component.marginals import axis_resolutions, sorted_axes
 from lcic.fitting.rows import Moments, Rows
 from lcic.fitting.rows.preparation import Prepared
@@ -13,6 +14,7 @@ from lcic.fitting.rows.screening import Screening
 from lcic.model.component import Component
 from lcic.model.mixture import Mixture
 from lcic.names import listed, shown
+from lcic.univariate.points import Points
 
 _DOMINANT_SHARE = 0.1  # of a column's variance
 _COSTLY_NATS = 0.25  # a row: as much as ignoring a correlation of 0.6
@@ -97,12 +99,14 @@ def widest_gap(component: Component, trial: Rows) -> dict[str, float]:
     """
     rows = trial.take(slice(_GAP_ROWS))
     gaps = []
-    axes = sorted_axes(rows, component.centre, component.unmixing)
-    for marginal, points in zip(component.marginals, axes, strict=True):
+    chosen = sampled_axes(rows.width)
+    axes = sorted_axes(rows, component.centre, component.unmixing[chosen])
+    for row, axis in enumerate(chosen):
+        marginal, points = component.marginals[axis], Points.of(axes, row)
         # Tied rows count at the middle of their step, so that rounding alone is no gap.
         last = np.append(points.x[1:] > points.x[:-1], True)
         below = points.counts().cumsum()[last] / points.total
         excess = marginal.cdf(points.x[last]) - (below + np.append(0, below[:-1])) / 2
         gaps.append(float((excess - np.minimum.accumulate(excess)).max()))
     effective_rows = round(1 / float(rows.shares() @ rows.shares()))
-    return {"axis": int(np.argmax(gaps)) + 1, "share": max(gaps), "rows": effective_rows}
+    return {"axis": int(chosen[np.argmax(gaps)]) + 1, "share": max(gaps), "rows": effective_rows}

@@ -41,12 +41,10 @@ def fit_source(
         try:
             mixture, record = _fit(prepared, names, settings, clustering)
         except np.linalg.LinAlgError:
-            mixture = None
-        if mixture is None or not all(each.is_invertible for each in mixture.components):
             raise DataError(
                 "the rows are too few, or lie too nearly flat, for these options. "
                 "Leave out --split and --unmixing, or fit fewer components or columns."
-            )
+            ) from None
     record = {"settings": settings.as_record(), "total_weight": data.moments.total} | record
     return PlainModel(tuple(names), mixture, prepared.derived, data.count, record)
 
@@ -82,6 +80,7 @@ def _fit(
         settings.max_iter, settings.tol, resample, settings.split_share, settings.seed
     )
     run = fit_mixture(data, count, choice.recipe, starting, stepping)
+    _require_invertible(run.mixture)
     warn_of_mixture(run.mixture, count, names, steps)
     ending = {"iterations": run.iterations, "converged": run.converged}
     return run.mixture, record | choice.as_record() | ending
@@ -129,6 +128,14 @@ def _fit_one(
         component = log_con_ica(data, choice.recipe, start)
     else:
         component = fit_single(data, choice.recipe, split, start)
+    # A rotation or a whitening is invertible as it is made, and in a wide table the test is dear.
+    if choice.recipe.refine or choice.recipe.method not in ("none", "pca"):
+        _require_invertible(Mixture.of(component))
     if request.method in ("ica", "fourier") and request.whiten is None:
         warn_of_forced_rotation(component, data.moments, request.method)
     return Mixture.of(component), choice.as_record() | {"widest_gap": widest_gap(component, trial)}
+
+
+def _require_invertible(mixture: Mixture) -> None:
+    if not all(component.is_invertible for component in mixture.components):
+        raise np.linalg.LinAlgError

@@ -169,28 +169,6 @@ def segment_integrals(const double[::1] knots, const double[::1] phi):
     return result
 
 
-def scores(
-    const double[::1] knots, const double[::1] phi, const double[::1] knot_scores,
-    const double[::1] values, double[::1] out,
-):
-    """phi' at the points that `solve` was given, with its knot scores at the knots."""
-    cdef Py_ssize_t count = knots.shape[0], size = values.shape[0], start = 0, batch, i, at
-    cdef Py_ssize_t found[BATCH]
-    if count < 2 or phi.shape[0] != count or knot_scores.shape[0] != count or out.shape[0] != size:
-        raise ValueError("array lengths do not match")
-    with nogil:
-        while start < size:
-            batch = min(size - start, <Py_ssize_t> BATCH)
-            count_at_most(&knots[1], count - 1, &values[start], batch, found)
-            for i in range(batch):
-                at = found[i]
-                if at == count - 1 or values[start + i] == knots[at]:
-                    out[start + i] = knot_scores[at]
-                else:
-                    out[start + i] = (phi[at + 1] - phi[at]) / (knots[at + 1] - knots[at])
-            start += batch
-
-
 def add_to_bins(
     const double[::1] grid, const double[::1] values, const double[::1] weights, double[:, ::1] bins
 ):

@@ -6,7 +6,7 @@ No index depends on a number without a bound, so bad numbers give only bad answe
 """
 
 from libc.math cimport INFINITY, NAN, exp, expm1, fabs, log, log1p, nextafter
-from libc.stdint cimport uint16_t, uint32_t
+from libc.stdint cimport UINT32_MAX, uint16_t, uint32_t, uint64_t
 from libc.stdlib cimport calloc, free, malloc, realloc
 from libc.string cimport memmove
 
@@ -16,4 +16,5 @@ include "_sort.pxi"
 include "_spans.pxi"
 include "_newton.pxi"
 include "_solver.pxi"
+include "_axes.pxi"
 include "_evaluate.pxi"

@@ -147,6 +147,7 @@ cdef void keep_true_bends(const Points* points, Spline* spline) noexcept nogil:
 cdef bint find_optimum(
     const Points* points, Spline* spline, int max_rounds, double rough_gain
 ) noexcept nogil:
+    """With `rough_gain`, it stops at the first round that gains less, short of the optimum."""
     cdef double enough = rough_gain or ROUGH_GAIN, excess
     cdef double gained = maximise(points, spline, enough)
     cdef int _
@@ -209,49 +210,85 @@ cdef double total_weight(const double* weights, Py_ssize_t count) noexcept nogil
     return total
 
 
-def solve(const double[::1] x, const double[::1] weights, int max_rounds=500, double rough_gain=0):
-    """The log-concave MLE of sorted points with positive weights (None for equal ones).
+cdef struct Solver:  # room for one fit after another, all to as many points
+    Points points
+    Spline spline
+    double likelihood  # the mean, of the last fit
 
-    Returns knots, log-densities, knot scores, the mean log-likelihood, and whether it converged.
-    With `rough_gain`, it stops at the first round that gains less, short of the exact optimum.
-    """
-    cdef Py_ssize_t count = x.shape[0], i
+
+cdef int open_solver(Solver* solver, Py_ssize_t count) except -1:
+    """`close_solver` must follow, even if this fails."""
+    solver.points.count = count
+    solver.points.tree = <Span*> malloc((2 * count // LEAF + 1) * sizeof(Span))
+    solver.spline = Spline(<Knot*> malloc(2 * sizeof(Knot)), 2)
+    if not solver.points.tree or not solver.spline.knots:
+        raise MemoryError()
+    return 0
+
+
+cdef void close_solver(Solver* solver) noexcept:
+    free(solver.points.tree)
+    free(solver.spline.knots)
+
+
+cdef int run_solver(
+    Solver* solver, const double* x, const double* weights, int max_rounds, double rough_gain
+) except -1 nogil:
+    """Whether it converged."""
+    cdef Points* points = &solver.points
+    cdef Spline* spline = &solver.spline
+    cdef Py_ssize_t count = points.count, i
     if count < 2 or not 0 < x[count - 1] - x[0] < INFINITY:
         raise ValueError("the points need a positive, finite range")
-    if weights is not None and weights.shape[0] != count:
-        raise ValueError("each point needs one weight")
-    cdef Points points = Points(&x[0], NULL, count, 1 / (x[count - 1] - x[0]), 1.0 / count, NULL)
-    cdef Spline spline = Spline(<Knot*> malloc(2 * sizeof(Knot)), 2)
+    points.x, points.weights, points.per_length = x, weights, 1 / (x[count - 1] - x[0])
+    points.per_weight = 1 / (total_weight(weights, count) if weights else <double> count)
+    build_tree(points)
+    spline.count = 2
+    spline.knots[0] = Knot(
+        0, 0, 0, span_of(points, 0, count - 1), distance(points, 0, count - 1), 0, 0, 0, 0, 0, 0
+    )
+    spline.knots[1] = Knot(count - 1, 0, 0, Span(0, 0, 0), 0, 0, 0, 0, 0, 0, 0)
+    cdef bint converged = find_optimum(points, spline, max_rounds, rough_gain)
+    keep_true_bends(points, spline)
+    for i in range(spline.count):
+        spline.knots[i].step = 0
+    solver.likelihood = objective(points, spline, 0) + 1 + log(points.per_length)
+    return converged
+
+
+cdef void write_solution(
+    const Solver* solver, double* knots, double* phi, double* knot_scores
+) noexcept nogil:
+    """In the points' own units. `knot_scores` may be NULL."""
+    cdef const Points* points = &solver.points
+    cdef double shift = log(points.per_length)
+    cdef Py_ssize_t i
+    for i in range(solver.spline.count):
+        knots[i] = points.x[solver.spline.knots[i].index]
+        phi[i] = solver.spline.knots[i].phi + shift
+        if knot_scores:
+            knot_scores[i] = knot_score(points, &solver.spline, i) * points.per_length
+
+
+def solve(const double[::1] x not None, const double[::1] weights, int max_rounds=500):
+    """The log-concave MLE of sorted points with positive weights (None for equal ones).
+
+    Returns knots, log-densities, and whether it converged.
+    """
+    cdef const double* counts = NULL
+    cdef Solver solver
     cdef bint converged
-    cdef double value, shift = log(points.per_length)
     cdef double[:, ::1] out
     if weights is not None:
-        points.weights = &weights[0]
-    points.tree = <Span*> malloc((2 * count // LEAF + 1) * sizeof(Span))
+        if weights.shape[0] != x.shape[0]:
+            raise ValueError("each point needs one weight")
+        counts = &weights[0]
     try:
-        if not points.tree or not spline.knots:
-            raise MemoryError()
+        open_solver(&solver, x.shape[0])
         with nogil:
-            if points.weights:
-                points.per_weight = 1 / total_weight(points.weights, count)
-            build_tree(&points)
-            spline.knots[0] = Knot(
-                0, 0, 0, span_of(&points, 0, count - 1), distance(&points, 0, count - 1),
-                0, 0, 0, 0, 0, 0,
-            )
-            spline.knots[1] = Knot(count - 1, 0, 0, Span(0, 0, 0), 0, 0, 0, 0, 0, 0, 0)
-            converged = find_optimum(&points, &spline, max_rounds, rough_gain)
-            keep_true_bends(&points, &spline)
-            for i in range(spline.count):
-                spline.knots[i].step = 0
-            value = objective(&points, &spline, 0)
-        result = np.empty((3, spline.count))
-        out = result
-        for i in range(spline.count):
-            out[0, i] = x[spline.knots[i].index]
-            out[1, i] = spline.knots[i].phi + shift
-            out[2, i] = knot_score(&points, &spline, i) * points.per_length
-        return result[0], result[1], result[2], value + 1 + shift, converged
+            converged = run_solver(&solver, &x[0], counts, max_rounds, 0)
+        out = result = np.empty((2, solver.spline.count))
+        write_solution(&solver, &out[0, 0], &out[1, 0], NULL)
+        return result[0], result[1], converged
     finally:
-        free(points.tree)
-        free(spline.knots)
+        close_solver(&solver)

@@ -92,42 +92,48 @@ cdef bint bucket_sort(
     return done
 
 
-def sort(const double[::1] x, const double[::1] weights):
-    """The sorted points and their weights; None if they are not finite, or too unevenly spread."""
-    cdef Py_ssize_t count = x.shape[0]
-    cdef bint weighted = weights is not None, done
+def sort(const double[:, ::1] x not None, const double[::1] weights):
+    """Each row sorted, the weights in each row's order, and the rows that were left unwritten:
+    those that are not finite, or too unevenly spread."""
+    cdef Py_ssize_t rows = x.shape[0], count = x.shape[1], row
+    cdef bint weighted = weights is not None
     if weighted and weights.shape[0] != count:
         raise ValueError("each point needs one weight")
-    if not 0 < count < 2**32:
-        return None
-    result = np.empty((1 + weighted, count))
-    cdef double[:, ::1] out = result
+    result = np.empty((1 + weighted, rows, count))
+    cdef double[:, :, ::1] out = result
+    refused = []
     with nogil:
-        done = bucket_sort(
-            &x[0], &weights[0] if weighted else NULL,
-            &out[0, 0], &out[1, 0] if weighted else NULL, count, 0,
-        )
-    return (result[0], result[1] if weighted else None) if done else None
+        for row in range(rows):
+            if not 0 < <uint64_t> count <= UINT32_MAX or not bucket_sort(
+                &x[row, 0], &weights[0] if weighted else NULL,
+                &out[0, row, 0], &out[1, row, 0] if weighted else NULL, count, 0,
+            ):
+                with gil:
+                    refused.append(row)
+    return result[0], result[1] if weighted else None, refused
 
 
 def merge(
-    const double[::1] x, const double[::1] weights,
-    const double[::1] extra, const double[::1] extra_weights,
+    const double[:, ::1] x not None, const double[:, ::1] weights,
+    const double[:, ::1] extra not None, const double[::1] extra_weights not None,
 ):
-    """Two sorted weighted samples as one. `weights` may be None, for all 1."""
-    cdef Py_ssize_t count = x.shape[0], extra_count = extra.shape[0], i = 0, j
+    """Row by row, two sorted weighted samples as one. `weights` may be None, for all 1."""
+    check_shapes(x, weights)
+    cdef Py_ssize_t rows = x.shape[0], count = x.shape[1], extra_count = extra.shape[1], row, i, j
     cdef bint weighted = weights is not None
-    if extra_weights.shape[0] != extra_count or (weighted and weights.shape[0] != count):
-        raise ValueError("each point needs one weight")
-    result = np.empty((2, count + extra_count))
-    cdef double[:, ::1] out = result
+    if extra.shape[0] != rows or extra_weights.shape[0] != extra_count:
+        raise ValueError("array lengths do not match")
+    result = np.empty((2, rows, count + extra_count))
+    cdef double[:, :, ::1] out = result
     with nogil:
-        for j in range(extra_count + 1):
-            while i < count and (j == extra_count or x[i] < extra[j]):
-                out[0, i + j] = x[i]
-                out[1, i + j] = weights[i] if weighted else 1
-                i += 1
-            if j < extra_count:
-                out[0, i + j] = extra[j]
-                out[1, i + j] = extra_weights[j]
+        for row in range(rows):
+            i = 0
+            for j in range(extra_count + 1):
+                while i < count and (j == extra_count or x[row, i] < extra[row, j]):
+                    out[0, row, i + j] = x[row, i]
+                    out[1, row, i + j] = weights[row, i] if weighted else 1
+                    i += 1
+                if j < extra_count:
+                    out[0, row, i + j] = extra[row, j]
+                    out[1, row, i + j] = extra_weights[j]
     return result[0], result[1]

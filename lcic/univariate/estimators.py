@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import operator
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from lcic.arrays import as_floats, checked_weights, count_factor, safe_norm
 from lcic.errors import DataError
 from lcic.settings import Settings, check_choice
+from lcic.univariate.axes import Axes
 from lcic.univariate.marginal import Marginal
 from lcic.univariate.mle import fit_mle, fit_tailed
 from lcic.univariate.points import Points
@@ -48,17 +50,24 @@ def fit_univariate(
     if not finite:
         index = np.isfinite(values).argmin()
         raise DataError(f"x must be finite, but holds {values[index]} at index {index}")
-    return estimate(points, marginal, seed)
+    return estimate(points.as_axes(), marginal, seed)[0]
 
 
-def estimate(points: Points, marginal: str, seed: int, pinned: float = 0.0) -> Marginal:
-    span = float(points.x[-1]) - float(points.x[0]) if len(points.x) else 0.0
-    if span == 0:
-        raise DataError("a density needs at least two distinct values with positive weight")
-    if not _NARROWEST < span < _WIDEST:
-        raise DataError(f"the values span {span:g}, past what a float can work with; rescale them")
+def estimate(axes: Axes, marginal: str, seed: int, pinned: float = 0.0) -> list[Marginal]:
+    lowest, highest = axes.x[:, :1].ravel().tolist(), axes.x[:, -1:].ravel().tolist()
+    for span in list(map(operator.sub, highest, lowest)) or [0.0]:
+        if span == 0:
+            raise DataError("a density needs at least two distinct values with positive weight")
+        if not _NARROWEST < span < _WIDEST:
+            raise DataError(
+                f"the values span {span:g}, past what a float can work with; rescale them"
+            )
     if marginal == "tailed":
-        return fit_tailed(points, pinned)
+        return fit_tailed(axes, pinned)
+    return [_estimate_one(Points.of(axes, row), marginal, seed) for row in range(len(axes.x))]
+
+
+def _estimate_one(points: Points, marginal: str, seed: int) -> Marginal:
     if marginal == "mle":
         return fit_mle(points)
     if marginal == "smoothed":

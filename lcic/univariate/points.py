@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lcic.arrays import Floats
-from lcic.univariate import _kernel
+from lcic.univariate.axes import Axes
 
 
 class Points(NamedTuple):
@@ -16,12 +16,14 @@ class Points(NamedTuple):
 
     @classmethod
     def sort(cls, x: Floats, weights: Floats | None) -> Points:
-        counts = None if weights is None else np.ascontiguousarray(weights)
-        if ordered := _kernel.sort(np.ascontiguousarray(x), counts):
-            return cls(*ordered)
-        x = x.copy()  # numpy's sort is not safe from another thread's writes either
-        order = x.argsort(kind="stable")
-        return cls(x[order], None if weights is None else weights[order])
+        return cls.of(Axes.sort(x[None], weights), 0)
+
+    @classmethod
+    def of(cls, axes: Axes, row: int) -> Points:
+        return cls(axes.x[row], None if axes.weights is None else axes.weights[row])
+
+    def as_axes(self) -> Axes:
+        return Axes(self.x[None], None if self.weights is None else self.weights[None])
 
     @property
     def total(self) -> float:
@@ -31,17 +33,5 @@ class Points(NamedTuple):
         return np.ones(len(self.x)) if self.weights is None else self.weights
 
     def mean_and_deviation(self) -> tuple[float, float]:
-        span = self.x[-1] - self.x[0]
-        if span == 0:
-            return float(self.x[0]), 0.0
-        middle = self.x[len(self.x) // 2]
-        scaled = (self.x - middle) / span  # so that squares stay in range
-        weighted = scaled if self.weights is None else scaled * self.weights
-        total = self.total
-        mean = weighted.sum() / total
-        scaled -= mean
-        variance = scaled @ (scaled if self.weights is None else scaled * self.weights) / total
-        return float(middle + span * mean), float(span * variance**0.5)
-
-    def merged(self, other: Points) -> Points:
-        return Points(*_kernel.merge(self.x, self.weights, other.x, other.counts()))
+        means, deviations = self.as_axes().means_and_deviations()
+        return float(means[0]), float(deviations[0])

@@ -23,20 +23,20 @@ def fit_smoothed(points: Points) -> Marginal:
     mle = fit_mle(points)
     mean, deviation = points.mean_and_deviation()
     if not deviation > np.ptp(mle.knots) / _WIDEST_RANGE**0.5:
-        return fit_tailed(points)
+        return fit_tailed(points.as_axes())[0]
     # Neighbouring knots may round to one number, here and below.
     knots, kept = np.unique((mle.knots - mean) / deviation, return_index=True)
     standard = Marginal(knots, mle.log_density[kept] + math.log(deviation))
     total = max(points.total, 2.0)
     lacking = total / (total - 1) - standard.var()
     if lacking < _LEAST_LACKING:
-        return fit_tailed(points)
+        return fit_tailed(points.as_axes())[0]
     knots, phi = _tabulate(standard, math.sqrt(lacking))
     knots, kept = np.unique(mean + deviation * knots, return_index=True)
     phi = phi[kept] - math.log(deviation)
     slopes = np.diff(phi) / np.diff(knots)
     if not (len(slopes) and slopes[0] > 0 > slopes[-1]):  # the table fell within the last digit
-        return fit_tailed(points)
+        return fit_tailed(points.as_axes())[0]
     return Marginal(knots, phi, float(slopes[0]), float(slopes[-1])).normalised()
 
 

@@ -1,5 +1,9 @@
 """Directions that need only the covariance, and the conventions that all directions follow."""
 
+from __future__ import annotations
+
+from typing import NamedTuple
+
 import numpy as np
 
 from lcic.arrays import Floats
@@ -11,17 +15,39 @@ def principal_axes(covariance: Floats) -> Floats:
     return np.ascontiguousarray(np.linalg.eigh(covariance)[1].T[::-1])
 
 
-def whitening(covariance: Floats, *, symmetric: bool = True) -> Floats:
-    """Standardise, then decorrelate, so that the result does not depend on the columns' units.
+class Spectrum(NamedTuple):
+    """A covariance as deviations, and the eigenvalues and eigenvectors of the correlations."""
 
-    The symmetric map keeps each axis as close to its column as it can. The other one takes the
-    principal axes of the standardised columns.
-    """
-    deviations = np.sqrt(covariance.diagonal())
-    values, vectors = np.linalg.eigh(covariance / deviations / deviations[:, None])
-    principal = (vectors / np.sqrt(np.maximum(values, _SMALLEST_EIGENVALUE))).T
-    result: Floats = (vectors @ principal if symmetric else principal[::-1]) / deviations
-    return result
+    deviations: Floats
+    values: Floats
+    vectors: Floats
+
+    @classmethod
+    def of(cls, covariance: Floats) -> Spectrum:
+        deviations = np.sqrt(covariance.diagonal())
+        values, vectors = np.linalg.eigh(covariance / deviations / deviations[:, None])
+        return cls(deviations, np.maximum(values, _SMALLEST_EIGENVALUE), vectors)
+
+    def decorrelated(self, kept: float) -> Spectrum:
+        """Scaling every correlation alike leaves the eigenvectors as they are."""
+        return self._replace(values=kept * self.values + (1 - kept))
+
+    def surely_exceeds(self, variances: Floats) -> bool:
+        """Whether a quick bound shows no direction to be narrower than such noise would make it."""
+        shares = variances / self.deviations**2
+        if shares.max() <= self.values[0]:
+            return True
+        return bool(shares @ np.square(self.vectors) @ (1 / self.values) <= 1)
+
+    def whitening(self, *, symmetric: bool = True) -> Floats:
+        """Standardise, then decorrelate, so that the result does not depend on the columns' units.
+
+        The symmetric map keeps each axis as close to its column as it can. The other one takes the
+        principal axes of the standardised columns.
+        """
+        principal = (self.vectors / np.sqrt(self.values)).T
+        white = self.vectors @ principal if symmetric else principal[::-1]
+        return np.asarray(white / self.deviations)
 
 
 def nearest_orthogonal(matrix: Floats) -> Floats:
@@ -44,17 +70,22 @@ def cayley_rotation(antisymmetric: Floats) -> Floats:
 
 
 def in_fixed_order(unmixing: Floats, covariance: Floats, *, whitened: bool) -> Floats:
-    """Put first the axis that explains most variance, and make each largest loading positive.
+    """Put first the axis that explains most variance, and fix the signs.
 
     Whitened maps are judged on standardised columns, so that units change neither.
     """
-    scaled = unmixing * np.sqrt(covariance.diagonal()) if whitened else unmixing
     if whitened:
-        explained = (np.linalg.inv(scaled) ** 2).sum(axis=0)
+        explained = (np.linalg.inv(unmixing * np.sqrt(covariance.diagonal())) ** 2).sum(axis=0)
     else:
         explained = ((unmixing @ covariance) * unmixing).sum(axis=1)
+    signed = with_fixed_signs(unmixing, covariance, whitened=whitened)
+    return signed[np.argsort(-explained, kind="stable")]
+
+
+def with_fixed_signs(unmixing: Floats, covariance: Floats, *, whitened: bool) -> Floats:
+    """Make each axis's largest loading positive."""
+    scaled = unmixing * np.sqrt(covariance.diagonal()) if whitened else unmixing
     # Two standardised columns load exactly alike; the slope keeps rounding from breaking the tie.
     sizes = np.abs(scaled) * (1 - 1e-9 * np.arange(len(scaled)))
     signs = np.sign(scaled[np.arange(len(scaled)), sizes.argmax(axis=1)])
-    result: Floats = (unmixing * signs[:, None])[np.argsort(-explained, kind="stable")]
-    return result
+    return np.ascontiguousarray(unmixing * signs[:, None])

@@ -3,6 +3,8 @@
 After Auddy and Yuan, arXiv:2303.18156, and Hyvarinen's FastICA.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from lcic.arrays import Floats
@@ -12,44 +14,79 @@ from lcic.unmixing.covariance import nearest_orthogonal
 _SLICES = 3  # of each of the third and fourth cumulant tensors
 _DEFLATIONS = 8
 _MAX_STEPS = 60
-_GROUP_CELLS = 2**15
+_GROUP_CELLS = 2**15  # as many as stay in the cache
+_PADDING_CELLS = 2**11  # cost about what the calls for one more stack do
+_PRECISION = 0.002  # of the contrast's sampling error, which is about columns squared over rows
 
 
-def ica_rotation(
-    white: Floats,
-    shares: Floats,
-    generator: np.random.Generator,
-    precision: float,
-    start: Floats | None = None,
-) -> Floats:
-    """The rotation that makes the rows of `white` independent. `shares` are weights summing to 1.
+class Whitened(NamedTuple):
+    white: Floats
+    shares: Floats  # weights summing to 1
+    start: Floats | None = None  # for all of the samples in a call, or for none
 
-    Stops when a step moves the contrast by less than `precision` nats a row.
+
+def ica_rotations(samples: list[Whitened], seed: int) -> list[Floats]:
+    """For each sample, the rotation that makes the rows of its `white` independent.
+
+    On small samples the calls cost more than their arithmetic, so those of like size are stacked.
     """
-    rotation = _slice_start(white, shares, generator) if start is None else start
-    earlier = rotation
+    stacks: list[list[int]] = []
+    cells = padding = largest = 0
+    for at in sorted(range(len(samples)), key=lambda at: -samples[at].white.size):
+        size = samples[at].white.size
+        cells, padding = cells + largest, padding + largest - size
+        if not stacks or cells > _GROUP_CELLS or padding > _PADDING_CELLS:
+            stacks.append([])
+            cells, padding, largest = size, 0, size
+        stacks[-1].append(at)
+    found = thread_map(lambda stack: _rotations([samples[at] for at in stack], seed), stacks)
+    by_sample = {
+        at: each for pair in zip(stacks, found, strict=True) for at, each in zip(*pair, strict=True)
+    }
+    return [by_sample[at] for at in range(len(samples))]
+
+
+def _rotations(samples: list[Whitened], seed: int) -> Floats:
+    """The first sample is the longest. The others are padded with rows of no weight."""
+    count, longest = samples[0].white.shape
+    white, shares = np.zeros((len(samples), count, longest)), np.zeros((len(samples), 1, longest))
+    for at, sample in enumerate(samples):
+        white[at, :, : len(sample.shares)] = sample.white
+        shares[at, 0, : len(sample.shares)] = sample.shares
+    precisions = _PRECISION * count**2 / np.array([len(sample.shares) for sample in samples])
+    if samples[0].start is None:
+        rotation = _slice_start(white, shares, np.random.default_rng(seed))
+    else:
+        rotation = np.array([sample.start for sample in samples])
+    result, moving, earlier = rotation.copy(), np.arange(len(samples)), rotation
     for _ in range(_MAX_STEPS):
         update = _fixed_point(rotation @ white, shares)
-        strengths = update.diagonal().copy()
+        strengths = update.diagonal(axis1=1, axis2=2)
         # Axes near a Gaussian have nothing to go by, and would swing about without this.
-        turn = nearest_orthogonal(update + np.diag(np.abs(update).sum(axis=1) - strengths) / 4)
-        rotation, earlier, before = turn @ rotation, rotation, earlier
-        # The second distance catches a swing between two answers.
-        moved = min(
-            float(strengths @ (1 - (rotation * other).sum(axis=1) ** 2))
-            for other in (earlier, before)
+        damping = (np.abs(update).sum(axis=2) - strengths)[:, :, None] / 4 * np.eye(count)
+        rotation, earlier, before = (
+            nearest_orthogonal(update + damping) @ rotation,
+            rotation,
+            earlier,
         )
-        if moved < precision:
+        result[moving] = rotation
+        # The second distance catches a swing between two answers.
+        cosines = (rotation * np.array([earlier, before])).sum(axis=3)
+        going = ~((strengths * (1 - cosines**2)).sum(axis=2).min(axis=0) < precisions[moving])
+        if not going.any():
             break
-    return rotation
+        if not going.all():
+            moving, rotation, earlier = moving[going], rotation[going], earlier[going]
+            white, shares = white[going], shares[going]
+    return result
 
 
 def _fixed_point(sources: Floats, shares: Floats) -> Floats:
     """FastICA's update, E[g(y) y'] - diag E[g'(y)], a few axes at a time to stay in cache."""
-    size = max(1, _GROUP_CELLS // sources.shape[1])
-    groups = [sources[start : start + size] for start in range(0, len(sources), size)]
+    size = max(1, _GROUP_CELLS // shares.size)
+    groups = [sources[:, start : start + size] for start in range(0, sources.shape[1], size)]
     scores = thread_map(lambda group: _weighted_scores(group, shares), groups)
-    update: Floats = np.concatenate(scores) @ sources.T
+    update: Floats = np.concatenate(scores, axis=1) @ sources.swapaxes(1, 2)
     return update
 
 
@@ -59,15 +96,15 @@ def _weighted_scores(sources: Floats, shares: Floats) -> Floats:
     g blends y^2 (skewness), y^3 (kurtosis) and tanh y (log-cosh) in the proportions that best
     match the axis's score function, which also weighs the axes by how much each can tell.
     """
-    count = len(sources)
-    features = np.empty((count, 4, sources.shape[1]))
-    features[:, 0] = sources
-    np.multiply(sources, sources, out=features[:, 1])
-    np.multiply(sources, features[:, 1], out=features[:, 2])
-    np.tanh(sources, out=features[:, 3])
-    means = features @ shares
-    products = (features * shares) @ features.transpose(0, 2, 1)
-    slopes = np.stack([2 * means[:, 0], 3 * means[:, 1], 1 - products[:, 3, 3]], axis=1)
+    features = np.empty((*sources.shape[:2], 4, sources.shape[2]))
+    features[:, :, 0] = sources
+    np.multiply(sources, sources, out=features[:, :, 1])
+    np.multiply(sources, features[:, :, 1], out=features[:, :, 2])
+    np.tanh(sources, out=features[:, :, 3])
+    # From here on, one axis after another, whichever sample it is of.
+    means = (features @ shares[..., None]).reshape(-1, 4)
+    products = ((features * shares[:, None]) @ features.swapaxes(2, 3)).reshape(-1, 4, 4)
+    slopes = np.array([2 * means[:, 0], 3 * means[:, 1], 1 - products[:, 3, 3]]).T
     # Take out of each feature what a constant and y itself explain.
     products -= means[:, :, None] * means[:, None, :]
     variances = np.maximum(products[:, 0, :1], 1e-12)
@@ -75,8 +112,8 @@ def _weighted_scores(sources: Floats, shares: Floats) -> Floats:
     residual = products[:, 1:, 1:] - along[:, :, None] * products[:, None, 0, 1:]
     ridge = 1e-9 * residual.trace(axis1=1, axis2=2)[:, None, None] + 1e-4
     blend = np.linalg.solve(residual + ridge * np.eye(3), (along - slopes)[:, :, None])[:, :, 0]
-    scores = (blend[:, None, :] @ features[:, 1:])[:, 0]
-    scores -= (blend * slopes).sum(axis=1)[:, None] * sources
+    scores = (blend.reshape(len(sources), -1, 1, 3) @ features[:, :, 1:])[:, :, 0]
+    scores -= (blend * slopes).sum(axis=1).reshape(len(sources), -1, 1) * sources
     scores *= shares
     return np.asarray(scores)
 
@@ -87,27 +124,28 @@ def _slice_start(white: Floats, shares: Floats, generator: np.random.Generator) 
     Every slice is diagonal in the true directions. It is a reweighted covariance, so the
     tensors are never formed.
     """
-    count = len(white)
-    slices = []
+    samples, count, _ = white.shape
+    slices, rows = [], white.swapaxes(1, 2)
     for _ in range(_SLICES):
         direction, form = generator.normal(size=count), generator.normal(size=(count, count))
         form += form.T
-        slices.append((white * (shares * (direction @ white))) @ white.T)
-        fourth = (white * (shares * ((form @ white) * white).sum(axis=0))) @ white.T
+        slices.append((white * (shares * (direction @ white)[:, None])) @ rows)
+        fourth = (white * (shares * ((form @ white) * white).sum(axis=1, keepdims=True))) @ rows
         slices.append(fourth - form.trace() * np.eye(count) - 2 * form)
-    found, remaining = [], np.eye(count)
+    found, remaining = [], np.tile(np.eye(count), (samples, 1, 1))
     at_once = -(-count // _DEFLATIONS)
-    while len(remaining) > 1:
-        values, vectors = np.linalg.eigh(remaining @ np.array(slices) @ remaining.T)
-        order = np.argsort(-np.abs(values), axis=1)[:, None, :]
-        bases = np.take_along_axis(vectors, order, axis=2).transpose(0, 2, 1) @ remaining
-        best = bases[np.argmax([_contrast(basis[:at_once] @ white, shares) for basis in bases])]
-        found.append(best[:at_once])
-        remaining = best[at_once:]
-    return np.concatenate([*found, remaining])
+    while remaining.shape[1] > 1:
+        values, vectors = np.linalg.eigh(remaining @ np.array(slices) @ remaining.swapaxes(1, 2))
+        order = np.argsort(-np.abs(values), axis=2)[:, :, None, :]
+        bases = np.take_along_axis(vectors, order, axis=3).swapaxes(2, 3) @ remaining
+        contrasts = _contrasts(bases[:, :, :at_once] @ white, shares)
+        best = bases[contrasts.argmax(axis=0), np.arange(samples)]
+        found.append(best[:, :at_once])
+        remaining = best[:, at_once:]
+    return np.concatenate([*found, remaining], axis=1)
 
 
-def _contrast(sources: Floats, shares: Floats) -> float:
-    squares = sources * sources
-    skewness, kurtosis = (squares * sources) @ shares, (squares * squares) @ shares - 3
-    return float(skewness @ skewness + kurtosis @ kurtosis / 4)
+def _contrasts(sources: Floats, shares: Floats) -> Floats:
+    squares, column = sources * sources, shares.swapaxes(1, 2)
+    skewness, kurtosis = (squares * sources) @ column, (squares * squares) @ column - 3
+    return np.asarray((skewness**2 + kurtosis**2 / 4).sum(axis=(2, 3)))

@@ -12,8 +12,8 @@ import numpy as np
 
 from lcic.arrays import Floats
 from lcic.system.threads import thread_map
-from lcic.univariate.mle import profile_likelihood
-from lcic.univariate.points import Points
+from lcic.univariate.axes import Axes, batches
+from lcic.univariate.mle import profile_likelihoods
 from lcic.univariate.prior import with_prior
 from lcic.unmixing.covariance import cayley_rotation
 
@@ -81,13 +81,14 @@ class Refinement(NamedTuple):
         if not ((sources[:, 0] != sources[:, -1]).all() or np.ptp(sources, axis=1).all()):
             return _Trial(unmixing, -np.inf, covariance, covariance)
 
-        def fit_axis(axis: int) -> float:
-            points = Points.sort(sources[axis], self.weights)
-            points = with_prior(points, self.prior, count, 0.0, spreads[axis])
-            likelihood, sources[axis] = profile_likelihood(points, sources[axis], _SLACK / rows)
-            return likelihood
+        means = np.zeros(count)
 
-        likelihoods = np.array(thread_map(fit_axis, range(count), work=sources.size))
+        def fit_batch(batch: slice) -> Floats:
+            axes = Axes.sort(sources[batch], self.weights)
+            axes = with_prior(axes, self.prior, count, (means[batch], spreads[batch]))
+            return profile_likelihoods(axes, sources[batch], _SLACK / rows)
+
+        likelihoods = np.concatenate(thread_map(fit_batch, batches(count, rows)))
         scores = sources
         # The pseudo-rows scale with their axis; this takes the effect of that scale out.
         share = self.prior / total

@@ -36,15 +36,19 @@ def junk(size):
 for _ in range(1500):
     size = rng.choice([0, 1, 2, 3, 33, 200])
     a, b, c = junk(size), junk(size), junk(size)
+    A, B = np.array([a, c]), np.array([b, abs(b)])
     for call, *arguments in [
-        (_kernel.sort, a, b), (_kernel.solve, a, abs(b)), (_kernel.solve, a, b),
-        (_kernel.merge, a, None, b, c), (_kernel.segment_integrals, a, b),
+        (_kernel.sort, A, b), (_kernel.solve, a, abs(b)), (_kernel.solve, a, b),
+        (_kernel.merge, A, None, B, c), (_kernel.merge, A, B, B, c),
+        (_kernel.solve_tailed, A, B, junk(2), *junk(1), 500),
+        (_kernel.solve_tailed, A, abs(B), np.ones(2), 1, 500),
+        (_kernel.profile, A, abs(B), B.copy(), 500, *junk(1)), (_kernel.segment_integrals, a, b),
         (_kernel.quantile, a, b, *junk(2), c, c.copy()), (_kernel.cdf, a, b, *junk(2), c, c.copy()),
-        (_kernel.scores, a, b, b, c, c.copy()),
         (_kernel.add_to_bins, a, b, c, np.zeros((size + 1, 2))),
     ]:
-        if size and rng.random() < 0.1:
-            arguments[rng.integers(len(arguments))] = [None, junk(5)][rng.integers(2)]
+        if rng.random() < 0.2:
+            misfits = [None, junk(5), junk(5)[None], np.empty((0, size)), np.empty((2, 0))]
+            arguments[rng.integers(len(arguments))] = misfits[rng.integers(len(misfits))]
         with contextlib.suppress(ValueError, TypeError):
             call(*arguments)
 """

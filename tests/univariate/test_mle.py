@@ -166,7 +166,8 @@ def test_profile_scores_are_the_derivative_of_the_maximum():
     def likelihood(step):
         return fit(x + step * direction).logpdf(x + step * direction).mean()
 
-    value, scores = mle.profile_likelihood(Points.sort(x, None), x)
+    scores = x.copy()
+    [value] = mle.profile_likelihoods(Points.sort(x, None).as_axes(), scores[None])
     assert value == pytest.approx(likelihood(0))
     slope = (likelihood(1e-7) - likelihood(-1e-7)) / 2e-7
     assert scores @ direction / 80 == pytest.approx(slope, rel=1e-4)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lcic.arrays import Floats
-from lcic.fitting.component.recipe import Recipe
+from lcic.fitting.component.recipe import WIDE_COLUMNS, Recipe
 from lcic.fitting.rows import Rows
 
 _PRIORS = (0.0, 8.0, 32.0, 128.0, 512.0, 2048.0)  # pseudo-rows; finer rungs score alike
@@ -48,10 +48,9 @@ def open_recipes(trial: Rows, components: int, steps: Floats, request: Request) 
     if trial.width == 1:
         return [replace(base, whiten=bool(request.whiten))]
     # A rotation means something only if the columns share a unit. Otherwise trying one would
-    # just make the answer depend on the units.
-    spreads = np.sqrt(trial.moments.covariance.diagonal())
+    # just make the answer depend on the units. In a wide table it would double the time.
     rotate = request.whiten is False or (
-        components == 1 and spreads.max() <= _LIKE_SCALES * spreads.min()
+        components == 1 and trial.width <= WIDE_COLUMNS and _may_share_a_unit(trial)
     )
     ica_rows = _ICA_ROWS_A_COLUMN * trial.width + _ICA_SPARE_ROWS
     ica = trial.width <= _MOST_ICA_COLUMNS and len(trial) >= components * ica_rows
@@ -71,6 +70,11 @@ def open_recipes(trial: Rows, components: int, steps: Floats, request: Request) 
         for (method, whiten, shrink), wanted in allowed.items()
         if wanted and request.whiten in (None, whiten)
     ]
+
+
+def _may_share_a_unit(trial: Rows) -> bool:
+    spreads = np.sqrt(trial.moments.covariance.diagonal())
+    return bool(spreads.max() <= _LIKE_SCALES * spreads.min())
 
 
 def open_priors(trial: Rows, components: int, unit: float, request: Request) -> tuple[float, ...]:

@@ -16,10 +16,9 @@ from lcic.fitting.choice.candidates import (
 from lcic.fitting.choice.held_out import (
     FEWEST_ROWS,
     Directions,
-    Fold,
     Grouping,
     Score,
-    fresh_directions,
+    each_recipes_directions,
     make_folds,
     refined_directions,
 )
@@ -84,19 +83,17 @@ def choose_recipe(
     if len(priors) > 1 and not priors[0] and max(fold.overlap for fold in folds) > _OVERLAP:
         priors = priors[1:]  # without one, EM sharpens the edges between components step by step
     candidates: list[Candidate] = []
-    for recipe in recipes:
+    for recipe, found in zip(recipes, each_recipes_directions(trial, folds, recipes), strict=True):
         if components == 1:
             report("comparing candidates", len(candidates) / (len(recipes) + 2 * may_refine))
-        candidates.append(
-            _best_prior(folds, fresh_directions(folds, recipe), recipe, priors, candidates)
-        )
+        candidates.append(_best_prior(found, recipe, priors, candidates))
     gaussian_prior = min(_GAUSSIAN_PRIOR, len(trial) / components / 2) * unit
     if may_refine and _best(candidates).recipe.prior < gaussian_prior:
         for start in _refinement_starts(candidates):
             prior = min(_best(candidates).recipe.prior, start.recipe.prior)
             recipe = replace(start.recipe, refine=True, prior=prior)
-            matrices = refined_directions(folds, start.matrices, recipe)
-            candidates.append(_best_prior(folds, matrices, recipe, priors, candidates))
+            found = refined_directions(folds, start.matrices, recipe)
+            candidates.append(_best_prior(found, recipe, priors, candidates))
     winner = _first_within_noise(_best_of_each_family(candidates), _FEW_NATS + trial.width**2 / 2)
     return Choice(_final(winner.recipe, components, request), winner, tuple(candidates))
 
@@ -109,20 +106,18 @@ def _refinement_starts(candidates: list[Candidate]) -> list[Candidate]:
 
 
 def _best_prior(
-    folds: list[Fold],
-    matrices: list[list[Floats]],
+    directions: Directions,
     recipe: Recipe,
     priors: tuple[float, ...],
     earlier: list[Candidate],
 ) -> Candidate:
     """Climb the ladder of priors, from the one that has done best so far."""
-    directions = Directions(folds, matrices)
     tried: dict[int, Candidate] = {}
 
     def score_at(rung: int) -> float:
         if rung not in tried:
             with_prior = replace(recipe, prior=priors[rung])
-            tried[rung] = Candidate(with_prior, directions.score(with_prior), matrices)
+            tried[rung] = Candidate(with_prior, directions.score(with_prior), directions.matrices)
         return tried[rung].score.mean
 
     rung = priors.index(_best(earlier).recipe.prior) if earlier else first_rung(priors)
@@ -140,7 +135,7 @@ def _best_prior(
     options = [tried[each] for each in sorted({rung, 0} & set(tried))]
     # Even a light prior blunts a sharp edge, so it must do clearly better than none.
     nats_an_axis = min(_FEW_NATS, _EDGE_NATS * len(options[0].score.values))
-    return _first_within_noise(options, nats_an_axis * folds[0].held_out.width)
+    return _first_within_noise(options, nats_an_axis * directions.folds[0].held_out.width)
 
 
 def _best_of_each_family(candidates: list[Candidate]) -> list[Candidate]:

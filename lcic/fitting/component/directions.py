@@ -2,63 +2,78 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from lcic.arrays import Floats, as_floats
 from lcic.errors import DataError, OptionError
-from lcic.fitting.component.recipe import Recipe
+from lcic.fitting.component.recipe import WIDE_COLUMNS, Recipe
 from lcic.fitting.rows import Moments, Rows
 from lcic.unmixing.covariance import (
     in_fixed_order,
     nearest_orthogonal,
     orthogonalised,
     principal_axes,
-    whitening,
+    with_fixed_signs,
 )
 from lcic.unmixing.fourier import fourier_rotation
-from lcic.unmixing.ica import ica_rotation
+from lcic.unmixing.ica import Whitened, ica_rotations
 from lcic.unmixing.refine import Refinement
 
 FULL_REFINEMENT = 200  # trials of the profile likelihood
 _SHRINKING_ROWS = {"zero": 2, "pooled": 8}  # for each column
-_ICA_PRECISION = 0.002  # of the sampling error, which is about columns squared over rows
 _SINGULAR = 1e-12  # the least singular value of a given matrix, once it is balanced
 _ORTHOGONAL = 1e-4  # allows for a matrix that was written to five digits
 
 
 def find_directions(
-    rows: Rows, moments: Moments, recipe: Recipe, start: Floats | None = None
-) -> Floats:
-    """The unmixing matrix, before any refinement. `moments` may be of more rows than `rows`."""
+    groups: list[Rows], moments: list[Moments], recipe: Recipe, starts: Sequence[Floats | None] = ()
+) -> list[Floats]:
+    """Each group's unmixing matrix, before any refinement. Its moments may be of more rows."""
+    width = groups[0].width
     if recipe.matrix is not None:
-        return recipe.matrix
+        return [recipe.matrix] * len(groups)
     if recipe.method == "none" and not recipe.whiten:
-        return np.eye(rows.width)
-    covariance = _steadied(moments, recipe)
+        return [np.eye(width) for _ in groups]
+    moments = [_steadied(each, recipe) for each in moments]
     if recipe.method == "none":
-        return whitening(covariance)
-    if recipe.method == "pca" or rows.width == 1:
-        found = (
-            whitening(covariance, symmetric=False) if recipe.whiten else principal_axes(covariance)
-        )
-        return in_fixed_order(found, covariance, whitened=recipe.whiten)
+        return [each.spectrum.whitening() for each in moments]
+    if recipe.method == "pca" or width == 1:
+        return [_principal(each, recipe.whiten) for each in moments]
 
-    whitener = whitening(covariance)
-    white = whitener @ (rows.values - moments.mean).T
-    generator = np.random.default_rng(recipe.seed)
+    whiteners = [each.spectrum.whitening() for each in moments]
+    whitened = list(map(_whitened, groups, moments, whiteners, starts or [None] * len(groups)))
     if recipe.method == "fourier":
-        rotation = fourier_rotation(white, rows.shares(), generator)
+        rotations = [
+            fourier_rotation(each.white, each.shares, np.random.default_rng(recipe.seed))
+            for each in whitened
+        ]
     else:
-        if start is not None:
-            start = start @ np.linalg.inv(whitener)
-            start = nearest_orthogonal(start / np.linalg.norm(start, axis=1, keepdims=True))
-        precision = _ICA_PRECISION * rows.width**2 / len(rows)
-        rotation = ica_rotation(white, rows.shares(), generator, precision, start)
-    found = rotation @ whitener if recipe.whiten else orthogonalised(rotation @ whitener)
-    return in_fixed_order(found, covariance, whitened=recipe.whiten)
+        rotations = ica_rotations(whitened, recipe.seed)
+    found = map(np.matmul, rotations, whiteners)
+    return [
+        in_fixed_order(
+            matrix if recipe.whiten else orthogonalised(matrix),
+            each.covariance,
+            whitened=recipe.whiten,
+        )
+        for matrix, each in zip(found, moments, strict=True)
+    ]
+
+
+def _principal(moments: Moments, whiten: bool) -> Floats:
+    covariance = moments.covariance
+    found = moments.spectrum.whitening(symmetric=False) if whiten else principal_axes(covariance)
+    return with_fixed_signs(found, covariance, whitened=whiten)
+
+
+def _whitened(rows: Rows, moments: Moments, whitener: Floats, start: Floats | None) -> Whitened:
+    if start is not None:
+        start = start @ np.linalg.inv(whitener)
+        start = nearest_orthogonal(start / np.linalg.norm(start, axis=1, keepdims=True))
+    return Whitened(whitener @ (rows.values - moments.mean).T, rows.shares(), start)
 
 
 def checked_matrix(given: Any, width: int, whiten: bool | None) -> Floats:
@@ -85,19 +100,17 @@ def shrunk_moments(moments: list[Moments], recipe: Recipe) -> list[Moments]:
     if recipe.shrink == "none":
         return moments
     width = len(moments[0].mean)
-    scales = [np.sqrt(each.covariance.diagonal()).clip(1e-150) for each in moments]
-    own = [each.covariance / np.outer(by, by) for each, by in zip(moments, scales, strict=True)]
-    target = np.eye(width)
-    if recipe.shrink == "pooled":
-        target = np.average(own, axis=0, weights=[each.total for each in moments])
     pull = _SHRINKING_ROWS[recipe.shrink] * width
-    return [
-        replace(
-            each,
-            covariance=np.outer(by, by) * (each.total * mine + pull * target) / (each.total + pull),
-        )
-        for each, by, mine in zip(moments, scales, own, strict=True)
-    ]
+    if recipe.shrink == "zero" and width > WIDE_COLUMNS:
+        return [each.decorrelated(each.total / (each.total + pull)) for each in moments]
+    covariances = np.array([each.covariance for each in moments])
+    totals = np.array([each.total for each in moments])[:, None, None]
+    deviations = np.sqrt(covariances.diagonal(axis1=1, axis2=2)).clip(1e-150)
+    scales = deviations[:, :, None] * deviations[:, None, :]
+    own = totals * (covariances / scales)
+    target = own.sum(axis=0) / totals.sum() if recipe.shrink == "pooled" else np.eye(width)
+    shrunk = scales * (own + pull * target) / (totals + pull)
+    return list(map(Moments.with_covariance, moments, shrunk))
 
 
 def refine_directions(
@@ -110,24 +123,25 @@ def refine_directions(
     prior = max(recipe.prior, min(1.0, rows.width**2 / rows.moments.total))
     refinement = Refinement(centred, rows.weights, prior, orthogonal=not recipe.whiten)
     refined = refinement.run(start, max_trials)
-    return in_fixed_order(refined, _steadied(rows.moments, recipe), whitened=recipe.whiten)
+    return in_fixed_order(
+        refined, _steadied(rows.moments, recipe).covariance, whitened=recipe.whiten
+    )
 
 
-def _steadied(moments: Moments, recipe: Recipe) -> Floats:
-    """The covariance, made safe to invert where the rows are too few or lie on a grid line."""
-    covariance: Floats = moments.covariance
-    rounding = 0.0 if recipe.steps is None else recipe.steps**2 / 12
-    diagonal = np.diag(np.maximum(covariance.diagonal(), rounding))
-    kept = 1.0
+def _steadied(moments: Moments, recipe: Recipe) -> Moments:
+    """With a covariance that is safe to invert where the rows are too few or lie on a grid line."""
     if recipe.prior or recipe.steps is not None:
-        kept = min(1.0, min(moments.count, moments.total) / (2 * len(covariance) + 2))
-    covariance = np.asarray(kept * (covariance - np.diag(covariance.diagonal())) + diagonal)
+        rows = min(moments.count, moments.total)
+        moments = moments.decorrelated(min(1.0, rows / (2 * len(moments.mean) + 2)))
     if recipe.steps is None:
-        return covariance
-    whitener = whitening(covariance)
-    cells = whitener * np.sqrt(rounding)
-    if (cells**2).sum() > 1:
-        directions, sizes, _ = np.linalg.svd(cells)
-        lacking = np.linalg.inv(whitener) @ directions * np.sqrt(np.maximum(sizes**2 - 1, 0))
-        covariance = covariance + lacking @ lacking.T
-    return covariance
+        return moments
+    rounding = recipe.steps**2 / 12
+    if (rounding > moments.covariance.diagonal()).any():
+        moments = moments.with_covariance(moments.covariance.copy())
+        np.fill_diagonal(moments.covariance, np.maximum(moments.covariance.diagonal(), rounding))
+    if moments.spectrum.surely_exceeds(rounding):
+        return moments
+    whitener = moments.spectrum.whitening()
+    directions, sizes, _ = np.linalg.svd(whitener * np.sqrt(rounding))
+    lacking = np.linalg.inv(whitener) @ directions * np.sqrt(np.maximum(sizes**2 - 1, 0))
+    return moments.with_covariance(moments.covariance + lacking @ lacking.T)

@@ -16,6 +16,7 @@ from lcic.fitting.rows import MemorySource, Rows, stack
 from lcic.fitting.rows.dataset import Dataset
 from lcic.model.component import Component
 from lcic.system.threads import thread_map
+from lcic.univariate.axes import Axes, batches
 from lcic.univariate.bins import Bins, grid_for
 from lcic.univariate.estimators import estimate
 from lcic.univariate.marginal import Marginal
@@ -44,36 +45,36 @@ def fit_marginals(data: Dataset, centre: Floats, unmixing: Floats, recipe: Recip
 
 
 def fit_axes(
-    directions: Floats, points_of: Callable[[int], Points], recipe: Recipe, size: int
+    directions: Floats, runs: list[slice], axes_of: Callable[[slice], Axes], recipe: Recipe
 ) -> tuple[Marginal, ...]:
-    """Fit a marginal to each axis's points, of which there are about `size`."""
-    count, width = directions.shape
-    resolutions = axis_resolutions(directions, recipe.steps)
+    """A marginal for each direction, from the sorted points of each run of them."""
+    resolutions = axis_resolutions(directions, recipe.steps).tolist()
 
-    def fit_axis(axis: int) -> Marginal:
-        return _fit_marginal(points_of(axis), recipe, width, float(resolutions[axis]))
+    def fit_run(run: slice) -> list[Marginal]:
+        return _fit_batch(axes_of(run), recipe, directions.shape[1], resolutions[run])
 
-    return tuple(thread_map(fit_axis, range(count), work=size * count))
-
-
-def fit_sorted(centre: Floats, unmixing: Floats, axes: list[Points], recipe: Recipe) -> Component:
-    return Component(centre, unmixing, fit_axes(unmixing, axes.__getitem__, recipe, len(axes[0].x)))
+    return tuple(marginal for run in thread_map(fit_run, runs) for marginal in run)
 
 
-def sorted_axes(rows: Rows, centre: Floats, unmixing: Floats) -> list[Points]:
-    axes = unmixing @ (rows.values - centre).T
-    return thread_map(lambda axis: Points.sort(axis, rows.weights), axes, work=axes.size)
+def fit_sorted(directions: Floats, axes: Axes, recipe: Recipe) -> tuple[Marginal, ...]:
+    return fit_axes(directions, batches(*axes.x.shape), axes.take, recipe)
+
+
+def sorted_axes(rows: Rows, centre: Floats, unmixing: Floats) -> Axes:
+    return Axes.sort(unmixing @ (rows.values - centre).T, rows.weights)
 
 
 def fit_along(rows: Rows, unmixing: Floats, recipe: Recipe) -> Component:
-    axes = sorted_axes(rows, rows.moments.mean, unmixing)
-    return fit_sorted(rows.moments.mean, unmixing, axes, recipe)
+    centre = rows.moments.mean
+    return Component(
+        centre, unmixing, _fit_pieces(_projected(centre, unmixing, rows), unmixing, recipe)
+    )
 
 
 def axis_resolutions(unmixing: Floats, steps: Floats | None) -> Floats:
     if steps is None:
         return np.zeros(len(unmixing))
-    result: Floats = np.linalg.norm(unmixing * steps, axis=1)
+    result: Floats = np.sqrt(np.square(unmixing * steps).sum(axis=1))
     return result
 
 
@@ -87,7 +88,8 @@ class Binning(NamedTuple):
     @classmethod
     def of(cls, sample: Rows, centre: Floats, unmixing: Floats, marginal: str) -> Binning:
         axes = sorted_axes(sample, centre, unmixing)
-        return cls(centre, unmixing, [grid_for(points, marginal) for points in axes])
+        grids = [grid_for(Points.of(axes, row), marginal) for row in range(len(unmixing))]
+        return cls(centre, unmixing, grids)
 
     def bins_of(self, rows: Rows) -> list[Bins]:
         axes = self.unmixing @ (rows.values - self.centre).T
@@ -95,8 +97,12 @@ class Binning(NamedTuple):
         return thread_map(lambda pair: Bins.of(*pair, rows.weights), pairs, work=axes.size)
 
     def fit(self, bins: list[Bins], recipe: Recipe) -> Component:
-        points = [each.points(grid) for each, grid in zip(bins, self.grids, strict=True)]
-        return fit_sorted(self.centre, self.unmixing, points, recipe)
+        def axes_of(run: slice) -> Axes:
+            row: int = run.start
+            return bins[row].points(self.grids[row]).as_axes()
+
+        runs = [slice(row, row + 1) for row in range(len(bins))]
+        return Component(self.centre, self.unmixing, fit_axes(self.unmixing, runs, axes_of, recipe))
 
 
 def merge_bins(first: list[Bins], second: list[Bins]) -> list[Bins]:
@@ -106,38 +112,57 @@ def merge_bins(first: list[Bins], second: list[Bins]) -> list[Bins]:
 def _fit_exactly(
     data: Dataset, centre: Floats, axes: Floats, recipe: Recipe
 ) -> tuple[Marginal, ...]:
-    pieces = data.scan(functools.partial(_projected, centre, axes), operator.iadd)
+    return _fit_pieces(
+        data.scan(functools.partial(_projected, centre, axes), operator.iadd), axes, recipe
+    )
 
-    def points_of(axis: int) -> Points:
-        column = stack([Rows(piece.values[:, axis : axis + 1], piece.weights) for piece in pieces])
-        return Points.sort(column.values[:, 0], column.weights)
 
-    return fit_axes(axes, points_of, recipe, sum(map(len, pieces)))
+def _fit_pieces(pieces: list[Rows], directions: Floats, recipe: Recipe) -> tuple[Marginal, ...]:
+    """`pieces` hold the rows as projected on the directions."""
+
+    def axes_of(run: slice) -> Axes:
+        columns = [Rows(piece.values[:, run], piece.weights) for piece in pieces]
+        rows = stack(columns) if len(columns) > 1 else columns[0]
+        return Axes.sort(rows.values.T, rows.weights)
+
+    return fit_axes(directions, batches(len(directions), sum(map(len, pieces))), axes_of, recipe)
 
 
 def _projected(centre: Floats, unmixing: Floats, rows: Rows) -> list[Rows]:
     return [Rows((unmixing @ (rows.values - centre).T).T, rows.weights)]
 
 
-def _fit_marginal(points: Points, recipe: Recipe, width: int, resolution: float) -> Marginal:
+def _fit_batch(axes: Axes, recipe: Recipe, width: int, resolutions: list[float]) -> list[Marginal]:
     pinned = recipe.refine * (width - 1) / (1 if recipe.whiten else 2)  # free angles an axis
 
     # Heavy weights that need so heavy a prior are no independent rows, and count as one each.
     unit = recipe.typical_weight if recipe.prior >= GUARD_ROWS * recipe.typical_weight else 1.0
 
-    def fit(points: Points) -> Marginal:
+    def fit(axes: Axes) -> list[Marginal]:
         if unit > 1:
-            points = Points(points.x, points.counts() / unit)
-        if recipe.prior:
-            points = with_prior(points, recipe.prior / unit, width, *points.mean_and_deviation())
-        return estimate(points, recipe.marginal, recipe.seed, pinned)
+            axes = Axes(axes.x, axes.counts() / unit)
+        axes = with_prior(axes, recipe.prior / unit, width)
+        return estimate(axes, recipe.marginal, recipe.seed, pinned)
 
-    marginal = fit(points) if points.x[-1] - points.x[0] >= resolution / 2 else None
-    if marginal is None or (resolution and marginal.log_density.max() > -math.log(resolution)):
-        # Sharper than rounding allows: put half of each row at either end of its rounding cell.
-        halves = points.counts() / 2
-        below, above = (Points(points.x + side * resolution, halves) for side in (-0.5, 0.5))
-        marginal = fit(below.merged(above))
+    def fit_rounded(row: int) -> Marginal:
+        """With half of each row at either end of its rounding cell."""
+        own = axes.take(slice(row, row + 1))
+        halves, reach = own.counts() / 2, resolutions[row] / 2
+        return fit(Axes(own.x - reach, halves).merged(own.x + reach, halves[0]))[0]
+
+    # An axis within one rounding cell, or a fit that is higher than one, is sharper than is known.
+    spans = (axes.x[:, -1] - axes.x[:, 0]).tolist()
+    wide = [row for row, span in enumerate(spans) if span >= resolutions[row] / 2]
+    fits = fit(axes if len(wide) == len(spans) else axes.take(wide)) if wide else []
+    sound = {
+        row: marginal
+        for row, marginal in zip(wide, fits, strict=True)
+        if not resolutions[row] or max(marginal.log_density.tolist()) <= -math.log(resolutions[row])
+    }
+    return [_with_slack(sound.get(row) or fit_rounded(row)) for row in range(len(spans))]
+
+
+def _with_slack(marginal: Marginal) -> Marginal:
     if marginal.has_tails:
         return marginal
     knots = marginal.knots.copy()

@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 
 from lcic.arrays import Floats
 
+WIDE_COLUMNS = 512  # past this, decomposing matrices takes longer than all the rest of a fit
+
 
 @dataclass(frozen=True)
 class Recipe:

@@ -12,7 +12,7 @@ from lcic.fitting.component.marginals import fit_along
 from lcic.fitting.component.recipe import Recipe
 from lcic.fitting.mixture.gaussian import has_enough_rows
 from lcic.fitting.mixture.starts import fewest_rows
-from lcic.fitting.rows import Moments, Rows
+from lcic.fitting.rows import Rows
 from lcic.model.component import Component
 from lcic.model.mixture import Mixture
 from lcic.system.progress import report
@@ -84,8 +84,12 @@ def m_step(
     sides = [_split(group, stepping.split) for group in groups]
     moments = shrunk_moments([first.moments for first, _ in sides], recipe)
     starts = [earlier.components[index].unmixing if earlier else None for index in kept]
+    if recipe.refine and earlier:
+        found = [earlier.components[index].unmixing for index in kept]
+    else:
+        found = find_directions([first for first, _ in sides], moments, recipe, starts)
     components = thread_map(
-        lambda at: _weighted(*sides[at], moments[at], recipe, starts[at]),
+        lambda at: _weighted(*sides[at], found[at], recipe, starts[at]),
         range(len(kept)),
         work=len(rows) * 4,
     )
@@ -93,13 +97,11 @@ def m_step(
 
 
 def _weighted(
-    first: Rows, second: Rows, moments: Moments, recipe: Recipe, start: Floats | None
+    first: Rows, second: Rows, unmixing: Floats, recipe: Recipe, start: Floats | None
 ) -> Component:
-    if recipe.refine and start is not None:
-        return fit_along(second, refine_directions(first, start, recipe, _LATER_REFINEMENT), recipe)
-    unmixing = find_directions(first, moments, recipe, start)
     if recipe.refine:
-        unmixing = refine_directions(first, unmixing, recipe, _FIRST_REFINEMENT)
+        trials = _FIRST_REFINEMENT if start is None else _LATER_REFINEMENT
+        return fit_along(second, refine_directions(first, unmixing, recipe, trials), recipe)
     fresh = fit_along(second, unmixing, recipe)
     if start is None or np.array_equal(start, unmixing):
         return fresh
@@ -126,7 +128,7 @@ def _resampled(
         return Rows(rows.values, copies * (odds.sum() / max(count, 1))).take(copies > 0)
 
     first, second = draw(first_size), draw(size - first_size)
-    unmixing = find_directions(first, first.moments, recipe)
+    [unmixing] = find_directions([first], [first.moments], recipe)
     if recipe.refine:
         unmixing = refine_directions(first, unmixing, recipe, _FIRST_REFINEMENT)
     return fit_along(second, unmixing, recipe)

@@ -46,6 +46,8 @@ def find_derived(
     stored_error = float((_last_bits(survey) / deviations)[~constant].max()) ** 2
     suspect = _SUSPECT + min(stored_error, _MOST_STORED_ERROR)
 
+    if not constant.any() and _least_residual(correlation) >= suspect:
+        return list(range(width)), ()
     independent: list[int] = []
     found: list[tuple[int, float, Floats, float]] = []
     cholesky = np.zeros((width, width))
@@ -68,6 +70,14 @@ def find_derived(
         Derived(column, intercept, np.pad(factors, (0, len(independent) - len(factors))), tolerance)
         for column, intercept, factors, tolerance in found
     )
+
+
+def _least_residual(correlation: Floats) -> float:
+    """The least share of a column's variance that the earlier columns leave unexplained."""
+    try:
+        return float(np.linalg.cholesky(correlation).diagonal().min()) ** 2
+    except np.linalg.LinAlgError:
+        return 0.0
 
 
 def _relation(others: Floats, target: Floats) -> tuple[float, Floats, float] | None:

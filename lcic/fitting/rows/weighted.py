@@ -2,15 +2,31 @@
 
 from __future__ import annotations
 
-import functools
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 from lcic.arrays import Floats, Integers, Mask, lower_median
+from lcic.unmixing.covariance import Spectrum
 
 # A row is an atom with this many times the typical weight, and this share of all the weight.
 _ATOM_COPIES, _ATOM_SHARE = 20, 0.005
+
+
+Value = TypeVar("Value")
+
+
+class _Cached(Generic[Value]):
+    """Before Python 3.12, `functools.cached_property` lets only one thread compute at a time."""
+
+    def __init__(self, compute: Callable[[Any], Value]) -> None:
+        self._compute = compute
+
+    def __get__(self, instance: Any, owner: type | None = None) -> Value:
+        value = vars(instance)[self._compute.__name__] = self._compute(instance)
+        return value
 
 
 @dataclass(frozen=True)
@@ -19,6 +35,25 @@ class Moments:
     total: float  # of the weights
     mean: Floats
     covariance: Floats
+    # The moments that these were decorrelated from, and by how much: they share one `eigh`.
+    origin: tuple[Moments, float] | None = None
+
+    @_Cached
+    def spectrum(self) -> Spectrum:
+        if self.origin is None:
+            return Spectrum.of(self.covariance)
+        return self.origin[0].spectrum.decorrelated(self.origin[1])
+
+    def decorrelated(self, kept: float) -> Moments:
+        """With each correlation multiplied by `kept`."""
+        if kept == 1:
+            return self
+        covariance = kept * self.covariance
+        np.fill_diagonal(covariance, self.covariance.diagonal())
+        return Moments(self.count, self.total, self.mean, covariance, (self, kept))
+
+    def with_covariance(self, covariance: Floats) -> Moments:
+        return Moments(self.count, self.total, self.mean, covariance)
 
     def merge(self, other: Moments) -> Moments:
         if not other.count or not self.count:
@@ -31,9 +66,13 @@ class Moments:
 
     def about(self, centre: Floats) -> Moments:
         gap = self.mean - centre
+        if not gap.any():
+            return self
         return Moments(self.count, self.total, centre, self.covariance + np.outer(gap, gap))
 
     def of_columns(self, columns: list[int]) -> Moments:
+        if len(columns) == len(self.mean):
+            return self
         covariance = self.covariance[np.ix_(columns, columns)]
         return Moments(self.count, self.total, self.mean[columns], covariance)
 
@@ -74,7 +113,7 @@ class Rows:
         """Scale the weights, and leave out the rows whose factor is under `cutoff`."""
         return Rows(self.values, self.counts() * factors).take(factors > cutoff)
 
-    @functools.cached_property
+    @_Cached
     def moments(self) -> Moments:
         if not len(self):
             return Moments(0, 0.0, np.zeros(self.width), np.zeros((self.width, self.width)))
