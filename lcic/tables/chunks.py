@@ -46,6 +46,7 @@ class TableFile(Protocol):
     name: str
     names: tuple[str, ...]
     has_header: bool
+    is_text: bool
 
     def kinds(self, columns: Sequence[int]) -> list[Kind]: ...
 

@@ -47,6 +47,7 @@ class Table:
         self.name = self._first.name
         self.names = self._first.names
         self.has_header = self._first.has_header
+        self.is_text = self._first.is_text  # so its cells have no types, and its gaps are words
         self.files = tuple(files)
         self.na_values = options.na_values if options else ()
         self.missing_words = missing_words(self.na_values)

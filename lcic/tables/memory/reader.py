@@ -40,6 +40,7 @@ class MemoryFile:
         self._typed = TypedColumns(self.name, ReadOptions())
         self.names = positional_names(width) if names is None else unique_names(names)
         self.has_header = names is not None
+        self.is_text = False
         self.frame_dtypes = frame_dtypes
 
     def kinds(self, columns: Sequence[int]) -> list[Kind]:

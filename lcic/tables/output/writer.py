@@ -41,7 +41,7 @@ class _Outbox(io.BytesIO):
 class TableWriter:
     def __init__(self, stream: BinaryIO, format: str, compression: str | None, excel: bool) -> None:
         self._stream = stream
-        self._format = format
+        self.format = format
         self._excel = excel
         self._outbox = _Outbox()
         self._sink = pa.PythonFile(self._outbox, "w")
@@ -54,9 +54,9 @@ class TableWriter:
         """Add rows. NaN and masked entries become empty cells."""
         names = unique_names(names)
         arrays = [from_numpy(c) if isinstance(c, np.ndarray) else c for c in columns]
-        if self._format == "parquet":
+        if self.format == "parquet":
             self._write_parquet(pa.RecordBatch.from_arrays(arrays, list(names)))
-        elif self._format == "jsonl":
+        elif self.format == "jsonl":
             self._sink.write(json_lines(names, arrays))
         else:
             self._write_delimited(names, arrays)
@@ -64,7 +64,7 @@ class TableWriter:
         self._outbox.send(self._stream)
 
     def _write_delimited(self, names: Sequence[str], arrays: Sequence[pa.Array]) -> None:
-        delimiter = _DELIMITERS[self._format]
+        delimiter = _DELIMITERS[self.format]
         if not self._started:
             header = [from_texts([name]) for name in names]
             mark = codecs.BOM_UTF8 if self._excel else b""

@@ -98,6 +98,8 @@ class _ParquetPart(NamedTuple):
 
 
 class ParquetFile:
+    is_text = False
+
     def __init__(self, source: Source, options: ReadOptions, keys: Mapping[str, pa.Scalar]) -> None:
         self._reader = _Reader(source, options)
         with self._reader.opened() as file:

@@ -34,6 +34,8 @@ _PART_BYTES = 2**24
 
 
 class TextFile:
+    is_text = True
+
     def __init__(self, source: Source, options: ReadOptions) -> None:
         self._source = source
         self._warned: set[str] = set()
