@@ -1,7 +1,6 @@
 """Reading a whole table into memory, and knowing when not to."""
 
 import numpy as np
-import pyarrow as pa
 
 from lcic.arrays import Floats
 from lcic.engines.cleaning import Cleaner, Tally, with_weights
@@ -9,6 +8,7 @@ from lcic.fitting.rows import MemorySource, Rows
 from lcic.system.progress import report
 from lcic.system.resources import usable_memory
 from lcic.tables import Table
+from lcic.tables.arrow import release_unused
 
 _PEAK_BYTES_A_CELL = 3 * 8  # the table, its projection, and room to sort
 # Two axes are projected, sorted and merged with their prior at once, which is what a narrow
@@ -50,7 +50,7 @@ def load_table(
             store[-1, start : tally.used] = rows.weights
         report("reading", tally.read / max(expected, tally.read, 1))
     tally.report()
-    pa.default_memory_pool().release_unused()
+    release_unused()
     filled = store[:, : tally.used]
     return MemorySource(Rows(filled[: cleaner.width].T, filled[-1] if cleaner.weighted else None))
 

@@ -1,11 +1,12 @@
 """What a file of any format offers to a table, and the rows that it hands out."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple, Protocol
 
-import pyarrow as pa
-
 from lcic.arrays import Floats
+from lcic.tables.arrow import pa
 from lcic.tables.cells import Kind
 
 

@@ -1,13 +1,15 @@
 """Between Arrow, numpy and Python, through buffers: pyarrow's own converters import pandas."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 from numpy.typing import NDArray
 
 from lcic.arrays import Floats, Mask
+from lcic.tables.arrow import pa
 from lcic.tables.cells import MISSING
 
 

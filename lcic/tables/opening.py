@@ -1,14 +1,15 @@
 """From paths, arrays and frames to a table."""
 
+from __future__ import annotations
+
 import os
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from typing import Any
 
-import pyarrow as pa
-
 from lcic.errors import DataError, OptionError, warn
+from lcic.tables.arrow import pa
 from lcic.tables.chunks import TableFile
 from lcic.tables.conversion import from_texts
 from lcic.tables.formats import PARQUET_MAGIC

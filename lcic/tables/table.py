@@ -7,12 +7,12 @@ from contextlib import ExitStack
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
-import pyarrow as pa
 
 from lcic.arrays import Floats
 from lcic.errors import DataError, warn
 from lcic.limits import MAX_COLUMNS
 from lcic.names import NameIndex, listed, positional_name, shown
+from lcic.tables.arrow import pa
 from lcic.tables.cells import NUMERIC_KINDS, Kind, is_key_name, missing_words
 from lcic.tables.chunks import Chunk, Part, Selection, TableFile
 from lcic.tables.options import ReadOptions
@@ -161,7 +161,8 @@ class Table:
         located = [(member, self._locate(member, wanted)) for member in self._members]
         as_text: list[int] = []
         retimed: dict[int, pa.DataType] = {}
-        for index, column in enumerate(wanted):
+        only_text = all(member.is_text for member in self._members)
+        for index, column in enumerate(() if only_text else wanted):
             is_carried = index >= len(numeric)
             if len(located) == 1 and is_carried:
                 break

@@ -1,15 +1,17 @@
 """Columns that have Arrow types, from Parquet or from memory: their kinds, and their numbers."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from functools import partial
 
 import numpy as np
-import pyarrow as pa
 
 from lcic.arrays import Floats
 from lcic.errors import DataError
 from lcic.names import shown
+from lcic.tables.arrow import pa
 from lcic.tables.cells import (
     Kind,
     is_index_name,

@@ -1,11 +1,11 @@
 """Spell columns as lines of CSV, TSV or JSON."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Sequence
 
-import pyarrow as pa
-import pyarrow.csv
-
+from lcic.tables.arrow import pa
 from lcic.tables.conversion import (
     decoded,
     from_texts,
@@ -20,6 +20,8 @@ _FORMULA = r"(?![-+](?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?%?\Z)(?:[\t\r]|\s*[-
 
 
 def delimited_lines(columns: Sequence[pa.Array], delimiter: str, excel: bool) -> bytes:
+    import pyarrow.csv
+
     columns = [decoded(column) for column in columns]
     columns = [
         column if is_plain_number(column.type) else _guarded(to_text(column), excel)

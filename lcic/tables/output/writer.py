@@ -1,5 +1,7 @@
 """Write a table chunk by chunk."""
 
+from __future__ import annotations
+
 import codecs
 import io
 import os
@@ -8,13 +10,13 @@ from contextlib import contextmanager, suppress
 from typing import Any, BinaryIO
 
 import numpy as np
-import pyarrow as pa
 from numpy.typing import NDArray
 
 from lcic.errors import OptionError, warn
 from lcic.names import unique_names
 from lcic.settings import CHOICES
 from lcic.system.safe_files import atomic_output
+from lcic.tables.arrow import pa
 from lcic.tables.conversion import from_numpy, from_texts
 from lcic.tables.formats import COMPRESSION_OF_SUFFIX, FORMAT_OF_SUFFIX, MISLEADING_SUFFIXES
 from lcic.tables.output.lines import delimited_lines, json_lines

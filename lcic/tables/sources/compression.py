@@ -5,9 +5,8 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-import pyarrow as pa
-
 from lcic.errors import DataError
+from lcic.tables.arrow import pa
 
 SIGNATURE_BYTES = 10
 # zstd's second is a skippable frame, which pzstd writes first.

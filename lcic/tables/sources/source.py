@@ -1,5 +1,7 @@
 """The bytes of one input: a file or a pipe, compressed or not."""
 
+from __future__ import annotations
+
 import io
 import os
 import stat
@@ -7,10 +9,9 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any, BinaryIO
 
-import pyarrow as pa
-
 from lcic.errors import DataError
 from lcic.system.descriptors import named_descriptor, open_descriptor, read_at
+from lcic.tables.arrow import pa
 from lcic.tables.sources.compression import SIGNATURE_BYTES, compression_of, decompressed
 
 # One read: few system calls, and still within the processor's cache.
@@ -131,7 +132,9 @@ class Source:
         """Report failures of the disk or of the decompressor as this input's."""
         try:
             yield
-        except (OSError, pa.ArrowException) as error:
+        except Exception as error:  # Naming Arrow's here would load it whenever a pass ends early.
+            if not isinstance(error, OSError | pa.ArrowException):
+                raise
             reason = getattr(error, "strerror", None)
             if reason is None or not getattr(error, "errno", None):
                 detail = ascii(str(error).strip().partition("\n")[0][:120])[1:-1].rstrip(".")

@@ -1,15 +1,17 @@
 """Parse a block cell by cell. This defines what a text file means, and words its faults."""
 
+from __future__ import annotations
+
 import math
 import re
 from collections.abc import Callable, Sequence
 
 import numpy as np
-import pyarrow as pa
 
 from lcic.arrays import Floats
 from lcic.errors import DataError
 from lcic.names import shown
+from lcic.tables.arrow import pa
 from lcic.tables.cells import BOOLEANS, OTHER_MARK, Kind, is_number, is_totals, parse_number
 from lcic.tables.chunks import Selection
 from lcic.tables.conversion import from_texts

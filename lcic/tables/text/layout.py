@@ -41,7 +41,7 @@ from lcic.tables.text.records import Record
 _ENOUGH_HEAD = ((2**17, 1000), (2**20, 20), (2**22, 3))
 # A column with no number among fewer cells than this may yet turn out numeric.
 DECISIVE_CELLS = 10
-_UNIT_SIGN = "[%$€£¥]"
+_UNIT_SIGNS = "%$€£¥"
 
 
 class Layout(NamedTuple):
@@ -133,7 +133,7 @@ def detect_layout(source: Source, options: ReadOptions, note: Callable[[str], No
     for column, written in enumerate(given if heading.names is not None else ()):
         if is_index_name(written) or (column == 0 and not written and kinds[0] is not Kind.EMPTY):
             kinds[column] = Kind.INDEX
-    if re.search(_UNIT_SIGN, text):
+    if any(sign in text for sign in _UNIT_SIGNS):
         for column in numeric:
             if pair := _unlike_units(columns[column]):
                 note(
@@ -211,7 +211,7 @@ def _sampled_kind(name: str, cells: Sequence[str], counted: int, missing: frozen
 def _unlike_units(cells: Sequence[str]) -> list[str]:
     """Two cells with different signs. A price may lack its sign, but then 0.5 is not 0.5%."""
     numbers = (cell for cell in cells if is_number(cell) and any_number(cell))
-    examples = {"".join(re.findall(_UNIT_SIGN, cell)): cell for cell in numbers}
+    examples = {"".join(re.findall(f"[{_UNIT_SIGNS}]", cell)): cell for cell in numbers}
     if "%" not in examples:
         examples.pop("", None)
     return list(examples.values())[:2] if len(examples) > 1 else []

@@ -1,11 +1,13 @@
 """Parse a block in compiled code, whenever that gives what `careful_parse` would."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np
-import pyarrow as pa
 
 from lcic.arrays import Floats
+from lcic.tables.arrow import pa
 from lcic.tables.cells import Kind, is_number, parse_number
 from lcic.tables.chunks import Selection
 from lcic.tables.text import _scan

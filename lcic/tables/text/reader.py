@@ -1,5 +1,7 @@
 """A delimited text file as a source of chunks."""
 
+from __future__ import annotations
+
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property, partial
@@ -7,11 +9,11 @@ from itertools import chain, takewhile
 from typing import NamedTuple
 
 import numpy as np
-import pyarrow as pa
 
 from lcic.arrays import Floats
 from lcic.errors import warn
 from lcic.system.threads import map_ahead
+from lcic.tables.arrow import pa
 from lcic.tables.cells import NUMERIC_KINDS, Kind, kind_of, missing_codes
 from lcic.tables.chunks import Chunk, Part, Selection
 from lcic.tables.conversion import blank_out, text_bytes
