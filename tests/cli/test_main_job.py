@@ -143,7 +143,7 @@ def test_plain_runs_load_no_slow_library(data, command):
     done = run(*command.format(data).split(), env=ENVIRONMENT | {"PYTHONPROFILEIMPORTTIME": "1"})
     loaded = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
     assert "numpy" in loaded and not loaded & {"pandas", "scipy", "sklearn", "rich"}
-    assert ("pyarrow" in loaded) != command.startswith("fit")
+    assert ("pyarrow.lib" in loaded) != command.startswith("fit")
 
 
 def test_the_shell_can_complete_flags():
