@@ -18,6 +18,8 @@ MISSING = frozenset(
 )
 BOOLEANS = {"true": 1.0, "yes": 1.0, "t": 1.0, "false": 0.0, "no": 0.0, "f": 0.0}
 _TOTALS = {"total", "totals", "grand total", "sum", "summe", "gesamt", "totale", "合計", "合计"}
+MEANS = {"mean", "average", "avg", "mittelwert", "moyenne", "media", "平均"}
+SUMMARIES = _TOTALS | MEANS | {"median", "min", "minimum", "max", "maximum", "count", "std", "sd"}
 OTHER_MARK = {".": ",", ",": "."}
 
 _UNITS = (
@@ -138,9 +140,12 @@ def is_key_name(name: str) -> bool:
     return bool(words) and (words[-1] in _KEY_WORDS or words[0] == "id")
 
 
+def row_label(cells: Sequence[str]) -> str:
+    return next((cell for cell in cells if cell.strip()), "").strip(' ":').lower()
+
+
 def is_totals(cells: Sequence[str]) -> bool:
-    first = next((cell for cell in cells if cell.strip()), "")
-    return first.strip(' ":').lower() in _TOTALS
+    return row_label(cells) in _TOTALS
 
 
 def is_index_name(name: str) -> bool:

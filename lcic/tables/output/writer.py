@@ -13,13 +13,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lcic.errors import OptionError, warn
-from lcic.names import unique_names
+from lcic.names import shown, unique_names
 from lcic.settings import CHOICES
 from lcic.system.safe_files import atomic_output
 from lcic.tables.arrow import pa
 from lcic.tables.conversion import from_numpy, from_texts
 from lcic.tables.formats import COMPRESSION_OF_SUFFIX, FORMAT_OF_SUFFIX, MISLEADING_SUFFIXES
 from lcic.tables.output.lines import delimited_lines, json_lines
+from lcic.tables.typed_columns import TIME_UNITS
 
 FORMATS = CHOICES["format"]
 _DELIMITERS = {"csv": ",", "tsv": "\t"}
@@ -56,6 +57,8 @@ class TableWriter:
         """Add rows. NaN and masked entries become empty cells."""
         names = unique_names(names)
         arrays = [from_numpy(c) if isinstance(c, np.ndarray) else c for c in columns]
+        if self.format != "parquet" and not self._started:
+            _warn_of_ticks(names, arrays)
         if self.format == "parquet":
             self._write_parquet(pa.RecordBatch.from_arrays(arrays, list(names)))
         elif self.format == "jsonl":
@@ -88,6 +91,13 @@ class TableWriter:
         if self._parquet is not None:
             self._parquet.close()
         self._sink.close()
+
+
+def _warn_of_ticks(names: Sequence[str], arrays: Sequence[pa.Array]) -> None:
+    for name, array in zip(names, arrays, strict=True):
+        if pa.types.is_duration(array.type):
+            unit = TIME_UNITS[array.type.unit]
+            warn(f"{shown(name)} is a duration, written as {unit}. Parquet output keeps its type.")
 
 
 @contextmanager

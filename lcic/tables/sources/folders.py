@@ -47,7 +47,7 @@ def _parts_in(folder: str, live: set[str] | None, above: set[str]) -> Iterator[s
     for name in sorted(os.listdir(folder), key=_natural_order):
         path = os.path.join(folder, name)
         # Spark's _SUCCESS, Dask's _metadata, checksums and unfinished output are no parts.
-        if name.startswith((".", "_")):
+        if name.startswith(".") or (name.startswith("_") and "=" not in name):
             continue
         if os.path.isdir(path):
             yield from _parts_in(path, live, above | {real})

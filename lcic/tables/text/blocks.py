@@ -8,6 +8,9 @@ from lcic.errors import DataError
 from lcic.limits import MAX_LINE_BYTES
 from lcic.tables.text._scan import count_lines, records_end
 
+# A block this short, and short beside the one before, is joined to it: no footer is cut in two.
+_FOOTER_BYTES, _FOOTER_SHARE = 2**16, 1 / 8
+
 
 class Block(NamedTuple):
     data: bytes
@@ -58,7 +61,7 @@ def cut_blocks(
 
 
 def marking_last(blocks: Iterator[Block]) -> Iterator[Block]:
-    """The same blocks, of which the last that holds more than blank lines knows that it does."""
+    """The same rows. The last block that holds more than blank lines knows that it does."""
     held = next(blocks, None)
     while held is not None:
         try:
@@ -66,6 +69,10 @@ def marking_last(blocks: Iterator[Block]) -> Iterator[Block]:
         except DataError:
             yield held  # It may hold an earlier fault.
             raise
+        short = min(_FOOTER_BYTES, _FOOTER_SHARE * len(held.data))
+        if following is not None and len(following.data) < short:
+            held = Block(held.data + following.data, held.first_line, held.lines + following.lines)
+            continue
         is_last = following is None or not re.search(rb"[^\s,;|]", following.data)
         yield held._replace(last=True) if is_last else held
         held = following

@@ -37,6 +37,8 @@ _OUT_OF_PLACE = (
     r"[a-zà-ÿ][³¹¿¾¼±¶º£¯¥][a-zà-ÿ]|[³¹¾¼][a-z]{2}|[aeiouy]³|[a-z]{2}[¹¿¾¼]|œ[^ui]|[a-z][æñðý]$|æ$"
     r"|^[èðì][a-z]{2}|ì[a-z]|[aeo]è[a-z]|õ(?!e)|[a-z]þ|ý[^aeiou]*ý"
 )
+# How DOS, Macintosh and Asian text come out: signs inside a word, or bytes that have no meaning.
+_OUT_OF_PLACE += r"|[^\W\d][‚„†‡ˆ‰‹“”•˜›¡¢¤¦§¨¬¸]+[^\W\d]|[\x80-\x9f]|^[¡¿][^a-z]$|^[ìëæðþçñ]$"
 # Decoded at once, and enough to show the language.
 _JUDGED_WORDS = 2000
 GUESSED_ENCODING = (

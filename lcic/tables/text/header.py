@@ -12,10 +12,11 @@ from lcic.tables.options import SPACES, ReadOptions
 from lcic.tables.text.delimiters import sample_records, usual_width
 from lcic.tables.text.records import Record
 
-_UNIT = (
-    r"[(\[].*[)\]]|.*[%°‰$€£²³/^].*|[-:=]+|[kMGcdmµμun]?(?:m|g|s|l|L|V|A|W|J|N|Pa|Hz|mol|bar|Wh)[23]?"
-    r"|K|C|F|h|min|sec|days?|years?|yr|deg|rad|ppm|ppb|rpm|psi|hPa|dB|ft|in|lbs?|oz|USD|EUR|units?"
+UNIT_NAME = (
+    r"[kMGcdmµμun]?(?:m|g|s|l|L|V|A|W|J|N|Pa|Hz|mol|bar|Wh)[23]?|°?[KCF]"
+    r"|h|min|sec|days?|years?|yr|deg|rad|ppm|ppb|rpm|psi|hPa|dB|ft|in|lbs?|oz|USD|EUR|units?"
 )
+_UNIT = rf"[(\[].*[)\]]|.*[%°‰$€£²³/^].*|[-:=]+|{UNIT_NAME}"
 # Enough for a verdict on a row, and a wide table is still opened quickly.
 _COLUMNS_COMPARED = 50
 # The last rows of the sample are far from any title, and say which columns are numeric.

@@ -34,7 +34,7 @@ from lcic.tables.text.encoding import (
     is_other_code_page,
     to_utf8,
 )
-from lcic.tables.text.header import Heading, HeadingFinder
+from lcic.tables.text.header import UNIT_NAME, Heading, HeadingFinder
 from lcic.tables.text.records import Record
 
 # Bytes and lines: the longer the lines, the fewer are sampled.
@@ -42,6 +42,12 @@ _ENOUGH_HEAD = ((2**17, 1000), (2**20, 20), (2**22, 3))
 # A column with no number among fewer cells than this may yet turn out numeric.
 DECISIVE_CELLS = 10
 _UNIT_SIGNS = "%$€£¥"
+# Sums, means and notes under a sheet take no more than this.
+FOOTER_ROWS = 6
+LOOKS_LIKE_TOTALS = "looks like totals, but is read as data. Remove it if it is none."
+# A label Total on more of the rows than this is a class, as beside Men and Women.
+_MOST_TOTALS = 0.1
+_MOST_MEASURES_AMONG_LABELS = 0.9
 
 
 class Layout(NamedTuple):
@@ -61,6 +67,7 @@ class Layout(NamedTuple):
     text_width: int  # The number of columns, if none of them is numeric
     kinds: tuple[Kind, ...]
     undecided: frozenset[int]  # Columns whose kind the sample does not settle
+    measures: tuple[str | None, ...]  # A cell of each text column that holds numbers with a unit
     row_bytes: float
 
     def at(self, line: int, column: int | None = None) -> str:
@@ -115,8 +122,10 @@ def detect_layout(source: Source, options: ReadOptions, note: Callable[[str], No
     given = _given_names(heading.names, [row for row in rows if len(row.cells) == usual])
     rows = [row for row in rows if row.filled <= len(given) <= len(row.cells)]
     columns = [[row.cells[column] for row in rows] for column in range(len(given))]
-    # A last row of totals does not stop a column from counting the rows.
-    counted = len(rows) - bool(rows and is_totals(rows[-1].cells))
+    # A footer does not stop a column from counting the rows.
+    totals = [at for at, row in enumerate(rows) if is_totals(row.cells)]
+    in_footer = [at for at in totals if at >= len(rows) - FOOTER_ROWS]
+    counted = in_footer[0] if in_footer else len(rows)
     kinds = [
         _sampled_kind(name, cells, counted, missing)
         for name, cells in zip(given, columns, strict=True)
@@ -133,6 +142,8 @@ def detect_layout(source: Source, options: ReadOptions, note: Callable[[str], No
     for column, written in enumerate(given if heading.names is not None else ()):
         if is_index_name(written) or (column == 0 and not written and kinds[0] is not Kind.EMPTY):
             kinds[column] = Kind.INDEX
+    if numeric and len(in_footer) < len(totals) <= _MOST_TOTALS * len(rows):
+        note(f"{name}, line {rows[totals[0]].line} {LOOKS_LIKE_TOTALS}")
     if any(sign in text for sign in _UNIT_SIGNS):
         for column in numeric:
             if pair := _unlike_units(columns[column]):
@@ -155,6 +166,10 @@ def detect_layout(source: Source, options: ReadOptions, note: Callable[[str], No
         text_width=heading.text_width,
         kinds=tuple(kinds),
         undecided=undecided,
+        measures=tuple(
+            _measure(cells, missing) if kind is Kind.TEXT else None
+            for kind, cells in zip(kinds, columns, strict=True)
+        ),
         row_bytes=len(head) / max(1, count_lines(head)),
     )
     return layout if layout.marks else layout.with_marks(rows, numeric, note)
@@ -206,6 +221,15 @@ def _sampled_kind(name: str, cells: Sequence[str], counted: int, missing: frozen
         return kind
     counted = min(counted, len(cells) - (not cells[-1].strip()))
     return kind_of_numbers(name, [*map(any_number, cells[:counted])])
+
+
+def _measure(cells: Sequence[str], missing: frozenset[str]) -> str | None:
+    """A cell such as 40.3 mm, if nearly all are such. A few, such as 36 months, are classes."""
+    distinct = tally(cells, missing)
+    if len(distinct) < DECISIVE_CELLS:
+        return None
+    found = [cell for cell in distinct if re.fullmatch(rf"[-+]?\d[\d.,]*\s?(?:{UNIT_NAME})", cell)]
+    return found[0] if len(found) > _MOST_MEASURES_AMONG_LABELS * len(distinct) else None
 
 
 def _unlike_units(cells: Sequence[str]) -> list[str]:

@@ -12,6 +12,7 @@ import numpy as np
 
 from lcic.arrays import Floats
 from lcic.errors import warn
+from lcic.names import shown
 from lcic.system.threads import map_ahead
 from lcic.tables.arrow import pa
 from lcic.tables.cells import NUMERIC_KINDS, Kind, kind_of, missing_codes
@@ -52,6 +53,12 @@ class TextFile:
     def kinds(self, columns: Sequence[int]) -> list[Kind]:
         """Columns that are all but empty in the sample are settled by reading on."""
         layout = self._layout
+        for column in columns:
+            if cell := layout.measures[column]:
+                self._warn_once(
+                    f"{self.name}, column {shown(self.names[column])} is text, as in "
+                    f"{shown(cell)}. To have it read as numbers, move the unit to the header."
+                )
         counts = {column: Counter[str]() for column in columns if column in layout.undecided}
         if counts:
             for chunk in self.chunks(Selection((), tuple(counts))):

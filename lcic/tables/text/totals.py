@@ -1,6 +1,7 @@
-"""Recognise a last row that holds the sum of each column."""
+"""Recognise the rows at the foot of a sheet that hold each column's sum or mean."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from typing import NamedTuple
@@ -9,11 +10,20 @@ import numpy as np
 
 from lcic.arrays import Floats
 from lcic.errors import DataError
-from lcic.tables.cells import NUMERIC_KINDS, any_number, is_number, is_totals, parse_number
+from lcic.tables.cells import (
+    MEANS,
+    NUMERIC_KINDS,
+    SUMMARIES,
+    any_number,
+    is_number,
+    is_totals,
+    parse_number,
+    row_label,
+)
 from lcic.tables.text._scan import count_lines
 from lcic.tables.text.blocks import Block, line_end
 from lcic.tables.text.careful_parse import data_rows
-from lcic.tables.text.layout import Layout
+from lcic.tables.text.layout import FOOTER_ROWS, LOOKS_LIKE_TOTALS, Layout
 from lcic.tables.text.records import Record
 
 # Adding up costs a pass. So a row with no label must stand out from this many before it, by this.
@@ -25,56 +35,77 @@ _FEWEST_UNLABELLED = 5
 _ROUNDING = 1e-3
 _FLOAT_ERROR = 1e-9
 
-# The rows above the last, in some columns; or None if they cannot be read again.
+# The rows above the footer, in some columns; or None if they cannot be read again.
 Reread = Callable[[Block, tuple[int, ...]], Iterable[Floats] | None]
 
 
 class Ending(NamedTuple):
-    block: Block  # The last one, less its row of totals
+    block: Block  # The last one, less its footer
     warning: str | None = None
 
 
 def settle_ending(block: Block, layout: Layout, reread: Reread) -> Ending:
-    data = block.data.rstrip(b"\r\n \t" + layout.delimiter.encode())
-    cut = line_end(data, len(data))
-    lines = count_lines(data[:cut])
-    try:
-        (row,) = data_rows(Block(block.data[cut:], block.first_line + lines, 1), layout)
-    except ValueError:  # A comment, the end of a quoted cell, or a fault that reading reports
+    rows, starts = _last_rows(block, layout)
+    if not rows:
         return Ending(block)
-    cells = enumerate(row.cells[: len(layout.names)])
-    columns = tuple(
-        at for at, cell in cells if layout.kinds[at] in NUMERIC_KINDS and is_number(cell)
-    )
-    labelled = is_totals(row.cells)
-    if not labelled and not _stands_out(row, columns, _rows_before(data, cut, layout)):
+    footer = _labelled_footer(rows, layout) or rows[-1:]
+    claims = [each for each in footer if is_totals(each.cells)]
+    claims += [each for each in footer if row_label(each.cells) in MEANS]
+    row, labelled = (claims[0], True) if claims else (rows[-1], False)
+    footer = footer if labelled else [row]
+    columns = _numbered(row, layout)
+    if not columns or not (labelled or _stands_out(row, columns, rows[-1 - _NEIGHBOURS : -1])):
         return Ending(block)
-    above = block._replace(data=data[:cut], lines=lines)
-    rows = 0
+    top = footer[0].line
+    above = block._replace(data=block.data[: starts[top]], lines=top - block.first_line)
+    is_mean = row_label(row.cells) in MEANS
+    count = 0
     with suppress(DataError):
-        if columns and (values := reread(above, columns)) is not None:
-            rows = _rows_added_up(row, columns, layout, values)
-    place = layout.at(row.line)
-    if rows >= (1 if labelled else _FEWEST_UNLABELLED):
-        if labelled or len(columns) > 1 or not row.cells[0].strip():
-            return Ending(
-                above, f"{place} is left out as a row of totals: it holds each column's sum."
-            )
-    elif not labelled:
-        return Ending(block)
-    return Ending(
-        block, f"{place} looks like totals, but is read as data. Remove it if it is none."
-    )
+        if (values := reread(above, columns)) is not None:
+            count = _rows_summed_up(row, columns, layout, values, is_mean)
+    if count < (1 if is_totals(row.cells) else _FEWEST_UNLABELLED):
+        doubt = f"{layout.at(row.line)} {LOOKS_LIKE_TOTALS}"
+        return Ending(block, doubt if is_totals(row.cells) else None)
+    if not (labelled or len(columns) > 1 or not row.cells[0].strip()):
+        return Ending(block, f"{layout.at(row.line)} {LOOKS_LIKE_TOTALS}")
+    what = "means: it holds each column's mean" if is_mean else "totals: it holds each column's sum"
+    others = f" So is the rest of the footer, from line {top}." * (len(footer) > 1)
+    return Ending(above, f"{layout.at(row.line)} is left out as a row of {what}.{others}")
 
 
-def _rows_before(data: bytes, end: int, layout: Layout) -> list[Record]:
-    start = end
-    for _ in range(_NEIGHBOURS):
-        start = line_end(data, max(start - len(b"\r\n"), 0))
-    try:
-        return data_rows(Block(data[start:end], 1, _NEIGHBOURS), layout)
-    except DataError:
-        return []
+def _last_rows(block: Block, layout: Layout) -> tuple[list[Record], dict[int, int]]:
+    """The rows on the last lines, and where in the block each of those lines starts."""
+    data = block.data.rstrip(b"\r\n \t" + layout.delimiter.encode())
+    starts = [line_end(data, len(data))]
+    while starts[0] and len(starts) < _NEIGHBOURS + FOOTER_ROWS:
+        end = starts[0] - (2 if data.endswith(b"\r\n", 0, starts[0]) else 1)
+        starts.insert(0, line_end(data, end))
+    first = block.first_line + count_lines(data[: starts[0]])
+    for line, start in enumerate(starts, first):
+        # It may start inside a quoted cell, or above a fault that reading reports.
+        with suppress(DataError):
+            rows = data_rows(Block(block.data[start:], line, len(starts)), layout)
+            return rows, dict(enumerate(starts, first))
+    return [], {}
+
+
+def _labelled_footer(rows: Sequence[Record], layout: Layout) -> list[Record]:
+    """The last rows with labels such as Total and Mean, and any notes among them."""
+    # A label that comes again is a class, as in Good, Average, Poor.
+    labels = Counter(row_label(row.cells) for row in rows)
+    top = len(rows)
+    for at in range(len(rows))[::-1][:FOOTER_ROWS]:
+        label = row_label(rows[at].cells)
+        if label in SUMMARIES and labels[label] == 1:
+            top = at
+        elif _numbered(rows[at], layout):
+            break
+    return list(rows[top:])
+
+
+def _numbered(row: Record, layout: Layout) -> tuple[int, ...]:
+    cells = enumerate(row.cells[: len(layout.names)])
+    return tuple(at for at, cell in cells if layout.kinds[at] in NUMERIC_KINDS and is_number(cell))
 
 
 def _stands_out(row: Record, columns: Sequence[int], before: Sequence[Record]) -> bool:
@@ -90,12 +121,12 @@ def _stands_out(row: Record, columns: Sequence[int], before: Sequence[Record]) -
     return 2 * sum(larger) > len(larger)
 
 
-def _rows_added_up(
-    row: Record, columns: Sequence[int], layout: Layout, chunks: Iterable[Floats]
+def _rows_summed_up(
+    row: Record, columns: Sequence[int], layout: Layout, chunks: Iterable[Floats], is_mean: bool
 ) -> int:
-    """How many rows there are, if `row` holds their sums. Else 0."""
-    sums, sizes, rows = np.zeros(len(columns)), np.zeros(len(columns)), 0
-    marks = layout.marks
+    """How many rows there are, if `row` holds their sums, or their means. Else 0."""
+    sums, sizes, counts = np.zeros((3, len(columns)))
+    rows, marks = 0, layout.marks
     given = [
         parse_number(row.cells[at], marks[at]) if marks else any_number(row.cells[at])
         for at in columns
@@ -105,6 +136,8 @@ def _rows_added_up(
         for values in chunks:
             sums += np.nansum(values, axis=0)
             sizes += np.nansum(np.abs(values), axis=0)
+            counts += np.sum(~np.isnan(values), axis=0)
             rows += len(values)
+        claimed *= counts if is_mean else 1
         agree = np.abs(sums - claimed) <= _ROUNDING * np.abs(sums) + _FLOAT_ERROR * sizes
     return rows if agree.all() and claimed.any() and np.isfinite(sizes).all() else 0

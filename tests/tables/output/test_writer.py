@@ -106,3 +106,9 @@ def test_no_parquet_to_a_terminal():
         pass
     for end in ends:
         os.close(end)
+
+
+def test_the_unit_of_a_duration_is_named(tmp_path):
+    with pytest.warns(match="'wait'.* milliseconds"), open_writer(tmp_path / "out.csv") as writer:
+        writer.write(["wait"], [pa.array([1500], pa.duration("ms"))])
+    assert (tmp_path / "out.csv").read_text() == "wait\n1500\n"

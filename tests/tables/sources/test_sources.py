@@ -185,6 +185,9 @@ def test_a_file_that_changes_between_passes(save, format, in_place):
         ("ağırlık", "cp1254"),
         ("yaş", "cp1254"),
         ("вес", "cp1251"),
+        ("Größe", "mac_roman"),
+        ("température", "cp850"),
+        ("幅", "cp932"),
     ],
 )
 def test_another_code_page_is_pointed_out(read, word, encoding):

@@ -215,3 +215,9 @@ def test_a_doubtful_reading_is_warned_of(read, text, rows, warning):
 def test_joined_files_in_other_orders_are_refused(save, text):
     with pytest.raises(DataError, match=r"line 4.*another order"):
         list(open_table([save(text)]).chunks([], [0, 1]))
+
+
+def test_numbers_with_a_unit_are_pointed_out_but_classes_are_not(read):
+    rows = "".join(f"{row}.5 mm,{row % 2 + 1} years,{row / 7}\n" for row in range(30))
+    (advice,) = [each for each in read("span,term,x\n" + rows).warnings if "unit" in each]
+    assert "'span' is text, as in '0.5 mm'" in advice

@@ -40,3 +40,29 @@ def test_every_pass_has_the_same_rows(save):
     with holding_warnings() as warnings:
         counts = [len(next(table.chunks(*columns)).values) for columns in [([], [0]), ([1], [])]]
     assert (counts, len(warnings)) == ([200, 200], 1)
+
+
+@pytest.mark.parametrize(
+    "footer",
+    [
+        "Total,{sums}\nAverage,{means}\nMax,6.5,4\n",
+        "Mean,{means}\nTotal,{sums}\n",
+        "Mean,{means}\n",
+        "Total,{sums}\n\nSource: the till,,\n# end\n",
+    ],
+)
+def test_a_footer_goes_whole_wherever_the_blocks_end(read, small_blocks, footer):
+    means = ",".join(f"{sum(column) / 200:.3f}" for column in zip(*ROWS, strict=True))
+    for shift in range(0, 600, 40):
+        result = read(sheet(footer.format(sums=SUMS, means=means)).replace("name", "n" * shift))
+        assert result.rows == ROWS and "is left out" in result.warnings[-1]
+
+
+def test_a_class_that_is_called_average_stays(read):
+    result = read(sheet(f"Total,{SUMS}", first=lambda row: ["Good", "Average"][row % 2]))
+    assert result.rows == ROWS
+
+
+def test_totals_on_top_are_pointed_out(read):
+    result = read(sheet("").replace("\n", f"\nTotal,{SUMS}\n", 1))
+    assert "line 2 looks like totals" in result.warnings[0]
