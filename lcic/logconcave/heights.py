@@ -3,7 +3,7 @@
 Cule, Samworth and Stewart (2010) show that the MLE's heights y minimise the convex function
 log(integral of exp(tent over y)) - weights . y. It has a kink wherever the triangulation changes,
 which stalls a line search. Subgradient steps with momentum average over the kinks instead, and
-need a few hundred tents whatever the count of rows.
+need a few hundred tents for thousands of rows, and a few thousand for more.
 """
 
 import numpy as np
