@@ -55,6 +55,11 @@ def fit_lines(model: Model) -> list[str]:
             "mass where there are few rows, as between two lumps. "
             + ("Try --best." if tried else "Try -k auto, or --best.")
         )
+    if share := record.get("unusual_share"):
+        lines.append(
+            f"The tails are too heavy for this model: it finds {share:.1%} of the rows unusual, "
+            "not 1%. --best handles skewed and heavy-tailed columns."
+        )
     return lines
 
 

@@ -8,6 +8,7 @@ from lcic.arrays import Floats
 from lcic.errors import warn
 from lcic.fitting.choice.held_out import sampled_axes
 from lcic.fitting.component.marginals import axis_resolutions, sorted_axes
+from lcic.fitting.component.recipe import WIDE_COLUMNS
 from lcic.fitting.rows import Moments, Rows
 from lcic.fitting.rows.preparation import Prepared
 from lcic.fitting.rows.screening import Screening
@@ -19,6 +20,10 @@ from lcic.univariate.points import Points
 _DOMINANT_SHARE = 0.1  # of a column's variance
 _COSTLY_NATS = 0.25  # a row: as much as ignoring a correlation of 0.6
 _HELD_SPREAD = 0.6  # in rounding steps; a component on one tied value has 0.5 at most
+_UNUSUAL = 0.01  # the p-value at which the tails are tried
+_TOO_MANY, _BEYOND_CHANCE = 1.5, 3.0  # times the rows that should be under it; standard errors
+# Draws from the model: so many for each row tried, within these bounds, or so many cells.
+_DRAWS_A_ROW, _FEWEST_DRAWS, _MOST_DRAWS, _DRAWN_CELLS = 4, 1000, 10_000, 2**18
 _GAP_ROWS = 4096  # enough to show a gap of a few percent
 
 
@@ -52,7 +57,8 @@ class FarOutliers(NamedTuple):
         if cells:
             warn(
                 f"{outcome}: {', '.join(cells[:5])}. "
-                "If it is a code for a missing value, name it with --na-values."
+                "If it is a code for a missing value, name it with --na-values. "
+                "If it is real, --best handles such tails."
             )
         return bool(cells)
 
@@ -88,8 +94,24 @@ def warn_of_mixture(mixture: Mixture, asked: int, names: list[str], steps: Float
     if flat:
         warn(
             f"a component sits on tied values of {listed(flat)}; "
-            "its spread there is held at the gap between neighbouring values"
+            "its spread there is held at the gap between neighbouring values. "
+            "--best handles repeated values."
         )
+
+
+def heavy_tails(mixture: Mixture, trial: Rows, seed: int) -> dict[str, float]:
+    """The share of rows that the model itself finds unusual, where that is far too many."""
+    if trial.width > WIDE_COLUMNS:
+        return {}
+    most = min(_DRAWS_A_ROW * len(trial), _MOST_DRAWS, _DRAWN_CELLS // trial.width)
+    count = max(most, _FEWEST_DRAWS)
+    usual = np.sort(mixture.logpdf(mixture.draw(count, np.random.default_rng([seed, 5]))))
+    rows = trial.take(slice(count))
+    shares = rows.shares()
+    share = float(shares @ (mixture.logpdf(rows.values) < usual[int(_UNUSUAL * count)]))
+    # The last term is for so few rows that one or two are already too many.
+    chance = _BEYOND_CHANCE * np.sqrt(_UNUSUAL * (shares @ shares + 1 / count)) + shares.max()
+    return {"unusual_share": share} if share > max(_TOO_MANY * _UNUSUAL, _UNUSUAL + chance) else {}
 
 
 def widest_gap(component: Component, trial: Rows) -> dict[str, float]:

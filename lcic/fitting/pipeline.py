@@ -8,7 +8,13 @@ import numpy as np
 from lcic.arrays import Floats
 from lcic.errors import DataError
 from lcic.fitting.algorithm import fit_single, log_con_ica
-from lcic.fitting.cautions import FarOutliers, warn_of_forced_rotation, warn_of_mixture, widest_gap
+from lcic.fitting.cautions import (
+    FarOutliers,
+    heavy_tails,
+    warn_of_forced_rotation,
+    warn_of_mixture,
+    widest_gap,
+)
 from lcic.fitting.choice.candidates import Request
 from lcic.fitting.choice.held_out import trial_rows
 from lcic.fitting.choice.winner import choose_recipe
@@ -56,30 +62,45 @@ def _fit(
     request = _request(settings, len(names))
     data, sample, steps = _screen(prepared, names, mixed=settings.components != 1)
     if settings.components == 1:
-        return _fit_one(data, sample, steps, request, settings.split_share)
+        mixture, record = _fit_one(data, sample, steps, request, settings.split_share)
+    else:
+        mixture, record = _fit_several(data, sample, names, steps, request, settings, clustering)
+    return mixture, record | heavy_tails(mixture, sample, settings.seed)
 
-    from lcic.fitting.mixture.count import choose_count, choose_mixture_recipe
+
+def _fit_several(
+    data: Dataset,
+    sample: Rows,
+    names: list[str],
+    steps: Floats,
+    request: Request,
+    settings: Settings,
+    clustering: bool,
+) -> tuple[Mixture, Record]:
+    from lcic.fitting.mixture.count import TRIAL_ROWS, choose_count, choose_mixture_recipe
     from lcic.fitting.mixture.em import Stepping
     from lcic.fitting.mixture.fit import fit_mixture
+    from lcic.fitting.mixture.rounding import in_pieces
     from lcic.fitting.mixture.starts import Starting
 
     record: Record = {}
+    pieces = in_pieces(sample, data.count, TRIAL_ROWS, settings.seed)
     starting = Starting(settings.init, settings.restarts, settings.seed)
     if settings.components == "auto":
         count, record["k_scores"] = choose_count(
-            sample, steps, request, starting, fewest=clustering
+            pieces, steps, request, starting, fewest=clustering, crowded=pieces is not sample
         )
     else:
         count = int(settings.components)
     if count == 1:
         mixture, single = _fit_one(data, sample, steps, request, settings.split_share)
         return mixture, record | single
-    choice = choose_mixture_recipe(sample, count, steps, request, starting)
+    choice = choose_mixture_recipe(pieces, count, steps, request, starting)
     resample = settings.m_step == "resample"
     stepping = Stepping(
         settings.max_iter, settings.tol, resample, settings.split_share, settings.seed
     )
-    run = fit_mixture(data, count, choice.recipe, starting, stepping)
+    run = fit_mixture(data, pieces, count, choice.recipe, starting, stepping)
     _require_invertible(run.mixture)
     warn_of_mixture(run.mixture, count, names, steps)
     ending = {"iterations": run.iterations, "converged": run.converged}

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lcic.arrays import Floats
-from lcic.errors import DataError
+from lcic.errors import DataError, warn
 from lcic.model.plain import PlainModel
 
 _SIMULATED_ROWS = 99_999  # so p-values come in steps of 0.00001
@@ -39,9 +39,18 @@ class Reference:
 
     @classmethod
     def simulated(cls, model: PlainModel, seed: int) -> Reference:
+        warn_of_heavy_tails(model)
         return cls.of(model, model.simulate(_SIMULATED_ROWS, seed))
 
     def p_values(self, log_density: Floats) -> Floats:
         """Counting the row itself makes this valid for any number of exchangeable rows."""
         ranks = np.searchsorted(self.ranked, log_density, side="right")
         return np.where(np.isnan(log_density), np.nan, (ranks + 1) / (len(self.ranked) + 1))
+
+
+def warn_of_heavy_tails(model: PlainModel) -> None:
+    if share := model.record.get("unusual_share"):
+        warn(
+            f"these p-values are too small: {share:.1%} of the training rows fall under 0.01. "
+            "Their tails are heavier than the model's. Use --calibrate, or refit with --best."
+        )

@@ -15,6 +15,7 @@ _PARTS: dict[str, Any] = {
     "k_scores": [{"k": int} | _SCORED],
     "iterations": int,
     "converged": bool,
+    "unusual_share": float,
     "widest_gap": {"axis": int, "share": float, "rows": int},
     "table": {"width": int, "positions": [int]},
 }

@@ -12,6 +12,7 @@ from lcic.arrays import as_floats, checked_weights, count_factor, safe_norm
 from lcic.errors import DataError
 from lcic.settings import Settings, check_choice
 from lcic.univariate.axes import Axes
+from lcic.univariate.grids import histogram_factor
 from lcic.univariate.marginal import Marginal
 from lcic.univariate.mle import fit_mle, fit_tailed
 from lcic.univariate.points import Points
@@ -43,10 +44,11 @@ def fit_univariate(
         finite = not len(values) or (math.isfinite(points.x[0]) and math.isfinite(points.x[-1]))
     else:
         counts = checked_weights(weights, len(values))
-        if len(counts):
-            counts = counts * count_factor(float(counts.sum()), safe_norm(counts))
-        points = Points.sort(values[counts > 0], counts[counts > 0])
         finite = bool(np.isfinite(values).all())
+        if len(counts) and finite:
+            factor = count_factor(float(counts.sum()), safe_norm(counts))
+            counts = counts * max(factor, histogram_factor(values[:, None], counts))
+        points = Points.sort(values[counts > 0], counts[counts > 0])
     if not finite:
         index = np.isfinite(values).argmin()
         raise DataError(f"x must be finite, but holds {values[index]} at index {index}")

@@ -15,8 +15,9 @@ _SLICES = 3  # of each of the third and fourth cumulant tensors
 _DEFLATIONS = 8
 _MAX_STEPS = 60
 _GROUP_CELLS = 2**15  # as many as stay in the cache
-_PADDING_CELLS = 2**11  # cost about what the calls for one more stack do
-_PRECISION = 0.002  # of the contrast's sampling error, which is about columns squared over rows
+_PADDING_CELLS = 2**13  # cost about what the calls for one more stack do
+# Precisions, as shares of the contrast's sampling error, which is about columns squared over rows.
+FINE, ROUGH = 0.002, 0.02
 
 
 class Whitened(NamedTuple):
@@ -25,7 +26,7 @@ class Whitened(NamedTuple):
     start: Floats | None = None  # for all of the samples in a call, or for none
 
 
-def ica_rotations(samples: list[Whitened], seed: int) -> list[Floats]:
+def ica_rotations(samples: list[Whitened], seed: int, precision: float) -> list[Floats]:
     """For each sample, the rotation that makes the rows of its `white` independent.
 
     On small samples the calls cost more than their arithmetic, so those of like size are stacked.
@@ -39,21 +40,23 @@ def ica_rotations(samples: list[Whitened], seed: int) -> list[Floats]:
             stacks.append([])
             cells, padding, largest = size, 0, size
         stacks[-1].append(at)
-    found = thread_map(lambda stack: _rotations([samples[at] for at in stack], seed), stacks)
+    found = thread_map(
+        lambda stack: _rotations([samples[at] for at in stack], seed, precision), stacks
+    )
     by_sample = {
         at: each for pair in zip(stacks, found, strict=True) for at, each in zip(*pair, strict=True)
     }
     return [by_sample[at] for at in range(len(samples))]
 
 
-def _rotations(samples: list[Whitened], seed: int) -> Floats:
+def _rotations(samples: list[Whitened], seed: int, precision: float) -> Floats:
     """The first sample is the longest. The others are padded with rows of no weight."""
     count, longest = samples[0].white.shape
     white, shares = np.zeros((len(samples), count, longest)), np.zeros((len(samples), 1, longest))
     for at, sample in enumerate(samples):
         white[at, :, : len(sample.shares)] = sample.white
         shares[at, 0, : len(sample.shares)] = sample.shares
-    precisions = _PRECISION * count**2 / np.array([len(sample.shares) for sample in samples])
+    precisions = precision * count**2 / np.array([len(sample.shares) for sample in samples])
     if samples[0].start is None:
         rotation = _slice_start(white, shares, np.random.default_rng(seed))
     else:

@@ -8,6 +8,7 @@ import numpy as np
 from lcic.arrays import Floats
 from lcic.fitting.component.recipe import WIDE_COLUMNS, Recipe
 from lcic.fitting.rows import Rows
+from lcic.univariate.grids import CROWDED_CELLS_A_ROW
 
 _PRIORS = (0.0, 8.0, 32.0, 128.0, 512.0, 2048.0)  # pseudo-rows; finer rungs score alike
 # Past these, the search would take longer than all the rest of a fit.
@@ -18,7 +19,6 @@ _REFINED_ROWS_AN_ENTRY, _FEWEST_REFINED_ROWS = 2, 100
 _LIKE_SCALES = 5.0  # spreads within this ratio may share a unit
 _ROWS_A_COLUMN_TO_SHRINK = 40  # with more, the correlations are known well enough
 _ROWS_TO_TRUST_TAILS = 150  # fewer held-out rows may all miss the tails
-_CROWDED_CELLS_A_ROW = 20  # on a grid with fewer cells, rows repeat by chance
 _SLIGHT_WEIGHT = 0.01  # of the typical; the MLE dives towards an outer row so light
 
 
@@ -72,6 +72,19 @@ def open_recipes(trial: Rows, components: int, steps: Floats, request: Request) 
     ]
 
 
+def safest(recipes: list[Recipe]) -> Recipe:
+    """Symmetric whitening, if it is open: it is seldom far from the best."""
+    return next((each for each in recipes if each.whiten and each.shrink == "none"), recipes[0])
+
+
+def lead_and_rival(recipes: list[Recipe], lead: Recipe) -> list[Recipe]:
+    """A recipe's rival is the safest one, whose own is the next simpler: rows only get fewer."""
+    lead, safe = replace(lead, prior=0), safest(recipes)
+    if lead in recipes and lead != safe:
+        return [lead, safe]
+    return [safe, *recipes[: recipes.index(safe)][-1:]]
+
+
 def _may_share_a_unit(trial: Rows) -> bool:
     spreads = np.sqrt(trial.moments.covariance.diagonal())
     return bool(spreads.max() <= _LIKE_SCALES * spreads.min())
@@ -101,7 +114,7 @@ def _typical_weight(trial: Rows, steps: Floats) -> float:
     if trial.weights is None:
         return 1.0
     cells = np.maximum(4 * np.sqrt(trial.moments.covariance.diagonal()) / steps, 1)
-    if np.log(cells).sum() < np.log(_CROWDED_CELLS_A_ROW * len(trial)):
+    if np.log(cells).sum() < np.log(CROWDED_CELLS_A_ROW * len(trial)):
         return 1.0
     ordered = np.sort(trial.weights)
     return max(float(ordered[np.searchsorted(ordered.cumsum(), ordered.sum() / 2)]), 1.0)

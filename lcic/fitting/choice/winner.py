@@ -9,9 +9,11 @@ from lcic.arrays import Floats
 from lcic.fitting.choice.candidates import (
     Request,
     first_rung,
+    lead_and_rival,
     open_priors,
     open_recipes,
     refinement_is_open,
+    safest,
 )
 from lcic.fitting.choice.held_out import (
     FEWEST_ROWS,
@@ -64,8 +66,12 @@ def choose_recipe(
     grouping: Grouping | None = None,
     *,
     counting: bool = False,
+    lead: Recipe | None = None,
 ) -> Choice:
-    """With `counting`, there is a score even if nothing is open, to compare counts by."""
+    """With `counting`, there is a score even if nothing is open, to compare counts by.
+
+    With `lead`, the winner of a like choice, only it and its likeliest rival are tried.
+    """
     recipes = open_recipes(trial, components, steps, request)
     unit = recipes[0].typical_weight
     priors = open_priors(trial, components, unit, request)
@@ -73,27 +79,28 @@ def choose_recipe(
     if len(trial) < FEWEST_ROWS or not (
         len(recipes) > 1 or len(priors) > 1 or may_refine or counting
     ):
-        simple = next(
-            (each for each in recipes if each.whiten and each.shrink == "none"), recipes[0]
-        )
         prior = next((each for each in priors if each >= _FALLBACK_PRIOR * unit), priors[-1])
-        return Choice(_final(replace(simple, prior=prior), components, request))
+        return Choice(_final(replace(safest(recipes), prior=prior), components, request))
 
     folds = make_folds(trial, grouping, counting=counting)
     if len(priors) > 1 and not priors[0] and max(fold.overlap for fold in folds) > _OVERLAP:
         priors = priors[1:]  # without one, EM sharpens the edges between components step by step
+    first = first_rung(priors)
+    if lead is not None:
+        recipes = lead_and_rival(recipes, lead)
+        first = priors.index(lead.prior) if lead.prior in priors else first
     candidates: list[Candidate] = []
     for recipe, found in zip(recipes, each_recipes_directions(trial, folds, recipes), strict=True):
         if components == 1:
             report("comparing candidates", len(candidates) / (len(recipes) + 2 * may_refine))
-        candidates.append(_best_prior(found, recipe, priors, candidates))
+        candidates.append(_best_prior(found, recipe, priors, first, candidates))
     gaussian_prior = min(_GAUSSIAN_PRIOR, len(trial) / components / 2) * unit
     if may_refine and _best(candidates).recipe.prior < gaussian_prior:
         for start in _refinement_starts(candidates):
             prior = min(_best(candidates).recipe.prior, start.recipe.prior)
             recipe = replace(start.recipe, refine=True, prior=prior)
             found = refined_directions(folds, start.matrices, recipe)
-            candidates.append(_best_prior(found, recipe, priors, candidates))
+            candidates.append(_best_prior(found, recipe, priors, first, candidates))
     winner = _first_within_noise(_best_of_each_family(candidates), _FEW_NATS + trial.width**2 / 2)
     return Choice(_final(winner.recipe, components, request), winner, tuple(candidates))
 
@@ -109,9 +116,10 @@ def _best_prior(
     directions: Directions,
     recipe: Recipe,
     priors: tuple[float, ...],
+    first: int,
     earlier: list[Candidate],
 ) -> Candidate:
-    """Climb the ladder of priors, from the one that has done best so far."""
+    """Climb the ladder of priors, from the one that has done best so far, or else the `first`."""
     tried: dict[int, Candidate] = {}
 
     def score_at(rung: int) -> float:
@@ -120,7 +128,7 @@ def _best_prior(
             tried[rung] = Candidate(with_prior, directions.score(with_prior), directions.matrices)
         return tried[rung].score.mean
 
-    rung = priors.index(_best(earlier).recipe.prior) if earlier else first_rung(priors)
+    rung = priors.index(_best(earlier).recipe.prior) if earlier else first
     score_at(rung)
     if earlier and not recipe.refine:
         lead = _best(earlier).score - tried[rung].score

@@ -19,7 +19,7 @@ from lcic.unmixing.covariance import (
     with_fixed_signs,
 )
 from lcic.unmixing.fourier import fourier_rotation
-from lcic.unmixing.ica import Whitened, ica_rotations
+from lcic.unmixing.ica import FINE, ROUGH, Whitened, ica_rotations
 from lcic.unmixing.refine import Refinement
 
 FULL_REFINEMENT = 200  # trials of the profile likelihood
@@ -51,7 +51,8 @@ def find_directions(
             for each in whitened
         ]
     else:
-        rotations = ica_rotations(whitened, recipe.seed)
+        # A mixture's directions are found again at each step of EM, and need less precision.
+        rotations = ica_rotations(whitened, recipe.seed, FINE if len(groups) == 1 else ROUGH)
     found = map(np.matmul, rotations, whiteners)
     return [
         in_fixed_order(

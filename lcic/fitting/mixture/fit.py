@@ -23,10 +23,10 @@ _LEAST_RESPONSIBILITY = 1e-12  # gives a grid even to a component that no sample
 
 
 def fit_mixture(
-    data: Dataset, count: int, recipe: Recipe, starting: Starting, stepping: Stepping
+    data: Dataset, sample: Rows, count: int, recipe: Recipe, starting: Starting, stepping: Stepping
 ) -> Run:
     assert recipe.steps is not None
-    rows = data.sample.take(slice(max(_EM_ROWS, ROWS_A_COMPONENT * count)))
+    rows = sample.take(slice(max(_EM_ROWS, ROWS_A_COMPONENT * count)))
     # Hard edges would pin every row to its first component, so they come in at the end.
     working = (
         recipe
@@ -41,10 +41,10 @@ def fit_mixture(
     )
     mixture = run.mixture
     last = recipe if data.all_drawn else working
-    if len(rows) < len(data.sample) or last != working:
-        responsibilities = mixture.posterior(data.sample.values)[1]
+    if len(rows) < len(sample) or last != working:
+        responsibilities = mixture.posterior(sample.values)[1]
         once = stepping._replace(max_iter=1)
-        mixture = run_em(data.sample, responsibilities, last, once, mixture).mixture
+        mixture = run_em(sample, responsibilities, last, once, mixture).mixture
     if not data.all_drawn:
         for number in range(1, _PASSES + 1):
             report(f"EM on every row, pass {number} of {_PASSES}")

@@ -2,11 +2,46 @@
 
 import numpy as np
 
-from lcic.arrays import Floats, Mask, softmax
+from lcic.arrays import Floats, Mask
 
 _MAX_STEPS, _TOLERANCE = 100, 1e-3  # a start need not be exact
 _RIDGE = 1e-6  # of a column's variance: keeps a covariance invertible
+_FAINT = -60.0  # the log of a responsibility; any lower would only slow the arithmetic
+_MOST_PAIRED_COLUMNS = 16  # past this, the products of all pairs are too many to keep
 _HEAVY_SHARE = 0.1  # of the weight: so much deserves a component, in however few rows
+
+
+class _Quadratics:
+    """Rows with a 1 appended, and the two sums over pairs of their cells that EM needs.
+
+    With the pairs' products kept, each is one matrix product for all the components.
+    """
+
+    def __init__(self, points: Floats) -> None:
+        self._rows = np.ones((len(points) + 1, points.shape[1]))
+        self._rows[:-1] = points
+        self._first, self._second = np.triu_indices(len(self._rows))
+        self._products = None
+        if len(points) <= _MOST_PAIRED_COLUMNS:
+            self._products = self._rows[self._first]
+            self._products *= self._rows[self._second]
+
+    def weighted_sums(self, weights: Floats) -> Floats:
+        """Of each row's outer product with itself, for each set of weights."""
+        if self._products is None:
+            return np.array([(self._rows * each) @ self._rows.T for each in weights])
+        sums = np.empty((len(weights), len(self._rows), len(self._rows)))
+        upper = weights @ self._products.T
+        sums[:, self._first, self._second] = sums[:, self._second, self._first] = upper
+        return sums
+
+    def squared_norms(self, maps: Floats) -> Floats:
+        """Of each row's image under each map."""
+        if self._products is None:
+            images = (each @ self._rows for each in maps)
+            return np.array([np.einsum("ij,ij->j", image, image) for image in images])
+        forms = (maps.swapaxes(1, 2) @ maps)[:, self._first, self._second]
+        return np.asarray(forms * (1 + (self._first != self._second)) @ self._products)
 
 
 def gaussian_em(
@@ -18,32 +53,38 @@ def gaussian_em(
     too few rows is removed.
     """
     width, likelihood = len(points), -np.inf
-    shares = counts / counts.sum()
+    shares, quadratics = counts / counts.sum(), _Quadratics(points)
+    identity, ridge = np.eye(width), np.diag(floor + _RIDGE)
     for _ in range(_MAX_STEPS):
         responsibilities = supported(responsibilities, counts, fewest)
-        weights = responsibilities * shares
-        proportions = weights.sum(axis=1)
-        weights /= proportions[:, None]
-        means = weights @ points.T
-        covariances = np.array([(points * each) @ points.T for each in weights])
-        covariances -= means[:, :, None] * means[:, None, :]
+        sums = quadratics.weighted_sums(responsibilities * shares)
+        proportions = sums[:, -1, -1]
+        moments = sums[:, :-1] / proportions[:, None, None]
+        means = moments[:, :, -1:]
+        covariances = moments[:, :, :-1] - means * means.swapaxes(1, 2)
         # With few rows for its columns, a component's correlations are mostly chance.
         trusted = np.minimum(1, responsibilities.sum(axis=1) / (2 * width + 2))
-        covariances *= np.maximum(trusted[:, None, None], np.eye(width))
-        factors = np.linalg.cholesky(covariances + np.diag(floor + _RIDGE))
-        joint = np.empty(weights.shape)
-        for row, whitener, mean in zip(joint, np.linalg.inv(factors), means, strict=True):
-            white = whitener @ points
-            white -= (whitener @ mean)[:, None]
-            np.einsum("ij,ij->j", white, white, out=row)
+        covariances *= np.maximum(trusted[:, None, None], identity)
+        whiteners = np.linalg.inv(np.linalg.cholesky(covariances + ridge))
+        joint = quadratics.squared_norms(np.concatenate([whiteners, -whiteners @ means], axis=2))
         joint *= -0.5
-        log_scales = np.log(factors.diagonal(axis1=1, axis2=2)).sum(axis=1)
-        joint += (np.log(proportions) - log_scales)[:, None]
-        log_density, responsibilities = softmax(joint)
+        log_scales = np.log(whiteners.diagonal(axis1=1, axis2=2)).sum(axis=1)
+        joint += (np.log(proportions) + log_scales)[:, None]
+        log_density, responsibilities = _rough_softmax(joint)
         likelihood, earlier = float(shares @ log_density), likelihood
         if abs(likelihood - earlier) < _TOLERANCE:
             break
     return supported(responsibilities, counts, fewest), likelihood
+
+
+def _rough_softmax(logs: Floats) -> tuple[Floats, Floats]:
+    """Single precision will do, and its exponential takes a fraction of the time."""
+    peak = logs.max(axis=0)
+    logs -= peak
+    shares = np.exp(np.maximum(logs, _FAINT, out=logs), dtype=np.float32).astype(np.float64)
+    total = shares.sum(axis=0)
+    shares *= 1 / total
+    return peak + np.log(total), shares
 
 
 def has_enough_rows(responsibilities: Floats, counts: Floats, fewest: float) -> Mask:
@@ -56,4 +97,6 @@ def has_enough_rows(responsibilities: Floats, counts: Floats, fewest: float) -> 
 
 
 def supported(responsibilities: Floats, counts: Floats, fewest: float) -> Floats:
+    if responsibilities.sum(axis=1).min() >= fewest:
+        return responsibilities
     return responsibilities[has_enough_rows(responsibilities, counts, fewest)]

@@ -6,6 +6,7 @@ import numpy as np
 
 from lcic.arrays import Floats, Integers
 from lcic.fitting.mixture.gaussian import gaussian_em, supported
+from lcic.fitting.mixture.rounding import BLUR, blurred, coarse_columns
 from lcic.fitting.rows import Rows
 from lcic.system.threads import thread_map
 
@@ -30,9 +31,13 @@ def find_starts(rows: Rows, components: int, steps: Floats, starting: Starting) 
     """The best of the restarts; or all of them when random, since only EM can rank those."""
     if components == 1:
         return [np.ones((1, len(rows)))]
-    scales = np.maximum(np.sqrt(rows.moments.covariance.diagonal()), steps / 4)
+    # With its blur counted in, a 0/1 column offers less to split on than any continuous one.
+    coarse, deviations = coarse_columns(rows), np.sqrt(rows.moments.covariance.diagonal())
+    scales = np.maximum(np.hypot(deviations, BLUR * steps * coarse), steps / 4)
     points = np.ascontiguousarray(((rows.values - rows.moments.mean) / scales).T)
     counts, fewest = rows.counts(), fewest_rows(rows, components)
+    floor = (steps / scales) ** 2 / 12
+    spread = ((blurred(rows, coarse, steps, starting.seed).values - rows.moments.mean) / scales).T
     size = min(components, len(rows))
     if starting.init == "hierarchical":
         return [supported(_one_hot(_ward_labels(points, size), size), counts, fewest)]
@@ -47,12 +52,16 @@ def find_starts(rows: Rows, components: int, steps: Floats, starting: Starting) 
         responsibilities = supported(_one_hot(labels, size), counts, fewest)
         if starting.init in ("kmeans", "random"):
             return responsibilities, -inertia
-        return gaussian_em(points, counts, responsibilities, (steps / scales) ** 2 / 12, fewest)
+        return gaussian_em(spread, counts, responsibilities, floor, fewest)
 
     results = thread_map(restart, range(starting.restarts), work=points.size)
     if starting.init == "random":
         return [responsibilities for responsibilities, _ in results]
-    return [max(results, key=lambda result: (len(result[0]), result[1]))[0]]
+    best = max(results, key=lambda result: (len(result[0]), result[1]))[0]
+    if starting.init == "kmeans" or not coarse.any():
+        return [best]
+    # Blurred rows find the groups, where ties cannot pass for any. The exact ones sharpen them.
+    return [gaussian_em(points, counts, best, floor, fewest)[0]]
 
 
 def _one_hot(labels: Integers, size: int) -> Floats:

@@ -1,10 +1,11 @@
 """Check that the rows can be fitted, and set derived columns aside."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from lcic.arrays import count_factor
+from lcic.arrays import Floats, count_factor
 from lcic.errors import DataError, warn
 from lcic.fitting.rows.dataset import Dataset, View
 from lcic.fitting.rows.relations import constant_columns, find_derived
@@ -15,9 +16,12 @@ from lcic.limits import MAX_COLUMNS, MAX_MODEL_BYTES
 from lcic.model.derived import Derived
 from lcic.names import listed, shown
 from lcic.system.progress import report
+from lcic.univariate.grids import histogram_factor
 
 # Past these, squares leave the range of a float.
 _NARROWEST, _LARGEST = 1e-140, 1e140
+_ROWS_TO_OUTWEIGH_TAILS = 101  # in fewer, the prior and the tails add a tenth to the variance
+_UNEVEN = 1.01  # shares more alike than this are a plain table's rows, scaled
 
 
 class Prepared(NamedTuple):
@@ -53,9 +57,15 @@ def prepare(source: Source, names: Sequence[str], seed: int, *, allow_wide: bool
     if wide and not allow_wide:
         raise DataError(
             f"too few rows: {_distinct_rows(drawn, varying)} distinct for {varying} columns, which "
-            f"need at least {varying + 1}. Add rows, or pick fewer columns with --columns."
+            f"need at least {varying + 1}. Add rows, pick fewer columns with --columns, "
+            "or use --best, which also takes rows with gaps."
         )
     independent, derived = find_derived(survey, drawn, linear=not wide)
+    if drawn.weights is not None and len(drawn) == moments.count:
+        as_histogram = histogram_factor(drawn.of_columns(independent).values, drawn.weights)
+        if not as_histogram:
+            _warn_of_few_shares(drawn.weights, factor)
+        factor = max(factor, as_histogram)
     known = replace(moments.of_columns(independent), total=moments.total * factor)
     data = Dataset(source, View(independent, factor), moments.count, drawn, drawn_at, seed, known)
     if derived:
@@ -63,6 +73,19 @@ def prepare(source: Source, names: Sequence[str], seed: int, *, allow_wide: bool
         formulas = [each.formula(names[each.column], free_names) for each in derived]
         warn(f"fitted as derived columns, with no density of their own: {listed(formulas)}")
     return Prepared(data, survey, derived)
+
+
+def _warn_of_few_shares(weights: Floats, factor: float) -> None:
+    """Uneven shares of a few rows may summarise many, and nothing in the table says how many."""
+    total = float(weights.sum())
+    percentages = math.isclose(total, 100, rel_tol=0.001) and (weights != weights.round()).any()
+    uneven = weights.max() > _UNEVEN * weights.min()
+    if (factor > 1 or percentages) and uneven and total * factor < _ROWS_TO_OUTWEIGH_TAILS:
+        warn(
+            f"the weights add up to {total:.3g}, and are taken for shares of only "
+            f"{total * factor:.0f} rows, so the fit is wider than the table. "
+            "If they stand for more rows, give the counts."
+        )
 
 
 def _check_ranges(survey: Survey, names: Sequence[str]) -> None:

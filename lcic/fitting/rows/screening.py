@@ -79,7 +79,7 @@ class Screening(NamedTuple):
         if few:
             warn(
                 f"only a few distinct values in {listed(few)}, which a density describes badly. "
-                "--exclude leaves a column out."
+                "--best handles such columns, and --exclude leaves one out."
             )
 
 

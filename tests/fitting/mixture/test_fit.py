@@ -43,6 +43,20 @@ def test_auto_takes_the_best_held_out_score():
     assert best["chosen"] and best["k"] == len(model.weights) == 3
 
 
+@pytest.mark.parametrize("seed", [2, 5, 6])
+def test_auto_buys_no_component_with_noise(seed):
+    rows = np.random.default_rng(seed).gamma(3, size=2000)
+    assert len(lcic.fit(rows, components="auto").weights) == 1
+
+
+def test_auto_reaches_a_large_count_and_tries_its_neighbours():
+    rng = np.random.default_rng(0)
+    rows = rng.normal(size=(2600, 2)) + 12 * np.array(np.divmod(rng.integers(12, size=2600), 4)).T
+    model = lcic.fit(rows, components="auto")
+    assert len(model.weights) in (12, 14)
+    assert {10, 12, 14, 16, 20} <= {each["k"] for each in model.record["k_scores"]}
+
+
 def test_integer_weights_equal_repeated_rows():
     weights = np.where(LABELS == 2, 5, 1)
     weighted = lcic.fit(ROWS, weights, components=3)
