@@ -52,6 +52,9 @@ def from_numpy(column: NDArray[Any]) -> pa.Array:
     if values.dtype.kind not in "biuf":
         cells = zip(values.tolist(), absent, strict=True)
         return from_texts([None if gone or cell is None else str(cell) for cell, gone in cells])
+    # Arrow has no long double, even where that is as wide as a double, as on Windows.
+    if values.dtype.type is np.longdouble:
+        values = values.astype(np.float64)
     values = np.ascontiguousarray(values, values.dtype.newbyteorder("="))
     if values.dtype.kind == "f":
         absent = absent | np.isnan(values)

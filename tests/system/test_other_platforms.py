@@ -14,12 +14,14 @@ from lcic.system.resources import usable_memory
 from lcic.system.signals import Stopped
 
 WITHOUT_POSIX = """
-import os, select, signal
+import os, select, signal, sys
 for name in '''sysconf chown fchown fchmod pread preadv sched_getaffinity listxattr getxattr
-        setxattr removexattr get_blocking set_blocking'''.split():
+        setxattr removexattr get_blocking set_blocking fork getuid geteuid mkfifo
+        O_DIRECTORY O_NONBLOCK O_CLOEXEC'''.split():
     vars(os).pop(name, None)
 os.supports_fd.clear()
-del signal.SIGHUP, select.poll
+del signal.SIGHUP, signal.SIGPIPE, select.poll
+sys.modules.update(dict.fromkeys(["fcntl", "resource", "pwd", "grp", "termios"]))
 from lcic.cli.main import main
 main()
 """

@@ -105,8 +105,7 @@ def _as_rows(values: NDArray[Any], width: int) -> NDArray[Any]:
 
 def _from_pandas(series: Any) -> pa.Array:
     if isinstance(series.dtype, np.dtype) and series.dtype.kind in "biuf":
-        values = series.to_numpy()
-        return from_numpy(values.astype(np.float64) if values.itemsize > 8 else values)
+        return from_numpy(series.to_numpy())
     if series.dtype != object:
         with suppress(*_UNCONVERTIBLE):
             return _joined(pa.array(series, from_pandas=True))

@@ -37,7 +37,8 @@ def test_floats_round_trip(write, load, name):
 
 @pytest.mark.parametrize(("name", "delimiter"), [("o.csv", ","), ("o.TSV", "\t")])
 def test_text_survives(write, name, delimiter):
-    with write(name, {'a,\t"': pa.array(TEXTS), "n": np.arange(8)}).open(newline="") as file:
+    path = write(name, {'a,\t"': pa.array(TEXTS), "n": np.arange(8)})
+    with path.open(newline="", encoding="utf-8") as file:
         rows = list(csv.reader(file, delimiter=delimiter))
     assert rows == [['a,\t"', "n"], *([text, str(n)] for n, text in enumerate(TEXTS))]
 
