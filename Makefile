@@ -5,6 +5,7 @@ INSTALLED := $(VENV)/.installed
 RIVALS := $(VENV)/.rivals
 KERNELS := $(shell find lcic -name "*.pyx" -o -name "*.pxi" -o -name "*.h")
 GENERATED_C := $(patsubst %.pyx,%.c,$(filter %.pyx,$(KERNELS)))
+SIZE := $(if $(FULL),--full)
 
 .PHONY: demo test lint bench accuracy paper clean
 
@@ -26,15 +27,15 @@ lint: $(VENV)/.linters
 	$(BIN)/lint-imports
 
 bench: $(RIVALS)
-	$(BIN)/python benchmarks/speed.py
-	$(BIN)/python benchmarks/solver.py
-	$(BIN)/python benchmarks/scale.py
+	$(BIN)/python benchmarks/speed.py $(SIZE)
+	$(BIN)/python benchmarks/solver.py $(SIZE)
+	$(BIN)/python benchmarks/scale.py $(SIZE)
 
 accuracy: $(RIVALS)
-	$(BIN)/python benchmarks/accuracy.py
-	$(BIN)/python benchmarks/clustering.py $(TABLES)
-	$(BIN)/python benchmarks/real_density.py $(TABLES)
-	$(BIN)/python benchmarks/alarms.py
+	$(BIN)/python benchmarks/accuracy.py $(SIZE)
+	$(BIN)/python benchmarks/clustering.py $(SIZE) $(TABLES)
+	$(BIN)/python benchmarks/real_density.py $(SIZE) $(TABLES)
+	$(BIN)/python benchmarks/alarms.py $(SIZE)
 	$(BIN)/python benchmarks/log_concave.py
 
 paper: $(RIVALS)

@@ -1,14 +1,13 @@
 """How often `check` finds a misfit: in fresh rows, and in rows that were changed."""
 
 import numpy as np
-from harness import Report, on_all_cores
+from harness import Report, on_all_cores, size_parser
 from truths import SETTINGS, assorted, skewed_groups
 
 import lcic
 from lcic.queries.check import check_model
 
 CHECKED_ROWS = 5000
-SEEDS = range(50)
 
 
 def single(make_truth):
@@ -44,9 +43,10 @@ def alarms(name, seed):
 
 
 def main():
-    report = Report(f"Alarms in {len(SEEDS)} runs", "model", *CHANGES)
+    seeds = range(50 if size_parser(__doc__).parse_args().full else 6)
+    report = Report(f"Alarms in {len(seeds)} runs", "model", *CHANGES)
     for name in CASES:
-        report.row(name, *np.sum(on_all_cores(alarms, [(name, seed) for seed in SEEDS]), axis=0))
+        report.row(name, *np.sum(on_all_cores(alarms, [(name, seed) for seed in seeds]), axis=0))
 
 
 if __name__ == "__main__":

@@ -35,8 +35,8 @@ def counts_found(n, d, k, shape, seed):
 
 
 def main():
-    options = parse_options(__doc__, seeds=10)
-    seeds = range(options.seeds)
+    options = parse_options(__doc__)
+    seeds = range(10 if options.full else 3)
     tables = {
         name: pair for name, pair in load_tables(options.folder).items() if pair[1] is not None
     }
@@ -45,7 +45,12 @@ def main():
     )
     results = np.reshape(results, (len(tables), len(seeds), 2))
     report = Report(
-        "Median accuracy with the true k, %", "table", "lcic", "GaussianMixture", "at least", ""
+        f"Median accuracy with the true k, %, {len(seeds)} seeds",
+        "table",
+        "lcic",
+        "GaussianMixture",
+        "at least",
+        "",
     )
     for name, (own, other) in zip(tables, np.median(results, axis=1), strict=True):
         target = [TARGETS[name], verdict(own >= TARGETS[name])] if name in TARGETS else ["", ""]

@@ -1,5 +1,7 @@
 """Timing, memory and table printing for all the benchmarks."""
 
+import argparse
+import functools
 import os
 import subprocess
 import sys
@@ -55,9 +57,9 @@ def call(function):
     return timed
 
 
-def race(*timers, repeats):
+def race(*timers, repeats, warm_up=True):
     """Each timer's median. They take turns, so that a busy spell slows them all."""
-    rounds = [[timer() for timer in timers] for _ in range(repeats + 1)][1:]
+    rounds = [[timer() for timer in timers] for _ in range(warm_up + repeats)][warm_up:]
     return [sorted(times)[len(times) // 2] for times in zip(*rounds, strict=True)]
 
 
@@ -70,14 +72,25 @@ def write_csv(path, values):
     return path
 
 
+def size_parser(description):
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--full", action="store_true", help="more rows, seeds and repeats")
+    return parser
+
+
 def on_all_cores(function, jobs):
     """`starmap` over processes with one thread each."""
+    return list(_pool().map(function, *zip(*jobs, strict=True)))
+
+
+@functools.cache
+def _pool():
+    """One for the whole run, since a worker takes seconds to import its libraries."""
     from concurrent.futures import ProcessPoolExecutor
     from multiprocessing import get_context
 
     os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
-    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
-        return list(pool.map(function, *zip(*jobs, strict=True)))
+    return ProcessPoolExecutor(mp_context=get_context("spawn"))
 
 
 class Report:

@@ -52,13 +52,13 @@ def cases(folder, most_splits):
 
 
 def main():
-    options = parse_options(__doc__, seeds=30)
+    options = parse_options(__doc__)
     report = Report(
         "Mean log-density of held-out rows",
         *["table", "splits", "`fit`", "one Gaussian", "`fit -k auto`", "Gaussians by BIC"],
         *["Gaussians by CV", "KDE", "`-k auto` less BIC", ""],
     )
-    for name, splits in cases(options.folder, options.seeds):
+    for name, splits in cases(options.folder, 30 if options.full else 3):
         results = np.array(on_all_cores(scores, [(*pair, at) for at, pair in enumerate(splits)]))
         leads = results[:, 2] - results[:, 3]
         lead = f"{leads.mean():+.2f} ± {leads.std(ddof=1) / len(leads) ** 0.5:.2f}"

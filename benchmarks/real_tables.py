@@ -1,10 +1,9 @@
 """Public tables. Those that scikit-learn does not ship are read from a folder, where present."""
 
-import argparse
 from pathlib import Path
 
 import pandas as pd
-from harness import BREAST_CANCER
+from harness import BREAST_CANCER, size_parser
 from sklearn.datasets import load_iris, load_wine
 
 from lcic.queries.agreement import Agreement
@@ -21,11 +20,10 @@ _FILES = {
 }
 
 
-def parse_options(description, seeds):
-    parser = argparse.ArgumentParser(description=description)
+def parse_options(description):
+    parser = size_parser(description)
     files = ", ".join(file for file, _, _ in _FILES.values())
     parser.add_argument("folder", nargs="?", type=Path, help=f"holds any of: {files}")
-    parser.add_argument("--seeds", type=int, default=seeds)
     return parser.parse_args()
 
 

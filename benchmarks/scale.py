@@ -1,6 +1,5 @@
 """Time and peak memory of whole commands as threads, rows and columns grow."""
 
-import argparse
 import sys
 import tempfile
 from functools import partial
@@ -8,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow.parquet
-from harness import LCIC, Report, as_table, race, run, verdict
+from harness import LCIC, Report, as_table, race, run, size_parser, verdict
 from truths import assorted, skewed_groups
 
 import lcic
@@ -33,16 +32,18 @@ def draw_parts(folder, n, d):
     return path if path.exists() else write_parts(path, pieces)
 
 
-def in_memory(folder):
+def in_memory(folder, full):
     idle = run(sys.executable, "-c", "import numpy, click, pyarrow.parquet").megabytes
     report = Report(
         f"The default fit in memory, from Parquet (the interpreter takes {idle:.0f} MB)",
         *["rows x columns", "one thread, s", "two threads, s", "speed-up"],
         *["peak, MB", "above the interpreter / data"],
     )
-    for n, d in ((100_000, 10), (1_000_000, 10), (10_000_000, 10), (100_000, 100), (100_000, 500)):
+    shapes = [(100_000, 10), (1_000_000, 10), (100_000, 100)]
+    for n, d in shapes + [(10_000_000, 10), (100_000, 500)] * full:
         fit = [LCIC, "fit", draw_parts(folder, n, d), "-o", folder / "m.npz", "--engine", "memory"]
-        one, two = race(*(partial(run, *fit, "--jobs", jobs) for jobs in (1, 2)), repeats=5)
+        timers = (partial(run, *fit, "--jobs", jobs) for jobs in (1, 2))
+        one, two = race(*timers, repeats=5 if full else 1, warm_up=full)
         report.row(
             f"{n:,} x {d}",
             *(f"{each:.2f}" for each in (one.seconds, two.seconds, one.seconds / two.seconds)),
@@ -104,11 +105,13 @@ def agreement(folder):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = size_parser(__doc__)
     parser.add_argument("--huge", action="store_true", help="also 1e8 rows: 5 GB more in TMPDIR")
-    sizes = [2_000_000, 20_000_000] + [100_000_000] * parser.parse_args().huge
+    options = parser.parse_args()
+    sizes = [2_000_000, 20_000_000] if options.full else [1_000_000, 4_000_000]
+    sizes += [100_000_000] * options.huge
     with tempfile.TemporaryDirectory() as folder:
-        in_memory(Path(folder))
+        in_memory(Path(folder), options.full)
         streamed(Path(folder), sizes)
         agreement(Path(folder))
 

@@ -6,7 +6,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from harness import Report, call, race, verdict
+from harness import Report, call, race, size_parser, verdict
 
 import lcic
 
@@ -46,8 +46,9 @@ def milliseconds(x, with_r):
 def main():
     header = ["n", "lcic, ms", "beside", "ms", "ratio", "target", ""]
     report = Report("Univariate solver, normal data", *header)
-    for n, count, least in ((1000, 10, 300), (100_000, 3, 1000), (1_000_000, 3, None)):
-        samples = np.random.default_rng(0).normal(size=(count, n))
+    more = 3 if size_parser(__doc__).parse_args().full else 1
+    for n, count, least in ((1000, 4, 300), (100_000, 1, 1000), (1_000_000, 1, None)):
+        samples = np.random.default_rng(0).normal(size=(more * count, n))
         own, other = np.mean([milliseconds(x, with_r=bool(least)) for x in samples], axis=0)
         if least is None:
             beside, ratio = "`np.sort`", f"{own / other:.2f} of its time"

@@ -67,6 +67,12 @@ def skewed_groups(n, d, k, rng, distance, shape=2.0):
     return rows, labels
 
 
+def curved(n, rng):
+    """Four columns along a closed curve: it takes many components, and so `-k auto` is slowest."""
+    angles = rng.uniform(0, 2 * np.pi, (n, 1)) * [1, 2]
+    return np.hstack([np.cos(angles), np.sin(angles)]) + rng.gamma(2, size=(n, 4)) / 20
+
+
 # name: rows, the truth from a generator, and the unmixing that the paper would use
 SETTINGS = {
     "normal d=4": (1000, lambda rng: rotated(normals(4), rng), "pca"),
