@@ -23,6 +23,8 @@ _SMALL_WORK = 20_000
 _MOST_THREADS_AHEAD = 12
 
 _jobs: ContextVar[int | None] = ContextVar("jobs", default=None)
+# Inside a map: its threads that have run out of tasks, which a nested map may put to work.
+_idle: ContextVar[threading.Semaphore | None] = ContextVar("idle threads", default=None)
 _default_jobs = functools.cache(usable_cpus)  # It reads files.
 
 
@@ -43,13 +45,18 @@ def limit_jobs(jobs: int | None) -> Iterator[None]:
 def thread_map(
     function: Callable[[Item], Result], items: Iterable[Item], *, work: float = float("inf")
 ) -> list[Result]:
-    """Map in order on up to `job_count()` threads. Maps nested inside it run serially.
+    """Map in order on up to `job_count()` threads. Maps nested inside it get only its idle ones.
 
     `work` is roughly how many numbers the whole map touches.
     """
     tasks = list(items)
-    helper_count = min(job_count(), len(tasks)) - 1
-    if helper_count < 1 or work < _SMALL_WORK:
+    nested = _idle.get()
+    helper_count = 0
+    if len(tasks) > 1 and work >= _SMALL_WORK:
+        idle = nested or threading.Semaphore(job_count() - 1)
+        while helper_count < len(tasks) - 1 and idle.acquire(blocking=False):
+            helper_count += 1
+    if not helper_count:
         return [function(task) for task in tasks]
 
     waiting = iter(range(len(tasks)))
@@ -57,17 +64,25 @@ def thread_map(
     failures: dict[int, BaseException] = {}
 
     def drain() -> None:
+        token = _idle.set(idle)
         with limit_jobs(1), serial_blas if serial_blas.held else nullcontext():
             while not failures and (index := next(waiting, None)) is not None:
                 try:
                     results[index] = function(tasks[index])
                 except BaseException as failure:
                     failures[index] = failure
+        _idle.reset(token)
 
-    helpers = [threading.Thread(target=drain, daemon=True) for _ in range(helper_count)]
+    def help_out() -> None:
+        drain()
+        idle.release()
+
+    helpers = [threading.Thread(target=help_out, daemon=True) for _ in range(helper_count)]
     for helper in helpers:
         helper.start()
     drain()
+    if not nested:  # a nested map's caller has more to do, and keeps its place
+        idle.release()
     for failure in list(failures.values()):
         if not isinstance(failure, Exception):  # an interrupt does not wait for the helpers
             raise failure

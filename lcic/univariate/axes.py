@@ -12,10 +12,10 @@ from lcic.univariate import _kernel
 _BATCH_CELLS = 2**15  # stays in the cache, and takes far longer than handing it to a thread
 
 
-def batches(axes: int, points: int) -> list[slice]:
-    """Even runs of axes, each worth a call."""
-    count = min(axes, -(-axes * points // _BATCH_CELLS)) or 1
-    return [slice(axes * at // count, axes * (at + 1) // count) for at in range(count)]
+def batches(items: int, size: int) -> list[slice]:
+    """Even runs of items, such as axes, of `size` numbers each. A run is worth a call."""
+    count = min(items, -(-items * size // _BATCH_CELLS)) or 1
+    return [slice(items * at // count, items * (at + 1) // count) for at in range(count)]
 
 
 class Axes(NamedTuple):

@@ -31,6 +31,14 @@ class _Trial(NamedTuple):
     curvature: Floats  # for entry (i, j): the Fisher information of axis i, in axis j's scale
 
 
+class _Lesson(NamedTuple):
+    """What one trial showed of the curvature. Both are flat, which makes their products quicker."""
+
+    step: Floats
+    change: Floats  # of the gradient
+    product: float
+
+
 class Refinement(NamedTuple):
     centred: Floats
     weights: Floats | None
@@ -44,7 +52,7 @@ class Refinement(NamedTuple):
         negligible = (0.1 + 0.01 * start.size) / min(total, self.centred.shape[1])
         current = self._try(start)
         history = [current.likelihood]
-        memory: deque[tuple[Floats, Floats]] = deque(maxlen=_MEMORY)
+        memory: deque[_Lesson] = deque(maxlen=_MEMORY)
         reach = _LARGEST_MOVE
         for _ in range(max_trials if np.isfinite(current.likelihood) else 0):
             step = self._ascent(current, memory)
@@ -56,8 +64,8 @@ class Refinement(NamedTuple):
             trial = self._try(self._moved(current.unmixing, step))
             change = current.gradient - trial.gradient
             # A step that fails has met a kink, which is worth remembering too.
-            if np.isfinite(trial.likelihood) and np.vdot(step, change) > 0:
-                memory.append((step, change))
+            if np.isfinite(trial.likelihood) and (product := np.vdot(step, change)) > 0:
+                memory.append(_Lesson(step.ravel(), change.ravel(), float(product)))
             if trial.likelihood > current.likelihood:
                 current, reach = trial, min(3 * size, _LARGEST_MOVE)
             else:
@@ -110,16 +118,16 @@ class Refinement(NamedTuple):
             curvature * scale**2,
         )
 
-    def _ascent(self, at: _Trial, memory: deque[tuple[Floats, Floats]]) -> Floats:
+    def _ascent(self, at: _Trial, memory: deque[_Lesson]) -> Floats:
         """The two-loop recursion of L-BFGS."""
-        direction, shares = at.gradient.copy(), []
-        for step, change in reversed(memory):
-            shares.append(np.vdot(step, direction) / np.vdot(step, change))
+        direction, shares, shape = at.gradient.flatten(), [], at.gradient.shape
+        for step, change, product in reversed(memory):
+            shares.append(step.dot(direction) / product)
             direction -= shares[-1] * change
-        direction = self._newton_step(at, direction)
-        for (step, change), share in zip(memory, reversed(shares), strict=True):
-            direction += step * (share - np.vdot(change, direction) / np.vdot(step, change))
-        return direction
+        direction = self._newton_step(at, direction.reshape(shape)).ravel()
+        for (step, change, product), share in zip(memory, reversed(shares), strict=True):
+            direction += step * (share - change.dot(direction) / product)
+        return direction.reshape(shape)
 
     def _newton_step(self, at: _Trial, gradient: Floats) -> Floats:
         """With independent axes the Hessian couples entry (i, j) only to (j, i)."""

@@ -11,6 +11,7 @@ from lcic.arrays import Floats, as_floats
 from lcic.errors import DataError, OptionError
 from lcic.fitting.component.recipe import WIDE_COLUMNS, Recipe
 from lcic.fitting.rows import Moments, Rows
+from lcic.system.threads import thread_map
 from lcic.unmixing.covariance import (
     in_fixed_order,
     nearest_orthogonal,
@@ -44,7 +45,8 @@ def find_directions(
         return [_principal(each, recipe.whiten) for each in moments]
 
     whiteners = [each.spectrum.whitening() for each in moments]
-    whitened = list(map(_whitened, groups, moments, whiteners, starts or [None] * len(groups)))
+    inputs = zip(groups, moments, whiteners, starts or [None] * len(groups), strict=True)
+    whitened = thread_map(lambda each: _whitened(*each), inputs, work=groups[0].values.size)
     if recipe.method == "fourier":
         rotations = [
             fourier_rotation(each.white, each.shares, np.random.default_rng(recipe.seed))

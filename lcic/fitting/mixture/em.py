@@ -12,11 +12,12 @@ from lcic.fitting.component.marginals import fit_along
 from lcic.fitting.component.recipe import Recipe
 from lcic.fitting.mixture.gaussian import has_enough_rows
 from lcic.fitting.mixture.starts import fewest_rows
-from lcic.fitting.rows import Rows
+from lcic.fitting.rows import Moments, Rows
 from lcic.model.component import Component
 from lcic.model.mixture import Mixture
 from lcic.system.progress import report
 from lcic.system.threads import thread_map
+from lcic.univariate.axes import batches
 
 _FIRST_REFINEMENT, _LATER_REFINEMENT = 40, 8  # trials; later steps start close
 NEGLIGIBLE_RESPONSIBILITY = 1e-6  # rows with less only slow a component's fit
@@ -52,7 +53,7 @@ def run_em(
     for iteration in range(1, stepping.max_iter + 1):
         report(f"EM, iteration {iteration}")
         mixture = m_step(rows, responsibilities, recipe, stepping, mixture, generator)
-        log_density, responsibilities = mixture.posterior(rows.values)
+        log_density, responsibilities = e_step(mixture, rows)
         likelihood, earlier = _mean_of_finite(log_density, rows), likelihood
         # A fall ends a weighted run: the prior has begun to outweigh what is left to gain.
         gain = likelihood - earlier
@@ -60,6 +61,14 @@ def run_em(
             return Run(mixture, likelihood, iteration, converged=True)
     assert mixture is not None
     return Run(mixture, likelihood, stepping.max_iter, converged=False)
+
+
+def e_step(mixture: Mixture, rows: Rows) -> tuple[Floats, Floats]:
+    """`Mixture.posterior`, a block of rows at a time."""
+    runs = batches(len(rows), rows.width)
+    pieces = thread_map(lambda run: mixture.posterior(rows.values[run]), runs)
+    log_densities, responsibilities = zip(*pieces, strict=True)
+    return np.concatenate(log_densities), np.concatenate(responsibilities, axis=1)
 
 
 def m_step(
@@ -80,9 +89,13 @@ def m_step(
         ]
         return Mixture(totals / totals.sum(), tuple(components))
 
-    groups = [rows.reweighted(responsibilities[index], NEGLIGIBLE_RESPONSIBILITY) for index in kept]
-    sides = [_split(group, stepping.split) for group in groups]
-    moments = shrunk_moments([first.moments for first, _ in sides], recipe)
+    def divide(shares: Floats) -> tuple[tuple[Rows, Rows], Moments]:
+        halves = _split(rows.reweighted(shares, NEGLIGIBLE_RESPONSIBILITY), stepping.split)
+        return halves, halves[0].moments
+
+    divided = thread_map(divide, responsibilities[kept], work=len(rows) * 4)
+    sides = [halves for halves, _ in divided]
+    moments = shrunk_moments([own for _, own in divided], recipe)
     starts = [earlier.components[index].unmixing if earlier else None for index in kept]
     if recipe.refine and earlier:
         found = [earlier.components[index].unmixing for index in kept]

@@ -5,12 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from lcic.arrays import Floats
 from lcic.fitting.component.marginals import Binning, merge_bins
 from lcic.fitting.component.recipe import Recipe
-from lcic.fitting.mixture.em import NEGLIGIBLE_RESPONSIBILITY, Run, Stepping, run_em
+from lcic.fitting.mixture.em import NEGLIGIBLE_RESPONSIBILITY, Run, Stepping, e_step, run_em
 from lcic.fitting.mixture.starts import Starting, find_starts
 from lcic.fitting.rows import Rows
 from lcic.fitting.rows.dataset import Dataset
+from lcic.model.component import Component
 from lcic.model.mixture import Mixture
 from lcic.system.progress import report
 from lcic.system.threads import thread_map
@@ -42,7 +44,7 @@ def fit_mixture(
     mixture = run.mixture
     last = recipe if data.all_drawn else working
     if len(rows) < len(sample) or last != working:
-        responsibilities = mixture.posterior(sample.values)[1]
+        responsibilities = e_step(mixture, sample)[1]
         once = stepping._replace(max_iter=1)
         mixture = run_em(sample, responsibilities, last, once, mixture).mixture
     if not data.all_drawn:
@@ -55,16 +57,14 @@ def fit_mixture(
 
 def _em_pass(data: Dataset, mixture: Mixture, recipe: Recipe) -> Mixture:
     """One EM step on every row, with the directions held and each axis binned."""
-    responsibilities = mixture.posterior(data.sample.values)[1].clip(_LEAST_RESPONSIBILITY)
-    binnings = [
-        Binning.of(
-            data.sample.reweighted(shares, shares.max() * NEGLIGIBLE_RESPONSIBILITY),
-            each.centre,
-            each.unmixing,
-            recipe.marginal,
-        )
-        for each, shares in zip(mixture.components, responsibilities, strict=True)
-    ]
+    responsibilities = e_step(mixture, data.sample)[1].clip(_LEAST_RESPONSIBILITY)
+
+    def binning(component: Component, shares: Floats) -> Binning:
+        rows = data.sample.reweighted(shares, shares.max() * NEGLIGIBLE_RESPONSIBILITY)
+        return Binning.of(rows, component.centre, component.unmixing, recipe.marginal)
+
+    pairs = zip(mixture.components, responsibilities, strict=True)
+    binnings = thread_map(lambda pair: binning(*pair), pairs)
     summarise = functools.partial(_bins_by_component, mixture, binnings)
     bins = data.scan(summarise, merge_bins)
     width = data.sample.width
