@@ -73,9 +73,14 @@ def _best_and_chosen(scores: dict[int, Score], *, fewest: bool) -> tuple[int, in
     price = min(_NATS_A_COMPONENT / len(scores[1].values), _MOST_NATS_A_ROW)
     best = max(sorted(scores), key=lambda count: scores[count].mean - price * count)
     if best >= _FEW_COMPONENTS and not fewest:
-        # The folds have fewer rows than the final fit, so the larger count wins a close call.
+        # The folds have fewer rows than the final fit, so the larger count wins a close call: one
+        # where noise could hide both its shortfall and the price of its components.
         leads = {count: scores[best] - score for count, score in scores.items()}
-        best = max(count for count, lead in leads.items() if lead.mean <= lead.std_error)
+        best = max(
+            count
+            for count, lead in leads.items()
+            if max(lead.mean, 0) + price * (count - best) <= lead.std_error
+        )
         return best, best
     least = scores[best].mean - (scores[best].std_error if fewest else 0.0)
     return best, min(count for count in scores if scores[count].mean >= least)
