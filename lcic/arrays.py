@@ -63,6 +63,17 @@ def lower_median(values: Floats) -> float:
     return float(np.sort(values)[(len(values) - 1) // 2])
 
 
+def rank_correlations(values: Floats) -> Floats:
+    """Between the rows of `values`. A gap counts as the middle rank."""
+    ranks = np.zeros(values.shape)
+    for own, row in zip(ranks, values, strict=True):
+        if (known := ~np.isnan(row)).any():
+            own[known] = np.searchsorted(np.sort(row[known]), row[known])
+            own[known] -= own[known].mean()
+    ranks /= np.linalg.norm(ranks, axis=1, keepdims=True).clip(1e-300)
+    return np.asarray(ranks @ ranks.T)
+
+
 def safe_norm(weights: Floats) -> float:
     largest = float(weights.max(initial=0))
     return largest * float(np.linalg.norm(weights / largest)) if largest else 0.0

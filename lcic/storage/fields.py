@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lcic.arrays import Floats
+from lcic.arrays import Floats, Integers
 from lcic.errors import ModelError
 
 
@@ -34,13 +34,40 @@ def get_array(entry: Any, key: str, shape: tuple[int, ...] | None) -> Floats:
         array = np.array(value, dtype=np.float64, order="C")
     except OverflowError:
         raise ModelError(f"it is damaged: {key} must be finite") from None
+    array = array.reshape(shape) if shape and not array.size and 0 in shape else array
     require(array.shape == (shape or array.shape[:1]), f"{key} has the wrong shape")
     require(bool(np.isfinite(array).all()), f"{key} must be finite")
     return array
 
 
+def get_integers(
+    entry: Any, key: str, shape: tuple[int, ...] | None, low: int, high: int
+) -> Integers:
+    """Each from `low` up to, but not including, `high`."""
+    array = get_array(entry, key, shape)
+    require(bool(((array >= low) & (array < high)).all()), f"{key} is out of range")
+    whole = array.astype(np.intp)
+    require(bool((whole == array).all()), f"{key} must hold whole numbers")
+    return whole
+
+
+def get_index(entry: Any, key: str, count: int) -> int:
+    index: int = get_field(entry, key, int)
+    require(0 <= index < count, f"{key} is out of range")
+    return index
+
+
+def get_texts(entry: Any, key: str) -> tuple[str, ...]:
+    """All different."""
+    texts = get_field(entry, key, list)
+    valid = all(isinstance(text, str) and not is_broken_text(text) for text in texts)
+    require(valid, f"{key} must be Unicode text")
+    require(len(set(texts)) == len(texts), f"{key} must differ")
+    return tuple(texts)
+
+
 def is_broken_text(text: str) -> bool:
-    return any("\ud800" <= character <= "\udfff" for character in text)
+    return not text.isascii() and any("\ud800" <= character <= "\udfff" for character in text)
 
 
 def require(condition: bool, rule: str) -> None:

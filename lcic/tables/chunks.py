@@ -26,6 +26,7 @@ class Selection(NamedTuple):
     carried: tuple[int, ...] = ()
     as_text: frozenset[int] = frozenset()  # Carried columns whose type varies between files
     retimed: tuple[tuple[int, pa.DataType], ...] = ()  # Columns, and the unit that all files take
+    empty_rows: bool = False  # Whether a line of bare delimiters is a row
 
 
 class Part(Protocol):

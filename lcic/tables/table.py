@@ -142,20 +142,24 @@ class Table:
     def estimated_rows(self) -> int:
         return sum(member.estimated_rows() for member in self._members)
 
-    def chunks(self, numeric: Sequence[int], carried: Sequence[int] = ()) -> Iterator[Chunk]:
+    def chunks(
+        self, numeric: Sequence[int], carried: Sequence[int] = (), empty_rows: bool = False
+    ) -> Iterator[Chunk]:
         """All rows in order. A table without rows gives one empty chunk."""
-        selections = self._selections(numeric, carried)
+        selections = self._selections(numeric, carried, empty_rows)
         return _without_empty(
             chunk for member, selection in selections for chunk in member.chunks(selection)
         )
 
-    def parts(self, numeric: Sequence[int], carried: Sequence[int] = ()) -> list[Part]:
+    def parts(
+        self, numeric: Sequence[int], carried: Sequence[int] = (), empty_rows: bool = False
+    ) -> list[Part]:
         """The rows of `chunks`, in shares that can be read independently."""
-        selections = self._selections(numeric, carried)
+        selections = self._selections(numeric, carried, empty_rows)
         return [part for member, selection in selections for part in member.parts(selection)]
 
     def _selections(
-        self, numeric: Sequence[int], carried: Sequence[int]
+        self, numeric: Sequence[int], carried: Sequence[int], empty_rows: bool = False
     ) -> list[tuple[TableFile, Selection]]:
         wanted = [*numeric, *carried]
         located = [(member, self._locate(member, wanted)) for member in self._members]
@@ -181,6 +185,7 @@ class Table:
                     columns[len(numeric) :],
                     frozenset(columns[index] for index in as_text),
                     tuple((columns[index], type_) for index, type_ in retimed.items()),
+                    empty_rows,
                 ),
             )
             for member, columns in located

@@ -154,7 +154,22 @@ def settled_kinds(
 ) -> list[Kind]:
     """The kinds, once the numeric columns have been read far enough to be empty or to count."""
     unseen = tuple(column for column, kind in kinds.items() if kind is Kind.NUMBER)
-    kinds = {**kinds, **dict.fromkeys(unseen, Kind.EMPTY)}
+    try:
+        return _read_until_settled(
+            {**kinds, **dict.fromkeys(unseen, Kind.EMPTY)}, unseen, names, read
+        )
+    except DataError:  # A stray word is a fault only if its column is then read as numbers.
+        if len(kinds) == 1:
+            return list(kinds.values())
+        return [settled_kinds({column: kind}, names, read)[0] for column, kind in kinds.items()]
+
+
+def _read_until_settled(
+    kinds: dict[int, Kind],
+    unseen: tuple[int, ...],
+    names: Sequence[str],
+    read: Callable[[Selection], Iterator[Chunk]],
+) -> list[Kind]:
     for number, chunk in enumerate(read(Selection(unseen)) if unseen else ()):
         for column, values in zip(unseen, chunk.values.T, strict=True):
             if kinds[column] is Kind.EMPTY and not np.isnan(values).all():

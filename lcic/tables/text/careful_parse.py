@@ -23,7 +23,11 @@ from lcic.tables.text.records import QuoteError, Record, split_records
 
 
 def data_rows(
-    block: Block, layout: Layout, note: Callable[[str], None] | None = None
+    block: Block,
+    layout: Layout,
+    note: Callable[[str], None] | None = None,
+    *,
+    empty_rows: bool = False,
 ) -> list[Record]:
     """The block's records, less blank rows, comments and repeats of the header."""
     width = len(layout.names)
@@ -33,6 +37,7 @@ def data_rows(
     try:
         for row in split_records(decode(block.data), layout.delimiter, block.first_line):
             if row.is_blank:
+                rows += [row] * (empty_rows and len(row.cells) >= width)
                 continue
             if row.is_comment(layout.labelled, layout.text_width):
                 names = row.text.lstrip(" \t#")

@@ -160,7 +160,9 @@ class TextFile:
                 chunk = _quick_chunk(block, layout, selection)
             if chunk is None:
                 # In order and on this thread: the first fraction settles the mark for all after.
-                rows = data_rows(block, layout, partial(note, topic="comments"))
+                rows = data_rows(
+                    block, layout, partial(note, topic="comments"), empty_rows=selection.empty_rows
+                )
                 if layout.marks is None:
                     layout = layout.with_marks(rows, selection.numeric, note)
                 values, carried = careful_parse(rows, layout, selection)
@@ -168,7 +170,10 @@ class TextFile:
                 chunk = Chunk(values, carried, _places(layout, lines.__getitem__))
             if chunk.carried and not layout.encoding and is_other_code_page(block.data):
                 note(f"{self.name} {GUESSED_ENCODING}")
-            if len(chunk.values) < block.lines and (line := first_empty_row(block, layout)):
+            skips = len(chunk.values) < block.lines and not (
+                selection.empty_rows and layout.fields > 1
+            )
+            if skips and (line := first_empty_row(block, layout)):
                 chunk = chunk._replace(skipped=layout.at(line))
             blank_out(chunk.values, self._missing_codes)
             yield chunk
