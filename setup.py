@@ -7,7 +7,7 @@ from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 
 # No fused multiply-add, so that the kernels round the same way on every processor.
-GCC_FLAGS = ["-O3", "-ffp-contract=off"]
+GCC_FLAGS = ["-O3", "-ffp-contract=off", "-fno-math-errno"]
 MSVC_FLAGS = ["/O2", "/fp:precise"]
 # With this variable set, one wheel serves every Python from 3.11 on.
 STABLE_ABI = bool(os.environ.get("LCIC_STABLE_ABI"))

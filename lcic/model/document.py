@@ -33,19 +33,23 @@ def to_document(model: PlainModel) -> Document:
             vars(each) | {"coefficients": each.coefficients.tolist()} for each in model.derived
         ],
         "fit": model.record,
-        "components": [
-            {
-                "weight": float(weight),
-                "centre": component.centre,
-                "unmixing": component.unmixing,
-                "marginals": [
-                    marginal_entry(each.knots, each.log_density, each.left_slope, each.right_slope)
-                    for each in component.marginals
-                ],
-            }
-            for weight, component in zip(model.weights, model.components, strict=True)
-        ],
+        "components": mixture_entries(model.mixture),
     }
+
+
+def mixture_entries(mixture: Mixture) -> list[Document]:
+    return [
+        {
+            "weight": float(weight),
+            "centre": component.centre,
+            "unmixing": component.unmixing,
+            "marginals": [
+                marginal_entry(each.knots, each.log_density, each.left_slope, each.right_slope)
+                for each in component.marginals
+            ],
+        }
+        for weight, component in zip(mixture.weights, mixture.components, strict=True)
+    ]
 
 
 def from_document(document: Any) -> PlainModel:
@@ -55,8 +59,6 @@ def from_document(document: Any) -> PlainModel:
     require(all(isinstance(name, str) for name in columns), "column names must be text")
     require(len(set(columns)) == len(columns), "column names must differ")
     require(not any(is_broken_text(name) for name in columns), "column names must be Unicode")
-    rows = get_field(document, "rows", int)
-    require(0 < rows < 2**63, "rows must be a positive count")
 
     relations = get_field(document, "derived", list)
     width = len(columns) - len(relations)
@@ -66,6 +68,18 @@ def from_document(document: Any) -> PlainModel:
     valid = len(places) == len(derived) and places <= set(range(len(columns)))
     require(valid, "each derived column must be a different one of the columns")
 
+    mixture = mixture_from(document, width)
+    return PlainModel(tuple(columns), mixture, derived, *rows_and_record(document, len(columns)))
+
+
+def rows_and_record(document: Any, width: int) -> tuple[int, dict[str, Any]]:
+    rows, record = get_field(document, "rows", int), get_field(document, "fit", dict)
+    require(0 < rows < 2**63, "rows must be a positive count")
+    check_record(record, width)
+    return rows, record
+
+
+def mixture_from(document: Any, width: int) -> Mixture:
     entries = get_field(document, "components", list)
     require(0 < len(entries) <= MAX_COMPONENTS, f"a model has 1 to {MAX_COMPONENTS} components")
     weights = np.array([get_number(entry, "weight") for entry in entries])
@@ -73,9 +87,7 @@ def from_document(document: Any) -> PlainModel:
     require(valid, "the components' weights must be positive and add up to 1")
     with np.errstate(all="ignore"):
         components = tuple(_component(entry, width, index) for index, entry in enumerate(entries))
-    record = get_field(document, "fit", dict)
-    check_record(record, len(columns))
-    return PlainModel(tuple(columns), Mixture(weights, components), derived, rows, record)
+    return Mixture(weights, components)
 
 
 def _derived(entry: Any, width: int) -> Derived:

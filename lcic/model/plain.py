@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,6 +15,9 @@ from lcic.model.component import Component
 from lcic.model.derived import Derived
 from lcic.model.mixture import Mixture
 from lcic.system.threads import serial_blas, thread_map
+
+if TYPE_CHECKING:
+    from lcic.model.joint import Joint
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,6 +47,24 @@ class PlainModel:
     @property
     def independent_names(self) -> list[str]:
         return [self.columns[column] for column in self.independent]
+
+    @property
+    def axis_count(self) -> int:
+        return len(self.independent)
+
+    @functools.cached_property
+    def joint(self) -> Joint:
+        """The same density, in the form that answers conditional questions."""
+        from lcic.model.joint import Joint
+
+        return Joint.of_plain(self.columns, self.mixture, self.derived)
+
+    def oddness(self, values: Floats) -> Floats:
+        """A row with gaps is judged on the cells that it has."""
+        from lcic.model.plain_oddness import plain_oddness
+        from lcic.model.whole import map_rows
+
+        return map_rows(functools.partial(plain_oddness, self.joint), values.clip(-1e300, 1e300))
 
     def log_density(self, values: Floats) -> Floats:
         return self._map_rows(self.mixture.logpdf, values)
@@ -80,7 +101,7 @@ class PlainModel:
                     values[block, relation.column] = relation.fill(drawn)
         return values
 
-    def simulate(self, count: int, seed: int | None) -> Iterator[Floats]:
+    def simulate(self, count: int, seed: Seed) -> Iterator[Floats]:
         """The rows of `sample`, a few megabytes at a time."""
         generator = np.random.default_rng(seed)
         size = 2 * blocks(1, len(self.columns))[0].stop

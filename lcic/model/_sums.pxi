@@ -1,0 +1,101 @@
+# The sums that a fit takes from its rows. They add up across chunks.
+
+cdef void add_doubt(Sweep sweep, double[::1] waiting, double[:, ::1] products) noexcept nogil:
+    """Adds the covariance of the unknown variables, once for a run of rows with these roles."""
+    cdef int k, p, q, r
+    cdef double total
+    for k in range(sweep.count):
+        for p in range(sweep.used if waiting[k] > 0 else 0):
+            for q in range(p + 1 if sweep.known[p] else sweep.first[p], p + 1):
+                if sweep.known[q]:
+                    continue
+                total = (sweep.entry(k, p, q) if q < p else 1 / sweep.entry(k, p, p))
+                total /= sweep.entry(k, q, q)
+                for r in range(sweep.first[p], q):
+                    if not sweep.known[r]:
+                        total += sweep.entry(k, p, r) * sweep.entry(k, q, r)
+                products[k, packed(sweep.order[p], sweep.order[q])] += waiting[k] * total
+        waiting[k] = 0
+
+
+def moments(Sweep sweep not None, const double[::1] weights, const double[:, ::1] blur):
+    """An E-step: the log-likelihood, and by component the weight, the sums and packed products
+    of offsets from its mean, and the count of each level. `blur` is each cell's own variance."""
+    require(weights.shape[0] == sweep.rows and np.shape(blur) == (sweep.rows, sweep.width))
+    cdef int levels = sweep.log_tables.shape[0], at, k, p, code
+    arrays = [np.zeros((sweep.count, size)) for size in (1, sweep.width, packed(sweep.width, 0), levels)]
+    cdef double[:, ::1] totals = arrays[0], sums = arrays[1], products = arrays[2]
+    cdef double[:, ::1] counts = arrays[3]
+    cdef double[::1] offsets = np.zeros(sweep.width + 1), waiting = np.zeros(sweep.count)
+    cdef double likelihood = 0, weight, value
+    cdef Py_ssize_t row, column
+    cdef bint whole = True
+    with nogil:
+        for row in range(sweep.rows):
+            if row == 0 or not sweep.is_current(row):
+                add_doubt(sweep, waiting, products)
+                sweep.prepare(row)
+                whole = True
+                for p in range(sweep.used):
+                    whole &= sweep.known[p]
+            likelihood += weights[row] * sweep.weigh(row)
+            for at in range(sweep.near_count):
+                if sweep.shares[at] < NEGLIGIBLE:
+                    continue
+                k, weight = sweep.near[at], weights[row] * sweep.shares[at]
+                totals[k, 0] += weight
+                waiting[k] += 0 if whole else weight
+                for p in range(sweep.used):
+                    value = sweep.centre[row, sweep.order[p]]
+                    if not sweep.known[p]:
+                        value, sweep.residuals[p] = sweep.expected(k, p), 0
+                    elif not whole:
+                        sweep.residuals[p] = (value - sweep.expected(k, p)) * sweep.entry(k, p, p)
+                    offsets[sweep.order[p]] = value - sweep.mean(k, p)
+                for p in range(sweep.width):
+                    sums[k, p] += weight * offsets[p]
+                    products[k, packed(p, p)] += weight * blur[row, p]
+                add_outer(&products[k, 0], &offsets[0], weight, &sweep.starts[0], sweep.width)
+                for column in range(sweep.codes.shape[1]):
+                    code = sweep.codes[row, column]
+                    code = code if code >= 0 else -2 - code
+                    if 0 <= code < levels:
+                        counts[k, code] += weight
+        add_doubt(sweep, waiting, products)
+    return likelihood, arrays[0][:, 0], *arrays[1:]
+
+
+def residual_bins(Sweep sweep not None, const double[::1] weights):
+    """Each axis's residuals, binned on the grid. A wide cell is spread as its shape now says."""
+    require(sweep.shaped and weights.shape[0] == sweep.rows)
+    result = np.zeros((sweep.count, sweep.width, KNOTS))
+    cdef double[:, :, ::1] bins = result
+    cdef double weight, middle, scale, low, high, under, mass
+    cdef Py_ssize_t row
+    cdef int at, k, p, column, point
+    cdef Shape shape
+    with nogil:
+        for row in range(sweep.rows):
+            sweep.weigh(row)
+            for at in range(sweep.near_count):
+                k, weight = sweep.near[at], weights[row] * sweep.shares[at]
+                for p in range(sweep.used if sweep.shares[at] >= NEGLIGIBLE else 0):
+                    if not sweep.scored[p]:
+                        continue
+                    column, middle, scale = sweep.order[p], sweep.expected(k, p), sweep.entry(k, p, p)
+                    sweep.residuals[p] = (sweep.centre[row, column] - middle) * scale
+                    low = (sweep.low[row, column] - middle) * scale
+                    high = (sweep.high[row, column] - middle) * scale
+                    shape, under, mass = sweep.shape(k, p), 0, 0
+                    if high - low > SPACING:
+                        under = shape_cdf(shape, low)
+                        mass = shape_cdf(shape, high) - under
+                    if not mass > LOST:
+                        add_to_grid(&bins[k, column, 0], sweep.residuals[p], weight)
+                        continue
+                    for point in range(POINTS_A_CELL):
+                        # The strata shift from row to row, so that they reach the tails too.
+                        middle = (point + (row * 0.6180339887498949) % 1) / POINTS_A_CELL
+                        middle = shape_quantile(shape, under + mass * middle)
+                        add_to_grid(&bins[k, column, 0], middle, weight / POINTS_A_CELL)
+    return result

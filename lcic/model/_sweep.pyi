@@ -1,0 +1,26 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from lcic.arrays import Floats
+
+GRID: Floats
+COMPONENTS_A_BLOCK: int
+
+class Sweep:
+    def __init__(self, mixture: object, rows: object, reach: float, by_distance: bool) -> None: ...
+    def posterior(self, with_shares: bool) -> tuple[Floats, Floats]: ...
+    def choose(self, levels: Floats) -> tuple[Floats, NDArray[np.int32]]: ...
+
+def normalise_shapes(phi: Floats) -> Floats: ...
+def moments(
+    sweep: Sweep, weights: Floats, blur: Floats
+) -> tuple[float, Floats, Floats, Floats, Floats]: ...
+def residual_bins(sweep: Sweep, weights: Floats) -> Floats: ...
+def draw(
+    sweep: Sweep,
+    components: NDArray[np.int32],
+    levels: Floats,
+    cells: Floats,
+    ends: NDArray[np.int32],
+) -> Floats: ...
+def axes(sweep: Sweep, components: NDArray[np.int32], uniform: bool) -> Floats: ...

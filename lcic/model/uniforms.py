@@ -1,0 +1,49 @@
+"""Uniform numbers that belong to a row, so that its answer does not depend on its neighbours."""
+
+import functools
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lcic.arrays import Floats
+
+Keys = NDArray[np.uint64]
+
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+
+
+def keys_of(seed: int, numbers: NDArray[np.integer]) -> Keys:
+    """A stream for each number."""
+    start = np.random.SeedSequence(seed).generate_state(1, np.uint64)
+    return _mixed(start + numbers.astype(np.uint64) * _GOLDEN)
+
+
+def next_keys(keys: Keys) -> Keys:
+    return _mixed(~keys)
+
+
+def uniforms(keys: Keys, count: int) -> Floats:
+    """The first `count` of each stream, on a new last axis. None is 0 or 1."""
+    bits = _mixed(keys[..., None] + np.arange(1, count + 1, dtype=np.uint64) * _GOLDEN)
+    return np.asarray(((bits >> np.uint64(12)).astype(np.float64) + 0.5) * 2.0**-52)
+
+
+@functools.lru_cache(maxsize=64)
+def strata(draws: int, uses: int, seed: int) -> Floats:
+    """One set for all rows: a Latin hypercube of mirrored pairs, in order along its last use.
+
+    The two of a pair are neighbours on that use, which picks the component.
+    """
+    generator, half = np.random.default_rng(seed), (draws + 1) // 2
+    first = np.array([generator.permutation(half) for _ in range(uses)]).T
+    first = np.where(generator.random(first.shape) < 0.5, first, 2 * half - 1 - first)
+    places = np.stack([first, 2 * half - 1 - first], axis=1).reshape(-1, uses)
+    places[:, -1] = np.arange(2 * half)
+    return np.asarray((places[None] + 0.5) / (2 * half))
+
+
+def _mixed(state: Keys) -> Keys:
+    """The finaliser of SplitMix64."""
+    state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return state ^ (state >> np.uint64(31))
