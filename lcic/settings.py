@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 import numbers
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 from lcic.errors import OptionError
@@ -17,6 +18,7 @@ CHOICES = {
     "m_step": ("weighted", "resample"),
     "missing": ("drop", "error"),
     "engine": ("auto", "memory", "stream", "dask"),
+    "types": ("number", "category", "date", "date:dmy", "date:mdy"),
     "format": ("csv", "tsv", "parquet", "jsonl"),
 }
 DEFAULT_MISSING = "drop"
@@ -87,6 +89,36 @@ class Settings:
     def _require(self, name: str, valid: bool, expected: str) -> None:
         if not valid:
             raise OptionError(f"{name} must be {expected}, not {getattr(self, name)!r}")
+
+
+# The options of a fit that mean nothing with --best.
+PLAIN_ONLY = (
+    *(name for name in Settings.__annotations__ if name not in ("components", "seed")),
+    "missing",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class WholeSettings:
+    """Of a fit with --best. No `components` asks for an average of mixtures."""
+
+    components: int | str | None = None
+    types: Mapping[str, str] = field(default_factory=dict)
+    bounds: Mapping[str, Any] = field(default_factory=dict)  # "LO:HI", or a pair
+    seed: int = Settings.seed
+    clustering: bool = False
+
+    def __post_init__(self) -> None:
+        Settings(components=1 if self.components is None else self.components, seed=self.seed)
+        for name, given in (("types", self.types), ("bounds", self.bounds)):
+            if not isinstance(given, Mapping):
+                raise OptionError(f"{name} must be a dict by column, not {given!r}")
+        for kind in self.types.values():
+            check_choice("types", kind)
+
+    def as_record(self) -> dict[str, Any]:
+        count = self.components if self.components in (None, "auto") else int(self.components)
+        return {"seed": int(self.seed)} | ({} if count is None else {"components": count})
 
 
 def check_choice(name: str, value: object) -> None:

@@ -19,6 +19,19 @@ def advance(done: float) -> None:
     report(None, done)
 
 
+class Steps:
+    """A stage of so many steps, which any thread may report as done."""
+
+    def __init__(self, stage: str, count: int) -> None:
+        self._listener, self._count, self._done = _listener.get(), count, 0
+        report(stage, 0)
+
+    def done(self) -> None:
+        self._done += 1
+        if self._listener:
+            self._listener(None, min(self._done / self._count, 1))
+
+
 @contextmanager
 def reporting_to(listener: Listener | None) -> Iterator[None]:
     token = _listener.set(listener)

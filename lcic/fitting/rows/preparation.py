@@ -48,7 +48,7 @@ def prepare(source: Source, names: Sequence[str], seed: int, *, allow_wide: bool
     _check_ranges(survey, names)
     factor = count_factor(moments.total, survey.weight_norm)
     report("drawing a sample")
-    drawn, drawn_at = draw_sample(source, moments, seed)
+    drawn, drawn_at = draw_sample(source, moments.count, moments.total, len(names), seed)
     varying = int((~constant_columns(survey)).sum())
     if not varying:
         raise DataError("every column is constant, so there is no density to fit")

@@ -70,12 +70,14 @@ class _Draw(NamedTuple):
         return [(scaled.take(chosen), np.flatnonzero(chosen) + start)]
 
 
-def draw_sample(source: Source, moments: Moments, seed: int) -> tuple[Rows, Integers]:
-    """The sampled rows, and their indices."""
-    count, generator = moments.count, np.random.default_rng([seed, 0])
-    size = min(count, _sample_size(count, len(moments.mean)))
+def draw_sample(
+    source: Source, count: int, total: float, width: int, seed: int
+) -> tuple[Rows, Integers]:
+    """The sampled rows, and their indices. `total` is the weight of all `count` rows."""
+    generator = np.random.default_rng([seed, 0])
+    size = min(count, _sample_size(count, width))
     uniform = np.sort(generator.choice(count, size, replace=False))
-    draw = _Draw(uniform, size / count, moments.total / count, int(generator.integers(2**32)))
+    draw = _Draw(uniform, size / count, total / count, int(generator.integers(2**32)))
     pieces, indices = zip(*source.scan(draw.take, operator.iadd), strict=True)
     return stack(list(pieces)), np.concatenate(indices)
 

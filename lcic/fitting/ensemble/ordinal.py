@@ -1,0 +1,66 @@
+"""Two corrections for categories that lie along a line, where EM sees each cell as its centre."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from lcic.arrays import Floats
+from lcic.columns.scales import Thresholds
+from lcic.model.chains import Chains, triangle
+from lcic.model.members import ChainMember, View
+from lcic.model.uniforms import strata
+
+_STEEPEST = 1.6  # the factor of an even split in two; a rarer label's slope is mostly noise
+_LEAST_LEFT = 0.3  # of a residual's variance
+_SHARE_DRAWS, _SHARE_CELLS = 2**14, 2**19
+
+
+def with_true_slopes(view: View, chains: Chains) -> Chains:
+    """Cutting a line into labels flattens its slopes on other variables. EM's slopes are those of
+    the labels already, so samples would be flattened twice. This steepens them by as much."""
+    cut = {axis: each for axis, each in enumerate(view.scales) if isinstance(each, Thresholds)}
+    if not cut:
+        return chains
+    (rows, columns), identity = triangle(chains.width), np.eye(chains.width)
+    covariances = np.zeros((len(chains.weights), chains.width, chains.width))
+    covariances[:, rows, columns] = chains.covariances
+    factors = np.linalg.cholesky(covariances)
+    left = np.diagonal(factors, axis1=1, axis2=2) ** 2
+    slopes = identity - np.linalg.inv(factors / np.sqrt(left)[:, None, :])
+    for axis, scale in cut.items():
+        variances = covariances[:, axis, axis]
+        places = (scale.cuts - chains.means[:, axis, None]) / np.sqrt(variances)[:, None]
+        flattening = (
+            np.exp(-(places**2) / 2) @ np.diff(scale.centres) / np.sqrt(math.tau * variances)
+        )
+        explained = (variances - left[:, axis]).clip(1e-12)
+        room = np.sqrt(1 + (1 - _LEAST_LEFT) * left[:, axis] / explained)
+        factor = np.minimum(1 / flattening.clip(1 / _STEEPEST, 1), room)
+        slopes[:, axis] *= factor[:, None]
+        left[:, axis] -= (factor**2 - 1) * explained
+    factors = np.linalg.inv(identity - slopes) * np.sqrt(left)[:, None, :]
+    packed = (factors @ factors.transpose(0, 2, 1))[:, rows, columns]
+    return replace(chains, covariances=np.where(columns >= chains.starts[rows], packed, 0))
+
+
+def with_true_shares(member: ChainMember, shares: dict[int, Floats]) -> ChainMember:
+    """Moves the cuts between ordered labels until each label is drawn as often as it was seen.
+
+    Smooth shapes cannot follow sharp cuts, and would leave a label a few percent off.
+    """
+    view, chains = member.view, member.chains
+    if not any(isinstance(scale, Thresholds) for scale in view.scales):
+        return member
+    draws = min(_SHARE_DRAWS, _SHARE_CELLS // chains.width)
+    levels = strata(draws, chains.width + 1, 0)
+    components = np.searchsorted(chains.weights.cumsum()[:-1], levels[:, :, -1]).astype(np.int32)
+    latent = chains.draw_afresh(components, levels, *view.wide_cells)
+    scales = list(view.scales)
+    for axis, (at, scale) in enumerate(view.scale_of.items()):
+        if isinstance(scale, Thresholds) and at in shares:
+            cuts = np.quantile(latent[axis], shares[at][scale.codes].cumsum()[:-1].clip(0, 1))
+            scales[axis] = replace(scale, cuts=cuts) if (np.diff(cuts) > 1e-6).all() else scale
+    return replace(member, view=replace(view, scales=tuple(scales)))

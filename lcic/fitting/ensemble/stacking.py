@@ -1,0 +1,49 @@
+"""Which recipes earn a place in the average, and their weights, from held-out rows."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from lcic.arrays import Floats, Integers
+
+_FOLDS = 4
+_ENOUGH_HELD_OUT = 900  # rows; a smaller table holds out more of its folds in turn
+_MOST_TRAINED, _THINNING = 4500, 4  # rows; but a long table can afford one in so many
+_TINY = 50  # rows; fewer show only gross differences, for which two turns do
+_CLEAR_GAIN = 2.5  # nats in all, which a recipe must add
+_FARTHEST = 30.0  # nats behind the best recipe; no single row may count for more
+_STEPS = 60
+
+
+def folds(count: int) -> list[tuple[Integers, Integers]]:
+    """The rows to train on and those to hold out. The rows are in random order already."""
+    used = np.arange(min(count, max(_MOST_TRAINED, count // _THINNING) * _FOLDS // (_FOLDS - 1)))
+    turns = 2 if count < _TINY else min(_FOLDS, -(-_ENOUGH_HELD_OUT * _FOLDS // len(used)))
+    return [(used[used % _FOLDS != at], used[used % _FOLDS == at]) for at in range(turns)]
+
+
+def stacked(scores: Floats, counts: Floats) -> tuple[Floats, float]:
+    """A weight for each row of `scores`, by forward selection, and the average's mean score."""
+    peak = scores.max(axis=0)
+    odds = np.exp((scores - peak).clip(-_FARTHEST))
+    alone = np.log(odds) @ counts
+    chosen = [int((alone > alone.max() - _CLEAR_GAIN).argmax())]
+    total, shares = float(alone[chosen[0]]), np.ones(1)
+    while others := [at for at in range(len(scores)) if at not in chosen]:
+        gain, wider, at = max(
+            ((*_best_shares(odds[[*chosen, at]], counts), at) for at in others),
+            key=lambda each: each[0],
+        )
+        if gain < total + _CLEAR_GAIN:
+            break
+        total, shares, chosen = gain, wider, [*chosen, at]
+    weights = np.zeros(len(scores))
+    weights[chosen] = shares
+    return weights, float((total + peak @ counts) / counts.sum())
+
+
+def _best_shares(odds: Floats, counts: Floats) -> tuple[float, Floats]:
+    shares = np.full(len(odds), 1 / len(odds))
+    for _ in range(_STEPS):
+        shares *= odds @ (counts / (shares @ odds)) / counts.sum()
+    return float(np.log(shares @ odds) @ counts), shares
