@@ -11,6 +11,11 @@ SIZE := $(if $(FULL),--full)
 
 demo: $(INSTALLED)
 	@mkdir -p build/demo
+	$(BIN)/lcic fit sample_data/orders.csv --best -o build/demo/orders.npz
+	$(BIN)/lcic inspect build/demo/orders.npz
+	$(BIN)/lcic sample build/demo/orders.npz -n 3 --given region=north
+	$(BIN)/lcic impute build/demo/orders.npz sample_data/orders.csv | head -4
+	$(BIN)/lcic evaluate build/demo/orders.npz sample_data/orders_new.csv --keep order_id --p-value --explain | head -4
 	$(BIN)/lcic fit sample_data/breast_cancer.csv --exclude id,diagnosis -o build/demo/cancer.npz -v
 	$(BIN)/lcic evaluate build/demo/cancer.npz sample_data/breast_cancer.csv --keep id | head -4
 	$(BIN)/lcic fit sample_data/synthetic.csv --exclude id -o build/demo/model.npz
@@ -27,11 +32,14 @@ lint: $(VENV)/.linters
 	$(BIN)/lint-imports
 
 bench: $(RIVALS)
+	$(BIN)/python benchmarks/whole_speed.py $(SIZE) $(TABLES)
 	$(BIN)/python benchmarks/speed.py $(SIZE)
 	$(BIN)/python benchmarks/solver.py $(SIZE)
 	$(BIN)/python benchmarks/scale.py $(SIZE)
 
 accuracy: $(RIVALS)
+	$(BIN)/python benchmarks/whole_tables.py $(TABLES)
+	$(BIN)/python benchmarks/whole_answers.py $(TABLES)
 	$(BIN)/python benchmarks/accuracy.py $(SIZE)
 	$(BIN)/python benchmarks/clustering.py $(SIZE) $(TABLES)
 	$(BIN)/python benchmarks/real_density.py $(SIZE) $(TABLES)

@@ -13,6 +13,7 @@ from lcic.errors import DataError, LcicError, LcicWarning, ModelError, OptionErr
 if TYPE_CHECKING:
     from lcic.api.fitting import fit
     from lcic.api.model import Model, load
+    from lcic.api.table_model import TableModel
     from lcic.logconcave.band import density_band
     from lcic.logconcave.censored import fit_censored
     from lcic.logconcave.joint import fit_joint
@@ -31,6 +32,7 @@ __all__ = [
     "ModelError",
     "OptionError",
     "OutputError",
+    "TableModel",
     "density_band",
     "fit",
     "fit_censored",
@@ -45,6 +47,7 @@ _HOMES = {
     "Marginal": "lcic.univariate.marginal",
     "Model": "lcic.api.model",
     "density_band": "lcic.logconcave.band",
+    "TableModel": "lcic.api.table_model",
     "fit": "lcic.api.fitting",
     "fit_censored": "lcic.logconcave.censored",
     "fit_joint": "lcic.logconcave.joint",

@@ -6,15 +6,22 @@ import os
 from typing import TYPE_CHECKING, Any
 
 from lcic.api.inputs import weights_of
-from lcic.api.model import Model
+from lcic.api.model import Model, public
 from lcic.engines.table_fit import Engine, fit_table
 from lcic.errors import OptionError
-from lcic.settings import CHOICES, DEFAULT_MISSING, Settings, check_choice
+from lcic.settings import (
+    CHOICES,
+    DEFAULT_MISSING,
+    PLAIN_ONLY,
+    Settings,
+    WholeSettings,
+    check_choice,
+)
 from lcic.system.threads import limit_jobs
 from lcic.tables import read_matrix, table_of
 
 if TYPE_CHECKING:
-    from collections.abc import Sequence
+    from collections.abc import Mapping, Sequence
 
     from numpy.typing import ArrayLike
 
@@ -22,7 +29,7 @@ if TYPE_CHECKING:
 def fit(
     X: Any,
     weights: ArrayLike | str | None = None,
-    components: int | str = Settings.components,
+    components: int | str | None = None,
     unmixing: str | os.PathLike[str] | ArrayLike = Settings.unmixing,
     split: float | str | None = Settings.split,
     marginal: str = Settings.marginal,
@@ -40,13 +47,17 @@ def fit(
     exclude: Sequence[str] | str | None = None,
     missing: str = DEFAULT_MISSING,
     jobs: int | None = None,
-) -> Model:
+    best: bool = False,
+    types: Mapping[str, str] | None = None,
+    bounds: Mapping[str, Any] | None = None,
+) -> Any:
     """Fit a density to the rows of `X`. The options are those of `lcic fit`.
 
-    `weights` is an array or a column's name, and `unmixing` may be a matrix.
+    `weights` is an array or a column's name, and `unmixing` may be a matrix. The result is a
+    `Model`, or with `best` a `TableModel`.
     """
     settings = Settings(
-        components=components,
+        components=Settings.components if components is None else components,
         unmixing=resolve_unmixing(unmixing),
         whiten=whiten,
         refine=refine,
@@ -61,10 +72,25 @@ def fit(
         seed=seed,
     )
     check_choice("missing", missing)
+    if best:
+        given = vars(settings) | {"unmixing": settings.method, "missing": missing}
+        defaults = vars(Settings()) | {"missing": DEFAULT_MISSING}
+        if changed := [name for name in PLAIN_ONLY if given[name] != defaults[name]]:
+            raise OptionError(f"{changed[0]} does not go with best=True")
+    elif types is not None or bounds is not None:
+        raise OptionError("types and bounds go with best=True")
     if jobs is not None and jobs < 1:
         raise OptionError(f"jobs must be 1 or more, not {jobs}")
     with limit_jobs(jobs), table_of(X) as table:
         counts = weights_of(table, weights)
+        if best:
+            from lcic.engines.whole_fit import fit_whole_table
+
+            whole = WholeSettings(components, types or {}, bounds or {}, seed)
+            reserved = [counts] if isinstance(counts, int) else []
+            return public(
+                fit_whole_table(table, (columns, exclude), reserved, counts, whole, Engine())[0]
+            )
         features = table.features(columns, exclude, [counts] if isinstance(counts, int) else [])
         return Model.of(fit_table(table, features, counts, missing, settings, Engine())[0])
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from lcic.arrays import Floats, as_floats, checked_weights
 from lcic.engines.cleaning import Weights
-from lcic.engines.scoring import model_columns
+from lcic.engines.intake import AnyModel, Intake
 from lcic.errors import DataError
 from lcic.model.plain import PlainModel
 from lcic.names import positional_name
@@ -29,23 +29,34 @@ def weights_of(table: Table, weights: Any) -> Weights:
     return checked_weights(values, table.estimated_rows() if table.in_memory else values.size)
 
 
+def is_array(table: Table) -> bool:
+    return table.in_memory and not table.has_header and table.frame_dtypes is None
+
+
 @contextmanager
-def table_for(model: PlainModel, X: Any) -> Iterator[Table]:
+def table_for(model: AnyModel, X: Any, *, may_lack: bool = False) -> Iterator[Table]:
     with table_of(_with_labels_as_names(X, model.columns), model.columns) as table:
         here, width = len(table.names), len(model.columns)
-        is_array = table.in_memory and not table.has_header and table.frame_dtypes is None
-        if is_array and here != width:
+        trained = (
+            width if isinstance(model, PlainModel) else model.record.get("table", {}).get("width")
+        )
+        if is_array(table) and here not in (width, trained) and not may_lack:
             raise DataError(f"X has {here} columns, but the model has {width}")
         yield table
 
 
-def values_for(model: PlainModel, X: Any) -> Floats:
-    """The rows of `X`, in the model's columns."""
+def values_for(model: AnyModel, X: Any) -> Floats:
+    """The rows of `X`, as the model's cells."""
     with table_for(model, X) as table:
-        columns = model_columns(model, table)
-        if (own := table.own_array(columns)) is not None:
+        intake = Intake.of(model, table, empty_rows=not isinstance(model, PlainModel))
+        if (
+            intake.reader.only_numbers
+            and (own := table.own_array(intake.reader.numeric)) is not None
+        ):
             return own
-        return np.concatenate([chunk.values.T for chunk in table.chunks(columns)], axis=1).T
+        return np.concatenate(
+            [chunk.values.T for chunk in intake.chunks(table, warns=False)], axis=1
+        ).T
 
 
 def _with_labels_as_names(X: Any, columns: Sequence[str]) -> Any:

@@ -1,91 +1,52 @@
-"""`lcic.Model` and `lcic.load`. What a method needs is imported when it is called."""
+"""`lcic.Model` and `lcic.load`."""
 
 from __future__ import annotations
 
-import dataclasses
 import os
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lcic.arrays import Floats, Integers
+from lcic.api.questions import Questions
+from lcic.arrays import Floats, Seed
 from lcic.errors import warn
 from lcic.model.document import from_document, to_document
-from lcic.model.plain import PlainModel, likeliest
+from lcic.model.plain import PlainModel
 from lcic.names import shown
-from lcic.storage import Document, from_bytes, read_document, to_bytes, write_document
+from lcic.storage import Document, from_bytes, read_document
 from lcic.system.threads import serial_blas
 
 if TYPE_CHECKING:
-    from collections.abc import Sequence
+    from collections.abc import Mapping
 
-    from matplotlib.figure import Figure
+    from lcic.api.table_model import TableModel
+    from lcic.engines.intake import AnyModel
 
 
-class Model(PlainModel):
-    """A fitted density. Make one with `lcic.fit` or `lcic.load`.
+class Model(Questions, PlainModel):
+    """A plain model. Make one with `lcic.fit` or `lcic.load`.
 
-    `X` is a table in any form that `lcic.fit` takes. A row with a missing or infinite value
-    gives NaN, or the label -1.
+    A row with a missing or infinite value has the score NaN, and the label -1.
     """
 
     __module__ = "lcic"  # so that pickles name nothing internal
 
-    @classmethod
-    def of(cls, model: PlainModel) -> Model:
-        return cls(*(getattr(model, field.name) for field in dataclasses.fields(PlainModel)))
+    def sample(
+        self,
+        n: int,
+        seed: Seed = None,
+        given: Mapping[str, Any] | None = None,
+        complete: bool = False,
+    ) -> Floats:
+        """`n` new rows, in the order of `columns`. `given` maps names to values or (low, high)."""
+        if given is None:
+            return PlainModel.sample(self, n, seed)
+        from lcic.engines.drawing import sampled
 
-    def logpdf(self, X: Any) -> Floats:
-        return self.log_density(self._watched(X))
+        return np.concatenate(list(sampled(self, n, seed, given, complete)))
 
-    def pdf(self, X: Any) -> Floats:
-        return np.exp(self.logpdf(X))
-
-    def predict_proba(self, X: Any) -> Floats:
-        """Each row's probability of each component; component 0 is the largest."""
-        return self.responsibilities(self._values(X))
-
-    def predict(self, X: Any) -> Integers:
-        return likeliest(self.predict_proba(X))
-
-    def transform(self, X: Any, uniform: bool = False) -> Floats:
-        """The independent components, or their CDF values, in each row's likeliest component."""
-        return self.axes(self._values(X), uniform)
-
-    def p_values(self, X: Any, calibrate: Any = None, seed: int = 0) -> Floats:
-        """Small means unusual: among the rows of `calibrate`, or else the model's own draws."""
-        from lcic.queries.p_values import Reference, usualness
-
-        if calibrate is None:
-            reference = Reference.simulated(self, seed)
-        else:
-            reference = Reference.of(self, [self._watched(calibrate)])
-        values = self._watched(X)
-        return reference.p_values(usualness(self, values, self.log_density(values)))
-
-    def check(self, X: Any, weights: Any = None, seed: int = 0) -> dict[str, Any]:
-        """Whether the model fits these rows: what `lcic check --json` prints."""
-        from lcic.api.inputs import table_for, weights_of
-        from lcic.engines.scoring import check_table
-
-        with table_for(self, X) as table:
-            return check_table(self, table, weights_of(table, weights), seed)
-
-    def plot(self, X: Any = None, columns: Sequence[str] | str | None = None) -> Figure:
-        """The figure of `lcic plot`. `columns` names the two for the contours."""
-        from lcic.queries.plot import draw, find_pair
-
-        pair = find_pair(self, columns)
-        return draw(self, [] if X is None else [self._values(X)], pair)
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write JSON if the name ends in .json, and NPZ otherwise."""
-        write_document(to_document(self), path)
-
-    def _values(self, X: Any) -> Floats:
-        from lcic.api.inputs import values_for
-
-        return values_for(self, X)
+    def _document(self) -> Document:
+        return to_document(self)
 
     def _watched(self, X: Any) -> Floats:
         values = self._values(X)
@@ -94,9 +55,6 @@ class Model(PlainModel):
                 formula = shown(self.formula(relation))
                 warn(f"{rows.sum()} of {len(rows)} rows break the relation {formula}")
         return values
-
-    def __getstate__(self) -> bytes:
-        return to_bytes(to_document(self))
 
     def __setstate__(self, state: bytes | dict[str, Any]) -> None:
         """The first release pickled the attributes themselves."""
@@ -107,11 +65,24 @@ class Model(PlainModel):
         return f"<lcic.Model: {sizes}>"
 
 
-def load(path: str | os.PathLike[str]) -> Model:
+def load(path: str | os.PathLike[str]) -> Model | TableModel:
     """Read a model from a .npz or .json file, told apart by content, or from "-" for stdin."""
     return read_document(path, _model_of)
 
 
-def _model_of(document: Document) -> Model:
+def public(model: AnyModel) -> Model | TableModel:
+    if isinstance(model, PlainModel):
+        return Model.of(model)
+    from lcic.api.table_model import TableModel
+
+    return TableModel.of(model)
+
+
+def _model_of(document: Document) -> Model | TableModel:
     with serial_blas:
-        return Model.of(from_document(document))
+        if document["version"] == 1:
+            return Model.of(from_document(document))
+        from lcic.model import whole_document
+
+        with np.errstate(all="ignore"):
+            return public(whole_document.from_document(document))

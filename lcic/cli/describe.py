@@ -6,7 +6,9 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from lcic.api.model import Model
+    from lcic.engines.intake import AnyModel
+    from lcic.model.plain import PlainModel
+    from lcic.model.whole import WholeModel
 
 _METHODS = {
     ("none", False): "the columns as they are",
@@ -28,13 +30,49 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}" + "s" * (count != 1)
 
 
-def headline(model: Model) -> str:
-    count = len(model.components)
+def headline(model: AnyModel) -> str:
+    from lcic.model.plain import PlainModel
+
+    count = len(model.weights)
     what = "One density" if count == 1 else f"A mixture of {count} components"
+    if not isinstance(model, PlainModel):
+        what = f"A whole-table model of {counted(count, 'component')}"
     return f"{what} on {counted(len(model.columns), 'column')}, from {counted(model.rows, 'row')}"
 
 
-def fit_lines(model: Model) -> list[str]:
+def fit_lines(model: AnyModel) -> list[str]:
+    from lcic.model.plain import PlainModel
+
+    return _plain_lines(model) if isinstance(model, PlainModel) else _whole_lines(model)
+
+
+def _whole_lines(model: WholeModel) -> list[str]:
+    from lcic.cli.describe_columns import relation_in_words
+
+    schema = model.joint.schema
+    lines = [
+        f"{kind}: {', '.join(names)}"
+        for kind, own in (("Numbers", "number"), ("Categories", "category"), ("Dates", "date"))
+        if (names := [column.name for column in schema.columns if column.kind == own])
+    ]
+    lines += [
+        f"Relation: {schema.names[each.column]} {relation_in_words(schema, each)}"
+        for each in schema.relations
+        if each.column < len(schema.columns)
+    ]
+    return lines + choice_lines(model)
+
+
+def choice_lines(model: WholeModel) -> list[str]:
+    record, lines = model.record, []
+    if "components" in record.get("settings", {}):
+        lines.append(f"Weights: {', '.join(f'{weight:.3f}' for weight in model.weights)}")
+    return lines + _score_lines(
+        record.get("k_scores"), "k", lambda each: f"k = {each['k']}", "smaller k"
+    )
+
+
+def _plain_lines(model: PlainModel) -> list[str]:
     record, lines = model.record, []
     if "chosen" in record:
         marginal = record.get("settings", {}).get("marginal", "unknown")

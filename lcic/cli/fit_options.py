@@ -9,16 +9,28 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from lcic.cli.options import Decorator, Options, choice, one_column, scheduler_option, together
-from lcic.settings import CHOICES, DEFAULT_MISSING, Settings
+from lcic.cli.options import (
+    Decorator,
+    Options,
+    assignments,
+    choice,
+    engine_name,
+    is_given,
+    one_column,
+    refuse_together,
+    scheduler_option,
+    together,
+)
+from lcic.settings import CHOICES, DEFAULT_MISSING, PLAIN_ONLY, Settings, WholeSettings
 from lcic.system.safe_files import check_output
 
 if TYPE_CHECKING:
     from lcic.api.model import Model
+    from lcic.api.table_model import TableModel
     from lcic.tables import Table
 
 SETTINGS = [field.name for field in dataclasses.fields(Settings)]
-FIT_OPTIONS = [*SETTINGS, "columns", "exclude", "weights", "missing"]
+FIT_OPTIONS = [*SETTINGS, "columns", "exclude", "weights", "missing", "best", "types", "bounds"]
 
 
 def _number_or_word(number: Callable[[str], Any]) -> Callable[[Any], Any]:
@@ -53,8 +65,21 @@ def components_option(help: str) -> Decorator:
 
 
 fit_options = together(
+    click.option("--best", is_flag=True, help="Model the whole table: text, dates and gaps too."),
+    click.option(
+        "--types",
+        metavar="NAME=TYPE,...",
+        multiple=True,
+        help="With --best: number, category or date, in place of what is detected.",
+    ),
+    click.option(
+        "--bounds",
+        metavar="NAME=LO:HI,...",
+        multiple=True,
+        help="With --best: where samples and fills may fall. An empty end is open.",
+    ),
     click.option("--columns", metavar="A,B", help="Fit these: names, positions or ranges (2-5)."),
-    click.option("--exclude", metavar="A,B", help="Fit all numeric columns but these."),
+    click.option("--exclude", metavar="A,B", help="Fit all columns but these."),
     click.option("--weights", metavar="COLUMN", help="Weight w means a row was seen w times."),
     click.option(
         "--missing",
@@ -108,7 +133,14 @@ fit_options = together(
 )
 
 
-def settings_from(options: Options) -> Settings:
+def settings_from(options: Options) -> Settings | WholeSettings:
+    if options["best"]:
+        refuse_together(options, "best", PLAIN_ONLY)
+        types = assignments(options["types"], "--types", "NAME=TYPE,...")
+        bounds = assignments(options["bounds"], "--bounds", "NAME=LO:HI,...")
+        return WholeSettings(options["components"], types, bounds, options["seed"] or Settings.seed)
+    for name in filter(is_given, ("types", "bounds")):
+        raise click.UsageError(f"--{name} goes with --best.")
     given = {name: options[name] for name in SETTINGS if options[name] is not None}
     if given.get("unmixing", "auto") not in CHOICES["unmixing"]:
         from lcic.api.fitting import resolve_unmixing
@@ -130,28 +162,29 @@ def check_model_output(path: str, inputs: Sequence[str]) -> None:
         raise click.UsageError(f"{path} is no name for a model. End it in .npz or .json.")
 
 
-def engine_name(options: Options) -> str:
-    if options["scheduler"] and options["engine"] not in ("auto", "dask"):
-        raise click.UsageError(f"--scheduler does not go with --engine {options['engine']}.")
-    return "dask" if options["scheduler"] else str(options["engine"])
-
-
 def fit_from(
     options: Options,
-    settings: Settings,
+    settings: Settings | WholeSettings,
     table: Table,
     *,
     labels: Sequence[int] = (),
     clustering: bool = False,
-) -> tuple[Model, str]:
-    from lcic.api.model import Model
+) -> tuple[Model | TableModel, str]:
+    from lcic.api.model import public
     from lcic.engines.table_fit import Engine, fit_table
 
     engine = Engine(engine_name(options), options["scheduler"], options["memory_limit"])
     weights = one_column(table, options["weights"], "--weights")
     reserved = [*labels, *([] if weights is None else [weights])]
-    features = table.features(options["columns"], options["exclude"], reserved)
+    chosen = options["columns"], options["exclude"]
+    if isinstance(settings, WholeSettings):
+        from lcic.engines.whole_fit import fit_whole_table
+
+        settings = dataclasses.replace(settings, clustering=clustering)
+        whole, used = fit_whole_table(table, chosen, reserved, weights, settings, engine)
+        return public(whole), used
+    features = table.features(*chosen, reserved)
     model, used = fit_table(
         table, features, weights, options["missing"], settings, engine, clustering=clustering
     )
-    return Model.of(model), used
+    return public(model), used

@@ -14,17 +14,12 @@ from lcic.errors import LcicError, OptionError
 from lcic.system.descriptors import wait_on_standard_streams
 from lcic.system.signals import Stopped, stop_on_signals
 
-COMMANDS = (
-    "fit",
-    "evaluate",
-    "sample",
-    "cluster",
-    "inspect",
-    "plot",
-    "check",
-    "compare",
-    "transform",
-)
+JOBS = {
+    "Learn a table": ("fit", "cluster"),
+    "Ask a model": ("evaluate", "impute", "sample", "transform"),
+    "Look at a model": ("inspect", "plot", "check", "compare"),
+}
+COMMANDS = tuple(name for names in JOBS.values() for name in names)
 help_option = click.help_option("-h", "--help", allow_from_autoenv=False)
 
 
@@ -51,6 +46,19 @@ class Commands(click.Group):
             command if any(each.name == "help" for each in command.params) else help_option(command)
         )
 
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        width = max(map(len, COMMANDS))
+        for job, names in JOBS.items():
+            commands = [(name, self.get_command(ctx, name)) for name in names]
+            with formatter.section(job):
+                formatter.write_dl(
+                    [
+                        (name.ljust(width), each.get_short_help_str(80))
+                        for name, each in commands
+                        if each
+                    ]
+                )
+
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
@@ -69,12 +77,13 @@ class Commands(click.Group):
 @help_option
 @click.pass_context
 def lcic(context: click.Context) -> int:
-    """Estimate the density of a table with log-concave independent components.
+    """Learn the density of a table. Then score, explain, fill, sample and cluster rows.
 
     \b
     Example:
-      lcic fit data.csv -o model.npz
-      lcic evaluate model.npz new.csv --keep id
+      lcic fit data.csv --best -o model.npz
+      lcic evaluate model.npz new.csv --keep id --p-value --explain
+      lcic impute model.npz data.csv -o filled.csv
       lcic sample model.npz -n 1000
     """
     if context.invoked_subcommand is None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import json
 import os
+import re
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, Any
@@ -18,6 +19,7 @@ from lcic.system.threads import limit_jobs, serial_blas, usable_cpus
 
 if TYPE_CHECKING:
     from lcic.api.model import Model
+    from lcic.api.table_model import TableModel
     from lcic.tables import Table, TableWriter
 
 Function = Callable[..., Any]
@@ -47,6 +49,15 @@ simulation_seed = click.option(
 )
 scheduler_option = click.option(
     "--scheduler", metavar="ADDRESS", help="The Dask cluster to use (default: start a local one)."
+)
+answering_engine = together(
+    click.option(
+        "--engine",
+        type=choice("engine"),
+        default="auto",
+        help="dask writes a folder of Parquet parts; the others stream.",
+    ),
+    scheduler_option,
 )
 reading_options = together(
     click.option("--delimiter", metavar="CHAR", help="Between cells; also 'tab' or 'space'."),
@@ -92,15 +103,48 @@ def runs(function: Callable[[Options, Terminal], int | None]) -> Function:
     return run
 
 
+def is_given(name: str) -> bool:
+    """On the command line. The environment holds only defaults, which clash with nothing."""
+    source = click.get_current_context().get_parameter_source(name)
+    return source == click.core.ParameterSource.COMMANDLINE
+
+
 def refuse_together(options: Options, flag: str, others: Iterable[str]) -> None:
-    """Only flags on the command line clash; the environment holds defaults."""
-    source = click.get_current_context().get_parameter_source
     for other in others:
-        if options[flag] and source(other) == click.core.ParameterSource.COMMANDLINE:
+        if options[flag] and is_given(other):
             raise click.UsageError(f"--{flag} does not go with --{other.replace('_', '-')}.")
 
 
-def load_model(path: str, other_inputs: Sequence[str] = ()) -> Model:
+def assignments(texts: Iterable[str], flag: str, form: str) -> dict[str, str]:
+    """From NAME=VALUE,NAME=VALUE. A comma before the next = belongs to a name."""
+    found: dict[str, str] = {}
+    for text in texts:
+        pairs = re.findall(r"(.+?)=([^=,]*)(?:,|$)", text, re.DOTALL)
+        if not pairs or ",".join(map("=".join, pairs)) != text.removesuffix(","):
+            raise click.UsageError(f"{flag} takes {form}, not {text!r}.")
+        for name, value in pairs:
+            if found.setdefault(name.strip(), value.strip()) != value.strip():
+                raise click.UsageError(f"{flag} names {name.strip()!r} twice.")
+    return found
+
+
+def engine_name(options: Options) -> str:
+    if options["scheduler"] and options["engine"] not in ("auto", "dask"):
+        raise click.UsageError(f"--scheduler does not go with --engine {options['engine']}.")
+    return "dask" if options["scheduler"] else str(options["engine"])
+
+
+def parts_folder(options: Options) -> str:
+    from lcic.tables import TEXT_SUFFIXES
+
+    folder: str = options["output"] or "-"
+    as_text = folder.lower().endswith(TEXT_SUFFIXES) or options["format"] not in (None, "parquet")
+    if folder == "-" or as_text or options["excel"]:
+        raise click.UsageError("--engine dask writes Parquet parts: give -o FOLDER.")
+    return folder
+
+
+def load_model(path: str, other_inputs: Sequence[str] = ()) -> Model | TableModel:
     if [path, *other_inputs].count("-") > 1:
         raise click.UsageError("Only one input can be - (stdin).")
     from lcic.api.model import load

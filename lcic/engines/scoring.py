@@ -5,99 +5,39 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from lcic.arrays import Floats, Integers
-from lcic.engines.cleaning import Incidents, Weights, refuse_negative_weights, with_weights
+from lcic.engines.cleaning import Weights, refuse_negative_weights, with_weights
+from lcic.engines.intake import AnyModel, Intake, model_chunks
 from lcic.errors import warn
 from lcic.fitting.rows import Rows
 from lcic.model.plain import PlainModel
-from lcic.names import listed, shown
+from lcic.names import listed
 from lcic.queries.p_values import Reference, usualness
-from lcic.system.progress import report
 from lcic.tables import Chunk, Table, TableWriter
 
-
-def model_columns(model: PlainModel, table: Table) -> list[int]:
-    # An array as wide as the model is in the model's order, as its samples are.
-    as_sampled = table.in_memory and len(table.names) == len(model.columns)
-    layout = {} if as_sampled else model.record.get("table", {})
-    return table.match(model.columns, layout.get("positions"), layout.get("width"))
+if TYPE_CHECKING:
+    from lcic.queries.explain import Explainer
 
 
-class Oddities:
-    """Rows that a model cannot score as they stand, gathered for one warning of each kind."""
-
-    def __init__(self, model: PlainModel) -> None:
-        self.rows = 0
-        self.skipped = ""
-        self.missing, self.infinite = Incidents(), Incidents()
-        self.broken = [Incidents() for _ in model.derived]
-
-    def watch(
-        self, model: PlainModel, chunks: Iterable[Chunk], extra: Sequence[str] = ()
-    ) -> Iterator[Chunk]:
-        names = [*model.columns, *extra]
-        for chunk in chunks:
-            self.rows += len(chunk.values)
-            self.skipped = self.skipped or chunk.skipped
-            if not np.isfinite(chunk.values).all():
-                self.missing.note_cells(np.isnan(chunk.values), chunk, names)
-                self.infinite.note_cells(np.isinf(chunk.values), chunk, names)
-            masks = model.broken_relations(chunk.values)
-            for incidents, relation, rows in zip(self.broken, model.derived, masks, strict=True):
-                incidents.note_cells(rows[:, None], chunk, [model.columns[relation.column]])
-            yield chunk
-
-    def merge(self, later: Oddities) -> None:
-        self.rows += later.rows
-        self.skipped = self.skipped or later.skipped
-        for own, other in zip(self._kinds(), later._kinds(), strict=True):
-            own.merge(other)
-
-    def report(self, model: PlainModel) -> None:
-        if self.skipped:
-            warn(f"empty rows are skipped, and get no result; the first is at {self.skipped}")
-        faults = [
-            "have a missing value, and no result",
-            "have an infinite value, and no result",
-            *(f"break the relation {shown(model.formula(each))}" for each in model.derived),
-        ]
-        for incidents, fault in zip(self._kinds(), faults, strict=True):
-            if incidents.count:
-                warn(
-                    f"{incidents.count} of {self.rows} rows {fault}; "
-                    f"the first is at {incidents.first}"
-                )
-
-    def _kinds(self) -> list[Incidents]:
-        return [self.missing, self.infinite, *self.broken]
-
-
-def model_chunks(
-    model: PlainModel, table: Table, carried: Sequence[int] = (), extra: Sequence[int] = ()
-) -> Iterator[Chunk]:
-    """The table's rows in the model's columns, then any `extra`. Warns of odd rows at the end."""
-    oddities, expected = Oddities(model), table.estimated_rows()
-    chunks = table.chunks([*model_columns(model, table), *extra], carried)
-    for chunk in oddities.watch(model, chunks, [table.names[at] for at in extra]):
-        report("reading", oddities.rows / expected if oddities.rows <= expected > 0 else None)
-        yield chunk
-    oddities.report(model)
-
-
-def check_table(model: PlainModel, table: Table, weights: Weights, seed: int) -> dict[str, Any]:
-    from lcic.queries.check import check_model
-
+def check_table(model: AnyModel, table: Table, weights: Weights, seed: int) -> dict[str, Any]:
     if isinstance(weights, int):
         chunks = model_chunks(model, table, extra=[weights])
         chunks = (refuse_negative_weights(chunk, table.names[weights]) for chunk in chunks)
     else:
         chunks = model_chunks(model, table)
         chunks = chunks if weights is None else with_weights(chunks, weights)
-    return check_model(model, (chunk.values for chunk in chunks), seed)
+    pieces = (chunk.values for chunk in chunks)
+    if isinstance(model, PlainModel):
+        from lcic.queries.check import check_model
+
+        return check_model(model, pieces, seed)
+    from lcic.queries.column_check import check_columns
+
+    return check_columns(model, pieces, seed)
 
 
 def output_names(table: Table, carried: Sequence[int], results: Sequence[str]) -> list[str]:
@@ -145,30 +85,59 @@ class ScoreTotals:
 
 @dataclass(frozen=True)
 class Evaluation:
-    model: PlainModel
+    intake: Intake
+    names: list[str]
     density: bool
+    anomaly: bool
     reference: Reference | None
+    explainer: Explainer | None
+    numbers_rows = False
 
-    @property
-    def names(self) -> list[str]:
-        return ["log_density", *["density"] * self.density, *["p_value"] * bool(self.reference)]
+    @classmethod
+    def of(
+        cls,
+        intake: Intake,
+        table: Table,
+        reference: Reference | None,
+        *,
+        density: bool,
+        anomaly: bool,
+        explain: bool,
+    ) -> Evaluation:
+        results = ["log_density", *["density"] * density, *["p_value"] * bool(reference)]
+        results, explainer = results + ["anomaly"] * anomaly, None
+        if explain:
+            from lcic.engines.explaining import NAMES
+            from lcic.queries.explain import Explainer
+
+            results, explainer = [*results, *NAMES], Explainer.of(intake.model.joint)
+        names = output_names(table, intake.carried, results)
+        return cls(intake, names, density, anomaly, reference, explainer)
 
     def run(
-        self, chunks: Iterable[Chunk], writer: TableWriter | None, names: list[str]
+        self, chunks: Iterable[Chunk], writer: TableWriter | None, first_row: int = 0
     ) -> ScoreTotals:
         totals = ScoreTotals()
         for chunk in chunks:
-            log_density = self.model.log_density(chunk.values)
+            log_density = self.intake.model.log_density(chunk.values)
             totals.add(log_density)
             if writer is not None:
-                writer.write(names, [*chunk.carried, *self._results(chunk.values, log_density)])
+                writer.write(
+                    self.names, [*chunk.carried, *self._results(chunk.values, log_density)]
+                )
         return totals
 
-    def _results(self, values: Floats, log_density: Floats) -> Iterator[Floats]:
+    def _results(self, values: Floats, log_density: Floats) -> Iterator[Any]:
         yield log_density
         if self.density:
             with np.errstate(over="ignore"):
                 density = np.exp(log_density)
             yield density
         if self.reference:
-            yield self.reference.p_values(usualness(self.model, values, log_density))
+            yield self.reference.p_values(usualness(self.intake.model, values))
+        if self.anomaly:
+            yield self.intake.model.oddness(values)
+        if self.explainer:
+            from lcic.engines.explaining import explanation_columns
+
+            yield from explanation_columns(self.explainer, values)

@@ -3,25 +3,33 @@
 import functools
 from collections.abc import Callable, Iterable, Iterator
 from itertools import accumulate
-from typing import Any
+from typing import Any, Protocol
 
-from lcic.engines.cleaning import Cleaner, Tally
+from lcic.engines.cleaning import Tally
 from lcic.errors import DataError
 from lcic.fitting.rows import Rows, Summary
 from lcic.system.progress import advance
 from lcic.system.threads import serial_blas
-from lcic.tables import Part
+from lcic.tables import Chunk, Part
 
 # Like `itertools.starmap`: applies one function to each tuple, and yields the results in order.
 Runner = Callable[[Callable[..., Any], Iterable[tuple[Any, ...]]], Iterator[Any]]
 
 
+class Cleans(Protocol):
+    def no_rows(self) -> Rows: ...
+
+    def rows(self, chunk: Chunk, tally: Tally) -> Rows: ...
+
+
 class StreamSource:
-    def __init__(self, parts: list[Part], cleaner: Cleaner, runner: Runner) -> None:
+    def __init__(
+        self, parts: list[Part], cleaner: Cleans, runner: Runner, sizes: list[int] | None = None
+    ) -> None:
         self._parts = parts
         self._cleaner = cleaner
         self._runner = runner
-        self._sizes: list[int] | None = None  # known after the first pass
+        self._sizes = sizes  # of the parts; known after the first pass
 
     def scan(
         self,
@@ -45,7 +53,7 @@ class StreamSource:
 
 
 def scan_part(
-    cleaner: Cleaner,
+    cleaner: Cleans,
     summarise: Callable[[Rows, int], Summary],
     merge: Callable[[Summary, Summary], Summary],
     part: Part,

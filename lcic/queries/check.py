@@ -1,12 +1,7 @@
-"""Does a model fit these rows? Each measure must be both beyond chance and large enough to matter.
-
-Chance covers the training rows as well as the checked ones, since the model is an estimate.
-"""
+"""Does a plain model fit these rows? Its axes must be independent, each with its own density."""
 
 import math
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -15,14 +10,20 @@ from lcic.arrays import Floats
 from lcic.errors import DataError
 from lcic.model.plain import PlainModel
 from lcic.names import shown
+from lcic.queries.measures import (
+    FALSE_ALARMS,
+    SIMULATED_ROWS,
+    SMALLEST_EFFECT,
+    UNUSUAL,
+    Measure,
+    Noise,
+    verdict,
+    worst_of_each_kind,
+)
 from lcic.queries.p_values import Reference
 from lcic.queries.profile import CDF_CELLS, AxisSums, Profile
 from lcic.system.threads import serial_blas
 
-UNUSUAL = 0.01  # the p-value under which a row is unusual
-_SMALLEST_EFFECT = 0.1  # in standard deviations, as a log ratio, or as a correlation
-_FALSE_ALARMS = 0.001  # for each kind of measure
-_SIMULATED_ROWS = 40_000  # their noise is a twentieth of the smallest effect
 _FLOORED = 0.001  # the share of lowest scores that count as one, so that no row decides the mean
 _SHAPE_PARAMETERS = 12  # about what a marginal's knots cost a fit, in free parameters
 _TAIL_SHARE = 0.005  # so many rows past the clip are a tail, and not a few wild rows
@@ -32,47 +33,17 @@ _RARE_ROWS = 4  # a count of rare rows is far from normal, and needs the room of
 _LEAST_VARIANCE = 0.25  # of a polynomial; with less, it is the axis that misfits
 
 
-@dataclass(frozen=True)
-class Measure:
-    kind: str
-    where: str
-    value: float
-    limit: float
-
-    @property
-    def strain(self) -> float:
-        return abs(self.value) / self.limit
-
-    def as_record(self) -> dict[str, Any]:
-        return asdict(self) | {"ok": bool(self.strain <= 1)}
-
-
-@dataclass(frozen=True)
-class Noise:
-    checked: float  # rows
-    trained: float
-
-    def limit(self, tests: int, deviation: float = 1.0, floor: float = _SMALLEST_EFFECT) -> float:
-        """For the mean of a bounded term; the last part covers its skew over few rows."""
-        z = -NormalDist().inv_cdf(_FALSE_ALARMS / (2 * tests))
-        variance = 1 / self.checked + 1 / self.trained + 1 / _SIMULATED_ROWS
-        return max(floor, deviation * (z * math.sqrt(variance) + z * z / (3 * self.checked)))
-
-    def of_component(self, checked: float, share: float) -> "Noise":
-        return Noise(max(checked, 1e-9), self.trained * share)
-
-
 def check_model(model: PlainModel, pieces: Iterable[Floats], seed: int) -> dict[str, Any]:
     """A piece with a column more than the model has the rows' weights there."""
     with serial_blas:
-        ranked = Reference.of(model, model.simulate(_SIMULATED_ROWS, seed)).ranked
+        ranked = Reference.of(model, model.simulate(SIMULATED_ROWS, seed)).ranked
         lowest, unusual = (float(ranked[int(share * len(ranked))]) for share in (_FLOORED, UNUSUAL))
         seen, expected = (Profile(model, lowest, unusual) for _ in range(2))
         for values in pieces:
             seen.add(values)
         if not seen.scored:
             raise DataError("there is no complete row to check")
-        for values in model.simulate(_SIMULATED_ROWS, seed):
+        for values in model.simulate(SIMULATED_ROWS, seed):
             expected.add(values)
     # If these rows' weights are uneven, the training rows' were likely as uneven.
     trained = model.rows * seen.effective_rows / seen.scored
@@ -82,16 +53,12 @@ def check_model(model: PlainModel, pieces: Iterable[Floats], seed: int) -> dict[
     shares = _share_measures(model, seen, noise)
     rows = _row_measures(model, seen, expected, noise, float(np.maximum(ranked, lowest).std()))
     measures = [*columns, *(measure for measure, _ in axes), *dependence, *shares, *rows]
-    kinds = dict.fromkeys(measure.kind for measure in measures)
-    worst = [
-        max((each for each in measures if each.kind == kind), key=lambda each: each.strain)
-        for kind in kinds
-    ]
+    worst = worst_of_each_kind(measures)
     faults = [measure for measure in worst if measure.strain > 1]
     mean_score = seen.score_sum / seen.total
     return {
         "fits": not faults,
-        "verdict": _verdict(faults),
+        "verdict": verdict(faults),
         "advice": _advice(faults, model, weighted=seen.total != seen.scored),
         "rows": seen.rows,
         "scored": seen.scored,
@@ -188,7 +155,7 @@ def _row_measures(
     optimism = len(model.components) * width * (width + _SHAPE_PARAMETERS) / noise.trained
     drop = seen.floored_score_sum / seen.total - expected.floored_score_sum / expected.total
     drop_limit = noise.limit(
-        1, score_deviation, max(_LEAST_DROP, 2 * _SMALLEST_EFFECT * score_deviation)
+        1, score_deviation, max(_LEAST_DROP, 2 * SMALLEST_EFFECT * score_deviation)
     )
     excess = max(0.0, seen.unusual / seen.total - UNUSUAL)
     excess_limit = (
@@ -203,29 +170,9 @@ def _row_measures(
     if seen.incomplete:
         where = f"column {shown(model.columns[int(seen.gaps.argmax())])}"
         share = seen.incomplete / (seen.incomplete + seen.total)
-        chance = math.sqrt(-math.log(_FALSE_ALARMS) / (2 * seen.rows))  # Hoeffding's bound
+        chance = math.sqrt(-math.log(FALSE_ALARMS) / (2 * seen.rows))  # Hoeffding's bound
         measures.append(Measure("missing", where, share, _MOST_INCOMPLETE + chance))
     return measures
-
-
-_FINDINGS = {
-    "missing": "{value:.0%} of the rows have a missing value, most often in {where}",
-    "shift": "{where} has moved by {value:+.2f} standard deviations",
-    "spread": "the spread of {where} is off by {value:+.0%}",
-    "axis": "{where} has another shape than its density",
-    "dependence": "{where} are not independent",
-    "share": "the share of rows in {where} is off by {value:+.1%}",
-    "likelihood": "the mean log-density is off by {value:+.2f}",
-    "unusual": "{value:.1%} more of the rows are unusual than should be",
-    "relations": "{value:.1%} of the rows break a derived column's relation",
-}
-
-
-def _verdict(faults: list[Measure]) -> str:
-    if not faults:
-        return "The model fits these rows."
-    findings = (_FINDINGS[fault.kind].format(**asdict(fault)) for fault in faults)
-    return f"The model does not fit these rows: {'; '.join(findings)}."
 
 
 def _advice(faults: list[Measure], model: PlainModel, *, weighted: bool) -> str:

@@ -8,9 +8,13 @@ from typing import Any
 import numpy as np
 
 from lcic.arrays import Floats, blocks
+from lcic.columns.column import UNSEEN, Column
 from lcic.errors import DataError, OptionError, warn
+from lcic.model.joint import Joint
 from lcic.model.plain import PlainModel
-from lcic.names import listed, positional_names
+from lcic.model.whole import WholeModel, map_rows
+from lcic.names import listed, positional_names, shown
+from lcic.queries.sampling import Sampler
 
 DEFAULT_DRAWS = 100_000
 
@@ -41,6 +45,8 @@ def hellinger2(p: Any, q: Any, n: int = DEFAULT_DRAWS, seed: int | None = 0) -> 
         p, q = _OnColumns(p, p), _OnColumns(q, p)
         if unshared := sorted(formulas[0] ^ formulas[1]):
             warn(f"derived columns are not compared, but differ: {listed(unshared)}")
+    elif all(isinstance(each, PlainModel | WholeModel) for each in (p, q)):
+        p, q = _OnCells(p.joint, p.joint, q.joint), _OnCells(q.joint, p.joint, q.joint)
     generator = np.random.default_rng(seed)
     terms = []
     for source in (p, q):
@@ -87,3 +93,67 @@ class _OnColumns:
 
     def sample(self, n: int, seed: int) -> Floats:
         return self._mixture.draw(n, np.random.default_rng(seed))[:, self._order]
+
+
+class _OnCells:
+    """A model's density over complete rows, with the columns and labels of both models."""
+
+    def __init__(self, joint: Joint, first: Joint, second: Joint) -> None:
+        names, self._joint = first.schema.names, joint
+        if sorted(names) != sorted(second.schema.names):
+            raise DataError(
+                "the models are over different columns: "
+                f"{listed(names)} and {listed(second.schema.names)}"
+            )
+        self._order = np.array([names.index(name) for name in joint.schema.names])
+        self._codes: dict[int, tuple[Floats, Floats]] = {}  # from its own to the shared, and back
+        for at, column in enumerate(joint.schema.columns):
+            both = [
+                each.schema.columns[each.schema.names.index(column.name)]
+                for each in (first, second)
+            ]
+            if len(kinds := list(dict.fromkeys(map(_kind, both)))) > 1:
+                raise DataError(
+                    f"column {shown(column.name)} is {kinds[0]} in one model and {kinds[1]} in "
+                    "the other. Fit both with --best and the same --types."
+                )
+            if column.levels:
+                own = {label: code for code, label in enumerate(_labels(column))}
+                shared = {
+                    label: code
+                    for code, label in enumerate(
+                        dict.fromkeys([*_labels(both[0]), *_labels(both[1])])
+                    )
+                }
+                self._codes[at] = (
+                    np.array([shared[label] for label in own], np.float64),
+                    np.array([own.get(label, UNSEEN) for label in shared], np.float64),
+                )
+
+    def logpdf(self, values: Floats) -> Floats:
+        return map_rows(self._joint.log_density, self._recoded(values[:, self._order], 1))
+
+    def sample(self, n: int, seed: int) -> Floats:
+        cells = np.concatenate(list(Sampler(self._joint, None, gaps=False).rows(n, seed)))
+        return self._recoded(cells, 0)[:, self._order.argsort()]
+
+    def _recoded(self, cells: Floats, way: int) -> Floats:
+        for at, codes in self._codes.items():
+            cells[:, at] = codes[way][cells[:, at].astype(np.intp)]
+        return cells
+
+
+def _kind(column: Column) -> str:
+    if column.kind == "date":
+        return "a few dates" if column.levels else "a date"
+    return "text" if not column.is_numeric else f"a {column.kind}"
+
+
+def _labels(column: Column) -> list[Any]:
+    """Numbers are compared by value, and truths whatever their case."""
+    if column.values is not None:
+        return list(column.values.tolist())
+    folded = [label.lower() for label in column.labels]
+    return (
+        folded if sorted(folded) in (["false"], ["true"], ["false", "true"]) else [*column.labels]
+    )

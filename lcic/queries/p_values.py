@@ -1,9 +1,10 @@
-"""How unusual a row is: the rank of its density among reference rows."""
+"""How unusual a row is: the rank among reference rows."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,11 +12,20 @@ from lcic.arrays import Floats
 from lcic.errors import DataError, warn
 from lcic.model.plain import PlainModel
 
+if TYPE_CHECKING:
+    from lcic.model.whole import WholeModel
+
 _SIMULATED_ROWS = 99_999  # so p-values come in steps of 0.00001
 
 
-def usualness(model: PlainModel, values: Floats, log_density: Floats) -> Floats:
-    """What rows are ranked by. One that breaks a derived column's relation is below any other."""
+def usualness(model: PlainModel | WholeModel, values: Floats) -> Floats:
+    """What rows are ranked by: a plain model's log-density, or else minus the anomaly.
+
+    A row that breaks a derived column's relation is below any other.
+    """
+    if not isinstance(model, PlainModel):
+        return -model.oddness(values)
+    log_density = model.log_density(values)
     if not model.derived:
         return log_density
     broken = np.any(model.broken_relations(values), axis=0) & ~np.isnan(log_density)
@@ -24,13 +34,11 @@ def usualness(model: PlainModel, values: Floats, log_density: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Reference:
-    ranked: Floats  # the reference rows' log-densities, ascending
+    ranked: Floats  # the reference rows' usualness, ascending
 
     @classmethod
-    def of(cls, model: PlainModel, pieces: Iterable[Floats]) -> Reference:
-        scores = np.concatenate(
-            [usualness(model, rows, model.log_density(rows)) for rows in pieces]
-        )
+    def of(cls, model: PlainModel | WholeModel, pieces: Iterable[Floats]) -> Reference:
+        scores = np.concatenate([usualness(model, rows) for rows in pieces])
         scores = scores[~np.isnan(scores)]
         if not len(scores):
             raise DataError("there is no complete row to calibrate with")
@@ -38,14 +46,17 @@ class Reference:
         return cls(scores)
 
     @classmethod
-    def simulated(cls, model: PlainModel, seed: int) -> Reference:
+    def built_in(cls, model: PlainModel | WholeModel, seed: int) -> Reference:
+        """A plain model's own draws, or the held-out rows of a whole-table fit."""
+        if not isinstance(model, PlainModel):
+            return cls(-model.gauge.reference[::-1])
         warn_of_heavy_tails(model)
         return cls.of(model, model.simulate(_SIMULATED_ROWS, seed))
 
-    def p_values(self, log_density: Floats) -> Floats:
+    def p_values(self, scores: Floats) -> Floats:
         """Counting the row itself makes this valid for any number of exchangeable rows."""
-        ranks = np.searchsorted(self.ranked, log_density, side="right")
-        return np.where(np.isnan(log_density), np.nan, (ranks + 1) / (len(self.ranked) + 1))
+        ranks = np.searchsorted(self.ranked, scores, side="right")
+        return np.where(np.isnan(scores), np.nan, (ranks + 1) / (len(self.ranked) + 1))
 
 
 def warn_of_heavy_tails(model: PlainModel) -> None:

@@ -2,79 +2,38 @@
 
 from __future__ import annotations
 
-import logging
 import math
-import warnings
 from collections.abc import Iterable, Sequence
-from typing import Any, BinaryIO
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from lcic.arrays import Floats
-from lcic.errors import MissingExtraError, OptionError
 from lcic.model.plain import PlainModel
-from lcic.names import NameIndex, printable
+from lcic.names import printable
+from lcic.queries.figures import MOST_PANELS, Figure, find_pair, styled, subsample
 from lcic.queries.geometry import loadings, main_terms, mean_and_covariance
 from lcic.queries.plane import density_on_plane
 from lcic.univariate.marginal import Marginal
 
-logging.getLogger("matplotlib").setLevel(logging.ERROR)  # it talks about its cache without a HOME
-try:
-    import matplotlib
-    from matplotlib.figure import Figure
-except ImportError:
-    raise MissingExtraError("plot", "lcic plot") from None
+if TYPE_CHECKING:
+    from lcic.model.whole import WholeModel
 
 MASSES = [0.99, 0.9, 0.75, 0.5, 0.25]
-MOST_PANELS = 64  # more cannot be read on one page
-_MOST_ROWS, _MOST_CELLS = 50_000, 2**23  # smooth histograms, in flat memory
 _MOST_DOTS = 5_000  # more hide the contours
-_STYLE: Any = {
-    "text.parse_math": False,  # a column's name is text, even with a $ in it
-    "text.usetex": False,
-    "font.size": 8,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "svg.fonttype": "none",
-}
 
 
-def subsample(pieces: Iterable[Floats], width: int) -> Floats:
-    """A uniform sample of the complete rows in random order, in flat memory."""
-    generator, most = np.random.default_rng(0), min(_MOST_ROWS, _MOST_CELLS // width)
-    kept, keys = np.empty((0, width)), np.empty(0)
-    for values in pieces:
-        kept = np.concatenate([kept, values[np.isfinite(values).all(axis=1)]])
-        keys = np.concatenate([keys, generator.random(len(kept) - len(keys))])
-        order = keys.argsort()[:most]
-        kept, keys = kept[order], keys[order]
-    return kept
-
-
-def find_pair(model: PlainModel, columns: Sequence[str] | str | None) -> list[int] | None:
-    """Where the two columns for the contours stand among the independent ones."""
-    if columns is None:
-        return None
-    index = NameIndex(model.independent_names, "the model's density")
-    if isinstance(columns, str):
-        pair = index.select(columns, "--columns")
-    else:
-        pair = index.require([str(name) for name in columns], "columns lists by name")
-    if len(set(pair)) != 2 or len(pair) != 2:
-        raise OptionError("--columns takes two different columns.")
-    return pair
-
-
-def save_figure(figure: Figure, file: BinaryIO, format: str) -> None:
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(file, format=format, dpi=110)
-
-
-def draw(model: PlainModel, pieces: Iterable[Floats], pair: list[int] | None) -> Figure:
+def draw(
+    model: PlainModel | WholeModel, pieces: Iterable[Floats], columns: Sequence[str] | str | None
+) -> Figure:
     """The model over the rows in `pieces`, of which there may be none."""
+    if not isinstance(model, PlainModel):
+        from lcic.queries.column_plot import draw_columns
+
+        return draw_columns(model, pieces, find_pair(model.columns, columns))
+    pair = find_pair(model.independent_names, columns)
     values = subsample(pieces, len(model.columns))[:, model.independent]
-    with matplotlib.rc_context(_STYLE):
+    with styled():
         return _draw(model, values, pair)
 
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from numpy.typing import NDArray
 
 from lcic.errors import ModelError
-from lcic.storage import format_1
+from lcic.storage import format_1, format_2
 from lcic.storage.fields import get_field, require
 
 FORMAT = "lcic"
@@ -22,7 +22,7 @@ class Layout(NamedTuple):
     join: Callable[[Document, list[str], Callable[[str], NDArray[Any]]], Document]
 
 
-LAYOUTS = {1: Layout(format_1.split, format_1.join)}
+LAYOUTS = {1: Layout(format_1.split, format_1.join), 2: Layout(format_2.split, format_2.join)}
 
 
 def check_version(document: Any) -> int:

@@ -7,7 +7,7 @@ from lcic.errors import ModelError
 _RECIPE = {"unmixing": str, "whiten": bool, "refine": bool, "shrink": str, "prior": float}
 _SCORED = {"score": float, "std_error": float, "chosen": bool}
 _PARTS: dict[str, Any] = {
-    "settings": {"marginal": str},
+    "settings": {},
     "total_weight": float,
     "chosen": _RECIPE,
     "candidates": [_RECIPE | _SCORED],
@@ -16,6 +16,8 @@ _PARTS: dict[str, Any] = {
     "iterations": int,
     "converged": bool,
     "unusual_share": float,
+    "recipes": [{"name": str, "score": float, "weight": float}],
+    "left_out": [{"name": str, "why": str}],
     "widest_gap": {"axis": int, "share": float, "rows": int},
     "table": {"width": int, "positions": [int]},
 }
@@ -27,6 +29,7 @@ def check_record(record: dict[str, Any], columns: int) -> None:
     valid = _is_plain(record, 0) and all(
         _matches(record[key], shape) for key, shape in _PARTS.items() if key in record
     )
+    valid = valid and isinstance(record.get("settings", {}).get("marginal", ""), str)
     if valid and (table := record.get("table")):
         positions = table["positions"]
         valid = len(set(positions)) == len(positions) == columns and all(

@@ -8,17 +8,6 @@ from lcic.cli.terminal import Terminal, console
 from lcic.names import printable
 
 MISFIT = 3
-_TITLES = {
-    "shift": "shift, in sd",
-    "spread": "change of spread",
-    "axis": "misfit of an axis",
-    "dependence": "dependence",
-    "share": "change of share",
-    "likelihood": "gap in likelihood",
-    "unusual": "excess of unusual",
-    "relations": "broken relations",
-    "missing": "incomplete rows",
-}
 
 
 @click.command("check")
@@ -54,6 +43,8 @@ def command(options: shared.Options, terminal: Terminal) -> int:
 
 
 def _print(report: dict[str, Any]) -> None:
+    from lcic.queries.measures import KINDS
+
     screen = console(stderr=False)
 
     def show(text: str, style: str = "") -> None:
@@ -64,22 +55,25 @@ def _print(report: dict[str, Any]) -> None:
         figures = f"{measure['value']:8.3f} {measure['limit']:7.3f}"
         show(f"  {title:<22}{figures}  {mark:<7}{where}", style)
 
-    mean = report["mean_log_density"]
+    mean, expected = report["mean_log_density"], report.get("expected_log_density")
     show(f"Rows: {report['scored']:,} checked of {report['rows']:,}")
     show(
-        f"Mean log-density: {float('-inf') if mean is None else mean:.6g}; "
-        f"the model expects {report['expected_log_density']:.6g}"
+        f"Mean log-density: {float('-inf') if mean is None else mean:.6g}"
+        + ("" if expected is None else f"; the model expects {expected:.6g}")
     )
     show(
         f"Unusual rows: {report['unusual_share']:.1%}; "
         f"the model expects {report['expected_unusual_share']:.1%}"
     )
-    show(f"{'Each axis':<24}{'value':>8} {'limit':>7}", "bold")
-    for axis in report["axes"]:
+    each = "Each axis" if "axes" in report else "Each column's worst"
+    show(f"{each:<24}{'value':>8} {'limit':>7}", "bold")
+    for column in report.get("columns", ()):
+        show_measure(column["column"][:21], column, KINDS[column["kind"]].title)
+    for axis in report.get("axes", ()):
         show_measure(axis["where"], axis, f"largest gap in the CDF {axis['cdf_gap']:.3f}")
     show(f"{'The worst of each kind':<24}{'value':>8} {'limit':>7}", "bold")
     for measure in report["measures"]:
-        show_measure(_TITLES[measure["kind"]], measure, measure["where"])
+        show_measure(KINDS[measure["kind"]].title, measure, measure["where"])
     show(report["verdict"], "bold green" if report["fits"] else "bold red")
     if report["advice"]:
         show(report["advice"])

@@ -20,7 +20,7 @@ from lcic.errors import warn
 from lcic.system.safe_files import same_destination
 
 if TYPE_CHECKING:
-    from lcic.api.model import Model
+    from lcic.engines.intake import AnyModel
     from lcic.queries.agreement import Agreement
     from lcic.tables import Table, TableWriter
 
@@ -80,7 +80,7 @@ def command(options: shared.Options, terminal: Terminal) -> None:
 
 
 def _assign(
-    model: Model,
+    model: AnyModel,
     table: Table,
     carried: list[int],
     labels: list[int],
@@ -89,12 +89,13 @@ def _assign(
 ) -> tuple[list[int], Agreement]:
     import numpy as np
 
-    from lcic.engines.scoring import label_column, model_chunks, output_names
+    from lcic.engines.intake import model_chunks
+    from lcic.engines.scoring import label_column, output_names
     from lcic.model.plain import likeliest
     from lcic.queries.agreement import Agreement
     from lcic.tables import cell_texts
 
-    count = len(model.components)
+    count = model.responsibilities(np.empty((0, len(model.columns)))).shape[1]
     extra = range(count if all_probabilities else 0)
     names = output_names(table, carried, ["cluster", "probability", *(f"p_{at}" for at in extra)])
     read = list(dict.fromkeys([*carried, *labels]))

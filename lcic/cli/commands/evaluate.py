@@ -6,13 +6,12 @@ import click
 
 from lcic.cli import options as shared
 from lcic.cli.describe import counted
-from lcic.cli.fit_options import engine_name
 from lcic.cli.terminal import Terminal
 from lcic.errors import warn
 from lcic.system.safe_files import check_output
 
 if TYPE_CHECKING:
-    from lcic.api.model import Model
+    from lcic.engines.intake import AnyModel
     from lcic.engines.scoring import Evaluation, ScoreTotals
     from lcic.queries.p_values import Reference
     from lcic.tables import Table
@@ -32,15 +31,11 @@ if TYPE_CHECKING:
     multiple=True,
     help="Take p-values against these rows, not against the model.",
 )
+@click.option("--anomaly", is_flag=True, help="Add the column anomaly: larger is odder.")
+@click.option("--explain", is_flag=True, help="Add odd_column, expected and cell_p_value.")
 @shared.simulation_seed
 @click.option("--summary", is_flag=True, help="Print only the totals, as JSON.")
-@click.option(
-    "--engine",
-    type=shared.choice("engine"),
-    default="auto",
-    help="dask writes a folder of Parquet parts; the others stream.",
-)
-@shared.scheduler_option
+@shared.answering_engine
 @shared.reading_options
 @shared.runs
 def command(options: shared.Options, terminal: Terminal) -> None:
@@ -49,16 +44,35 @@ def command(options: shared.Options, terminal: Terminal) -> None:
     \b
     Examples:
       lcic evaluate model.npz new.parquet --keep id
-      lcic evaluate model.npz today.csv --append --p-value -o scored.csv
+      lcic evaluate model.npz today.csv --append --p-value --explain -o scored.csv
     """
+    from lcic.engines.intake import Intake
     from lcic.engines.scoring import Evaluation
+    from lcic.model.plain import PlainModel
 
-    tabular = ["keep", "append", "density", "p_value", "calibrate", "format", "excel"]
+    tabular = [
+        "keep",
+        "append",
+        "density",
+        "p_value",
+        "calibrate",
+        "anomaly",
+        "explain",
+        "format",
+        "excel",
+    ]
     shared.refuse_together(options, "summary", tabular)
     model = shared.load_model(options["model"], [*options["data"], *options["calibrate"]])
     with shared.read_table(options, options["data"]) as table:
         inputs = [options["model"], *options["data"], *table.files]
-        evaluation = Evaluation(model, options["density"], _reference(options, model, inputs))
+        reference = _reference(options, model, inputs)
+        carried, is_whole = (
+            shared.carried_columns(options, table),
+            not isinstance(model, PlainModel),
+        )
+        intake = Intake.of(model, table, carried, empty_rows=is_whole)
+        asked = {name: options[name] for name in ("density", "anomaly", "explain")}
+        evaluation = Evaluation.of(intake, table, reference, **asked)
         if options["summary"]:
             check_output(options["output"], inputs)
         else:
@@ -80,9 +94,9 @@ def command(options: shared.Options, terminal: Terminal) -> None:
     )
 
 
-def _reference(options: shared.Options, model: Model, inputs: list[str]) -> Reference | None:
+def _reference(options: shared.Options, model: AnyModel, inputs: list[str]) -> Reference | None:
     """Adds the files that it reads to `inputs`."""
-    from lcic.engines.scoring import model_chunks
+    from lcic.engines.intake import model_chunks
     from lcic.queries.p_values import Reference
 
     if options["calibrate"]:
@@ -90,32 +104,23 @@ def _reference(options: shared.Options, model: Model, inputs: list[str]) -> Refe
             inputs += [*options["calibrate"], *table.files]
             return Reference.of(model, (chunk.values for chunk in model_chunks(model, table)))
     if options["p_value"]:
-        return Reference.simulated(model, options["seed"])
+        return Reference.built_in(model, options["seed"])
     return None
 
 
 def _evaluate(
     options: shared.Options, evaluation: Evaluation, table: Table, inputs: list[str]
 ) -> ScoreTotals:
-    from lcic.engines.scoring import model_chunks, model_columns, output_names
+    if shared.engine_name(options) == "dask":
+        from lcic.engines.parts_output import answer_parts
 
-    carried = shared.carried_columns(options, table)
-    names = output_names(table, carried, evaluation.names)
-    if engine_name(options) == "dask":
-        from lcic.engines.parts_output import evaluate_parts
-        from lcic.tables import TEXT_SUFFIXES
-
-        folder = None if options["summary"] else options["output"]
-        as_text = (folder or "").lower().endswith(TEXT_SUFFIXES)
-        as_parts = (
-            folder not in (None, "-") and not as_text and options["format"] in (None, "parquet")
-        )
-        if not options["summary"] and (options["excel"] or not as_parts):
-            raise click.UsageError("--engine dask writes Parquet parts: give -o FOLDER.")
-        parts = table.parts(model_columns(evaluation.model, table), carried)
-        return evaluate_parts(evaluation, parts, names, folder, options["scheduler"])
-    chunks = model_chunks(evaluation.model, table, carried)
+        folder = None if options["summary"] else shared.parts_folder(options)
+        totals, *others = answer_parts(evaluation, table, folder, options["scheduler"])
+        for each in others:
+            totals.merge(each)
+        return totals
+    chunks = evaluation.intake.chunks(table)
     if options["summary"]:
-        return evaluation.run(chunks, None, names)
+        return evaluation.run(chunks, None)
     with shared.write_table(options, inputs) as writer:
-        return evaluation.run(chunks, writer, names)
+        return evaluation.run(chunks, writer)

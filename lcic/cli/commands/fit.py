@@ -24,7 +24,7 @@ from lcic.system.safe_files import check_output
     required=True,
     help="A .npz or .json file, or - for JSON on stdout.",
 )
-@components_option("More than 1 is a mixture. Default: 1.")
+@components_option("More than 1 is a mixture. Default: 1, or with --best an average.")
 @fit_options
 @reading_options
 @runs
@@ -32,11 +32,12 @@ def command(options: Options, terminal: Terminal) -> None:
     """Fit a density to a table, and save it.
 
     DATA is CSV, TSV or Parquet: files, a folder of Parquet parts, or - for stdin.
-    What the flags leave open is chosen on held-out rows.
+    With --best, every column and row is used, and there is nothing to tune.
+    Without it, the paper's estimator is fitted to the complete rows of numbers.
 
     \b
     Examples:
-      lcic fit data.csv -o model.npz
+      lcic fit data.csv --best -o model.npz
       lcic fit data.csv -o model.npz -k auto --exclude id
       lcic fit data.csv -o paper.npz --split 0.5 --unmixing pca --marginal mle
     """

@@ -4,16 +4,18 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from lcic.cli.describe import fit_lines, headline
+from lcic.cli.describe import choice_lines, fit_lines, headline
 from lcic.cli.options import Options, json_option, load_model, model_argument, runs, write_json
 from lcic.cli.terminal import Terminal, console
 from lcic.names import printable
 
 if TYPE_CHECKING:
+    from rich.console import Console
     from rich.table import Table
 
     from lcic.api.model import Model
     from lcic.model.component import Component
+    from lcic.model.whole import WholeModel
     from lcic.univariate.marginal import Marginal
 
 _SPARK_WIDTH = 14
@@ -31,8 +33,13 @@ def command(options: Options, terminal: Terminal) -> None:
     Example:
       lcic inspect model.npz
     """
+    from lcic.api.model import Model
+
     model = load_model(options["model"])
     terminal.end_bar()
+    if not isinstance(model, Model):
+        _show_whole(model, options["json"])
+        return
     if options["json"]:
         write_json(_as_record(model))
         return
@@ -40,12 +47,47 @@ def command(options: Options, terminal: Terminal) -> None:
     screen.print(headline(model), style="bold")
     for line in [f"Columns: {', '.join(model.columns)}", *fit_lines(model)]:
         screen.print(printable(line))
-    bars = " ▁▂▃▄▅▆▇█" if screen.encoding.startswith("utf") else " .:-=+*#@"
+    bars = _bars(screen)
     for index, component in enumerate(model.components):
         screen.print()
         if len(model.components) > 1:
             screen.print(f"Component {index}, weight {model.weights[index]:.3f}", style="bold")
         screen.print(_axes_table(model, component, bars, max(screen.width - _OTHER_COLUMNS, 20)))
+
+
+def _bars(screen: Console) -> str:
+    return " ▁▂▃▄▅▆▇█" if screen.encoding.startswith("utf") else " .:-=+*#@"
+
+
+def _show_whole(model: WholeModel, as_json: bool) -> None:
+    from rich.table import Table
+
+    from lcic.cli.describe_columns import column_records, drawn_cells
+
+    columns, record = column_records(model, drawn_cells(model)), model.record
+    if as_json:
+        pairs = zip(model.joint.weights.tolist(), model.joint.members, strict=True)
+        members = [{"weight": weight, "components": len(each.weights)} for weight, each in pairs]
+        about = {"format": "lcic", "version": 2, "columns": list(model.columns), "rows": model.rows}
+        write_json(about | {"types": columns, "members": members, "fit": record})
+        return
+    screen, table = console(stderr=False), Table(box=None, pad_edge=False, padding=(0, 2, 0, 0))
+    for title in ("column", "type", "gaps", "found"):
+        table.add_column(title, justify="right" if title == "gaps" else "left", overflow="fold")
+    for each in columns:
+        found = "\n".join(map(printable, filter(None, [each["found"], each["relation"]])))
+        gaps = "" if not each["gaps"] else "<1%" if each["gaps"] < 0.01 else f"{each['gaps']:.0%}"
+        table.add_row(printable(each["name"]), each["type"], gaps, found)
+    screen.print(headline(model), style="bold")
+    screen.print(table)
+    lines = [f"Left out: {each['name']} ({each['why']})" for each in record.get("left_out", ())]
+    if recipes := record.get("recipes"):
+        lines.append("Held-out log-density a row, and weight in the average, by recipe:")
+        lines += [
+            f"  {each['score']:9.3f} {each['weight']:5.0%}  {each['name']}" for each in recipes
+        ]
+    for line in [*lines, *choice_lines(model)]:
+        screen.print(printable(line))
 
 
 def _axes_table(model: Model, component: Component, bars: str, room: int) -> Table:

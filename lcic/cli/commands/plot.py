@@ -23,7 +23,7 @@ _FORMATS = ("png", "svg", "pdf")
 @click.option(
     "--columns",
     metavar="A,B",
-    help="The two columns for the contours. Default: the leading principal directions.",
+    help="The two columns to draw against each other. Default: a telling pair.",
 )
 @shared.reading_options
 @shared.runs
@@ -40,11 +40,12 @@ def command(options: shared.Options, terminal: Terminal) -> None:
         raise click.UsageError(f"FIG must end in .png, .svg or .pdf, not .{format}.")
     check_output(output, [options["model"], *options["data"]])
 
-    from lcic.engines.scoring import model_chunks
-    from lcic.queries.plot import draw, find_pair, save_figure
+    from lcic.engines.intake import model_chunks
+    from lcic.queries.figures import save_figure
+    from lcic.queries.plot import draw
 
     model = shared.load_model(options["model"], options["data"])
-    pair = find_pair(model, options["columns"])
+    pair = options["columns"]
     if options["data"]:
         with shared.read_table(options, options["data"]) as table:
             figure = draw(model, (chunk.values for chunk in model_chunks(model, table)), pair)

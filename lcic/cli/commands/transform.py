@@ -23,12 +23,13 @@ def command(options: shared.Options, terminal: Terminal) -> None:
     Example:
       lcic transform model.npz data.csv --uniform --keep id
     """
-    from lcic.engines.scoring import label_column, model_chunks, output_names
+    from lcic.engines.intake import model_chunks
+    from lcic.engines.scoring import label_column, output_names
     from lcic.model.plain import likeliest
 
     model, rows = shared.load_model(options["model"], options["data"]), 0
-    mixed = len(model.components) > 1
-    results = [f"z_{axis + 1}" for axis in range(len(model.independent))] + ["cluster"] * mixed
+    mixed = len(model.weights) > 1
+    results = [f"z_{axis + 1}" for axis in range(model.axis_count)] + ["cluster"] * mixed
     terminal.yield_to_results(options["output"])
     with shared.read_table(options, options["data"]) as table:
         carried = shared.carried_columns(options, table)

@@ -1,4 +1,4 @@
-"""scikit-learn estimators over `lcic.fit`. They need the extra lcic[sklearn]."""
+"""Estimators over a plain model."""
 
 from __future__ import annotations
 
@@ -7,25 +7,18 @@ import warnings
 from typing import Any, Self
 
 import numpy as np
+from sklearn.base import BaseEstimator, DensityMixin
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils import check_random_state
+from sklearn.utils.validation import check_is_fitted, validate_data
 
 from lcic.api.fitting import resolve_unmixing
 from lcic.api.inputs import weights_of
 from lcic.api.model import Model
 from lcic.arrays import Floats, Integers, as_floats
 from lcic.engines.table_fit import Engine, fit_table
-from lcic.errors import MissingExtraError
 from lcic.settings import Settings
 from lcic.tables import table_of
-
-try:
-    from sklearn.base import BaseEstimator, DensityMixin
-    from sklearn.exceptions import ConvergenceWarning
-    from sklearn.utils import check_random_state
-    from sklearn.utils.validation import check_is_fitted, validate_data
-except ImportError:
-    raise MissingExtraError("sklearn", "lcic.sklearn") from None
-
-__all__ = ["LCICDensity", "LCICMixture"]
 
 
 class _Estimator(DensityMixin, BaseEstimator):  # type: ignore[misc]
@@ -34,10 +27,10 @@ class _Estimator(DensityMixin, BaseEstimator):  # type: ignore[misc]
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """A weight w means that the row was seen w times. `y` is ignored."""
         self.__dict__.pop("model_", None)  # a failed fit must not leave an earlier one behind
-        values = validate_data(self, _unmasked(X), dtype=np.float64, ensure_min_samples=2)
+        values = validate_data(self, unmasked(X), dtype=np.float64, ensure_min_samples=2)
         options = self.get_params()
         settings = Settings(
-            seed=_as_seed(options.pop("random_state")),
+            seed=as_seed(options.pop("random_state")),
             components=options.pop("n_components", 1),
             unmixing=resolve_unmixing(options.pop("unmixing")),
             **options,
@@ -89,11 +82,11 @@ class _Estimator(DensityMixin, BaseEstimator):  # type: ignore[misc]
         """New rows, as one array. `random_state` overrides the estimator's own."""
         check_is_fitted(self)
         state = self.random_state if random_state is None else random_state
-        return self.model_.sample(n_samples, _as_seed(state))
+        return self.model_.sample(n_samples, as_seed(state))
 
     def _checked(self, X: Any) -> Any:
         check_is_fitted(self)
-        return validate_data(self, _unmasked(X), dtype=np.float64, reset=False)
+        return validate_data(self, unmasked(X), dtype=np.float64, reset=False)
 
 
 class LCICDensity(_Estimator):
@@ -152,12 +145,12 @@ class LCICMixture(_Estimator):
         self.random_state = random_state
 
 
-def _unmasked(X: Any) -> Any:
+def unmasked(X: Any) -> Any:
     """scikit-learn would drop the mask, and use what lies under it."""
     return as_floats(X, "X") if np.ma.isMaskedArray(X) else X
 
 
-def _as_seed(random_state: Any) -> int:
+def as_seed(random_state: Any) -> int:
     if isinstance(random_state, numbers.Integral):
         return int(random_state)
     return int(check_random_state(random_state).randint(2**31))

@@ -1,0 +1,130 @@
+"""The methods that `lcic.Model` and `lcic.TableModel` share. Each imports what it needs."""
+
+from __future__ import annotations
+
+import dataclasses
+import os
+from typing import TYPE_CHECKING, Any, Self, cast
+
+import numpy as np
+
+from lcic.arrays import Floats, Integers
+from lcic.model.plain import likeliest
+from lcic.storage import Document, to_bytes, write_document
+from lcic.system.threads import serial_blas
+
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+    from lcic.engines.intake import AnyModel
+
+
+class Questions:
+    """`X` is a table in any form that `lcic.fit` takes."""
+
+    @classmethod
+    def of(cls, model: AnyModel) -> Self:
+        return cls(*(getattr(model, field.name) for field in dataclasses.fields(model)))
+
+    def logpdf(self, X: Any) -> Floats:
+        return self._model.log_density(self._watched(X))
+
+    def pdf(self, X: Any) -> Floats:
+        return np.exp(self.logpdf(X))
+
+    def predict_proba(self, X: Any) -> Floats:
+        """Each row's probability of each component; component 0 is the largest."""
+        return self._model.responsibilities(self._values(X))
+
+    def predict(self, X: Any) -> Integers:
+        return likeliest(self.predict_proba(X))
+
+    def transform(self, X: Any, uniform: bool = False) -> Floats:
+        """The independent components, or their CDF values, in each row's likeliest component."""
+        return self._model.axes(self._values(X), uniform)
+
+    def anomaly(self, X: Any) -> Floats:
+        """Larger is odder: about 0 for a typical row, and over 1 for one in forty."""
+        return self._model.oddness(self._watched(X))
+
+    def explain(self, X: Any) -> pd.DataFrame:
+        """Each row's least likely cell: its `odd_column`, `expected` and `cell_p_value`."""
+        from lcic.api.frames import explanation_frame
+        from lcic.queries.explain import Explainer
+
+        joint = self._model.joint
+        with serial_blas:
+            found = Explainer.of(joint).explain(self._values(X))
+        return explanation_frame(joint.schema.columns, found, X)
+
+    def impute(
+        self,
+        X: Any,
+        predict: Sequence[str] | str | None = None,
+        interval: float | None = None,
+        draws: int | None = None,
+        seed: Any = None,
+    ) -> Any:
+        """`X` with its gaps filled, as by `lcic impute`.
+
+        A DataFrame; or an array, if `X` is an array of numbers and no column is added.
+        """
+        from lcic.api.frames import imputed_frame
+        from lcic.api.inputs import is_array, table_for
+        from lcic.engines.filling import Imputation
+
+        with table_for(self._model, X, may_lack=predict is not None) as table:
+            asked = Imputation.of(self._model, table, predict, interval, draws, seed, "parquet")
+            frame = imputed_frame(asked, table, X)
+        numeric = all(dtype.kind in "iuf" for dtype in frame.dtypes)
+        as_array = is_array(table) and numeric and len(asked.names) == len(table.names)
+        return frame.to_numpy(np.float64, copy=True) if as_array else frame
+
+    def p_values(self, X: Any, calibrate: Any = None, seed: int = 0) -> Floats:
+        """Small means unusual: among the rows of `calibrate`, or else by the model."""
+        from lcic.queries.p_values import Reference, usualness
+
+        if calibrate is None:
+            reference = Reference.built_in(self._model, seed)
+        else:
+            reference = Reference.of(self._model, [self._watched(calibrate)])
+        return reference.p_values(usualness(self._model, self._watched(X)))
+
+    def check(self, X: Any, weights: Any = None, seed: int = 0) -> dict[str, Any]:
+        """Whether the model fits these rows: what `lcic check --json` prints."""
+        from lcic.api.inputs import table_for, weights_of
+        from lcic.engines.scoring import check_table
+
+        with table_for(self._model, X) as table:
+            return check_table(self._model, table, weights_of(table, weights), seed)
+
+    def plot(self, X: Any = None, columns: Sequence[str] | str | None = None) -> Figure:
+        """The figure of `lcic plot`. `columns` names the two to draw against each other."""
+        from lcic.queries.plot import draw
+
+        return draw(self._model, [] if X is None else [self._values(X)], columns)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write JSON if the name ends in .json, and NPZ otherwise."""
+        write_document(self._document(), path)
+
+    @property
+    def _model(self) -> AnyModel:
+        return cast("AnyModel", self)
+
+    def _document(self) -> Document:
+        raise NotImplementedError
+
+    def _values(self, X: Any) -> Floats:
+        from lcic.api.inputs import values_for
+
+        return values_for(self._model, X)
+
+    def _watched(self, X: Any) -> Floats:
+        return self._values(X)
+
+    def __getstate__(self) -> bytes:
+        return to_bytes(self._document())

@@ -1,0 +1,51 @@
+"""`lcic.TableModel`."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lcic.api.questions import Questions
+from lcic.arrays import Seed
+from lcic.model.whole import WholeModel
+from lcic.model.whole_document import from_document, to_document
+from lcic.storage import Document, from_bytes
+
+if TYPE_CHECKING:
+    from collections.abc import Mapping
+
+    import pandas as pd
+
+
+class TableModel(Questions, WholeModel):
+    """A density for a whole table. Make one with `lcic.fit(X, best=True)` or `lcic.load`.
+
+    A row is judged on the cells that it has. Only an empty one gives NaN, or the label -1.
+    """
+
+    __module__ = "lcic"  # so that pickles name nothing internal
+
+    def sample(
+        self,
+        n: int,
+        seed: Seed = None,
+        given: Mapping[str, Any] | None = None,
+        complete: bool = False,
+    ) -> pd.DataFrame:
+        """`n` new rows, in the training dtypes. `given` maps names to values or (low, high)."""
+        from lcic.api.frames import cells_frame
+        from lcic.engines.drawing import sampled
+
+        cells = np.concatenate(list(sampled(self, n, seed, given, complete)))
+        return cells_frame(self.joint.schema.columns, cells)
+
+    def _document(self) -> Document:
+        return to_document(self)
+
+    def __setstate__(self, state: bytes) -> None:
+        vars(self).update(vars(from_document(from_bytes(state))))
+
+    def __repr__(self) -> str:
+        sizes = f"{len(self.columns)} columns, {len(self.weights)} components, {self.rows} rows"
+        return f"<lcic.TableModel: {sizes}>"

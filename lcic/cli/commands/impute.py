@@ -1,0 +1,59 @@
+import click
+
+from lcic.cli import options as shared
+from lcic.cli.describe import counted
+from lcic.cli.terminal import Terminal
+
+
+@click.command("impute")
+@shared.model_argument
+@shared.data_argument
+@shared.writing_options
+@click.option("--predict", metavar="A,B", help="Fill these in every row; DATA may lack them.")
+@click.option(
+    "--interval",
+    type=click.FloatRange(0, 1, min_open=True, max_open=True),
+    metavar="P",
+    help="Add NAME_low and NAME_high, or NAME_probability.",
+)
+@click.option(
+    "--draws", type=click.IntRange(1), metavar="M", help="Write M random completions of each row."
+)
+@click.option(
+    "--seed", type=click.IntRange(0), metavar="S", help="For --draws. Default: draw afresh."
+)
+@shared.answering_engine
+@shared.reading_options
+@shared.runs
+def command(options: shared.Options, terminal: Terminal) -> None:
+    """Fill a table's empty cells, or predict whole columns.
+
+    A number gets its conditional median, and a category its likeliest value.
+    Every other cell is copied as it is.
+
+    \b
+    Examples:
+      lcic impute model.npz survey.csv -o filled.csv
+      lcic impute model.npz new.csv --predict price --interval 0.9
+    """
+    from lcic.engines.filling import Imputation
+
+    shared.refuse_together(options, "draws", ["interval"])
+    if shared.is_given("seed") and not options["draws"]:
+        raise click.UsageError("--seed goes with --draws. Without it, nothing is random.")
+    model = shared.load_model(options["model"], options["data"])
+    asked = options["predict"], options["interval"], options["draws"], options["seed"]
+    terminal.yield_to_results(options["output"])
+    with shared.read_table(options, options["data"]) as table:
+        if shared.engine_name(options) == "dask":
+            from lcic.engines.parts_output import answer_parts
+
+            imputation = Imputation.of(model, table, *asked, format="parquet")
+            folder = shared.parts_folder(options)
+            count = sum(answer_parts(imputation, table, folder, options["scheduler"]))
+        else:
+            inputs = [options["model"], *options["data"], *table.files]
+            with shared.write_table(options, inputs) as writer:
+                imputation = Imputation.of(model, table, *asked, format=writer.format)
+                count = imputation.run(imputation.intake.chunks(table), writer)
+    terminal.summary(f"Filled {counted(count, 'cell')}")

@@ -1,0 +1,95 @@
+"""What a whole-table model found in each column, in words."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from lcic.arrays import Floats
+from lcic.columns.column import Column
+from lcic.columns.relations import Line, Lookup, Term
+from lcic.columns.schema import Schema
+from lcic.columns.values import in_words
+from lcic.model.whole import WholeModel
+from lcic.queries.sampling import Sampler
+
+_DRAWN_ROWS, _DRAWN_CELLS = 10_000, 2**20
+_NAMED_LABELS, _NAMED_POINTS = 3, 2
+_POINT_SHARE, _POINT_LEAD = 0.05, 3  # a point mass is so common, and so many times its neighbours
+_TIME_UNITS = {"d": 86_400, "h": 3600, "min": 60, "s": 1}
+
+
+def relation_in_words(schema: Schema, relation: Line | Lookup) -> str:
+    names = [each.name for each in schema.variables]
+    if isinstance(relation, Lookup) or relation.by is not None:
+        return f"follows {', '.join(names[at] for at in relation.parents)}"
+    terms = [_term(term, names) for term in relation.terms]
+    remainder, offset = relation.remainder, float(relation.intercepts[0])
+    if remainder.values is not None and remainder.levels == 1:
+        offset += float(remainder.values[0])
+    terms += [f"{'-' if offset < 0 else '+'} {abs(offset):.6g}"] * bool(offset)
+    terms += ["+ a remainder"] * (remainder.levels != 1)
+    return f"= {' '.join(terms).removeprefix('+ ')}"
+
+
+def _term(term: Term, names: list[str]) -> str:
+    size = abs(term.coefficient)
+    product = "*".join([f"{size:.4g}"] * (size != 1) + [names[at] for at in term.times])
+    return f"{'-' if term.coefficient < 0 else '+'} " + "/".join(
+        [product, *(names[at] for at in term.over)]
+    )
+
+
+def drawn_cells(model: WholeModel) -> Floats:
+    count = min(_DRAWN_ROWS, _DRAWN_CELLS // len(model.columns))
+    return np.concatenate(list(Sampler(model.joint, None, gaps=True).rows(count, 0)))
+
+
+def column_records(model: WholeModel, drawn: Floats) -> list[dict[str, Any]]:
+    """Shares are those of the model's samples, so they are good to about a percent."""
+    schema = model.joint.schema
+    follows = {each.column: relation_in_words(schema, each) for each in schema.relations}
+    return [
+        {
+            "name": column.name,
+            "type": column.kind,
+            "found": _found(column, own[~np.isnan(own)]),
+            "relation": follows.get(at),
+            "gaps": round(float(np.isnan(own).mean()), 3),
+            "labels": list(column.labels),
+            "low": column.low if np.isfinite(column.low) else None,
+            "high": column.high if np.isfinite(column.high) else None,
+            "step": column.rounding.step or None,
+        }
+        for at, (column, own) in enumerate(zip(schema.columns, drawn.T, strict=True))
+    ]
+
+
+def _found(column: Column, cells: Floats) -> str:
+    values, counts = np.unique(cells, return_counts=True)
+    order = np.argsort(-counts, kind="stable")
+
+    def shown(at: int) -> str:
+        is_label = column.kind == "category"
+        number = column.as_numbers(values[[at]])[0]
+        text = column.labels[int(values[at])] if is_label else in_words(column, number)
+        return f"{text} {counts[at] / len(cells):.0%}"
+
+    if column.levels == 1 and len(cells):
+        return f"always {shown(0).removesuffix(' 100%')}"
+    if column.levels:
+        rest = column.levels - len(order[:_NAMED_LABELS])
+        return ", ".join([*map(shown, order[:_NAMED_LABELS]), *[f"{rest:,} more"] * (rest > 0)])
+    around = np.pad(counts, 1)
+    points = (counts > _POINT_SHARE * len(cells)) & (
+        counts > _POINT_LEAD * np.maximum(around[2:], around[:-2])
+    )
+    parts = [f"{in_words(column, column.low, 7)} to {in_words(column, column.high, 7)}"]
+    if step := column.rounding.step:
+        unit = next((name for name, size in _TIME_UNITS.items() if step % size == 0), "s")
+        parts.append(
+            f"by {step / _TIME_UNITS[unit]:g} {unit}" if column.kind == "date" else f"by {step:g}"
+        )
+    held = [f"; at {shown(at)}" for at in order[points[order]][:_NAMED_POINTS]]
+    return " ".join(parts) + "".join(held)

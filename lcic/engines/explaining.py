@@ -1,0 +1,27 @@
+"""The three columns that `--explain` adds."""
+
+from __future__ import annotations
+
+import numpy as np
+import pyarrow as pa
+
+from lcic.arrays import Floats
+from lcic.columns.writing import spelled
+from lcic.queries.explain import Explainer
+from lcic.tables import from_numpy, from_texts
+
+NAMES = ("odd_column", "expected", "cell_p_value")
+
+
+def explanation_columns(explainer: Explainer, cells: Floats) -> list[pa.Array]:
+    """`expected` is text, unless every column is one of numbers."""
+    found, columns = explainer.explain(cells), explainer.joint.schema.columns
+    numeric = all(column.is_numeric and column.kind != "date" for column in columns)
+    expected = np.full(len(cells), np.nan) if numeric else np.full(len(cells), None)
+    for at, column in enumerate(columns):
+        if len(own := found.expected[found.column == at]):
+            texts = None if numeric else spelled(column, own).to_pylist()
+            expected[found.column == at] = texts or column.as_numbers(own)
+    names = from_texts([*(column.name for column in columns), None])
+    odd = names.take(from_numpy(found.column % len(names)))
+    return [odd, from_numpy(expected), from_numpy(found.p_value)]

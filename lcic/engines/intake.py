@@ -1,0 +1,156 @@
+"""A table's rows as a saved model's cells, with one warning for each kind of odd row."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+
+import numpy as np
+
+from lcic.arrays import Floats, Mask
+from lcic.columns.column import UNSEEN, Column, Form
+from lcic.columns.reading import CellReader
+from lcic.engines.cleaning import Incidents
+from lcic.errors import warn
+from lcic.model.plain import PlainModel
+from lcic.names import shown
+from lcic.system.progress import report
+from lcic.tables import Chunk, Part, Table, from_numpy
+
+if TYPE_CHECKING:
+    from lcic.model.whole import WholeModel
+
+AnyModel: TypeAlias = "PlainModel | WholeModel"
+
+
+def model_columns(model: AnyModel, table: Table) -> list[int]:
+    # An array as wide as the model is in the model's order, as its samples are.
+    as_sampled = table.in_memory and len(table.names) == len(model.columns)
+    layout = {} if as_sampled else model.record.get("table", {})
+    return table.match(model.columns, layout.get("positions"), layout.get("width"))
+
+
+def typed_columns(model: AnyModel) -> Sequence[Column]:
+    if isinstance(model, PlainModel):
+        return [Column(name, form=Form("double")) for name in model.columns]
+    return model.joint.schema.columns
+
+
+class Oddities:
+    """Rows that a model cannot take as they stand, by what is wrong with them."""
+
+    def __init__(self) -> None:
+        self.rows = 0
+        self.skipped = ""
+        self.faults: dict[str, Incidents] = {}
+
+    def merge(self, later: Oddities) -> None:
+        self.rows += later.rows
+        self.skipped = self.skipped or later.skipped
+        for fault, incidents in later.faults.items():
+            self.faults.setdefault(fault, Incidents()).merge(incidents)
+
+    def report(self) -> None:
+        if self.skipped:
+            warn(f"empty rows are skipped, and get no result; the first is at {self.skipped}")
+        for fault, incidents in self.faults.items():
+            if incidents.count:
+                warn(
+                    f"{incidents.count} of {self.rows} rows {fault}; "
+                    f"the first is at {incidents.first}"
+                )
+
+
+class Intake(NamedTuple):
+    """Its chunks hold the model's cells, then any `extra` numbers, and the `carried` columns."""
+
+    model: AnyModel
+    reader: CellReader
+    carried: tuple[int, ...] = ()
+    extra: tuple[tuple[int, str], ...] = ()  # positions and names
+    conditional: bool = False  # whether the question takes gaps, even of a plain model
+    empty_rows: bool = False  # whether a line of bare delimiters is a row
+    parses_carried: bool = False  # whether the model's numbers are carried as numbers, not as text
+
+    @classmethod
+    def of(
+        cls,
+        model: AnyModel,
+        table: Table,
+        carried: Sequence[int] = (),
+        extra: Sequence[int] = (),
+        *,
+        empty_rows: bool = False,
+    ) -> Intake:
+        reader = CellReader.of(typed_columns(model), table, model_columns(model, table))
+        named = tuple((at, table.names[at]) for at in extra)
+        return cls(model, reader, tuple(carried), named, empty_rows=empty_rows)
+
+    def chunks(self, table: Table, *, warns: bool = True) -> Iterator[Chunk]:
+        oddities, expected = Oddities(), table.estimated_rows()
+        for chunk in self.watch(table.chunks(*self._selection(), self.empty_rows), oddities):
+            report("reading", oddities.rows / expected if oddities.rows <= expected > 0 else None)
+            yield chunk
+        if warns:
+            oddities.report()
+
+    def parts(self, table: Table) -> list[Part]:
+        return table.parts(*self._selection(), self.empty_rows)
+
+    def watch(self, chunks: Iterable[Chunk], oddities: Oddities) -> Iterator[Chunk]:
+        """Turns the chunks of the table, or of one of its parts, into the intake's."""
+        names = [*self.model.columns, *(name for _, name in self.extra)]
+        for chunk in map(self._converted, chunks):
+            oddities.rows += len(chunk.values)
+            oddities.skipped = oddities.skipped or chunk.skipped
+            for fault, cells in self._faults(chunk).items():
+                oddities.faults.setdefault(fault, Incidents()).note_cells(cells, chunk, names)
+            yield chunk
+
+    def _selection(self) -> tuple[list[int], list[int]]:
+        numeric = [*self.reader.numeric, *(at for at, _ in self.extra)]
+        return numeric, list(dict.fromkeys([*self.reader.carried, *self.carried]))
+
+    def _converted(self, chunk: Chunk) -> Chunk:
+        cells, arrays = (
+            self.reader.cells(chunk),
+            dict(zip(self._selection()[1], chunk.carried, strict=True)),
+        )
+        if self.extra:
+            cells = np.vstack([cells.T, chunk.values.T[-len(self.extra) :]]).T
+        if self.parses_carried:
+            arrays |= zip(self.reader.numeric, map(from_numpy, chunk.values.T), strict=False)
+        return chunk._replace(values=cells, carried=[arrays[at] for at in self.carried])
+
+    def _faults(self, chunk: Chunk) -> dict[str, Mask]:
+        model, values = self.model, chunk.values
+        if isinstance(model, PlainModel):
+            faults, width = {}, len(model.columns)
+            if not self.conditional:
+                unclean = values[: len(values) * (not np.isfinite(values).all())]
+                faults["have a missing value, and no result"] = np.isnan(unclean)
+                faults["have an infinite value, and no result"] = np.isinf(unclean)
+            else:
+                faults["are empty"] = _empty(values)
+            for relation, rows in zip(model.derived, model.broken_relations(values), strict=True):
+                cells = rows[:, None] & (np.arange(width) == relation.column)
+                faults[f"break the relation {shown(model.formula(relation))}"] = cells
+            return faults
+        labelled = np.array([column.levels > 0 for column in self.reader.columns])
+        return {
+            "are empty": _empty(values[:, : len(labelled)]),
+            "have an infinite value": np.isinf(values),
+            "have a category that the model has not seen": labelled
+            & (values[:, : len(labelled)] == UNSEEN),
+        }
+
+
+def _empty(cells: Floats) -> Mask:
+    """In a table of one column, that is just a gap."""
+    return np.asarray(np.isnan(cells).all(axis=1, keepdims=True) & (cells.shape[1] > 1))
+
+
+def model_chunks(
+    model: AnyModel, table: Table, carried: Sequence[int] = (), extra: Sequence[int] = ()
+) -> Iterator[Chunk]:
+    return Intake.of(model, table, carried, extra).chunks(table)
