@@ -25,3 +25,14 @@ def model(request):
 
     rows = groups(600)[0] @ [[1, 0.5], [0, 3]]
     return lcic.fit(rows, components=request.param, whiten=True)
+
+
+@pytest.fixture(scope="session")
+def shop():
+    """A small table with every kind of column, and its whole-table model. Tests only read them."""
+    from helpers import orders
+
+    import lcic
+
+    table = orders(800)
+    return table, lcic.fit(table, best=True)

@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import make_orders
 import numpy as np
 import pandas as pd
 from scipy import stats
@@ -74,3 +75,16 @@ def leakage(unmixing, mixing):
     """0 when `unmixing` undoes `mixing` up to order and scale."""
     product = np.sort(np.abs(unmixing @ mixing), axis=1)
     return (product[:, -2] / product[:, -1]).max()
+
+
+def orders(n, seed=0):
+    return make_orders.orders(n, seed).drop(columns="order_id")
+
+
+def two_groups(n, seed=0):
+    """A label, and two numbers that are Gaussian given it: every conditional has a closed form."""
+    rng = np.random.default_rng(seed)
+    is_b = rng.random(n) < 0.3
+    x = rng.normal(3 * is_b)
+    y = np.where(is_b, -0.8, 0.8) * x + 0.6 * rng.normal(size=n)
+    return pd.DataFrame({"group": np.where(is_b, "b", "a"), "x": x, "y": y})

@@ -17,7 +17,7 @@ from lcic.cli.main import COMMANDS
 
 README = (ROOT / "README.md").read_text()
 PAGES = {path.name: path.read_text() for path in (ROOT / "docs").glob("*.md")}
-NUMBER = re.compile(r"-?\d+\.\d+")
+NUMBER = re.compile(r"\d+(?:\.\d+)?")
 
 
 def blocks(text, language):
@@ -52,13 +52,16 @@ def test_the_readmes_commands_print_what_it_shows(shell):
         command, shown = step.split("\n", 1)
         printed = shell(command)
         assert NUMBER.sub("#", printed) == NUMBER.sub("#", shown)
-        # Another BLAS rounds differently, and the search for directions then ends nearby.
+        # Another BLAS rounds differently. A search then ends nearby, and draws other rows.
         numbers = [[float(each) for each in NUMBER.findall(text)] for text in (printed, shown)]
-        assert numbers[0] == pytest.approx(numbers[1], rel=0.02, abs=0.05)
+        if not command.startswith("lcic sample"):
+            assert numbers[0] == pytest.approx(
+                numbers[1], rel=0.15 if "orders" in command else 0.02, abs=0.05
+            )
 
 
 def test_the_readme_is_short_and_links_to_every_page():
-    assert len(README.splitlines()) < 150
+    assert len(README.splitlines()) < 120
     assert set(re.findall(r"\(docs/([\w-]+\.md)", README)) == set(PAGES)
 
 
@@ -66,17 +69,20 @@ def run_recipe(title, shell):
     return shell("".join(blocks(sections("recipes.md")[title], "sh")))
 
 
-def test_the_recipe_for_odd_rows(shell):
-    printed = run_recipe("Flag odd rows from cron", shell)
-    scores = pd.read_csv("scores.csv")
-    odd = scores.id[scores.p_value < 0.01].tolist()
-    assert 0 < len(odd) < 8 and re.findall(r"^r\d+", printed, re.MULTILINE) == odd
+def test_the_recipes_for_orders(shell):
+    run_recipe("Fill a survey's gaps", shell)
+    real = pd.read_csv("sample_data/orders.csv")
+    assert pd.read_csv("filled.csv")[real.columns].notna().all(axis=None)
+    assert len(pd.read_csv("draws.csv")) == 5 * len(real)
 
+    run_recipe("Make test data like production's", shell)
+    drawn = pd.read_csv("test.csv.gz")
+    gaps = (drawn.corr(numeric_only=True) - real.corr(numeric_only=True)).abs()
+    assert gaps.max(axis=None) < 0.1 and pd.read_parquet("rare.parquet").age.min() >= 70
 
-def test_the_recipe_for_synthetic_rows(shell):
-    run_recipe("Make synthetic rows in a pipeline", shell)
-    drawn, real = pd.read_csv("synthetic.csv.gz"), pd.read_csv("sample_data/synthetic.csv")
-    assert (drawn.corr() - real.corr(numeric_only=True)).abs().to_numpy().max() < 0.05
+    printed = run_recipe("Explain last night's odd rows", shell)
+    assert "B2: kg should be near" in printed and "B3: total should be near 45.44" in printed
+    assert len(printed.splitlines()) < 8
 
 
 def test_the_recipe_for_clusters(shell):
@@ -85,8 +91,7 @@ def test_the_recipe_for_clusters(shell):
     assert Path("clusters.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_the_python_page_runs_and_names_the_whole_api(monkeypatch, tmp_path):
-    monkeypatch.chdir(tmp_path)
+def test_the_python_page_runs_and_names_the_whole_api(shell):
     names = {}
     exec("".join(blocks(PAGES["python.md"], "python")), names)
     assert names["distance"] < 0.02

@@ -1,19 +1,25 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import SKEWED, groups
+from helpers import SKEWED, groups, orders, two_groups
+from sklearn.compose import make_column_transformer
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
+from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import OneHotEncoder, StandardScaler
 from sklearn.utils.estimator_checks import check_estimator
 
 import lcic
-from lcic.sklearn import LCICDensity, LCICMixture
+from lcic.sklearn import LCICClassifier, LCICDensity, LCICDetector, LCICImputer, LCICMixture
 
 
 @pytest.mark.filterwarnings("ignore::lcic.LcicWarning", "ignore:Skipping check")
-@pytest.mark.parametrize("estimator", [LCICDensity(), LCICMixture(), LCICMixture(2)], ids=repr)
+@pytest.mark.parametrize(
+    "estimator",
+    [LCICDensity(), LCICMixture(), LCICMixture(2), LCICImputer(), LCICClassifier(), LCICDetector()],
+    ids=repr,
+)
 def test_scikit_learns_own_checks(estimator):
     results = check_estimator(estimator, on_fail=None)
     failed = {
@@ -68,3 +74,28 @@ def test_a_failed_fit_leaves_the_estimator_unfitted():
         estimator.fit(rows)
     with pytest.raises(NotFittedError):
         estimator.score_samples(rows)
+
+
+def test_an_imputer_feeds_a_pipeline_from_text_with_gaps():
+    table = orders(400)
+    X = table[["product", "price", "kg", "age"]].mask(
+        np.random.default_rng(0).random((400, 4)) < 0.1
+    )
+    encode = make_column_transformer((OneHotEncoder(), ["product"]), remainder="passthrough")
+    pipeline = make_pipeline(LCICImputer(), encode, LinearRegression()).fit(X, table.total)
+    assert pipeline.score(X, table.total) > 0.8
+
+
+def test_the_classifier_gives_the_true_posterior():
+    train, test = two_groups(1500), two_groups(500, 1)
+    classifier = make_pipeline(LCICClassifier()).fit(train[["x"]], train.group)
+    truth = 1 / (1 + 0.7 / 0.3 * np.exp(4.5 - 3 * test.x))
+    assert list(classifier.classes_) == ["a", "b"]
+    assert np.abs(classifier.predict_proba(test[["x"]])[:, 1] - truth).mean() < 0.02
+
+
+def test_the_detector_flags_a_slip_and_about_one_new_row_in_forty():
+    detector, new = LCICDetector().fit(two_groups(1500)), two_groups(2000, 1)
+    new.loc[0] = ["b", -2, -1.6]
+    flagged = detector.predict(new) == -1
+    assert flagged[0] and 0.01 < flagged.mean() < 0.05
