@@ -7,7 +7,7 @@ KERNELS := $(shell find lcic -name "*.pyx" -o -name "*.pxi" -o -name "*.h")
 GENERATED_C := $(patsubst %.pyx,%.c,$(filter %.pyx,$(KERNELS)))
 SIZE := $(if $(FULL),--full)
 
-.PHONY: demo test lint bench accuracy paper clean
+.PHONY: demo test lint bench accuracy paper wheel clean
 
 demo: $(INSTALLED)
 	@mkdir -p build/demo
@@ -49,6 +49,16 @@ accuracy: $(RIVALS)
 paper: $(RIVALS)
 	$(BIN)/python benchmarks/paper.py build/paper
 
+# On Linux, auditwheel checks what the wheel needs of the system, and gives it its manylinux tag.
+wheel: $(VENV)/.packagers
+	rm -rf dist build/wheel
+	LCIC_STABLE_ABI=1 $(BIN)/python -m build --outdir build/wheel
+ifeq ($(shell uname),Linux)
+	PATH="$(abspath $(BIN)):$$PATH" auditwheel repair --strip --wheel-dir dist build/wheel/*.whl
+else
+	mkdir dist && mv build/wheel/*.whl dist
+endif
+
 clean:
 	rm -rf $(VENV) build dist *.egg-info $(GENERATED_C) $(GENERATED_C:.c=.*.so)
 
@@ -68,4 +78,9 @@ $(RIVALS): $(INSTALLED)
 
 $(VENV)/.linters: $(INSTALLED)
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@
+
+$(VENV)/.packagers: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet build \
+		"auditwheel>=6.4; sys_platform == 'linux'" "patchelf; sys_platform == 'linux'"
 	touch $@
