@@ -83,7 +83,7 @@ def _plain_lines(model: PlainModel) -> list[str]:
         ending = "converged in" if record.get("converged") else "stopped by --max-iter after"
         lines.append(f"EM {ending} {counted(record['iterations'], 'iteration')}")
     lines += [f"Derived: {model.formula(relation)}" for relation in model.derived]
-    lines += _score_lines(record.get("k_scores"), "k", lambda each: f"k = {each['k']}", "smaller k")
+    lines += _score_lines(record.get("k_scores"), "k", lambda each: f"k = {each['k']}", "marked k")
     lines += _score_lines(record.get("candidates"), "candidate", _recipe, "simpler or refined fit")
     gap = record.get("widest_gap")
     if gap and gap["share"] > max(_WIDE_GAP, _CHANCE_GAP / max(gap["rows"], 1) ** 0.5):

@@ -41,7 +41,9 @@ def ica_rotations(samples: list[Whitened], seed: int, precision: float) -> list[
             cells, padding, largest = size, 0, size
         stacks[-1].append(at)
     found = thread_map(
-        lambda stack: _rotations([samples[at] for at in stack], seed, precision), stacks
+        lambda stack: _rotations([samples[at] for at in stack], seed, precision),
+        stacks,
+        work=max(each.white.size for each in samples),
     )
     by_sample = {
         at: each for pair in zip(stacks, found, strict=True) for at, each in zip(*pair, strict=True)

@@ -24,6 +24,7 @@ _MANY_ROWS, _RESTARTS_ON_MANY = 500, 2  # they have fewer bad optima, and dearer
 # Past so many components, neighbouring counts score alike and favour the same recipe. So one
 # start will do, and only that recipe's best rival need be tried.
 _FEW_COMPONENTS = 8
+_CLEAR_FALL = 2.0  # standard errors below the best
 
 
 def choose_count(
@@ -59,14 +60,25 @@ def choose_count(
         assert winner is not None
         scores[count], recipes[count] = winner.score, winner.recipe
         best, chosen = _best_and_chosen(scores, fewest=fewest)
-        places = [*(counts.index(best) + step for step in _NEIGHBOURS), counts.index(chosen) - 1]
-        untried = [
-            counts[at] for at in places if 0 <= at < len(counts) and counts[at] not in scores
-        ]
+        untried = [each for each in _rivals(scores, best, chosen) if each in counts]
     return chosen, [
         {"k": count, "score": score.mean, "std_error": score.std_error, "chosen": count == chosen}
         for count, score in sorted(scores.items())
     ]
+
+
+def _rivals(scores: dict[int, Score], best: int, chosen: int) -> list[int]:
+    """The counts still to try before the best one is believed, in order."""
+    places = [*(COUNTS.index(best) + step for step in _NEIGHBOURS), COUNTS.index(chosen) - 1]
+    leads = {count: scores[best] - score for count, score in scores.items()}
+    # Small counts can dip before the true one. Large ones are dear, and once they fall they go on.
+    fallen = [
+        count
+        for count, lead in leads.items()
+        if count > best > _FEW_COMPONENTS and lead.mean > _CLEAR_FALL * lead.std_error
+    ]
+    near = [COUNTS[at] for at in places if 0 <= at < len(COUNTS)]
+    return [each for each in near if each not in scores and all(each < count for count in fallen)]
 
 
 def _best_and_chosen(scores: dict[int, Score], *, fewest: bool) -> tuple[int, int]:
