@@ -10,7 +10,7 @@ from lcic.arrays import Floats
 from lcic.errors import DataError, holding_warnings
 from lcic.fitting.ensemble import recipes
 from lcic.fitting.ensemble.recipes import Recipe, fit_member
-from lcic.fitting.ensemble.stacking import folds, stacked
+from lcic.fitting.ensemble.stacking import folds, leaning, stacked
 from lcic.fitting.ensemble.views import Viewer
 from lcic.fitting.rows import MemorySource, Rows, Source
 from lcic.model.joint import Member
@@ -30,7 +30,8 @@ _LEAST_WEIGHT = 0.01
 _FINE_STEP = 0.1  # of a column's spread given the others; a coarser step is no longer continuous
 # Nats a column. LC-IC gains less over a Gaussian on any log-concave source.
 _WITHIN_REACH = 0.5
-_NEAR_THE_BEST = 0.05  # nats a column
+_SLACK, _MOST_SLACK = 0.012, 0.13  # nats a column, and a row, that may go to detail
+_FEW_ROWS_SHARE = 0.1  # a recipe with less weight is there for a few rows, not for its detail
 
 
 class Fitted(NamedTuple):
@@ -47,11 +48,6 @@ class Trial(NamedTuple):
     weights: Floats
     score: float
     held_out: int
-
-    @property
-    def favours_plain(self) -> bool:
-        pairs = zip(self.recipes, self.weights, strict=True)
-        return sum(weight for each, weight in pairs if not isinstance(each, Recipe)) > 0.5
 
     def as_record(self) -> dict[str, Any]:
         return {
@@ -104,6 +100,11 @@ def try_recipes(viewer: Viewer, seed: int) -> Trial:
                 continue
     weights, total = stacked(np.array(scores), counts)
     weights[weights < _LEAST_WEIGHT] = 0
+    detailed = np.array([isinstance(each, Recipe) and each.is_detailed for each in menu])
+    if weights[detailed].sum() > _FEW_ROWS_SHARE:
+        weights = leaning(
+            weights, detailed, np.array(scores), counts, min(_SLACK * width, _MOST_SLACK)
+        )
     outside = np.concatenate([viewer.rows.log_factor[held] for _, held in splits]) @ counts
     means = (np.array(scores) @ counts + outside) / counts.sum()
     return Trial(menu, means, weights / weights.sum(), total + outside / counts.sum(), len(counts))

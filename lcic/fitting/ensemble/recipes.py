@@ -20,6 +20,7 @@ _BROOD, _FIRST_STEPS = (
     5,
     6,
 )  # a mixture with a fifth of the components comes first, and seeds the rest
+_DETAILED_ROWS = 40  # a component
 _EARLY_ROWS = 50  # a component; the first steps see no more
 _NUMBERS_A_SHAPE = 12  # what a shape takes in a file, counted in floats
 _NO_POINTS = 2.0
@@ -28,7 +29,7 @@ _TABLE_ROWS = 0.2
 
 STRAIGHT = Style(Shape(1, 1.0, False, _NO_POINTS), 0)
 _PLAIN = Style(Shape(32, 1.0, True, 0.05), 2)
-_COARSE = Style(Shape(12, 0.3, True, 0.05), 3)
+_BLENDED = Style(Shape(24, 0.15, True, 0.05), 0)
 _FINE = Style(Shape(48, 0.0, True, 0.05), 0)
 _LINEAR = Style(Shape(24, 0.0, True, 0.05), 2)
 
@@ -40,6 +41,10 @@ class Recipe(NamedTuple):
     fewest: int = 1
     pull: float = 1.0  # of the priors
     shaped: bool = True
+
+    @property
+    def is_detailed(self) -> bool:
+        return self.rows_a_component <= _DETAILED_ROWS
 
     def count(self, rows: int) -> int:
         return int(min(max(rows / self.rows_a_component, self.fewest), MOST_COMPONENTS, rows))
@@ -56,7 +61,7 @@ MENU = (
     Recipe("medium, straight", _PLAIN, 90, 4, 0.4),
     Recipe("medium, fine maps", _LINEAR, 90, 4, 0.35),
     Recipe("small, fine maps", _FINE, 40, 6, 0.35),
-    Recipe("tiny, coarse maps", _COARSE, 22, 8, 0.5),
+    Recipe("tiny, blended maps", _BLENDED, 22, 8, 0.35),
 )
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from lcic.arrays import Floats, Integers
+from lcic.arrays import Floats, Integers, Mask
 
 _FOLDS = 4
 _ENOUGH_HELD_OUT = 900  # rows; a smaller table holds out more of its folds in turn
@@ -13,6 +13,7 @@ _TINY = 50  # rows; fewer show only gross differences, for which two turns do
 _CLEAR_GAIN = 2.5  # nats in all, which a recipe must add
 _FARTHEST = 30.0  # nats behind the best recipe; no single row may count for more
 _STEPS = 60
+_BOOSTS = (1, 1.5, 2, 3, 4, 6)
 
 
 def folds(count: int) -> list[tuple[Integers, Integers]]:
@@ -47,3 +48,18 @@ def _best_shares(odds: Floats, counts: Floats) -> tuple[float, Floats]:
     for _ in range(_STEPS):
         shares *= odds @ (counts / (shares @ odds)) / counts.sum()
     return float(np.log(shares @ odds) @ counts), shares
+
+
+def leaning(
+    weights: Floats, favoured: Mask, scores: Floats, counts: Floats, slack: float
+) -> Floats:
+    """The weights that lean furthest to the `favoured`, at a cost of at most `slack` a row.
+
+    The likelihood is flat near its best, and a trial undersells small components: it has fewer
+    rows than the fit, and one start. Blur, which large ones have, is what gives samples away.
+    """
+    odds = np.exp((scores - scores.max(axis=0)).clip(-_FARTHEST))
+    options = [weights * np.where(favoured, boost, 1) for boost in _BOOSTS]
+    options = [each / each.sum() for each in options]
+    means = [np.average(np.log(each @ odds), weights=counts) for each in options]
+    return [each for each, mean in zip(options, means, strict=True) if mean >= means[0] - slack][-1]
