@@ -50,7 +50,7 @@ def adversarial_forest(table):
     from arfpy.arf import arf
 
     np.random.seed(0)
-    features = encoded(table)
+    features = encoded(table).set_axis(range(table.shape[1]), axis=1)  # it indexes names by number
     filled = features.apply(
         lambda c: (
             c.cat.codes.astype("category") if is_category(c) else c.fillna(c.median()).astype(float)

@@ -86,7 +86,7 @@ def runs(function: Callable[[Options, Terminal], int | None]) -> Function:
     """Adds the options of every command, and runs `function` under them."""
 
     @click.option(
-        "--jobs", type=click.IntRange(1), metavar="N", help="Threads (default: all CPUs)."
+        "--jobs", type=click.IntRange(1), metavar="N", help="Threads (default: all usable CPUs)."
     )
     @click.option("-v", "--verbose", is_flag=True, help="Print the summary, even in a pipe.")
     @click.option("-q", "--quiet", is_flag=True, help="Print no warnings.")

@@ -36,6 +36,8 @@ class Rounding:
         if not self.step:
             return values
         steps = self._step_at(values)
+        if self.step == 1 and not (self.origin or self.digits):
+            return np.rint(values) + 0.0
         with np.errstate(over="ignore", invalid="ignore"):
             snapped = np.rint((values - self.origin) / steps) * steps + self.origin
             if self.decimals is not None:

@@ -14,7 +14,7 @@ from lcic.arrays import Floats, Integers, Mask, softmax
 from lcic.columns.relations import Line, Lookup
 from lcic.columns.schema import Schema, Variables
 from lcic.model.joint import Joint, Member
-from lcic.model.plain_member import pick
+from lcic.model.plain_member import PlainMember, pick
 from lcic.model.uniforms import Keys, next_keys, strata, uniforms
 
 _FEWEST_DRAWS = 32  # of a member, since a row may give one member all its weight
@@ -49,9 +49,10 @@ def complete(
     shape = drawn.log_weights.shape
     cells = [np.broadcast_to(known[:, None], shape) for known in rows.values]
     for at, values in drawn.values.items():
-        cells[at] = np.where(
-            own[at, :, None], schema.variables[at].rounding.snap(values), cells[at]
-        )
+        values[~own[at]] = rows.values[at, ~own[at], None]
+        if isinstance(member, PlainMember):  # a chain's maps have rounded theirs
+            values[own[at]] = schema.variables[at].rounding.snap(values[own[at]])
+        cells[at] = values
     log_weights, valid = drawn.log_weights, np.ones(shape, bool)
     for relation in schema.relations:
         at = relation.column

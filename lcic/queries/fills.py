@@ -14,8 +14,9 @@ from lcic.system.threads import thread_map
 
 DRAWS = 256  # the median of as many has a standard error of about 0.04 conditional deviations
 SURE_DRAWS = 1024  # for an interval or a probability, which rest on fewer of them
-_LEADERS, _CLOSE = 3, 0.1
-_CELLS = 2**21  # of draws, held at once
+_LEADERS, _CLOSE = 3, 0.1  # labels whose densities are worked out, if the best two are so close
+_DRAWN = 1e-9  # a label with less weight was out of bounds, or broke a relation
+_CELLS = 2**22  # of draws, held at once
 
 
 class Fills(NamedTuple):
@@ -32,50 +33,67 @@ def row_blocks(rows: int, cells_a_row: int) -> list[slice]:
     return [slice(start, start + size) for start in range(0, rows, size)]
 
 
+class _Leaders(NamedTuple):
+    """For some gaps in categories: where they are, their likeliest labels, and those's shares."""
+
+    rows: Integers
+    columns: Integers
+    labels: Integers
+    shares: Floats
+
+    @classmethod
+    def of(cls, rows: Integers, at: int, shares: Floats) -> _Leaders:
+        shares = np.pad(shares, ((0, 0), (0, max(_LEADERS - shares.shape[1], 0))))
+        labels = np.argsort(-shares, axis=1, kind="stable")[:, :_LEADERS]
+        return cls(rows, np.full(len(rows), at), labels, np.take_along_axis(shares, labels, axis=1))
+
+
 def fill(joint: Joint, cells: Floats, interval: float | None = None) -> Fills:
     """A number gets its conditional median, and a category its likeliest label."""
     fills = Fills(cells.copy(), *np.full((3, *cells.shape), np.nan))
-    gaps = np.isnan(cells)
+    gaps, count = np.isnan(cells), SURE_DRAWS if interval else DRAWS
     gappy = np.flatnonzero(gaps.any(axis=1))
     gappy = gappy[np.lexsort(gaps[gappy].T)]  # rows with the same gaps share their factors
 
-    def fill_block(block: slice) -> None:
-        rows = gappy[block]
-        draws, weights = weighted_completions(joint, cells[rows], SURE_DRAWS if interval else DRAWS)
-        for at, column in enumerate(joint.schema.columns):
-            if len(own := np.flatnonzero(gaps[rows, at])):
-                if is_category(column):
-                    shares = label_shares(draws[at][own], weights[own], column.levels)
-                    shares = _sharpened(joint, cells[rows[own]], at, shares, every=bool(interval))
-                    fills.cells[rows[own], at] = shares.argmax(axis=1)
-                    fills.probability[rows[own], at] = shares.max(axis=1).clip(max=1)
-                else:
-                    ranked = Ranked.of(draws[at][own], weights[own])
-                    fills.cells[rows[own], at] = ranked.median()
-                    if interval:
-                        fills.low[rows[own], at], fills.high[rows[own], at] = ranked.ends(interval)
+    def fill_block(block: slice) -> list[_Leaders]:
+        rows, leaders = gappy[block], []
+        draws, weights = weighted_completions(joint, cells[rows], count)
+        for at in np.flatnonzero(gaps[rows].any(axis=0)).tolist():
+            column, own = joint.schema.columns[at], np.flatnonzero(gaps[rows, at])
+            if is_category(column):
+                shares = label_shares(draws[at][own], weights[own], column.levels)
+                leaders.append(_Leaders.of(rows[own], at, shares))
+                continue
+            ranked = Ranked.of(draws[at][own], weights[own])
+            fills.cells[rows[own], at] = ranked.median()
+            if interval:
+                fills.low[rows[own], at], fills.high[rows[own], at] = ranked.ends(interval)
+        return leaders
 
-    width = len(joint.schema.variables) * (SURE_DRAWS if interval else DRAWS)
-    thread_map(fill_block, row_blocks(len(gappy), width))
+    blocks = row_blocks(len(gappy), len(joint.schema.variables) * count)
+    if found := [each for leaders in thread_map(fill_block, blocks) for each in leaders]:
+        leaders = _Leaders(*map(np.concatenate, zip(*found, strict=True)))
+        close = leaders.shares[:, 0] - leaders.shares[:, 1] < (np.inf if interval else _CLOSE)
+        _sharpen(joint, cells, leaders, np.flatnonzero(close))
+        places, best = (leaders.rows, leaders.columns), leaders.shares.argmax(axis=1)
+        fills.cells[places] = leaders.labels[np.arange(len(best)), best]
+        fills.probability[places] = leaders.shares.max(axis=1).clip(max=1)
     return fills
 
 
-def _sharpened(joint: Joint, cells: Floats, at: int, shares: Floats, *, every: bool) -> Floats:
-    """The likeliest labels share their draws' weight by their exact densities. Unless `every`
-    row needs that, only those do whose best two are close."""
-    count = min(_LEADERS, shares.shape[1])
-    leaders = np.argsort(-shares, axis=1, kind="stable")[:, :count]
-    own = np.take_along_axis(shares, leaders, axis=1)
-    rows = np.flatnonzero(every | (own[:, 0] - own[:, min(1, count - 1)] < _CLOSE))
-    if count > 1 and len(rows):
-        tried = cells[rows].repeat(count, axis=0)
-        tried[:, at] = leaders[rows].ravel()
-        logs = joint.log_density(tried).reshape(-1, count)
-        logs[:, 1:][
-            ~joint.schema.columns[at].allows(leaders[rows, 1:].astype(np.float64))
-        ] = -np.inf
-        shares[rows[:, None], leaders[rows]] = (softmax(logs.T)[1] * own[rows].sum(axis=1)).T
-    return shares
+def _sharpen(joint: Joint, cells: Floats, leaders: _Leaders, chosen: Integers) -> None:
+    """Labels that were drawn share their draws' weight by their exact densities."""
+
+    def sharpen_block(block: slice) -> None:
+        own = chosen[block]
+        gap, rank = np.nonzero(leaders.shares[own] > _DRAWN)
+        tried = cells[leaders.rows[own[gap]]]
+        tried[np.arange(len(gap)), leaders.columns[own[gap]]] = leaders.labels[own[gap], rank]
+        logs = np.full((_LEADERS, len(own)), -np.inf)
+        logs[rank, gap] = joint.log_density(tried)
+        leaders.shares[own] = (softmax(logs)[1] * leaders.shares[own].sum(axis=1)).T
+
+    thread_map(sharpen_block, row_blocks(len(chosen), 64 * cells.shape[1]))
 
 
 def is_category(column: Column) -> bool:
