@@ -31,7 +31,7 @@ from lcic.names import listed, shown
 from lcic.settings import WholeSettings
 from lcic.system.blas import serial_blas
 from lcic.system.progress import advance, report
-from lcic.tables import Chunk, Part, Table
+from lcic.tables import Chunk, Kind, Part, Table
 from lcic.tables.table import ColumnSpec
 
 _PEAK_BYTES_A_CELL = 2 * 8  # the chunks, and the one array that they are joined into
@@ -211,7 +211,9 @@ def fit_whole_table(
         settled = {at: found for at, found in settled.items() if at not in left_out}
         _check_any_left(table, settled, left_out)
         if left_out:
-            warn(f"Columns left out: {_reasons(table, left_out)}. --types keeps a column.")
+            keepable = set(left_out.values()) - {Kind.NESTED.value, Kind.EMPTY.value}
+            advice = " --types keeps a column." * bool(keepable)
+            warn(f"Columns left out: {_reasons(table, left_out)}.{advice}")
         bounds = _by_position(table, settings.bounds, list(settled), "--bounds")
         surveyed = Surveyed(
             list(settled.values()), census.tally.used, census.weight, drawn.of_columns(kept)

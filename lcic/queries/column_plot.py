@@ -17,7 +17,7 @@ from lcic.queries.figures import MOST_PANELS, Figure, styled, subsample
 from lcic.queries.sampling import Sampler
 
 _DRAWN_ROWS, _DRAWN_CELLS, _MOST_DOTS = 20_000, 2**21, 3000
-_BINS, _MOST_BARS, _LONGEST_LABEL, _LONGEST_TITLE = 40, 10, 18, 34
+_BINS, _MOST_BARS, _LONGEST_LABEL, _LONGEST_TITLE = 40, 10, 18, 26
 _TAIL = 0.002  # of the rows at each end are out of view
 _SKEWED = 6.0  # the top lies so many times the median: a logarithmic axis shows more
 _DATA, _MODEL = "0.55", "C0"
@@ -50,13 +50,9 @@ def draw_columns(model: WholeModel, pieces: Iterable[Floats], pair: list[int] | 
 
 
 def _title(column: Column, data: Floats, drawn: Floats) -> str:
-    gaps = [np.isnan(each).mean() for each in (drawn, data) if len(each)]
-    shares = (
-        f"{share:.0%} in the {name}" for share, name in zip(gaps, ("model", "data"), strict=False)
-    )
-    return _short(column.name, _LONGEST_TITLE) + f"\nempty: {', '.join(shares)}" * bool(
-        max(gaps) >= 0.005
-    )
+    usual, seen = (np.isnan(each).sum() / max(len(each), 1) for each in (drawn, data))
+    gaps = f"\n{usual:.0%} empty" + f" (data {seen:.0%})" * bool(len(data))
+    return _short(column.name, _LONGEST_TITLE) + gaps * bool(max(usual, seen) >= 0.005)
 
 
 def _short(text: str, most: int = _LONGEST_LABEL) -> str:
@@ -128,7 +124,7 @@ def _mark(axis: Any, column: Column, low: float, high: float, skewed: bool) -> N
         axis.set_major_formatter(lambda value, _: f"{value:g}")
         axis.set_minor_formatter(lambda value, _: "")
     elif column.kind == "date":
-        ticks = column.rounding.snap(low + (high - low) * np.array([0.1, 0.5, 0.9]))
+        ticks = column.rounding.snap(low + (high - low) * np.array([0.15, 0.85]))
         labels = [in_words(column, each).replace(" ", "\n", 1) for each in ticks]
         axis.set_ticks(ticks, labels, fontsize=7)
 

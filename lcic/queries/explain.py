@@ -18,6 +18,9 @@ from lcic.system.threads import thread_map
 
 _USUAL_ROWS, _USUAL_CELLS, _FEWEST_USUAL_ROWS = 400, 20_000, 24
 _FEWEST_IN_A_TAIL = 4  # draws; with fewer, the tail is read from the density instead
+_RANKED_ROWS = 2000
+_VALLEY = 0.02  # of the rows have a yardstick under the floor
+_PEAK = 0.7  # nats
 _SUSPECT = 1e6  # nats, for the columns of a broken relation
 
 
@@ -29,20 +32,56 @@ class Explanation(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Explainer:
+    """A cell's density given the rest is held against a yardstick, so that units cancel.
+
+    A number's is its column's own density over its tail probability. Both densities then share
+    any heap or point mass, and what is left is how far out the cell is, given the rest.
+    """
+
     joint: Joint
-    usual: Floats  # the log-density of an expected cell given the rest, so that units cancel
+    ranked: Floats  # samples, with each column sorted
+    floors: Floats  # of the yardsticks, so that a value in an empty valley is odd too
+    usual: Floats  # the surprise of an expected cell
 
     @classmethod
     def of(cls, joint: Joint) -> Explainer:
-        count = min(_USUAL_ROWS, max(_USUAL_CELLS // len(joint.schema.columns), _FEWEST_USUAL_ROWS))
-        cells = np.concatenate(list(Sampler(joint, None, gaps=False).rows(count, 0)))
-        logs = _given_the_rest(joint, cells)
-        # A Gaussian's peak is half a nat above its mean. A column that never surprises has none.
-        return cls(joint, logs.mean(axis=0) + np.minimum(logs.std(axis=0), 0.5))
+        width = len(joint.schema.columns)
+        count = min(_USUAL_ROWS, max(_USUAL_CELLS // width, _FEWEST_USUAL_ROWS))
+        drawn = np.concatenate(list(Sampler(joint, None, gaps=False).rows(_RANKED_ROWS, 0)))
+        bare = cls(joint, np.sort(drawn, axis=0), np.full(width, -np.inf), np.zeros(width))
+        yardsticks = bare._yardsticks(drawn[:count])
+        floors = np.quantile(yardsticks, _VALLEY, axis=0)
+        surprises = np.maximum(yardsticks, floors) - _given_the_rest(joint, drawn[:count])
+        # An expected cell lies under the mean, unless its column never surprises.
+        return cls(
+            joint,
+            bare.ranked,
+            floors,
+            surprises.mean(axis=0) - surprises.std(axis=0).clip(max=_PEAK),
+        )
+
+    def _yardsticks(self, cells: Floats) -> Floats:
+        def of_column(at: int) -> Floats:
+            if self.joint.schema.columns[at].levels:
+                return np.zeros(len(cells))
+            ranked = self.ranked[:, at]
+            inner = cells[:, at].clip(ranked[_FEWEST_IN_A_TAIL], ranked[-1 - _FEWEST_IN_A_TAIL])
+            values, where = np.unique(inner, return_inverse=True)
+            alone = np.where(np.arange(cells.shape[1]) == at, values[:, None], np.nan)
+            below, above = (
+                np.searchsorted(ranked, values, "right"),
+                len(ranked) - np.searchsorted(ranked, values),
+            )
+            tails = np.minimum(below, above).clip(1, len(ranked) / 2) / len(ranked)
+            logs = map_rows(self.joint.log_density, alone) - np.log(tails)
+            return np.asarray(np.maximum(logs, self.floors[at])[where])
+
+        return np.array(thread_map(of_column, range(cells.shape[1]))).T
 
     def explain(self, cells: Floats) -> Explanation:
         logs = _given_the_rest(self.joint, cells)
-        surprise = self.usual - logs + _SUSPECT * self.joint.suspects(cells)
+        surprise = self._yardsticks(cells) - logs - self.usual
+        surprise += _SUSPECT * self.joint.suspects(cells)
         known = ~np.isnan(cells)
         odd = np.where(known, np.nan_to_num(surprise), -np.inf).argmax(axis=1)
         found = Explanation(np.where(known.any(axis=1), odd, -1), *np.full((2, len(cells)), np.nan))
