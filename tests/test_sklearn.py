@@ -99,3 +99,11 @@ def test_the_detector_flags_a_slip_and_about_one_new_row_in_forty():
     new.loc[0] = ["b", -2, -1.6]
     flagged = detector.predict(new) == -1
     assert flagged[0] and 0.01 < flagged.mean() < 0.05
+
+
+def test_reordered_integer_labels_are_refused():
+    frame = pd.DataFrame(SKEWED.sample(99, 0))
+    density = LCICDensity().fit(frame)
+    assert density.score(frame) == density.score(frame.to_numpy())
+    with pytest.raises(ValueError, match="another order"):
+        density.score(frame[[2, 0, 1]])

@@ -28,6 +28,7 @@ class _Estimator(DensityMixin, BaseEstimator):  # type: ignore[misc]
         """A weight w means that the row was seen w times. `y` is ignored."""
         self.__dict__.pop("model_", None)  # a failed fit must not leave an earlier one behind
         values = validate_data(self, unmasked(X), dtype=np.float64, ensure_min_samples=2)
+        self._labels = _labels_of(X)
         options = self.get_params()
         settings = Settings(
             seed=as_seed(options.pop("random_state")),
@@ -86,7 +87,12 @@ class _Estimator(DensityMixin, BaseEstimator):  # type: ignore[misc]
 
     def _checked(self, X: Any) -> Any:
         check_is_fitted(self)
-        return validate_data(self, unmasked(X), dtype=np.float64, reset=False)
+        values = validate_data(self, unmasked(X), dtype=np.float64, reset=False)
+        # scikit-learn checks the order of the columns only if their labels are text.
+        labels, fitted = _labels_of(X), getattr(self, "_labels", [])
+        if labels != fitted and set(labels) == set(fitted):
+            raise ValueError(f"X has its columns in another order than in the fit: {labels}")
+        return values
 
 
 class LCICDensity(_Estimator):
@@ -154,3 +160,7 @@ def as_seed(random_state: Any) -> int:
     if isinstance(random_state, numbers.Integral):
         return int(random_state)
     return int(check_random_state(random_state).randint(2**31))
+
+
+def _labels_of(X: Any) -> list[Any]:
+    return list(X.columns) if hasattr(X, "iloc") and X.ndim == 2 else []
