@@ -58,7 +58,7 @@ def main():
         *["table", "splits", "`fit`", "one Gaussian", "`fit -k auto`", "Gaussians by BIC"],
         *["Gaussians by CV", "KDE", "`-k auto` less BIC", ""],
     )
-    for name, splits in cases(options.folder, 30 if options.full else 3):
+    for name, splits in cases(options.folder, 30 if options.full else 4):
         results = np.array(on_all_cores(scores, [(*pair, at) for at, pair in enumerate(splits)]))
         leads = results[:, 2] - results[:, 3]
         lead = f"{leads.mean():+.2f} ± {leads.std(ddof=1) / len(leads) ** 0.5:.2f}"

@@ -52,12 +52,8 @@ def ica_rotations(samples: list[Whitened], seed: int, precision: float) -> list[
 
 
 def _rotations(samples: list[Whitened], seed: int, precision: float) -> Floats:
-    """The first sample is the longest. The others are padded with rows of no weight."""
-    count, longest = samples[0].white.shape
-    white, shares = np.zeros((len(samples), count, longest)), np.zeros((len(samples), 1, longest))
-    for at, sample in enumerate(samples):
-        white[at, :, : len(sample.shares)] = sample.white
-        shares[at, 0, : len(sample.shares)] = sample.shares
+    white = _stacked([sample.white for sample in samples])
+    shares, count = _stacked([sample.shares[None] for sample in samples]), white.shape[1]
     precisions = precision * count**2 / np.array([len(sample.shares) for sample in samples])
     if samples[0].start is None:
         rotation = _slice_start(white, shares, np.random.default_rng(seed))
@@ -84,6 +80,16 @@ def _rotations(samples: list[Whitened], seed: int, precision: float) -> Floats:
             moving, rotation, earlier = moving[going], rotation[going], earlier[going]
             white, shares = white[going], shares[going]
     return result
+
+
+def _stacked(matrices: list[Floats]) -> Floats:
+    """The first is the longest. The others are padded with zeros, which as shares weigh nothing."""
+    if len(matrices) == 1:
+        return matrices[0][None]
+    stack = np.zeros((len(matrices), *matrices[0].shape))
+    for layer, matrix in zip(stack, matrices, strict=True):
+        layer[:, : matrix.shape[1]] = matrix
+    return stack
 
 
 def _fixed_point(sources: Floats, shares: Floats) -> Floats:
@@ -143,7 +149,7 @@ def _slice_start(white: Floats, shares: Floats, generator: np.random.Generator) 
         values, vectors = np.linalg.eigh(remaining @ np.array(slices) @ remaining.swapaxes(1, 2))
         order = np.argsort(-np.abs(values), axis=2)[:, :, None, :]
         bases = np.take_along_axis(vectors, order, axis=3).swapaxes(2, 3) @ remaining
-        contrasts = _contrasts(bases[:, :, :at_once] @ white, shares)
+        contrasts = np.array([_contrasts(each[:, :at_once] @ white, shares) for each in bases])
         best = bases[contrasts.argmax(axis=0), np.arange(samples)]
         found.append(best[:, :at_once])
         remaining = best[:, at_once:]
@@ -153,4 +159,4 @@ def _slice_start(white: Floats, shares: Floats, generator: np.random.Generator) 
 def _contrasts(sources: Floats, shares: Floats) -> Floats:
     squares, column = sources * sources, shares.swapaxes(1, 2)
     skewness, kurtosis = (squares * sources) @ column, (squares * squares) @ column - 3
-    return np.asarray((skewness**2 + kurtosis**2 / 4).sum(axis=(2, 3)))
+    return np.asarray((skewness**2 + kurtosis**2 / 4).sum(axis=(1, 2)))
