@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -154,9 +155,10 @@ def is_numeric_id(column: Column, sample: Floats, rows: int) -> bool:
 def _warn_of_twins(name: str, labels: list[str]) -> None:
     folded: dict[str, list[str]] = {}
     for label in labels:
-        folded.setdefault(" ".join(label.casefold().split()), []).append(label)
+        plain = unicodedata.normalize("NFKC", label).casefold().rstrip(".,;")
+        folded.setdefault(" ".join(plain.split()), []).append(label)
     if twins := next((group for group in folded.values() if len(group) > 1), None):
         warn(
-            f"column {shown(name)} has labels that differ only in case or spaces, such as "
+            f"column {shown(name)} has labels that differ only in case or form, such as "
             f"{listed(twins)}. They are kept apart: if they mean the same, spell them one way."
         )

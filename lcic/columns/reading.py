@@ -19,15 +19,13 @@ from lcic.tables import Chunk, Table, from_texts, to_floats, to_text
 
 TICKS_A_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 TRUTHS = {"true", "false"}
-_INVISIBLE = "\u200b\ufeff"
+_INVISIBLE = "\0\u200b\ufeff"
 
 
 def tidy(label: str) -> str:
     """Stray spaces, and the Unicode form that a system prefers, make no new label."""
-    label = label.strip()
-    return (
-        label if label.isascii() else unicodedata.normalize("NFC", label.strip(_INVISIBLE)).strip()
-    )
+    label = label.strip().strip(_INVISIBLE).strip()
+    return label if label.isascii() else unicodedata.normalize("NFC", label)
 
 
 def distinct_texts(array: pa.Array) -> tuple[list[str], Integers]:
