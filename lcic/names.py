@@ -1,5 +1,6 @@
 """Column names: making them unique, showing them safely, and looking them up."""
 
+import numbers
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
@@ -16,6 +17,12 @@ def positional_name(column: int) -> str:
 
 def positional_names(count: int) -> tuple[str, ...]:
     return tuple(map(positional_name, range(count)))
+
+
+def name_for(label: object, names: Sequence[str]) -> str:
+    """pandas's labels 0, 1, 2 are x1, x2, x3 to a model."""
+    is_position = isinstance(label, numbers.Integral) and str(label) not in names
+    return positional_name(int(str(label))) if is_position else str(label)
 
 
 def unique_names(names: Sequence[str]) -> tuple[str, ...]:

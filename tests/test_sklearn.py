@@ -107,3 +107,10 @@ def test_reordered_integer_labels_are_refused():
     assert density.score(frame) == density.score(frame.to_numpy())
     with pytest.raises(ValueError, match="another order"):
         density.score(frame[[2, 0, 1]])
+
+
+@pytest.mark.filterwarnings("ignore::lcic.LcicWarning")
+def test_the_imputer_leaves_no_gap_among_numbers():
+    X = pd.DataFrame({"id": np.arange(40.0), "void": np.nan, "x": two_groups(40).x})
+    new = X.mask(np.eye(40, 3, dtype=bool))
+    assert LCICImputer().fit(X).transform(new).notna().all(axis=None)

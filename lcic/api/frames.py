@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from lcic.arrays import Floats
 from lcic.columns.column import Column
+from lcic.columns.reading import tidy
 from lcic.columns.writing import to_series, typed
 from lcic.engines.filling import Imputation
 from lcic.queries.explain import Explanation
@@ -47,7 +48,11 @@ def imputed_frame(imputation: Imputation, table: Table, X: Any) -> pd.DataFrame:
     for chunk in imputation.intake.chunks(table):
         pieces += imputation.pieces(chunk, first_row)
         first_row += len(chunk.values)
-    series = [pa.chunked_array(each).to_pandas() for each in zip(*pieces, strict=True)]
+    arrays = [pa.chunked_array(each) for each in zip(*pieces, strict=True)]
+    series = [each.to_pandas() for each in arrays]
+    absent = (at for at in imputation.predicted if imputation.positions[at] is None)
+    for column, at in enumerate(absent, len(table.names) + bool(imputation.draws)):
+        series[column] = to_series(imputation.joint.schema.columns[at], arrays[column])
     if not isinstance(X, pd.DataFrame):
         return pd.concat(series, axis=1, keys=imputation.names)
     given = X.iloc[np.arange(len(X)).repeat(imputation.draws or 1)]
@@ -73,8 +78,12 @@ def imputed_frame(imputation: Imputation, table: Table, X: Any) -> pd.DataFrame:
 def _merged(given: pd.Series, filled: pd.Series, *, everywhere: bool) -> pd.Series:
     """`filled`, in the dtype of `given` wherever that changes no value."""
     if isinstance(given.dtype, pd.CategoricalDtype):
-        new = pd.Index(filled.dropna().unique()).difference(given.cat.categories)
-        return filled.astype(given.cat.add_categories(new).dtype)
+        kinds = {tidy(str(each)): each for each in given.cat.categories}
+        fills = filled.astype(object).map(lambda each: kinds.get(tidy(str(each)), each))
+        new = [each for each in fills.unique() if each not in given.cat.categories]
+        return fills.astype(given.cat.add_categories(new).dtype)
+    if isinstance(filled.dtype, pd.CategoricalDtype):
+        filled = filled.astype(filled.cat.categories.dtype)
     if given.dtype == object and not everywhere:
         return given.where(given.notna() & (given != ""), filled.astype(object))
     if given.isna().all() and not (filled.dtype.kind in "iuf" and given.dtype.kind in "iuf"):

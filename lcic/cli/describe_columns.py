@@ -8,6 +8,7 @@ import numpy as np
 
 from lcic.arrays import Floats
 from lcic.columns.column import Column
+from lcic.columns.dates import DAY, MONTH
 from lcic.columns.relations import Line, Lookup, Term
 from lcic.columns.schema import Schema
 from lcic.columns.values import in_words
@@ -17,7 +18,7 @@ from lcic.queries.sampling import Sampler
 _DRAWN_ROWS, _DRAWN_CELLS = 10_000, 2**20
 _NAMED_LABELS, _NAMED_POINTS = 3, 2
 _POINT_SHARE, _POINT_LEAD = 0.05, 3  # a point mass is so common, and so many times its neighbours
-_TIME_UNITS = {"d": 86_400, "h": 3600, "min": 60, "s": 1}
+_TIME_UNITS = {"mo": MONTH, "d": DAY, "h": 3600, "min": 60, "s": 1}
 
 
 def relation_in_words(schema: Schema, relation: Line | Lookup) -> str:

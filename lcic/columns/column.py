@@ -61,8 +61,11 @@ class Column:
         if self.values is None:
             return numbers
         at = np.searchsorted((self.values[1:] + self.values[:-1]) / 2, numbers)
-        # Wide enough for a value that has been through float32.
-        known = np.abs(self.values[at] - numbers) <= 1e-7 * np.ptp(np.append(self.values, 0))
+        nearest = self.values[at]
+        known = np.isclose(numbers, nearest, rtol=1e-15 if self.kind == "date" else 1e-12, atol=0)
+        with np.errstate(over="ignore"):  # a fraction may have been through float32
+            single = numbers.astype(np.float32), nearest.astype(np.float32)
+        known |= ((single[0] == nearest) | (single[1] == numbers)) & (nearest % 1 != 0)
         return np.where(known, at, np.where(np.isnan(numbers), np.nan, UNSEEN))
 
     def allows(self, cells: Floats) -> Mask:

@@ -13,10 +13,13 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lcic.arrays import Floats
+from lcic.columns.rounding import Rounding
 
 DAY = 86_400
+MONTH = 2_629_746  # on average. Monthly dates lie within two days of a grid of these
 _MONTHS = (
     *("January", "February", "March", "April", "May", "June", "July", "August"),
     *("September", "October", "November", "December"),
@@ -186,3 +189,31 @@ def spell(seconds: Floats, pattern: str) -> list[str | None]:
     columns = [np.where(negative, "-", ""), *(fields[token[-1]][0] for token in tokens)]
     texts = map(template.format, *(column.tolist() for column in columns))
     return [next(texts) if present else None for present in known.tolist()]
+
+
+def month_grid(values: Floats) -> Rounding | None:
+    """For ascending dates that all start a month, or all end one."""
+    for shift in (0, -DAY):
+        months = np.rint((values - shift) / MONTH).astype(np.int64)
+        if len(values) > 2 and (_month_starts(months) + shift == values).all():
+            step = int(np.gcd.reduce(np.diff(months)))
+            return Rounding(float(step * MONTH), float(months[0] % step * MONTH + shift))
+    return None
+
+
+def on_month_grid(seconds: Floats, rounding: Rounding) -> Floats:
+    """The calendar's months as the grid's. Any other date, or grid, changes nothing."""
+    grid = rounding.snap(seconds)
+    return np.where(off_month_grid(grid, rounding) == seconds, grid, seconds)
+
+
+def off_month_grid(seconds: Floats, rounding: Rounding) -> Floats:
+    if not rounding.step or rounding.step % MONTH:
+        return seconds
+    shift = -DAY if rounding.origin % MONTH else 0
+    months, rest = np.divmod(np.nan_to_num(seconds, nan=0.5, posinf=0.5, neginf=0.5) - shift, MONTH)
+    return np.where(rest == 0, _month_starts(months.astype(np.int64)) + shift, seconds)
+
+
+def _month_starts(months: NDArray[np.int64]) -> Floats:
+    return months.astype("M8[M]").astype("M8[s]").astype(np.int64).astype(np.float64)

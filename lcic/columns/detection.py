@@ -93,8 +93,9 @@ def _draft(table: Table, at: int, kind: Kind, asked: str, counts: Counter[str]) 
             and all(text.isdigit() or not _is_number(text) for text in counts)
         ):
             return as_text  # codes, since no number is written 007
-        if asked == "category" and _is_too_long(counts):
-            return as_text._replace(column=Column(name, "category", ("",)))
+        if (asked or len(counts) <= FEW_VALUES) and _would_merge(counts, asked):
+            whole = form.type.startswith(("int", "uint")) or textual
+            return as_text if whole else as_text._replace(column=Column(name, "category", ("",)))
     mark, spellings = table.decimal_mark(at), {}
     if table.is_text and (len(counts) <= 4 * FEW_VALUES or asked):
         for text, _ in counts.most_common()[::-1]:
@@ -107,9 +108,10 @@ def _is_number(text: str) -> bool:
     return any_number(text) is not None
 
 
-def _is_too_long(counts: Counter[str]) -> bool:
-    """Whether a double would merge some of these whole numbers."""
-    return any(len(text) > 15 and text.isdigit() for text in counts)
+def _would_merge(counts: Counter[str], asked: str) -> bool:
+    """Whether reading them as doubles would lose digits, or join labels such as 3.1 and 3.10."""
+    too_long = any(text.isdigit() and int(text) > 2**53 for text in counts)
+    return too_long or (bool(asked) and len({*map(any_number, counts)}) < len(counts))
 
 
 def _has_labels(name: str, counts: Counter[str], asked: str) -> bool:
@@ -138,6 +140,14 @@ def _date_draft(
             example = shown(next((text for text in tried if text not in readable), ""))
             raise DataError(f"--types {name}=date: {example} is no date that lcic can read.")
         return None
+    if not asked and len(counts) <= min(FEW_VALUES, counts.total() / 3):
+        # A few lengths of time, or look-alikes beside a common word, are labels.
+        moments = (dates.parse(text, "dmy") for text in readable)
+        words = (counts[text] for text in tried if text not in readable)
+        if all(each and dates.is_span(each.pattern) for each in moments) or any(
+            count >= max(3, _COMMON_WORD * counts.total()) for count in words
+        ):
+            return None
     settled = order or _order_in_table(table, at, readable)
     patterns = [found.pattern for text in readable if (found := dates.parse(text, settled))]
     if not patterns:

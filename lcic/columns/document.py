@@ -144,7 +144,7 @@ def _check_writable(column: Column) -> None:
     cells = np.arange(column.levels or 1, dtype=np.float64)
     try:
         valid = type_name(arrow_type(column.form.type)) == column.form.type
-        valid &= column.is_numeric or column.form.type in ("string", "bool")
+        valid &= column.is_numeric or column.form.type.startswith(("string", "bool", "int", "uint"))
         valid &= column.kind == "date" or not column.form.pattern
         for_format(column, cells, "parquet")
         dates.spell(cells[:1], column.form.pattern)

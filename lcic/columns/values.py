@@ -10,12 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from lcic.arrays import Floats
+from lcic.columns import dates
 from lcic.columns.column import UNSEEN, Column
 from lcic.columns.reading import CellReader, DateReader, tidy
-from lcic.columns.writing import spelled
+from lcic.columns.writing import arrow_type, spelled
 from lcic.errors import DataError, OptionError
 from lcic.names import listed, shown
-from lcic.tables import any_number, from_texts
+from lcic.tables import any_number, from_numpy, from_texts, to_floats
 
 
 class Span(NamedTuple):
@@ -85,11 +87,32 @@ def _readable(column: Column, given: Any) -> float | None:
         return None if number is None or np.isnan(number) else number
     is_typed = isinstance(given, datetime.date | datetime.time | datetime.timedelta)
     array = pa.array([given]) if is_typed else from_texts([str(given)])
-    reader = DateReader(column.name, column.form.pattern, column.is_span, None, frozenset())
+    reader = DateReader(column.name, column.form.pattern, column.is_span, None, frozenset({""}))
     try:
-        return float(reader.seconds(array, lambda _: "")[0])
+        seconds = reader.seconds(array, lambda _: "")
     except DataError:
         return None
+    if np.isnan(seconds[0]):
+        return None
+    zone = getattr(arrow_type(column.form.type), "tz", None)
+    if zone and not _has_zone(given):
+        seconds = _from_local(seconds, zone)
+    return float(dates.on_month_grid(seconds, column.rounding)[0])
+
+
+def _has_zone(given: Any) -> bool:
+    moment = dates.parse(given.strip(), None) if isinstance(given, str) else None
+    return bool(dates.zone_of(moment.pattern) if moment else getattr(given, "tzinfo", None))
+
+
+def _from_local(seconds: Floats, zone: str) -> Floats:
+    if zone[0] in "+-":
+        return seconds - dates.offset_of(zone)
+    import pyarrow.compute as pc
+
+    local = from_numpy(np.rint(seconds * 1e6).astype(np.int64)).view(pa.timestamp("us"))
+    zoned = pc.assume_timezone(local, zone, ambiguous="earliest", nonexistent="latest")
+    return to_floats(zoned.view(pa.int64())) / 1e6
 
 
 def _label(column: Column, given: Any, option: str) -> float:

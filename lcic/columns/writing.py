@@ -40,7 +40,7 @@ def typed(column: Column, cells: Floats, type_: pa.DataType | None = None) -> pa
     if not column.is_numeric:
         labels = from_texts(column.labels)
         return labels.cast(type_).take(_integers(cells))
-    numbers = column.as_numbers(cells)
+    numbers = _numbers(column, cells)
     if is_temporal(type_):
         ticks = _integers(numbers * ticks_a_second(type_))
         return (ticks.cast(pa.int32(), safe=False) if type_.bit_width == 32 else ticks).view(type_)
@@ -59,7 +59,7 @@ def typed(column: Column, cells: Floats, type_: pa.DataType | None = None) -> pa
 def spelled(column: Column, cells: Floats, mark: str = ".") -> pa.Array:
     """As text, the way that the training table wrote it."""
     if column.kind == "date" and column.form.pattern:
-        return from_texts(dates.spell(column.as_numbers(cells), column.form.pattern))
+        return from_texts(dates.spell(_numbers(column, cells), column.form.pattern))
     if column.levels and column.kind != "date":
         other = {".": ",", ",": "."}[mark]
         return from_texts(
@@ -104,14 +104,14 @@ def alike(column: Column, cells: Floats, given: pa.DataType, mark: str) -> pa.Ar
         limits = np.iinfo(str(given))
         holds = limits.min <= column.low and column.high <= limits.max
     else:
-        holds = column.is_numeric and pa.types.is_floating(given)
+        holds = column.is_numeric and (pa.types.is_floating(given) or pa.types.is_decimal(given))
     return typed(column, cells, given if holds else own)
 
 
 def filled(given: pa.Array, gaps: Mask, fills: pa.Array) -> pa.Array:
     """`given` with `fills`, in order, in its gaps. Every other cell stays as it is."""
     if pa.types.is_dictionary(given.type):
-        given = given.dictionary_decode()
+        return filled(given.dictionary_decode(), gaps, fills).dictionary_encode()
     if gaps.all():
         return fills
     if given.type != fills.type:
@@ -127,18 +127,24 @@ def to_series(column: Column, array: pa.Array) -> Any:
     """In the training frame's dtype, or its nullable twin where that cannot hold a gap."""
     import pandas as pd
 
-    form, series = column.form, array.to_pandas()
-    if form.dtype == "category":
+    form, dtype = column.form, column.form.dtype
+    if dtype == "category":
         kinds = from_texts(form.categories).cast(array.type).to_pandas()
-        return pd.Series(pd.Categorical(series, pd.Index(kinds), form.ordered))
-    dtype = form.dtype
+        return pd.Series(pd.Categorical(array.to_pandas(), pd.Index(kinds), form.ordered))
+    series = array.to_pandas()
     if array.null_count and (pa.types.is_integer(array.type) or pa.types.is_boolean(array.type)):
-        nullable = {"bool": "boolean"}.get(dtype, dtype.replace("int", "Int").replace("uI", "UI"))
-        dtype = nullable if re.fullmatch(r"u?int\d+|bool", dtype) else dtype
+        name = str(array.type).replace("bool", "boolean").replace("int", "Int").replace("uI", "UI")
+        series = array.to_pandas(types_mapper=lambda _: pd.api.types.pandas_dtype(name))
+        dtype = "" if re.fullmatch(r"u?int\d+|bool", dtype) else dtype
     try:
         return series.astype(dtype) if dtype else series
     except (TypeError, ValueError):  # a dtype that this pandas does not have
         return series
+
+
+def _numbers(column: Column, cells: Floats) -> Floats:
+    numbers = column.as_numbers(cells)
+    return dates.off_month_grid(numbers, column.rounding) if column.kind == "date" else numbers
 
 
 def _integers(numbers: Floats) -> pa.Array:

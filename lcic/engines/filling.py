@@ -12,13 +12,13 @@ import pyarrow as pa
 
 from lcic.arrays import Floats, Integers, Mask
 from lcic.columns.reading import CellReader
-from lcic.columns.writing import alike, filled, for_format
+from lcic.columns.writing import alike, filled, for_format, spelled
 from lcic.engines.intake import AnyModel, Intake, model_columns
 from lcic.engines.scoring import output_names
 from lcic.errors import DataError, OptionError
 from lcic.model.joint import Joint
 from lcic.model.uniforms import keys_of, next_keys
-from lcic.names import NameIndex
+from lcic.names import NameIndex, name_for
 from lcic.queries.conditional import random_completions
 from lcic.queries.fills import fill, is_category, row_blocks
 from lcic.system.blas import serial_blas
@@ -73,7 +73,8 @@ class Imputation:
             results += [f"{columns[at].name}_{ending}" for ending in endings]
         names = output_names(table, every, results + ["draw"] * bool(draws))
         names = [names[-1], *names[:-1]] if draws else names
-        marks = ["." if place is None else table.decimal_mark(place) for place in positions]
+        usual = min(map(table.decimal_mark, every))  # a comma, if any column has one
+        marks = [usual if place is None else table.decimal_mark(place) for place in positions]
         parses = table.is_text and format in _TYPED_FORMATS
         reader = CellReader.of(columns, table, used)
         intake = Intake(
@@ -142,6 +143,8 @@ class Imputation:
 
         def written(at: int, cells: Floats) -> pa.Array:
             column, place = self.joint.schema.columns[at], self.positions[at]
+            if place is None and self.marks[at] == "," and self.format not in _TYPED_FORMATS:
+                return spelled(column, cells, ",")
             if place is None or (at in self.predicted and self.intake.parses_carried):
                 return for_format(column, cells, self.format)
             return alike(column, cells, inputs[place].type, self.marks[at])
@@ -185,7 +188,9 @@ def _predicted(names: Sequence[str], predict: ColumnSpec | None) -> list[int]:
     index = NameIndex(names, "the model")
     if predict is None or isinstance(predict, str):
         return [] if predict is None else index.select(predict, "--predict")
-    return index.require(list(dict.fromkeys(map(str, predict))), "predict lists by name")
+    return index.require(
+        list(dict.fromkeys(name_for(each, names) for each in predict)), "predict lists by name"
+    )
 
 
 def _positions(model: AnyModel, table: Table, predicted: list[int]) -> list[int | None]:

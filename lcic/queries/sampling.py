@@ -23,7 +23,7 @@ from lcic.model.members import ChainMember
 from lcic.model.plain_member import PlainMember
 from lcic.model.uniforms import Keys, keys_of, next_keys, uniforms
 from lcic.model.whole import map_rows
-from lcic.names import NameIndex, listed, shown
+from lcic.names import NameIndex, listed, name_for, shown
 from lcic.queries.conditional import random_completions
 from lcic.system.blas import serial_blas
 from lcic.system.threads import job_count, thread_map
@@ -52,7 +52,9 @@ class Condition(NamedTuple):
         columns, given = joint.schema.columns, given or {}
         index = NameIndex(joint.schema.names, "the model")
         condition = cls(np.full(len(columns), np.nan), {})
-        places = index.require([str(name) for name in given], f"{_OPTION} names")
+        places = index.require(
+            [name_for(each, joint.schema.names) for each in given], f"{_OPTION} names"
+        )
         for at, asked in zip(places, given.values(), strict=True):
             column, found = columns[at], value_or_span(columns[at], asked, _OPTION)
             if isinstance(found, Span) and found.low < found.high:

@@ -28,7 +28,7 @@ class _Estimator(DensityMixin, BaseEstimator):  # type: ignore[misc]
         """A weight w means that the row was seen w times. `y` is ignored."""
         self.__dict__.pop("model_", None)  # a failed fit must not leave an earlier one behind
         values = validate_data(self, unmasked(X), dtype=np.float64, ensure_min_samples=2)
-        self._labels = _labels_of(X)
+        self._labels = labels_of(X)
         options = self.get_params()
         settings = Settings(
             seed=as_seed(options.pop("random_state")),
@@ -88,10 +88,7 @@ class _Estimator(DensityMixin, BaseEstimator):  # type: ignore[misc]
     def _checked(self, X: Any) -> Any:
         check_is_fitted(self)
         values = validate_data(self, unmasked(X), dtype=np.float64, reset=False)
-        # scikit-learn checks the order of the columns only if their labels are text.
-        labels, fitted = _labels_of(X), getattr(self, "_labels", [])
-        if labels != fitted and set(labels) == set(fitted):
-            raise ValueError(f"X has its columns in another order than in the fit: {labels}")
+        check_order(X, getattr(self, "_labels", []))
         return values
 
 
@@ -162,5 +159,11 @@ def as_seed(random_state: Any) -> int:
     return int(check_random_state(random_state).randint(2**31))
 
 
-def _labels_of(X: Any) -> list[Any]:
+def check_order(X: Any, fitted: list[Any]) -> None:
+    """scikit-learn checks the order of the columns only if their labels are text."""
+    if (labels := labels_of(X)) != fitted and set(labels) == set(fitted):
+        raise ValueError(f"X has its columns in another order than in the fit: {labels}")
+
+
+def labels_of(X: Any) -> list[Any]:
     return list(X.columns) if hasattr(X, "iloc") and X.ndim == 2 else []

@@ -30,7 +30,7 @@ from lcic.arrays import Floats, Integers, softmax
 from lcic.errors import OptionError
 from lcic.names import positional_names, unique_names
 from lcic.settings import Settings
-from lcic.sklearn.plain import as_seed, unmasked
+from lcic.sklearn.plain import as_seed, check_order, labels_of, unmasked
 
 _ODD = 1.0  # the anomaly that about one new row in forty exceeds
 
@@ -54,6 +54,7 @@ class _OnTables(BaseEstimator):  # type: ignore[misc]
         """With the names that the model knows. Columns go by position, as is usual here."""
         if fitting:
             self.__dict__.pop("model_", None)  # a failed fit must not leave an earlier one behind
+            self._labels = labels_of(X)
         else:
             check_is_fitted(self)
         if hasattr(X, "columns"):
@@ -70,6 +71,7 @@ class _OnTables(BaseEstimator):  # type: ignore[misc]
                 isinstance(each, str) for each in cells.flat
             )
             frame = pd.DataFrame(cells if has_text else cells.astype(np.float64)).infer_objects()
+        check_order(X, self._labels)
         names = getattr(self, "feature_names_in_", positional_names(self.n_features_in_))
         return frame.set_axis(unique_names(list(names)), axis=1)
 
@@ -98,13 +100,18 @@ class LCICImputer(OneToOneFeatureMixin, TransformerMixin, _OnTables):  # type: i
         self.bounds = bounds
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        self._fit(self._frame(X, fitting=True), {}, self.bounds)
+        frame = self._frame(X, fitting=True)
+        self._fit(frame, {}, self.bounds)
+        left_out = frame.drop(columns=list(self.model_.columns)).select_dtypes("number")
+        self._medians = {
+            name: own.quantile(0.5, "lower") if own.count() else 0 for name, own in left_out.items()
+        }
         return self
 
     def transform(self, X: Any) -> Any:
         """A DataFrame for a DataFrame, so that text keeps its column; otherwise an array."""
         frame = self._frame(X)
-        filled = self.model_.impute(frame)
+        filled = self.model_.impute(frame).fillna(self._medians)
         return (
             filled.set_axis(X.columns, axis=1)
             if hasattr(X, "columns")

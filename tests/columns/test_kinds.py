@@ -145,3 +145,65 @@ def test_ids_are_never_stored(tmp_path):
     with pytest.warns(lcic.LcicWarning, match="'void' .empty.; 'user_id' .id.; 'name' .id or"):
         lcic.fit(table, best=True).save(tmp_path / "m.json")
     assert "secret" not in (tmp_path / "m.json").read_text()
+
+
+def fitted(text, tmp_path, **options):
+    (tmp_path / "in.csv").write_text(text)
+    return lcic.fit(tmp_path / "in.csv", best=True, **options)
+
+
+@pytest.mark.parametrize(
+    ("labels", "types"),
+    [
+        (["1234567890123456781", "1234567890123456782"], {}),
+        (["3.1", "3.10", "3.9"], {"v": "category"}),
+        (["1 day", "7 days", "30 days"], {}),
+        (["1.2.10", "1.3.11", "2.1.12", "1.0.0"], {}),
+    ],
+)
+def test_labels_that_look_like_numbers_or_dates_come_back_as_they_were(labels, types, tmp_path):
+    model = fitted("k,v\n" + "".join(f"a,{each}\n" for each in labels * 6), tmp_path, types=types)
+    assert set(model.sample(200, seed=0).v) == set(labels)
+
+
+def test_a_lone_column_of_two_word_labels_is_one_column(tmp_path):
+    assert fitted("home city\n" + "New York\nLos Angeles\n" * 5, tmp_path).columns == ("home city",)
+
+
+def test_a_value_near_a_seen_one_is_new_but_its_float32_is_not():
+    model = lcic.fit(pd.DataFrame({"k": [0, 0.1, 2, 99_999_999] * 5}), best=True)
+    scores = model.logpdf(pd.DataFrame({"k": [0.1, float(np.float32(0.1)), 9, 1e8]}))
+    assert scores[0] == scores[1] and (scores[2:] < scores[0] - 5).all()
+
+
+@pytest.mark.parametrize("step", ["MS", "ME", "QS"])
+def test_monthly_dates_stay_on_the_calendar(step):
+    months = pd.date_range("2010-01-01", periods=60, freq=step)
+    model = lcic.fit(pd.DataFrame({"m": months.repeat(2), "x": np.arange(120) % 7}), best=True)
+    assert set(model.sample(3000, seed=0).m) == set(months)
+    assert set(model.sample(300, seed=0, given={"m": (months[3], months[5])}).m) == set(months[3:6])
+
+
+def test_a_condition_is_read_in_the_columns_spelling_and_zone(tmp_path):
+    lines = (f"{day}/2/2024,{day % 24}:30,2024-03-{day:02}T12:00+09:00" for day in range(1, 29))
+    model = fitted("d,t,z\n" + "\n".join(lines), tmp_path)
+    for asked, expected in [
+        ({"d": "13/2/2024"}, "2024-02-13"),
+        ({"t": "10:00:10:45"}, "0 days 10:"),
+        ({"z": "2024-03-15 12:00"}, "2024-03-15 12:00:00+09:00"),
+    ]:
+        drawn = model.sample(1, seed=0, given=asked)[next(iter(asked))][0]
+        assert str(drawn).startswith(expected)
+
+
+def test_categorical_columns_keep_their_categories():
+    x = np.random.default_rng(0).normal(size=90)
+    table = pd.DataFrame(
+        {"x": x, "bin": pd.cut(x, 3), "spaced": pd.Categorical(np.where(x > 0, " a", "b "))}
+    )
+    model, holed = lcic.fit(table, best=True), table.copy()
+    holed.iloc[:5, 1:] = np.nan
+    filled = model.impute(holed)
+    assert filled.dtypes.equals(table.dtypes) and (filled == table).mean(axis=None) > 0.99
+    assert set(model.sample(200, seed=0).bin) == set(map(str, table.bin))
+    assert model.impute(table[["x", "bin"]], predict="spaced").spaced.dtype == "category"

@@ -11,6 +11,8 @@ from lcic.cli.options import (
 )
 from lcic.cli.terminal import Terminal
 
+_WHOLE_DRAWS = 20_000  # each costs a hundred times as much, and these give an error under 0.003
+
 
 @click.command("compare")
 @click.argument("models", nargs=2, type=PATH, metavar="MODEL MODEL")
@@ -26,10 +28,13 @@ def command(options: Options, terminal: Terminal) -> None:
     Example:
       lcic compare monday.npz tuesday.npz --json
     """
-    from lcic.queries.hellinger import hellinger2
+    from lcic.model.plain import PlainModel
+    from lcic.queries.hellinger import DEFAULT_DRAWS, hellinger2
 
     first, second = options["models"]
-    distance = hellinger2(load_model(first, [second]), load_model(second), seed=options["seed"])
+    models = load_model(first, [second]), load_model(second)
+    draws = DEFAULT_DRAWS if all(isinstance(each, PlainModel) for each in models) else _WHOLE_DRAWS
+    distance = hellinger2(*models, draws, options["seed"])
     terminal.end_bar()
     if options["json"]:
         write_json({"hellinger2": float(distance), "std_error": distance.std_error})

@@ -9,6 +9,7 @@ import numpy as np
 
 from lcic.arrays import Floats
 from lcic.columns.column import Column
+from lcic.columns.dates import month_grid
 from lcic.columns.rounding import Rounding, find_rounding
 from lcic.fitting.rows import Rows
 
@@ -21,6 +22,9 @@ def with_roundings(columns: Sequence[Column], cells: Floats) -> list[Column]:
     def rounded(column: Column, own: Floats) -> Column:
         own = own[~np.isnan(own)]
         values, counts = np.unique(np.append(own, [column.low, column.high]), return_counts=True)
+        if column.kind == "date" and not column.is_span and (grid := month_grid(values)):
+            low, high = grid.snap(values[[0, -1]]).tolist()
+            return replace(column, rounding=grid, low=low, high=high)
         rounding = find_rounding(values, counts.astype(np.float64))
         # A few numbers may share a factor by chance, but hardly that of a day or a minute.
         for step in _CLOCK_STEPS if column.kind == "date" else ():

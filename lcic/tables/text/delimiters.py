@@ -86,7 +86,7 @@ def detect_delimiter(text: str, decimal: str | None) -> tuple[str, bool]:
         if (
             any(fit.some_numbers and fit.agreement > spaced.agreement for fit in rivals)
             or (not spaced.only_numbers and any(fit.agreement == 1 for fit in rivals))
-            or (not spaced.some_numbers and spaced.agreement < 1)
+            or (not spaced.some_numbers and (spaced.agreement < 1 or _has_words(samples[SPACES])))
         ):
             del fits[SPACES]
     best = max(fits, key=fits.__getitem__, default=ONE_COLUMN)
@@ -106,6 +106,11 @@ def detect_delimiter(text: str, decimal: str | None) -> tuple[str, bool]:
             ):
                 return ONE_COLUMN, True
     return best, False
+
+
+def _has_words(rows: Sequence[Record]) -> bool:
+    """Below the header. With no number among them, they are one column, as "New York" is."""
+    return any(cell not in MISSING for row in rows[1:] for cell in row.cells)
 
 
 def _fit(rows: Sequence[Record], trust: float) -> _Fit | None:
