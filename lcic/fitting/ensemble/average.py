@@ -31,7 +31,7 @@ _FINE_STEP = 0.1  # of a column's spread given the others; a coarser step is no 
 # Nats a column. LC-IC gains less over a Gaussian on any log-concave source.
 _WITHIN_REACH = 0.5
 _SLACK, _MOST_SLACK = 0.012, 0.13  # nats a column, and a row, that may go to detail
-_FEW_ROWS_SHARE = 0.1  # a recipe with less weight is there for a few rows, not for its detail
+_FEW_ROWS_SHARE = 0.1  # a recipe with less weight is there only for a few rows
 
 
 class Fitted(NamedTuple):
@@ -98,10 +98,11 @@ def try_recipes(viewer: Viewer, seed: int) -> Trial:
                 scores[1:1], menu[1:1] = scores_of([settings]), [settings]
             except DataError:
                 continue
-    weights, total = stacked(np.array(scores), counts)
+    simple = 1 + len(menu) - len(recipes.MENU)  # the Gaussian, and any plain fit
+    weights, total = stacked(np.array(scores), counts, simple)
     weights[weights < _LEAST_WEIGHT] = 0
     detailed = np.array([isinstance(each, Recipe) and each.is_detailed for each in menu])
-    if weights[detailed].sum() > _FEW_ROWS_SHARE:
+    if weights[detailed].sum() > _FEW_ROWS_SHARE and weights[:simple].sum() < _FEW_ROWS_SHARE:
         weights = leaning(
             weights, detailed, np.array(scores), counts, min(_SLACK * width, _MOST_SLACK)
         )

@@ -29,8 +29,8 @@ _TABLE_ROWS = 0.2
 
 STRAIGHT = Style(Shape(1, 1.0, False, _NO_POINTS), 0)
 _PLAIN = Style(Shape(32, 1.0, True, 0.05), 2)
-_BLENDED = Style(Shape(24, 0.15, True, 0.05), 0)
-_FINE = Style(Shape(48, 0.0, True, 0.05), 0)
+_BLENDED = Style(Shape(24, 0.15, True, 0.05), 3)
+_FINE = Style(Shape(48, 0.0, True, 0.05), 3)
 _LINEAR = Style(Shape(24, 0.0, True, 0.05), 2)
 
 

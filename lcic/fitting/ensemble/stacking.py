@@ -12,6 +12,7 @@ _MOST_TRAINED, _THINNING = 4500, 4  # rows; but a long table can afford one in s
 _TINY = 50  # rows; fewer show only gross differences, for which two turns do
 _CLEAR_GAIN = 2.5  # nats in all, which a recipe must add
 _FARTHEST = 30.0  # nats behind the best recipe; no single row may count for more
+_CHANCE = 2.3  # standard errors
 _STEPS = 60
 _BOOSTS = (1, 1.5, 2, 3, 4, 6)
 
@@ -23,31 +24,35 @@ def folds(count: int) -> list[tuple[Integers, Integers]]:
     return [(used[used % _FOLDS != at], used[used % _FOLDS == at]) for at in range(turns)]
 
 
-def stacked(scores: Floats, counts: Floats) -> tuple[Floats, float]:
-    """A weight for each row of `scores`, by forward selection, and the average's mean score."""
+def stacked(scores: Floats, counts: Floats, simple: int = 1) -> tuple[Floats, float]:
+    """A weight for each row of `scores`, by forward selection, and the average's mean score.
+
+    If the best is among the first `simple`, it may be the truth. Another must then gain on many
+    rows, and not just rescue a few at an edge.
+    """
     peak = scores.max(axis=0)
     odds = np.exp((scores - peak).clip(-_FARTHEST))
     alone = np.log(odds) @ counts
     chosen = [int((alone > alone.max() - _CLEAR_GAIN).argmax())]
-    total, shares = float(alone[chosen[0]]), np.ones(1)
+    logs, shares = np.log(odds[chosen[0]]), np.ones(1)
     while others := [at for at in range(len(scores)) if at not in chosen]:
-        gain, wider, at = max(
-            ((*_best_shares(odds[[*chosen, at]], counts), at) for at in others),
-            key=lambda each: each[0],
-        )
-        if gain < total + _CLEAR_GAIN:
+        options = ((_best_shares(odds[[*chosen, at]], counts), at) for at in others)
+        (wider_logs, wider), at = max(options, key=lambda each: each[0][0] @ counts)
+        gains = (wider_logs - logs) * counts
+        noise = np.linalg.norm(gains - gains.mean()) * (max(chosen) < simple)
+        if gains.sum() < max(_CLEAR_GAIN, _CHANCE * noise):
             break
-        total, shares, chosen = gain, wider, [*chosen, at]
+        logs, shares, chosen = wider_logs, wider, [*chosen, at]
     weights = np.zeros(len(scores))
     weights[chosen] = shares
-    return weights, float((total + peak @ counts) / counts.sum())
+    return weights, float(np.average(logs + peak, weights=counts))
 
 
-def _best_shares(odds: Floats, counts: Floats) -> tuple[float, Floats]:
+def _best_shares(odds: Floats, counts: Floats) -> tuple[Floats, Floats]:
     shares = np.full(len(odds), 1 / len(odds))
     for _ in range(_STEPS):
         shares *= odds @ (counts / (shares @ odds)) / counts.sum()
-    return float(np.log(shares @ odds) @ counts), shares
+    return np.log(shares @ odds), shares
 
 
 def leaning(
