@@ -113,19 +113,15 @@ class Lookup:
     def nodes(self, cells: Cells) -> Integers:
         """Where each row ends; -1 if its way depends on an unknown cell."""
         nodes = np.zeros(len(cells[self.column]), np.intp)
-        moving = np.arange(len(nodes) if self.splits[0] >= 0 else 0)
-        while len(moving):
-            here = nodes[moving]
-            values, splits = np.empty(len(here)), self.splits[here]
-            for parent in self.parents:
-                values[splits == parent] = cells[parent][moving[splits == parent]]
-            by_level = np.isinf(self.thresholds[here])
-            lost = np.isnan(values) | (by_level & (values < 0))
-            branch = np.where(by_level & ~lost, values, values > self.thresholds[here])
-            child = self.children[here] + branch.astype(np.intp)
-            onwards = ~lost & (self._totals[child] > 0)
-            nodes[moving] = np.where(lost, -1, np.where(onwards, child, here))
-            moving = moving[onwards & (self.splits[child] >= 0)]
+        for at in np.flatnonzero(self.splits >= 0).tolist():  # a child comes after its parent
+            here = np.flatnonzero(nodes == at) if at else slice(None)
+            values, threshold = cells[int(self.splits[at])][here], self.thresholds[at]
+            if np.isinf(threshold):
+                known = values >= 0
+                child = self.children[at] + np.where(known, values, 0).astype(np.intp)
+            else:
+                known, child = ~np.isnan(values), self.children[at] + (values > threshold)
+            nodes[here] = np.where(known, np.where(self._totals[child] > 0, child, at), -1)
         return nodes
 
     def _counts_of(self, nodes: Integers, labels: Floats) -> Floats:
@@ -141,8 +137,11 @@ class Lookup:
         return bool(commonest[leaves].sum() >= _EXACT * self._totals[leaves].sum())
 
     def rules_out(self, nodes: Integers, labels: Floats) -> Mask:
-        never = (self._counts_of(nodes, labels) == 0) & self._is_exact
-        return np.asarray(never & (self.log_probability(nodes, labels) < _RULED_OUT))
+        if not self._is_exact:
+            return np.zeros(len(nodes), bool)
+        never: Mask = self._counts_of(nodes, labels) == 0
+        never[never] = self.log_probability(nodes[never], labels[never]) < _RULED_OUT
+        return never
 
     def broken_by(self, columns: Sequence[Column], cells: Cells) -> Mask:
         nodes, labels = self.nodes(cells), cells[self.column]

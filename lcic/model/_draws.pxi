@@ -47,6 +47,28 @@ def draw(
     return result
 
 
+def draw_levels(
+    const double[:, ::1] below, const int32_t[:, ::1] components, const double[:, :] levels
+):
+    """By row and draw, a level of one table. `below` has each component's cumulative shares."""
+    require(below.shape[0] > 0 and levels.shape[1] == components.shape[1])
+    require(levels.shape[0] in (1, components.shape[0]))
+    result = np.empty((components.shape[0], components.shape[1]))
+    cdef double[:, ::1] out = result
+    cdef Py_ssize_t row, own, draw, k, at, size, half
+    with nogil:
+        for row in range(components.shape[0]):
+            own = row % levels.shape[0]
+            for draw in range(components.shape[1]):
+                k, at, size = min(max(components[row, draw], 0), below.shape[0] - 1), 0, below.shape[1]
+                while size > 1:
+                    half = size >> 1
+                    at += half * (below[k, at + half - 1] <= levels[own, draw])
+                    size -= half
+                out[row, draw] = at
+    return result
+
+
 def axes(Sweep sweep not None, const int32_t[::1] components, bint uniform):
     """Each known variable's residual in the row's component, or its CDF value. Else NaN."""
     require(sweep.shaped and components.shape[0] == sweep.rows)

@@ -27,8 +27,9 @@ def moments(Sweep sweep not None, const double[::1] weights, const double[:, ::1
     cdef double[:, ::1] totals = arrays[0], sums = arrays[1], products = arrays[2]
     cdef double[:, ::1] counts = arrays[3]
     cdef double[::1] offsets = np.zeros(sweep.width + 1), waiting = np.zeros(sweep.count)
+    cdef int[::1] codes = np.zeros(sweep.codes.shape[1] + 1, np.intc)
     cdef double likelihood = 0, weight, value
-    cdef Py_ssize_t row, column
+    cdef Py_ssize_t row, column, known_codes
     cdef bint whole = True
     with nogil:
         for row in range(sweep.rows):
@@ -39,6 +40,11 @@ def moments(Sweep sweep not None, const double[::1] weights, const double[:, ::1
                 for p in range(sweep.used):
                     whole &= sweep.known[p]
             likelihood += weights[row] * sweep.weigh(row)
+            known_codes = 0
+            for column in range(sweep.codes.shape[1]):
+                code = sweep.codes[row, column]
+                code = codes[known_codes] = code if code >= 0 else -2 - code
+                known_codes += 0 <= code < levels
             for at in range(sweep.near_count):
                 if sweep.shares[at] < NEGLIGIBLE:
                     continue
@@ -56,11 +62,8 @@ def moments(Sweep sweep not None, const double[::1] weights, const double[:, ::1
                     sums[k, p] += weight * offsets[p]
                     products[k, packed(p, p)] += weight * blur[row, p]
                 add_outer(&products[k, 0], &offsets[0], weight, &sweep.starts[0], sweep.width)
-                for column in range(sweep.codes.shape[1]):
-                    code = sweep.codes[row, column]
-                    code = code if code >= 0 else -2 - code
-                    if 0 <= code < levels:
-                        counts[k, code] += weight
+                for column in range(known_codes):
+                    counts[k, codes[column]] += weight
         add_doubt(sweep, waiting, products)
     return likelihood, arrays[0][:, 0], *arrays[1:]
 
@@ -70,15 +73,17 @@ def residual_bins(Sweep sweep not None, const double[::1] weights):
     require(sweep.shaped and weights.shape[0] == sweep.rows)
     result = np.zeros((sweep.count, sweep.width, KNOTS))
     cdef double[:, :, ::1] bins = result
-    cdef double weight, middle, scale, low, high, under, mass
+    cdef double weight, middle, scale, low, high, under, mass, shift
     cdef Py_ssize_t row
-    cdef int at, k, p, column, point
+    cdef int at, k, p, column, point, points
     cdef Shape shape
     with nogil:
         for row in range(sweep.rows):
             sweep.weigh(row)
+            shift = (row * 0.6180339887498949) % 1
             for at in range(sweep.near_count):
                 k, weight = sweep.near[at], weights[row] * sweep.shares[at]
+                points = 1 + <int> (POINTS_A_CELL * sweep.shares[at])
                 for p in range(sweep.used if sweep.shares[at] >= NEGLIGIBLE else 0):
                     if not sweep.scored[p]:
                         continue
@@ -93,9 +98,9 @@ def residual_bins(Sweep sweep not None, const double[::1] weights):
                     if not mass > LOST:
                         add_to_grid(&bins[k, column, 0], sweep.residuals[p], weight)
                         continue
-                    for point in range(POINTS_A_CELL):
+                    for point in range(points):
                         # The strata shift from row to row, so that they reach the tails too.
-                        middle = (point + (row * 0.6180339887498949) % 1) / POINTS_A_CELL
+                        middle = (point + shift) / points
                         middle = shape_quantile(shape, under + mass * middle)
-                        add_to_grid(&bins[k, column, 0], middle, weight / POINTS_A_CELL)
+                        add_to_grid(&bins[k, column, 0], middle, weight / points)
     return result

@@ -32,7 +32,7 @@ cdef enum Role:  # as in chains.py
     SCORED, CARRIED, UNKNOWN, ABSENT
 
 cdef enum:
-    POINTS_A_CELL = 4
+    POINTS_A_CELL = 4  # for a component that has the whole row
 
 cdef double HALF_LOG_TAU = 0.9189385332046727
 cdef double FARTHEST = 1e9  # keeps squares within single precision

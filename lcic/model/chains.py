@@ -144,13 +144,9 @@ class Chains:
         return _sweep.draw(sweep, components, levels, cells, ends)[:, 0]
 
     def draw_level(self, table: int, components: NDArray[np.int32], levels: Floats) -> Floats:
-        size = int(self.sizes[table])
-        at = np.searchsorted(self._ladders[table], components + levels, "right")
-        return np.asarray((at - components * size).clip(0, size - 1), dtype=np.float64)
+        return _sweep.draw_levels(self._cumulative_tables[table], components, levels)
 
     @functools.cached_property
-    def _ladders(self) -> list[Floats]:
-        """Each table's cumulative shares plus the component's number, so one search serves all."""
-        numbers = np.arange(len(self.weights))[:, None]
+    def _cumulative_tables(self) -> list[Floats]:
         tables = np.split(self.tables, self.offsets[1:], axis=1)[:-1]
-        return [(table.cumsum(axis=1).clip(max=1) + numbers).ravel() for table in tables]
+        return [np.ascontiguousarray(table.cumsum(axis=1)) for table in tables]
