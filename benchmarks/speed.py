@@ -43,6 +43,8 @@ pandas.DataFrame({"cluster": labels}).to_csv(sys.stdout, index=False)
 BIC_SCRIPT = """
 import sys, numpy
 from sklearn.mixture import GaussianMixture
+from threadpoolctl import threadpool_limits
+threadpool_limits(1)  # its best: on so few columns, threads only slow it
 rows = numpy.loadtxt(sys.argv[1], delimiter=",", skiprows=1)
 rows = (rows - rows.mean(axis=0)) / rows.std(axis=0)
 fits = [GaussianMixture(k, random_state=0).fit(rows) for k in (1, 2, 3, 4, 6, 8, 12, 16, 24, 32)]
