@@ -13,6 +13,7 @@ from libc.string cimport memmove
 import numpy as np
 
 include "_sort.pxi"
+include "_thin.pxi"
 include "_spans.pxi"
 include "_newton.pxi"
 include "_solver.pxi"

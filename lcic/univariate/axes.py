@@ -10,6 +10,7 @@ from lcic.arrays import Floats
 from lcic.univariate import _kernel
 
 _BATCH_CELLS = 2**15  # stays in the cache, and takes far longer than handing it to a thread
+_MOST_UNTHINNED = 4096  # points; fewer are sorted and solved about as quickly
 
 
 def batches(items: int, size: int) -> list[slice]:
@@ -34,6 +35,15 @@ class Axes(NamedTuple):
             if carried is not None and weights is not None:
                 carried[row] = weights[order]
         return cls(x, carried)
+
+    @classmethod
+    def thinned(cls, values: Floats, weights: Floats | None) -> Axes:
+        """As `sort`; but a long sample gives way to a short one with nearly the same MLE."""
+        if values.shape[1] > _MOST_UNTHINNED:
+            counts = None if weights is None else np.ascontiguousarray(weights)
+            if found := _kernel.thin(np.ascontiguousarray(values), counts):
+                return cls(*found)
+        return cls.sort(values, weights)
 
     def totals(self) -> Floats:
         if self.weights is None:

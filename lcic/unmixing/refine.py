@@ -1,6 +1,6 @@
 """LogConICA (Samworth and Yuan): maximise the likelihood over the directions too.
 
-The marginals are refitted exactly at every trial, so the objective is the profile likelihood.
+The marginals are refitted at every trial, so the objective is the profile likelihood.
 All pairs of axes move at once, by L-BFGS with a trust radius, relative to the current directions.
 """
 
@@ -92,7 +92,7 @@ class Refinement(NamedTuple):
         means = np.zeros(count)
 
         def fit_batch(batch: slice) -> Floats:
-            axes = Axes.sort(sources[batch], self.weights)
+            axes = Axes.thinned(sources[batch], self.weights)
             axes = with_prior(axes, self.prior, count, (means[batch], spreads[batch]))
             return profile_likelihoods(axes, sources[batch], _SLACK / rows)
 

@@ -39,6 +39,7 @@ for _ in range(1500):
     A, B = np.array([a, c]), np.array([b, abs(b)])
     for call, *arguments in [
         (_kernel.sort, A, b), (_kernel.solve, a, abs(b)), (_kernel.solve, a, b),
+        (_kernel.thin, A, None), (_kernel.thin, A, b), (_kernel.thin, A, abs(b)),
         (_kernel.merge, A, None, B, c), (_kernel.merge, A, B, B, c),
         (_kernel.solve_tailed, A, B, junk(2), *junk(1), 500),
         (_kernel.solve_tailed, A, abs(B), np.ones(2), 1, 500),
