@@ -36,11 +36,11 @@ def coverage(model, test, numbers, rng):
     return np.concatenate(inside).mean()
 
 
-def named(model, test, numbers, rng):
-    """One cell a row gets the value at 1% or 99% of its column, whichever is further in rank."""
+def named(model, test, numbers, rng, tail):
+    """One cell a row gets the value that leaves `tail` of its column beyond, at the far end."""
     swapped, chosen = test.copy(), rng.choice(numbers, len(test))
     for name in numbers:
-        low, high = test[name].quantile([0.01, 0.99], interpolation="nearest")
+        low, high = test[name].quantile([tail, 1 - tail], interpolation="nearest")
         swapped[name] = test[name].where(
             chosen != name, np.where(test[name] > test[name].median(), low, high)
         )
@@ -85,7 +85,7 @@ def answers(name, path):
     return (
         coverage(model, asked, numbers, rng),
         level,
-        named(model, asked, numbers, rng),
+        *(named(model, asked, numbers, rng, tail) for tail in (0.01, 0.001)),
         *alarms(model, test, numbers),
     )
 
@@ -118,9 +118,9 @@ def cluster_accuracies(rows, labels, seed):
 
 def report_answers(folder):
     files = find(folder, dict.fromkeys(f"{SAMPLED} {FILLED}".split()))
-    header = ["90% interval covers", "p-values under 0.01", "swapped cell named"]
+    header = ["90% interval covers", "p-values under 0.01", "named: 1% tail", "0.1% tail"]
     report = Report("Answers", "table", *header, "check", "shifted", "doubled", "emptied", "")
-    for name, (covered, level, right, *checks) in zip(
+    for name, (covered, level, right, farther, *checks) in zip(
         files, on_all_cores(answers, list(files.items())), strict=True
     ):
         met = 0.87 <= covered <= 0.94 and not (level < 0.005 or level > 0.02) and right >= 0.8
@@ -130,6 +130,7 @@ def report_answers(folder):
             f"{covered:.1%}",
             "" if np.isnan(level) else f"{level:.2%}",
             f"{right:.0%}",
+            f"{farther:.0%}",
             *checks,
             verdict(met),
         )
