@@ -66,7 +66,7 @@ def contests(work, folder):
     with_holes(split(table)[0])[0].to_csv(source, index=False)
     ours = in_turn(best, process(LCIC, "impute", model, source, "-o", answer))
     theirs = process(sys.executable, PEERS, "miss_forest", source, answer)
-    yield Contest(f"`fit --best` and `impute`, half of {name}", ours, "MissForest", theirs, 1, 0.3)
+    yield Contest(f"`fit --best` and `impute`, half of {name}", ours, "MissForest", theirs, 3, 0.3)
 
     name, table = table_for(folder, "taxis")
     split(table)[0].to_csv(source, index=False)

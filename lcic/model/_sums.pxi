@@ -18,17 +18,44 @@ cdef void add_doubt(Sweep sweep, double[::1] waiting, double[:, ::1] products) n
         waiting[k] = 0
 
 
+cdef inline void find_offsets(
+    Sweep sweep, Py_ssize_t row, int k, bint whole, double* offsets
+) noexcept nogil:
+    """Of the row from the component's mean. An unknown variable is at its expected value."""
+    cdef const double* means = &sweep.means[<unsigned> k // LANES, 0, <unsigned> k % LANES]
+    cdef const double* own = &sweep.factors[<unsigned> k // LANES, 0, <unsigned> k % LANES]
+    cdef const double* centre = &sweep.centre[row, 0]
+    cdef double* residuals = &sweep.residuals[0]
+    cdef double foretold
+    cdef int p, q, at, known = 0  # the place after the last known variable
+    if whole:
+        for p in range(sweep.used):
+            at = sweep.order[p]
+            offsets[at] = centre[at] - means[at * LANES]
+        return
+    for p in range(sweep.used):
+        at, foretold = sweep.order[p], 0
+        for q in range(sweep.first[p], known):
+            foretold += own[q * LANES] * residuals[q]
+        if sweep.known[p]:
+            offsets[at], known = centre[at] - means[at * LANES], p + 1
+            residuals[p] = (offsets[at] - foretold) * own[p * LANES]
+        else:
+            offsets[at] = foretold
+        own += (p + 1) * LANES
+
+
 def moments(Sweep sweep not None, const double[::1] weights, const double[:, ::1] blur):
     """An E-step: the log-likelihood, and by component the weight, the sums and packed products
     of offsets from its mean, and the count of each level. `blur` is each cell's own variance."""
     require(weights.shape[0] == sweep.rows and np.shape(blur) == (sweep.rows, sweep.width))
-    cdef int levels = sweep.log_tables.shape[0], at, k, p, code
+    cdef int levels = sweep.log_tables.shape[0], width = sweep.width, at, k, p, code
     arrays = [np.zeros((sweep.count, size)) for size in (1, sweep.width, packed(sweep.width, 0), levels)]
     cdef double[:, ::1] totals = arrays[0], sums = arrays[1], products = arrays[2]
     cdef double[:, ::1] counts = arrays[3]
     cdef double[::1] offsets = np.zeros(sweep.width + 1), waiting = np.zeros(sweep.count)
     cdef int[::1] codes = np.zeros(sweep.codes.shape[1] + 1, np.intc)
-    cdef double likelihood = 0, weight, value
+    cdef double likelihood = 0, weight
     cdef Py_ssize_t row, column, known_codes
     cdef bint whole = True
     with nogil:
@@ -51,16 +78,10 @@ def moments(Sweep sweep not None, const double[::1] weights, const double[:, ::1
                 k, weight = sweep.near[at], weights[row] * sweep.shares[at]
                 totals[k, 0] += weight
                 waiting[k] += 0 if whole else weight
-                for p in range(sweep.used):
-                    value = sweep.centre[row, sweep.order[p]]
-                    if not sweep.known[p]:
-                        value, sweep.residuals[p] = sweep.expected(k, p), 0
-                    elif not whole:
-                        sweep.residuals[p] = (value - sweep.expected(k, p)) * sweep.entry(k, p, p)
-                    offsets[sweep.order[p]] = value - sweep.mean(k, p)
-                for p in range(sweep.width):
+                find_offsets(sweep, row, k, whole, &offsets[0])
+                for p in range(width):
                     sums[k, p] += weight * offsets[p]
-                    products[k, packed(p, p)] += weight * blur[row, p]
+                    products[k, (p * (p + 3)) >> 1] += weight * blur[row, p]
                 add_outer(&products[k, 0], &offsets[0], weight, &sweep.starts[0], sweep.width)
                 for column in range(known_codes):
                     counts[k, codes[column]] += weight

@@ -79,6 +79,8 @@ class Grower:
                 threshold = self._best_threshold(own, cells)
                 loss = self.loss(own, (cells > threshold).astype(np.intp))
                 found.append(Split(scale * loss + _CLEAR_GAIN / 2, parent, threshold))
+            if all(each.loss >= whole - _CLEAR_GAIN for each in found):
+                continue
             # Where the gaps tell of the label, the rows without them would mislead about the rest.
             told = 0.0 if known.all() else whole - self.loss(rows, known.astype(np.intp))
             options += [each for each in found if told < _TOLD_BY_GAPS * (whole - each.loss)]

@@ -16,10 +16,8 @@ from lcic.model.members import ChainMember, View
 
 MOST_COMPONENTS = 480
 _STEPS, _LAST_STEPS = 14, 3
-_BROOD, _FIRST_STEPS = (
-    5,
-    6,
-)  # a mixture with a fifth of the components comes first, and seeds the rest
+# A mixture with a fifth of the components comes first, and seeds the rest.
+_BROOD, _FIRST_STEPS = 5, 6
 _DETAILED_ROWS = 40  # a component
 _EARLY_ROWS = 50  # a component; the first steps see no more
 _NUMBERS_A_SHAPE = 12  # what a shape takes in a file, counted in floats
