@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -63,9 +64,7 @@ class Trial(NamedTuple):
 
 
 def name_of(recipe: Recipe | Settings) -> str:
-    if isinstance(recipe, Recipe):
-        return recipe.name
-    return "the plain fit" + ", -k auto" * (recipe.components != 1)
+    return recipe.name if isinstance(recipe, Recipe) else "the plain fit"
 
 
 def try_recipes(viewer: Viewer, seed: int) -> Trial:
@@ -91,13 +90,9 @@ def try_recipes(viewer: Viewer, seed: int) -> Trial:
     menu: list[Recipe | Settings] = [*recipes.MENU]
     scores = scores_of(menu)
     means, width = np.array(scores) @ counts / counts.sum(), len(viewer.schema.columns)
-    if suits_plain(viewer):
-        plain = [Settings(seed=seed)] * bool(means[0] > means.max() - _WITHIN_REACH * width)
-        for settings in plain:
-            try:
-                scores[1:1], menu[1:1] = scores_of([settings]), [settings]
-            except DataError:
-                continue
+    if suits_plain(viewer) and means[0] > means.max() - _WITHIN_REACH * width:
+        with suppress(DataError):
+            scores[1:1], menu[1:1] = scores_of([plain := Settings(seed=seed)]), [plain]
     simple = 1 + len(menu) - len(recipes.MENU)  # the Gaussian, and any plain fit
     weights, total = stacked(np.array(scores), counts, simple)
     weights[weights < _LEAST_WEIGHT] = 0

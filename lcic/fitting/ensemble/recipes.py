@@ -16,6 +16,8 @@ from lcic.model.members import ChainMember, View
 
 MOST_COMPONENTS = 480
 _STEPS, _LAST_STEPS = 14, 3
+# On numbers alone EM is slow to settle. Small components would spend these on copying rows.
+_FURTHER_STEPS = 24
 # A mixture with a fifth of the components comes first, and seeds the rest.
 _BROOD, _FIRST_STEPS = 5, 6
 _DETAILED_ROWS = 40  # a component
@@ -85,6 +87,8 @@ def fit_member(
     chains = grown(early, view, starts, count, prior, generator)
     if early is not rows:
         chains = em.run_em(chains, rows, prior, _LAST_STEPS)
+    if count > 1 and not view.tables and not recipe.is_detailed:
+        chains = em.run_em(chains, rows, prior, _FURTHER_STEPS)
     chains = with_true_slopes(view, chains)
     return ChainMember(
         view, shaped(chains, rows) if recipe.shaped else em.with_bells(chains, guarded=False)
