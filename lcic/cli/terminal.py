@@ -98,7 +98,7 @@ class Terminal:
             screen = console(stderr=True)
             screen.print(printable(headline), style="bold", soft_wrap=True)
             for line in details:
-                screen.print(printable(line), soft_wrap=True)
+                screen.print(printable(line), soft_wrap=not screen.is_terminal)
 
     def _warn(self, message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
         if (

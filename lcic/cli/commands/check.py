@@ -8,6 +8,7 @@ from lcic.cli.terminal import Terminal, console
 from lcic.names import printable
 
 MISFIT = 3
+_TITLE_WIDTH, _WIDEST_TITLE = 22, 40  # a longer name pushes its own line along
 
 
 @click.command("check")
@@ -46,6 +47,8 @@ def _print(report: dict[str, Any]) -> None:
     from lcic.queries.measures import KINDS
 
     screen = console(stderr=False)
+    width = max([_TITLE_WIDTH, *(len(each["column"]) + 1 for each in report.get("columns", ()))])
+    width = min(width, _WIDEST_TITLE)
 
     def show(text: str, style: str = "") -> None:
         screen.print(printable(text), style=style, soft_wrap=True)
@@ -53,7 +56,7 @@ def _print(report: dict[str, Any]) -> None:
     def show_measure(title: str, measure: dict[str, Any], where: str) -> None:
         mark, style = ("ok", "") if measure["ok"] else ("MISFIT", "red")
         figures = f"{measure['value']:8.3f} {measure['limit']:7.3f}"
-        show(f"  {title:<22}{figures}  {mark:<7}{where}", style)
+        show(f"  {title:<{width}}{figures}  {mark:<7}{where}", style)
 
     mean, expected = report["mean_log_density"], report.get("expected_log_density")
     show(f"Rows: {report['scored']:,} checked of {report['rows']:,}")
@@ -66,12 +69,12 @@ def _print(report: dict[str, Any]) -> None:
         f"the model expects {report['expected_unusual_share']:.1%}"
     )
     each = "Each axis" if "axes" in report else "Each column's worst"
-    show(f"{each:<24}{'value':>8} {'limit':>7}", "bold")
+    show(f"{each:<{width + 2}}{'value':>8} {'limit':>7}", "bold")
     for column in report.get("columns", ()):
-        show_measure(column["column"][:21], column, KINDS[column["kind"]].title)
+        show_measure(column["column"], column, KINDS[column["kind"]].title)
     for axis in report.get("axes", ()):
         show_measure(axis["where"], axis, f"largest gap in the CDF {axis['cdf_gap']:.3f}")
-    show(f"{'The worst of each kind':<24}{'value':>8} {'limit':>7}", "bold")
+    show(f"{'The worst of each kind':<{width + 2}}{'value':>8} {'limit':>7}", "bold")
     for measure in report["measures"]:
         show_measure(KINDS[measure["kind"]].title, measure, measure["where"])
     show(report["verdict"], "bold green" if report["fits"] else "bold red")
