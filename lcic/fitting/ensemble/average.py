@@ -28,7 +28,7 @@ _FEWEST_FOR_PLAIN = 60  # rows; with fewer, its shapes cannot show a clear gain
 _FEWEST_TRIED = 12  # rows; with fewer, none can be spared
 _COLUMN_TURNS = 120  # a wide row tells recipes apart sooner, and each turn costs more
 _LEAST_WEIGHT = 0.01
-_FINE_STEP = 0.1  # of a column's spread given the others; a coarser step is no longer continuous
+_FINE_STEP = 0.1  # of a column's spread given the others; a coarser step counts as discrete
 # Nats a column. LC-IC gains less over a Gaussian on any log-concave source.
 _WITHIN_REACH = 0.5
 _SLACK, _MOST_SLACK = 0.012, 0.13  # nats a column, and a row, that may go to detail
@@ -91,8 +91,10 @@ def try_recipes(viewer: Viewer, seed: int) -> Trial:
     scores = scores_of(menu)
     means, width = np.array(scores) @ counts / counts.sum(), len(viewer.schema.columns)
     if suits_plain(viewer) and means[0] > means.max() - _WITHIN_REACH * width:
+        plain = Settings(seed=seed)
         with suppress(DataError):
-            scores[1:1], menu[1:1] = scores_of([plain := Settings(seed=seed)]), [plain]
+            scores[1:1] = scores_of([plain])
+            menu.insert(1, plain)
     simple = 1 + len(menu) - len(recipes.MENU)  # the Gaussian, and any plain fit
     weights, total = stacked(np.array(scores), counts, simple)
     weights[weights < _LEAST_WEIGHT] = 0

@@ -79,13 +79,13 @@ class Grower:
                 threshold = self._best_threshold(own, cells)
                 loss = self.loss(own, (cells > threshold).astype(np.intp))
                 found.append(Split(scale * loss + _CLEAR_GAIN / 2, parent, threshold))
-            if all(each.loss >= whole - _CLEAR_GAIN for each in found):
+            found = [each for each in found if each.loss < whole - _CLEAR_GAIN]
+            if not found:
                 continue
             # Where the gaps tell of the label, the rows without them would mislead about the rest.
             told = 0.0 if known.all() else whole - self.loss(rows, known.astype(np.intp))
             options += [each for each in found if told < _TOLD_BY_GAPS * (whole - each.loss)]
-        best = min(options, key=lambda each: round(each.loss, 6), default=None)
-        return best if best is not None and best.loss < whole - _CLEAR_GAIN else None
+        return min(options, key=lambda each: round(each.loss, 6), default=None)
 
     def _best_threshold(self, rows: Integers, cells: Floats) -> float:
         order = cells.argsort()
