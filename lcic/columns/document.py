@@ -7,54 +7,36 @@ from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
-from lcic.arrays import Floats
-from lcic.columns import dates
-from lcic.columns.column import Column, Form
+from lcic.columns.column import Column
 from lcic.columns.relations import Line, Lookup, Term
-from lcic.columns.rounding import Rounding
+from lcic.columns.saving import check_writable, column_entry, column_from, rounding_from
 from lcic.columns.scales import Scale, Thresholds
 from lcic.columns.schema import Schema
-from lcic.columns.writing import arrow_type, for_format, type_name
 from lcic.errors import ModelError
-from lcic.limits import MAX_LEVELS, MAX_WHOLE_COLUMNS
+from lcic.limits import MAX_WHOLE_COLUMNS
 from lcic.storage.fields import (
+    LARGEST,
+    Entry,
+    ascends,
     get_array,
     get_field,
     get_index,
     get_integers,
     get_number,
+    get_shares,
     get_texts,
     require,
 )
-
-Entry = dict[str, Any]
-
-_LARGEST = 1e150  # a fit refuses values that come near it
 
 
 def schema_entries(schema: Schema) -> Entry:
     return {
         "columns": list(schema.names),
-        "types": [*map(_column_entry, schema.columns)],
+        "types": [*map(column_entry, schema.columns)],
         "gappy": list(schema.gappy),
         "unseen": schema.unseen,
         "relations": [*map(_relation_entry, schema.relations)],
-    }
-
-
-def _column_entry(column: Column) -> Entry:
-    """JSON has no infinity, so an open bound is null."""
-    low, high = (end if math.isfinite(end) else None for end in (column.low, column.high))
-    return {
-        "kind": column.kind,
-        "labels": list(column.labels),
-        "values": column.values,
-        "rounding": asdict(column.rounding),
-        "low": low,
-        "high": high,
-        "form": asdict(column.form) | {"categories": list(column.form.categories)},
     }
 
 
@@ -69,7 +51,7 @@ def _relation_entry(relation: Line | Lookup) -> Entry:
             ],
             "intercepts": relation.intercepts,
             "by": relation.by,
-            "remainder": _column_entry(relation.remainder),
+            "remainder": column_entry(relation.remainder),
         }
     nodes, labels = np.divmod(relation.keys, len(relation.shares))
     return {
@@ -103,12 +85,12 @@ def schema_from(document: Entry) -> Schema:
     require(0 < len(names) <= MAX_WHOLE_COLUMNS, f"it must have 1 to {MAX_WHOLE_COLUMNS} columns")
     require(len(types) == len(names), "each column needs a type")
     gappy = get_integers(document, "gappy", None, 0, len(names)).tolist()
-    require(_ascends(np.array(gappy)), "gappy must ascend")
+    require(ascends(np.array(gappy)), "gappy must ascend")
     unseen = get_number(document, "unseen")
     require(0 < unseen < 1, "unseen must be a probability")
-    schema = Schema(tuple(map(_column, names, types)), tuple(gappy), (), unseen)
+    schema = Schema(tuple(map(column_from, names, types)), tuple(gappy), (), unseen)
     for column in schema.columns:
-        _check_writable(column)
+        check_writable(column)
     relations = [_relation(each, schema) for each in get_field(document, "relations", list)]
     later = {each.column for each in relations}
     require(len(later) == len(relations), "a column can follow only one relation")
@@ -116,48 +98,6 @@ def schema_from(document: Entry) -> Schema:
         require(later.isdisjoint(relation.parents), "a relation must come after its parents'")
         later.remove(relation.column)
     return replace(schema, relations=tuple(relations))
-
-
-def _column(name: str, entry: Any) -> Column:
-    kind, labels = get_field(entry, "kind", str), get_texts(entry, "labels")
-    valid = kind == "date" or kind == ("category" if labels else "number")
-    require(valid and len(labels) <= MAX_LEVELS, "a column's kind does not suit its labels")
-    values = None
-    if entry.get("values") is not None or (labels and kind == "date"):
-        values = get_array(entry, "values", (len(labels),))
-        require(len(values) > 0 and _ascends(values), "a column's values must ascend")
-    low, high = (
-        side * math.inf if entry.get(key, 0) is None else get_number(entry, key)
-        for key, side in (("low", -1), ("high", 1))
-    )
-    form = get_field(entry, "form", dict)
-    require(isinstance(form.get("ordered"), bool), "ordered must be true or false")
-    texts = (get_field(form, key, str) for key in ("type", "pattern", "dtype"))
-    form = Form(*texts, get_texts(form, "categories"), form["ordered"])  # type: ignore[call-arg]
-    column = Column(name, kind, labels, values, _rounding(entry), low, high, form)
-    allowed = not labels or column.allows(np.arange(len(labels), dtype=np.float64)).any()
-    require(low <= high and bool(allowed), "a column's bounds leave it no value")
-    return column
-
-
-def _check_writable(column: Column) -> None:
-    cells = np.arange(column.levels or 1, dtype=np.float64)
-    try:
-        valid = type_name(arrow_type(column.form.type)) == column.form.type
-        valid &= column.is_numeric or column.form.type.startswith(("string", "bool", "int", "uint"))
-        valid &= column.kind == "date" or not column.form.pattern
-        for_format(column, cells, "parquet")
-        dates.spell(cells[:1], column.form.pattern)
-    except (ValueError, TypeError, LookupError, pa.ArrowException):
-        valid = False
-    require(valid, "a column's form does not suit its kind")
-
-
-def _rounding(entry: Any) -> Rounding:
-    own = get_field(entry, "rounding", dict)
-    step, origin = get_number(own, "step"), get_number(own, "origin")
-    require(0 <= step < _LARGEST > abs(origin), "a rounding is out of range")
-    return Rounding(step, origin, get_index(own, "digits", 17))
 
 
 def _relation(entry: Any, schema: Schema) -> Line | Lookup:
@@ -181,7 +121,9 @@ def _line(entry: Any, columns: tuple[Column, ...]) -> Line:
     )
     by = None if entry.get("by") is None else get_index(entry, "by", len(columns))
     intercepts = get_array(entry, "intercepts", (1 if by is None else columns[by].levels,))
-    remainder = _column(f"the remainder of {columns[at].name}", get_field(entry, "remainder", dict))
+    remainder = column_from(
+        f"the remainder of {columns[at].name}", get_field(entry, "remainder", dict)
+    )
     line = Line(at, terms, intercepts, by, remainder)
     valid = all(term.times for term in terms) and len(intercepts) > 0 and bool(line.parents)
     numeric = all(columns[each].is_numeric for each in line.numeric_parents)
@@ -207,8 +149,8 @@ def _lookup(entry: Any, schema: Schema) -> Lookup:
     nodes = get_integers(entry, "nodes", None, 0, len(splits))
     keys = nodes * levels + get_integers(entry, "labels", nodes.shape, 0, levels)
     counts, prior = get_array(entry, "counts", nodes.shape), get_number(entry, "prior")
-    valid = 0 in nodes[:1] and _ascends(keys) and min(counts.min(), prior) > 0
-    require(bool(valid and max(counts.max(), prior) < _LARGEST), "a lookup's counts are malformed")
+    valid = 0 in nodes[:1] and ascends(keys) and min(counts.min(), prior) > 0
+    require(bool(valid and max(counts.max(), prior) < LARGEST), "a lookup's counts are malformed")
     return Lookup(
         at, splits, thresholds, children, keys, counts, get_shares(entry, "shares", levels), prior
     )
@@ -218,25 +160,13 @@ def scale_from(entry: Any) -> Scale | Thresholds:
     if get_field(entry, "kind", str) == "thresholds":
         cuts = get_array(entry, "cuts", None)
         centres = get_array(entry, "centres", (len(cuts) + 1,))
-        require(_ascends(cuts) and _ascends(centres), "thresholds must ascend")
+        require(ascends(cuts) and ascends(centres), "thresholds must ascend")
         codes = get_integers(entry, "codes", centres.shape, 0, len(centres))
         require(len(set(codes.tolist())) == len(codes), "each level needs one cell")
         return Thresholds(codes, cuts, centres)
     require(entry["kind"] == "map", "a scale is of no known kind")
     values, slopes = get_array(entry, "values", None), get_array(entry, "slopes", (2,))
     latent, points = get_array(entry, "latent", values.shape), get_array(entry, "points", None)
-    valid = len(values) > 1 and all(_ascends(each, strictly=False) for each in (values, latent))
-    require(valid and _ascends(points) and bool(slopes.min() > 0), "a map must ascend")
-    return Scale(values, latent, slopes, points, _rounding(entry))
-
-
-def get_shares(entry: Any, key: str, count: int | None) -> Floats:
-    shares = get_array(entry, key, None if count is None else (count,))
-    valid = ((shares > 0) & (shares <= 1)).all() and abs(shares.sum() - 1) < 1e-9
-    require(bool(valid), f"{key} must be positive and add up to 1")
-    return shares
-
-
-def _ascends(values: Any, *, strictly: bool = True) -> bool:
-    rises = values[1:] > values[:-1] if strictly else values[1:] >= values[:-1]
-    return bool(rises.all() and (np.abs(values) < _LARGEST).all())
+    valid = len(values) > 1 and all(ascends(each, strictly=False) for each in (values, latent))
+    require(valid and ascends(points) and bool(slopes.min() > 0), "a map must ascend")
+    return Scale(values, latent, slopes, points, rounding_from(entry))

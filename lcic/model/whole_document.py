@@ -1,4 +1,4 @@
-"""A whole-table model as a document of format 2, and the checks on the way back."""
+"""A whole-table model as a document of format 3 or 2, and the checks on the way back."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from lcic.arrays import Floats
-from lcic.columns.document import get_shares, scale_entry, scale_from, schema_entries, schema_from
+from lcic.columns.document import scale_entry, scale_from, schema_entries, schema_from
 from lcic.columns.scales import Scale, Thresholds
 from lcic.columns.schema import Schema
 from lcic.model.chains import GRID, SHAPE_UNIT, STEEPEST, Chains, within_groups
@@ -18,7 +18,7 @@ from lcic.model.members import ChainMember, View
 from lcic.model.plain_member import PlainMember
 from lcic.model.whole import WholeModel
 from lcic.storage import FORMAT, Document
-from lcic.storage.fields import get_array, get_field, get_integers, require
+from lcic.storage.fields import get_array, get_field, get_integers, get_shares, require
 
 _LARGEST_LATENT = 1e12  # of means and covariances; a fit's are near 1
 _MOST_HELD = 2**24  # entries of one member's covariances, zeros and all
@@ -48,7 +48,7 @@ def to_document(model: WholeModel) -> Document:
     gauge = model.gauge
     return {
         "format": FORMAT,
-        "version": 2,
+        "version": 3,
         **schema_entries(model.joint.schema),
         "novelty": model.novelty,
         "rows": model.rows,

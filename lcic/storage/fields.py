@@ -8,6 +8,10 @@ import numpy as np
 from lcic.arrays import Floats, Integers
 from lcic.errors import ModelError
 
+Entry = dict[str, Any]
+
+LARGEST = 1e150  # a fit refuses values that come near it
+
 
 def get_field(entry: Any, key: str, kind: Any) -> Any:
     require(isinstance(entry, dict) and key in entry, f"{key} is missing")
@@ -49,6 +53,18 @@ def get_integers(
     whole = array.astype(np.intp)
     require(bool((whole == array).all()), f"{key} must hold whole numbers")
     return whole
+
+
+def get_shares(entry: Any, key: str, count: int | None) -> Floats:
+    shares = get_array(entry, key, None if count is None else (count,))
+    valid = ((shares > 0) & (shares <= 1)).all() and abs(shares.sum() - 1) < 1e-9
+    require(bool(valid), f"{key} must be positive and add up to 1")
+    return shares
+
+
+def ascends(values: Any, *, strictly: bool = True) -> bool:
+    rises = values[1:] > values[:-1] if strictly else values[1:] >= values[:-1]
+    return bool(rises.all() and (np.abs(values) < LARGEST).all())
 
 
 def get_index(entry: Any, key: str, count: int) -> int:

@@ -22,7 +22,8 @@ class Layout(NamedTuple):
     join: Callable[[Document, list[str], Callable[[str], NDArray[Any]]], Document]
 
 
-LAYOUTS = {1: Layout(format_1.split, format_1.join), 2: Layout(format_2.split, format_2.join)}
+_POOLED = Layout(format_2.split, format_2.join)
+LAYOUTS = {1: Layout(format_1.split, format_1.join), 2: _POOLED, 3: _POOLED}
 
 
 def check_version(document: Any) -> int:

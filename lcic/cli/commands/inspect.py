@@ -68,7 +68,7 @@ def _show_whole(model: WholeModel, as_json: bool) -> None:
     if as_json:
         pairs = zip(model.joint.weights.tolist(), model.joint.members, strict=True)
         members = [{"weight": weight, "components": len(each.weights)} for weight, each in pairs]
-        about = {"format": "lcic", "version": 2, "columns": list(model.columns), "rows": model.rows}
+        about = {"format": "lcic", "version": 3, "columns": list(model.columns), "rows": model.rows}
         write_json(about | {"types": columns, "members": members, "fit": record})
         return
     screen, table = console(stderr=False), Table(box=None, pad_edge=False, padding=(0, 2, 0, 0))
