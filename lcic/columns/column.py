@@ -5,14 +5,16 @@ A number is itself, a date is its seconds, and a category is its label's positio
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from lcic.arrays import Floats, Mask
+from lcic.columns import calendar, dates
 from lcic.columns.rounding import Rounding
 
-UNSEEN = -1.0  # the code of a label that the model does not know
+UNSEEN = -1.0  # a label that the model does not know. Any negative cell of a category is one
+_FARTHEST = 1e12  # in widths of a range, so that an unseen value's cell stays finite
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,8 @@ class Column:
     low: float = -np.inf  # where samples and fills may fall
     high: float = np.inf
     form: Form = field(default_factory=Form)
+    # Cells that are point masses apart from the line, ascending: far codes, and words' stand-ins.
+    points: Floats = field(default_factory=lambda: np.empty(0))
 
     @property
     def levels(self) -> int:
@@ -50,6 +54,55 @@ class Column:
         """Whether it holds times of day or durations, rather than places in the calendar."""
         return self.form.type.startswith(("duration", "time32", "time64"))
 
+    @property
+    def zone(self) -> str:
+        """An offset or an IANA name, or "" if its times have none."""
+        return self.form.type.partition("tz=")[2].removesuffix("]")
+
+    @property
+    def calendar_parts(self) -> tuple[str, ...]:
+        """The parts that `calendar` can tell of this column."""
+        if self.kind != "date":
+            return ()
+        if self.is_span:
+            within_a_day = self.low >= 0 and self.high < dates.DAY
+            is_clock = self.form.type.startswith("time") or (
+                within_a_day and self.form.pattern != "" and "%D" not in self.form.pattern
+            )
+            return calendar.CLOCK_PARTS if is_clock else ()
+        if self.values is not None:
+            whole_days = not np.ptp(self.calendar("time", np.arange(self.levels, dtype=float)))
+        else:
+            whole_days = self.form.type.startswith("date") or self.rounding.step >= dates.DAY
+        return calendar.DAY_PARTS if whole_days else calendar.DAY_PARTS + calendar.CLOCK_PARTS
+
+    def calendar(self, part: str, cells: Floats) -> Floats:
+        """The year, quarter, month, day, weekday (Monday is 1), hour, minute or time (seconds
+        since midnight) of each cell, in the column's zone. NaN for gaps and points."""
+        seconds = dates.off_month_grid(self.quantities(cells), self.rounding)
+        return calendar.part_of(part, calendar.to_local(seconds, self.zone))
+
+    def at_points(self, cells: Floats) -> Mask:
+        """Which cells are among `points`."""
+        return np.isin(cells, self.points) if len(self.points) else np.zeros(cells.shape, bool)
+
+    def quantities(self, cells: Floats) -> Floats:
+        """As `as_numbers`, but NaN at the points, which measure nothing."""
+        numbers = self.as_numbers(cells)
+        return np.where(self.at_points(cells), np.nan, numbers) if len(self.points) else numbers
+
+    def as_category(self, values: Floats) -> Column:
+        """This numeric column as a category of just these ascending values, written as before."""
+        return replace(
+            self,
+            kind="date" if self.kind == "date" else "category",
+            labels=tuple(repr(value).removesuffix(".0") for value in values.tolist()),
+            values=values,
+            low=min(self.low, float(values[0])),
+            high=max(self.high, float(values[-1])),
+            points=np.empty(0),
+        )
+
     def as_numbers(self, cells: Floats) -> Floats:
         """The values of a numeric column; NaN for a gap or a label that was not seen."""
         if self.values is None:
@@ -58,6 +111,8 @@ class Column:
         return np.append(self.values, np.nan)[codes]
 
     def from_numbers(self, numbers: Floats) -> Floats:
+        """Values as cells. One that a few-valued column lacks is UNSEEN, less its distance
+        beyond the range of those that it has, in widths of that range."""
         if self.values is None:
             return numbers
         at = np.searchsorted((self.values[1:] + self.values[:-1]) / 2, numbers)
@@ -66,19 +121,24 @@ class Column:
         with np.errstate(over="ignore"):  # a fraction may have been through float32
             single = numbers.astype(np.float32), nearest.astype(np.float32)
         known |= ((single[0] == nearest) | (single[1] == numbers)) & (nearest % 1 != 0)
-        return np.where(known, at, np.where(np.isnan(numbers), np.nan, UNSEEN))
+        first, last = self.values[0], self.values[-1]
+        with np.errstate(over="ignore"):
+            beyond = np.abs(numbers - numbers.clip(first, last)) / (last - first or abs(last) or 1)
+        return np.where(known, at, UNSEEN - np.minimum(beyond, _FARTHEST))
 
     def allows(self, cells: Floats) -> Mask:
         if self.values is None and self.levels:
             return cells >= 0
         numbers = self.as_numbers(cells)
-        return (numbers >= self.low) & (numbers <= self.high)
+        return (numbers >= self.low) & (numbers <= self.high) | self.at_points(cells)
 
     def nearest_allowed(self, cells: Floats) -> Floats:
         if self.values is not None:
             allowed = np.flatnonzero(self.allows(np.arange(self.levels, dtype=np.float64)))
             return np.asarray(cells.clip(allowed[0], allowed[-1]))
-        return cells if self.levels else cells.clip(*self.grid_bounds())
+        if self.levels:
+            return cells
+        return np.where(self.at_points(cells), cells, cells.clip(*self.grid_bounds()))
 
     def grid_bounds(self) -> tuple[float, float]:
         """The outermost values of the grid that lie within the bounds."""

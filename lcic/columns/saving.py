@@ -34,6 +34,7 @@ def column_entry(column: Column) -> Entry:
         "kind": column.kind,
         "labels": list(column.labels),
         "values": column.values,
+        "points": column.points,
         "rounding": asdict(column.rounding),
         "low": low,
         "high": high,
@@ -57,7 +58,11 @@ def column_from(name: str, entry: Any) -> Column:
     require(isinstance(form.get("ordered"), bool), "ordered must be true or false")
     texts = (get_field(form, key, str) for key in ("type", "pattern", "dtype"))
     form = Form(*texts, get_texts(form, "categories"), form["ordered"])  # type: ignore[call-arg]
-    column = Column(name, kind, labels, values, rounding_from(entry), low, high, form)
+    points = np.empty(0)
+    if "points" in entry:
+        points = get_array(entry, "points", None)
+        require(ascends(points), "a column's points must ascend")
+    column = Column(name, kind, labels, values, rounding_from(entry), low, high, form, points)
     allowed = not labels or column.allows(np.arange(len(labels), dtype=np.float64)).any()
     require(low <= high and bool(allowed), "a column's bounds leave it no value")
     return column

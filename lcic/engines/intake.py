@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 import numpy as np
 
 from lcic.arrays import Floats, Mask
-from lcic.columns.column import UNSEEN, Column, Form
+from lcic.columns.column import Column, Form
 from lcic.columns.reading import CellReader
 from lcic.engines.cleaning import Incidents
 from lcic.errors import warn
@@ -141,7 +141,7 @@ class Intake(NamedTuple):
             "are empty": _empty(values[:, : len(labelled)]),
             "have an infinite value": np.isinf(values),
             "have a category that the model has not seen": labelled
-            & (values[:, : len(labelled)] == UNSEEN),
+            & (values[:, : len(labelled)] < 0),
         }
 
 

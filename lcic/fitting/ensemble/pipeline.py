@@ -11,6 +11,7 @@ import numpy as np
 from lcic.arrays import Floats
 from lcic.columns.census import Settled
 from lcic.columns.column import Column
+from lcic.columns.grids import with_roundings
 from lcic.columns.schema import Schema
 from lcic.columns.values import bounded, in_words
 from lcic.errors import DataError, warn
@@ -19,7 +20,7 @@ from lcic.fitting.ensemble.followers import find_relations
 from lcic.fitting.ensemble.gauging import fit_gauge
 from lcic.fitting.ensemble.ordinal import with_true_shares
 from lcic.fitting.ensemble.passes import on_all_rows
-from lcic.fitting.ensemble.sample import as_evidence, with_roundings
+from lcic.fitting.ensemble.sample import as_evidence
 from lcic.fitting.ensemble.views import Viewer
 from lcic.fitting.rows import Rows, Source
 from lcic.model.joint import Joint
