@@ -5,7 +5,7 @@ from harness import Report, on_all_cores, size_parser
 from truths import SETTINGS, assorted, skewed_groups
 
 import lcic
-from lcic.queries.check import check_model
+from lcic.queries.checks.plain import check_model
 
 CHECKED_ROWS = 5000
 

@@ -103,7 +103,7 @@ class Questions:
 
     def plot(self, X: Any = None, columns: Sequence[str] | str | None = None) -> Figure:
         """The figure of `lcic plot`. `columns` names the two to draw against each other."""
-        from lcic.queries.plot import draw
+        from lcic.queries.plots.plain import draw
 
         return draw(self._model, [] if X is None else [self._values(X)], columns)
 

@@ -11,8 +11,8 @@ import numpy as np
 from lcic.columns.column import Column
 from lcic.columns.relations import Line, Lookup, Term
 from lcic.columns.saving import check_writable, column_entry, column_from, rounding_from
-from lcic.columns.scales import Scale, Thresholds
 from lcic.columns.schema import Schema
+from lcic.columns.transforms import MarginalTransform, OrdinalProbit
 from lcic.errors import ModelError
 from lcic.limits import MAX_WHOLE_COLUMNS
 from lcic.storage.fields import (
@@ -68,8 +68,8 @@ def _relation_entry(relation: Line | Lookup) -> Entry:
     }
 
 
-def scale_entry(scale: Scale | Thresholds) -> Entry:
-    if isinstance(scale, Thresholds):
+def scale_entry(scale: MarginalTransform | OrdinalProbit) -> Entry:
+    if isinstance(scale, OrdinalProbit):
         return {
             "kind": "thresholds",
             "codes": scale.codes,
@@ -156,17 +156,17 @@ def _lookup(entry: Any, schema: Schema) -> Lookup:
     )
 
 
-def scale_from(entry: Any) -> Scale | Thresholds:
+def scale_from(entry: Any) -> MarginalTransform | OrdinalProbit:
     if get_field(entry, "kind", str) == "thresholds":
         cuts = get_array(entry, "cuts", None)
         centres = get_array(entry, "centres", (len(cuts) + 1,))
         require(ascends(cuts) and ascends(centres), "thresholds must ascend")
         codes = get_integers(entry, "codes", centres.shape, 0, len(centres))
         require(len(set(codes.tolist())) == len(codes), "each level needs one cell")
-        return Thresholds(codes, cuts, centres)
+        return OrdinalProbit(codes, cuts, centres)
     require(entry["kind"] == "map", "a scale is of no known kind")
     values, slopes = get_array(entry, "values", None), get_array(entry, "slopes", (2,))
     latent, points = get_array(entry, "latent", values.shape), get_array(entry, "points", None)
     valid = len(values) > 1 and all(ascends(each, strictly=False) for each in (values, latent))
     require(valid and ascends(points) and bool(slopes.min() > 0), "a map must ascend")
-    return Scale(values, latent, slopes, points, rounding_from(entry))
+    return MarginalTransform(values, latent, slopes, points, rounding_from(entry))

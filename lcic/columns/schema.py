@@ -63,7 +63,7 @@ class Schema:
         return range(len(self.columns), len(self.columns) + len(self.gappy))
 
     @functools.cached_property
-    def shadows(self) -> frozenset[int]:
+    def proxies(self) -> frozenset[int]:
         return frozenset(relation.column for relation in self.relations)
 
     def remainder_of(self, line: Line) -> int:

@@ -16,10 +16,10 @@ from lcic.columns.writing import alike, filled, for_format, spelled
 from lcic.engines.intake import AnyModel, Intake, model_columns
 from lcic.engines.scoring import output_names
 from lcic.errors import DataError, OptionError
+from lcic.model.conditional import random_completions
 from lcic.model.joint import Joint
 from lcic.model.uniforms import keys_of, next_keys
 from lcic.names import NameIndex, name_for
-from lcic.queries.conditional import random_completions
 from lcic.queries.fills import fill, is_category, row_blocks
 from lcic.system.blas import serial_blas
 from lcic.system.threads import thread_map

@@ -32,10 +32,10 @@ def check_table(model: AnyModel, table: Table, weights: Weights, seed: int) -> d
         chunks = chunks if weights is None else with_weights(chunks, weights)
     pieces = (chunk.values for chunk in chunks)
     if isinstance(model, PlainModel):
-        from lcic.queries.check import check_model
+        from lcic.queries.checks.plain import check_model
 
         return check_model(model, pieces, seed)
-    from lcic.queries.column_check import check_columns
+    from lcic.queries.checks.table import check_columns
 
     return check_columns(model, pieces, seed)
 

@@ -22,9 +22,9 @@ from lcic.engines.memory import default_memory_limit
 from lcic.engines.stream import Runner, StreamSource
 from lcic.engines.table_fit import Engine
 from lcic.errors import DataError, OptionError, warn
-from lcic.fitting.ensemble.pipeline import Surveyed, fit_whole
 from lcic.fitting.rows import MemorySource, Rows, Source, Summary, stack
 from lcic.fitting.rows.survey import draw_sample
+from lcic.fitting.table.pipeline import Surveyed, fit_whole
 from lcic.limits import MAX_WHOLE_COLUMNS
 from lcic.model.whole import WholeModel
 from lcic.names import listed, shown

@@ -1,4 +1,4 @@
-# Going down a component's chain, to draw variables or to read off residuals.
+# Going down a component's Cholesky factor, to draw variables or to read off residuals.
 
 def draw(
     Sweep sweep not None, const int32_t[:, ::1] components, const double[:, :, ::1] levels,

@@ -1,6 +1,6 @@
 # cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True
 # cython: initializedcheck=False
-"""One pass of rows over a mixture of chains, without the GIL.
+"""One pass of rows over a mixture of Cholesky components, without the GIL.
 
 A row is screened against every component as a Gaussian, in single precision. Only the few that
 come near the best are then worked out in full. Rows with the same roles share their factors, so
@@ -28,7 +28,7 @@ cdef extern from "_lanes.h" nogil:
     int nearest_lanes(const float*, int, float, char*, int*)
     void add_outer(double*, const double*, double, const int*, int)
 
-cdef enum Role:  # as in chains.py
+cdef enum Role:  # as in members/components.py
     SCORED, CARRIED, UNKNOWN, ABSENT
 
 cdef enum:

@@ -11,11 +11,11 @@ from lcic.arrays import Floats, Mask, softmax
 from lcic.columns.column import Column, Form
 from lcic.columns.schema import Schema, Variables
 from lcic.model.derived import Derived
-from lcic.model.members import ChainMember
+from lcic.model.members.cholesky import CholeskyMember
+from lcic.model.members.ica import IcaMember
 from lcic.model.mixture import Mixture
-from lcic.model.plain_member import PlainMember
 
-Member = ChainMember | PlainMember
+Member = CholeskyMember | IcaMember
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,7 @@ class Joint:
         loadings, intercepts = np.delete(np.eye(len(names)), places, axis=1), np.zeros(len(names))
         for each in derived:
             loadings[each.column], intercepts[each.column] = each.coefficients, each.intercept
-        member = PlainMember(mixture, tuple(range(len(names))), loadings, intercepts)
+        member = IcaMember(mixture, tuple(range(len(names))), loadings, intercepts)
         schema = Schema(tuple(Column(name, form=Form("double")) for name in names))
         return cls(schema, (member,), np.ones(1), derived)
 

@@ -61,10 +61,10 @@ class PlainModel:
 
     def oddness(self, values: Floats) -> Floats:
         """A row with gaps is judged on the cells that it has."""
-        from lcic.model.plain_oddness import plain_oddness
+        from lcic.model.plain_anomaly import plain_anomaly
         from lcic.model.whole import map_rows
 
-        return map_rows(functools.partial(plain_oddness, self.joint), values.clip(-1e300, 1e300))
+        return map_rows(functools.partial(plain_anomaly, self.joint), values.clip(-1e300, 1e300))
 
     def log_density(self, values: Floats) -> Floats:
         return self._map_rows(self.mixture.logpdf, values)

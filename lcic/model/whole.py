@@ -10,9 +10,9 @@ import numpy as np
 
 from lcic.arrays import Floats
 from lcic.errors import ModelError
-from lcic.model.gauge import Gauge
+from lcic.model.anomaly import AnomalyScore
 from lcic.model.joint import Joint
-from lcic.model.members import ChainMember
+from lcic.model.members.cholesky import CholeskyMember
 from lcic.system.blas import serial_blas
 from lcic.system.threads import thread_map
 
@@ -24,7 +24,7 @@ class WholeModel:
     """Methods take cells in the order of `columns`. Only an empty row gives NaN."""
 
     joint: Joint
-    gauge: Gauge
+    gauge: AnomalyScore
     novelty: Floats  # for each column, the share of new rows that should bring a new label
     rows: int
     record: dict[str, Any]
@@ -45,14 +45,14 @@ class WholeModel:
     def oddness(self, cells: Floats) -> Floats:
         return map_rows(lambda block: self.gauge.anomaly(self.joint.schema, block), cells)
 
-    def one_mixture(self, purpose: str) -> ChainMember:
+    def one_mixture(self, purpose: str) -> CholeskyMember:
         first, *others = self.joint.members
         if others or "components" not in self.record.get("settings", {}):
             raise ModelError(
                 f"{purpose} needs a model of one mixture. This one averages mixtures, whose "
                 "components are no clusters.\nFit with --best -k N, or --best -k auto."
             )
-        assert isinstance(first, ChainMember)
+        assert isinstance(first, CholeskyMember)
         return first
 
     def responsibilities(self, cells: Floats) -> Floats:
@@ -61,7 +61,7 @@ class WholeModel:
 
     @property
     def axis_count(self) -> int:
-        return self.one_mixture("transform").chains.width
+        return self.one_mixture("transform").components.width
 
     def axes(self, cells: Floats, uniform: bool) -> Floats:
         """Each number's residual, or its CDF value, in the row's likeliest component."""
@@ -71,7 +71,7 @@ class WholeModel:
             rows = self.joint.schema.derive(block)
             return member.axes(rows, member.responsibilities(rows).argmax(axis=1), uniform)
 
-        return map_rows(of_block, cells)[:, np.argsort(member.view.axes)]
+        return map_rows(of_block, cells)[:, np.argsort(member.encoding.axes)]
 
 
 def map_rows(function: Callable[[Floats], Floats], cells: Floats) -> Floats:

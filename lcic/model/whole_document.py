@@ -8,14 +8,14 @@ import numpy as np
 
 from lcic.arrays import Floats
 from lcic.columns.document import scale_entry, scale_from, schema_entries, schema_from
-from lcic.columns.scales import Scale, Thresholds
 from lcic.columns.schema import Schema
-from lcic.model.chains import GRID, SHAPE_UNIT, STEEPEST, Chains, within_groups
+from lcic.columns.transforms import MarginalTransform, OrdinalProbit
+from lcic.model.anomaly import AnomalyScore
 from lcic.model.document import mixture_entries, mixture_from, rows_and_record
-from lcic.model.gauge import Gauge
 from lcic.model.joint import Joint, Member
-from lcic.model.members import ChainMember, View
-from lcic.model.plain_member import PlainMember
+from lcic.model.members.cholesky import CholeskyMember, Encoding
+from lcic.model.members.components import GRID, SHAPE_UNIT, STEEPEST, Components, within_groups
+from lcic.model.members.ica import IcaMember
 from lcic.model.whole import WholeModel
 from lcic.storage import FORMAT, Document
 from lcic.storage.fields import get_array, get_field, get_integers, get_shares, require
@@ -26,23 +26,25 @@ _SMALLEST_CHANCE = 1e-37  # tables are held in single precision
 
 
 def to_document(model: WholeModel) -> Document:
-    scales: dict[Scale | Thresholds, int] = {}  # members share them
+    scales: dict[MarginalTransform | OrdinalProbit, int] = {}  # members share them
 
     def member_entry(member: Member) -> Document:
-        if isinstance(member, PlainMember):
+        if isinstance(member, IcaMember):
             return {"kind": "plain", "components": mixture_entries(member.mixture)}
-        view, chains = member.view, member.chains
+        encoding, components = member.encoding, member.components
         return {
             "kind": "chains",
-            "axes": list(view.axes),
-            "scales": [scales.setdefault(each, len(scales)) for each in view.scales],
-            "starts": chains.starts,
-            "tables": list(view.tables),
-            "weights": chains.weights,
-            "means": chains.means,
-            "covariances": chains.covariances[:, within_groups(chains.starts)],
-            "probabilities": chains.tables,
-            "rises": None if chains.rises is None else chains.rises.reshape(-1, len(GRID) - 1),
+            "axes": list(encoding.axes),
+            "scales": [scales.setdefault(each, len(scales)) for each in encoding.scales],
+            "starts": components.starts,
+            "tables": list(encoding.tables),
+            "weights": components.weights,
+            "means": components.means,
+            "covariances": components.covariances[:, within_groups(components.starts)],
+            "probabilities": components.tables,
+            "rises": None
+            if components.rises is None
+            else components.rises.reshape(-1, len(GRID) - 1),
         }
 
     gauge = model.gauge
@@ -79,25 +81,25 @@ def from_document(document: Document) -> WholeModel:
     return WholeModel(joint, gauge, novelty, *rows_and_record(document, width))
 
 
-def _member(entry: Any, schema: Schema, scales: list[Scale | Thresholds]) -> Member:
+def _member(entry: Any, schema: Schema, scales: list[MarginalTransform | OrdinalProbit]) -> Member:
     if get_field(entry, "kind", str) == "plain":
         only_numbers = not (schema.relations or any(each.levels for each in schema.variables))
         require(only_numbers, "a plain member needs columns of numbers")
         width = len(schema.columns)
-        return PlainMember.over(mixture_from(entry, width), tuple(range(width)))
+        return IcaMember.over(mixture_from(entry, width), tuple(range(width)))
     member = _chain_member(entry, schema, scales, shaped=True)
-    hidden = schema.shadows & set(schema.gap_variables)
-    seen = {*member.view.axes, *member.view.tables, *hidden}
+    hidden = schema.proxies & set(schema.gap_variables)
+    seen = {*member.encoding.axes, *member.encoding.tables, *hidden}
     require(len(seen) == len(schema.variables), "a member must cover every variable")
     return member
 
 
 def _chain_member(
-    entry: Any, schema: Schema, scales: list[Scale | Thresholds], *, shaped: bool
-) -> ChainMember:
+    entry: Any, schema: Schema, scales: list[MarginalTransform | OrdinalProbit], *, shaped: bool
+) -> CholeskyMember:
     require(get_field(entry, "kind", str) == "chains", "a member is of no known kind")
-    view = _view(entry, schema, scales, is_density=shaped)
-    width, weights = len(view.axes), get_shares(entry, "weights", None)
+    encoding = _view(entry, schema, scales, is_density=shaped)
+    width, weights = len(encoding.axes), get_shares(entry, "weights", None)
     starts = get_integers(entry, "starts", (width,), 0, width)
     grouped = (starts == np.arange(width)) | (starts == np.append(0, starts)[:width])
     require(bool(grouped.all()), "starts must part the axes into groups")
@@ -109,18 +111,20 @@ def _chain_member(
     largest = max(np.abs(each).max(initial=0) for each in (means, covariances))
     require(bool(largest < _LARGEST_LATENT), "a mean or a covariance is out of range")
     require(_are_definite(covariances, width), "a covariance is not positive definite")
-    sizes = np.array(view.sizes, np.intp)
-    tables = get_array(entry, "probabilities", (len(weights), sum(view.sizes)))
+    sizes = np.array(encoding.sizes, np.intp)
+    tables = get_array(entry, "probabilities", (len(weights), sum(encoding.sizes)))
     sums = np.add.reduceat(tables.clip(0, 2), sizes.cumsum() - sizes, axis=1) if len(sizes) else 1
     valid = (tables > _SMALLEST_CHANCE).all() and np.all(np.abs(sums - 1) < 1e-9)
     require(bool(valid), "a table's probabilities must be positive and add up to 1")
     rises = _rises(entry, len(weights), width) if shaped else None
-    return ChainMember(view, Chains(weights, means, covariances, starts, sizes, tables, rises))
+    return CholeskyMember(
+        encoding, Components(weights, means, covariances, starts, sizes, tables, rises)
+    )
 
 
 def _view(
-    entry: Any, schema: Schema, scales: list[Scale | Thresholds], *, is_density: bool
-) -> View:
+    entry: Any, schema: Schema, scales: list[MarginalTransform | OrdinalProbit], *, is_density: bool
+) -> Encoding:
     variables = schema.variables
     axes, tables = (
         get_integers(entry, key, None, 0, len(variables)).tolist() for key in ("axes", "tables")
@@ -133,12 +137,12 @@ def _view(
     }
     valid = len(own) == len(axes) and len(set(tables)) == len(tables)
     for at, scale in own.items():
-        levels = 0 if isinstance(scale, Scale) else len(scale.centres)
+        levels = 0 if isinstance(scale, MarginalTransform) else len(scale.centres)
         valid &= variables[at].levels == levels or not (is_density or levels)
         valid &= (at in tables) == bool(len(scale.points))
     sizes = tuple(len(own[at].points) + 1 if at in own else variables[at].levels for at in tables)
     require(valid and all(sizes), "a member's axes and tables do not suit the variables")
-    return View(tuple(axes), tuple(own.values()), tuple(tables), sizes)
+    return Encoding(tuple(axes), tuple(own.values()), tuple(tables), sizes)
 
 
 def _are_definite(packed: Floats, width: int) -> bool:
@@ -162,7 +166,9 @@ def _rises(entry: Any, count: int, width: int) -> Any:
     return rises.astype(np.int32).reshape(count, width, steps)
 
 
-def _gauge(entry: Any, schema: Schema, scales: list[Scale | Thresholds]) -> Gauge:
+def _gauge(
+    entry: Any, schema: Schema, scales: list[MarginalTransform | OrdinalProbit]
+) -> AnomalyScore:
     entries = get_field(entry, "members", list)
     members = tuple(_chain_member(each, schema, scales, shaped=False) for each in entries)
     parts = get_array(entry, "parts", (len(schema.columns) + 1,))
@@ -171,4 +177,6 @@ def _gauge(entry: Any, schema: Schema, scales: list[Scale | Thresholds]) -> Gaug
     valid = len(members) and len(levels) and len(reference) and (parts > 0).all()
     valid = valid and (np.diff(levels[:, 0]) >= 0).all() and (levels[:, 2] > 0).all()
     require(bool(valid and (reference[1:] >= reference[:-1]).all()), "the gauge is malformed")
-    return Gauge(members, parts, levels, get_array(entry, "breaches", parts.shape), reference)
+    return AnomalyScore(
+        members, parts, levels, get_array(entry, "breaches", parts.shape), reference
+    )

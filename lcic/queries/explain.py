@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from lcic.arrays import Floats, Integers
+from lcic.model.conditional import weighted_completions
 from lcic.model.joint import Joint
 from lcic.model.whole import map_rows
-from lcic.queries.conditional import weighted_completions
 from lcic.queries.fills import DRAWS, Ranked, is_category, label_shares, row_blocks
 from lcic.queries.sampling import Sampler
 from lcic.system.threads import thread_map

@@ -8,8 +8,8 @@ import numpy as np
 
 from lcic.arrays import Floats, Integers, softmax
 from lcic.columns.column import Column
+from lcic.model.conditional import weighted_completions
 from lcic.model.joint import Joint
-from lcic.queries.conditional import weighted_completions
 from lcic.system.threads import thread_map
 
 DRAWS = 256  # the median of as many has a standard error of about 0.04 conditional deviations

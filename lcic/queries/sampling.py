@@ -15,16 +15,16 @@ import numpy as np
 
 from lcic.arrays import Floats, Integers, Mask, Seed
 from lcic.columns.column import UNSEEN, Column
-from lcic.columns.scales import Scale
+from lcic.columns.transforms import MarginalTransform
 from lcic.columns.values import Span, in_words, value_or_span
 from lcic.errors import DataError, OptionError
+from lcic.model.conditional import random_completions
 from lcic.model.joint import Joint
-from lcic.model.members import ChainMember
-from lcic.model.plain_member import PlainMember
+from lcic.model.members.cholesky import CholeskyMember
+from lcic.model.members.ica import IcaMember
 from lcic.model.uniforms import Keys, keys_of, next_keys, uniforms
 from lcic.model.whole import map_rows
 from lcic.names import NameIndex, listed, name_for, shown
-from lcic.queries.conditional import random_completions
 from lcic.system.blas import serial_blas
 from lcic.system.threads import job_count, thread_map
 
@@ -127,7 +127,7 @@ class Sampler:
             raise condition.ruled_out(joint)
         self._kept = float(condition.keeps(joint, pilot).mean())
         if self._kept < (
-            _COMMON if joint.schema.shadows.isdisjoint(condition.spans) else _COMMON_IN_A_FOLLOWER
+            _COMMON if joint.schema.proxies.isdisjoint(condition.spans) else _COMMON_IN_A_FOLLOWER
         ):
             self._fill_pool(pilot)
             pilot, valid = self._completed(pilot_keys)
@@ -168,10 +168,10 @@ class Sampler:
                 cells[:, at] = pieces.at(self._joint.schema.columns[at], own, level)
         return random_completions(self._joint, cells, keys, gaps=self._gaps, guides=self._pieces)
 
-    def _log_density(self, cells: Floats, trials: int = PlainMember.trials) -> Floats:
+    def _log_density(self, cells: Floats, trials: int = IcaMember.trials) -> Floats:
         """Minus infinity for a row that breaks a relation."""
         members = (
-            replace(each, trials=trials) if isinstance(each, PlainMember) else each
+            replace(each, trials=trials) if isinstance(each, IcaMember) else each
             for each in self._joint.members
         )
         joint = replace(self._joint, members=tuple(members))
@@ -241,8 +241,12 @@ def _stretches(joint: Joint, at: int, low: float, high: float, usual: Floats) ->
         ):
             return _Pieces(*np.empty((3, 0)))
         low, high = np.diagonal(rounding.edges(rounding.snap(np.array([first, last]))))
-    views = (each.view for each in joint.members if isinstance(each, ChainMember))
-    scales = [scale for view in views if isinstance(scale := view.scale_of.get(at), Scale)]
+    views = (each.encoding for each in joint.members if isinstance(each, CholeskyMember))
+    scales = [
+        scale
+        for encoding in views
+        if isinstance(scale := encoding.transform_of.get(at), MarginalTransform)
+    ]
     # Squares crowd the pieces at both ends, where the mass of a far range lies.
     steps = np.linspace(0, 1, _PIECES // 2) ** 2 * (high - low) / 2
     points = np.concatenate([np.empty(0), *(scale.points for scale in scales)])

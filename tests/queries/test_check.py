@@ -4,7 +4,7 @@ import pytest
 from helpers import SKEWED, groups
 
 import lcic
-from lcic.queries.check import check_model
+from lcic.queries.checks.plain import check_model
 
 
 def faults(model, rows):

@@ -5,8 +5,8 @@ from helpers import OBLIQUE, groups
 from scipy import ndimage, spatial
 
 import lcic
-from lcic.queries.plane import density_on_plane
-from lcic.queries.plot import MASSES
+from lcic.queries.plots.plain import MASSES
+from lcic.queries.plots.plane import density_on_plane
 
 
 def test_the_density_on_a_plane_is_the_integral_over_the_other_column():

@@ -44,7 +44,7 @@ def command(options: shared.Options, terminal: Terminal) -> int:
 
 
 def _print(report: dict[str, Any]) -> None:
-    from lcic.queries.measures import KINDS
+    from lcic.queries.checks.measures import KINDS
 
     screen = console(stderr=False)
     width = max([_TITLE_WIDTH, *(len(each["column"]) + 1 for each in report.get("columns", ()))])

@@ -41,8 +41,8 @@ def command(options: shared.Options, terminal: Terminal) -> None:
     check_output(output, [options["model"], *options["data"]])
 
     from lcic.engines.intake import model_chunks
-    from lcic.queries.figures import save_figure
-    from lcic.queries.plot import draw
+    from lcic.queries.plots.plain import draw
+    from lcic.queries.plots.style import save_figure
 
     model = shared.load_model(options["model"], options["data"])
     pair = options["columns"]

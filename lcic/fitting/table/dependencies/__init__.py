@@ -1,0 +1,1 @@
+"""The searches for columns that others decide."""

@@ -1,0 +1,1 @@
+"""The kinds of member that a fit tries, and EM for Cholesky components."""

@@ -1,0 +1,207 @@
+"""MAP EM for a mixture of components, then one LC-IC step that fits each axis's shape."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lcic.arrays import Floats, Integers
+from lcic.model import _sweep
+from lcic.model.members.components import (
+    GRID,
+    NO_CODE,
+    SHAPE_UNIT,
+    STEEPEST,
+    UNKNOWN,
+    Components,
+    Latent,
+    triangle,
+)
+from lcic.univariate import _kernel
+
+_REACH = 5.0  # nats; a component further behind has under 1% of the row, and gets none
+_BLUR = 0.5  # of a cell's own variance. All of it would count twice, as scoring sums over cells
+_WIDEST_CELL = 2.0
+_LEAST_VARIANCE = 1e-9
+_FEWEST_ROWS = 1.5  # a component with less is dropped
+_GUARD_ROWS, _GUARD_WIDTH = 2.0, 1.5  # pseudo-rows from a wide Laplace density
+_BELL_ROWS = 30.0  # and from a Gaussian
+_SLACK = 1e-4  # nats a row that a shape may fall short of the exact MLE
+_RAKINGS = 4
+_POOLED_PULL = 3.0  # times the prior's rows draw the neighbours' covariance to the pooled one
+_ROWS_A_LEVEL = 0.05  # pseudo-rows that a table gets beyond the prior's
+_OWN_PART = 0.7  # a row's usual responsibility in its own component
+_TABLE_DISTANCE = 1.5  # other labels altogether count as four standard deviations
+_SETTLED = 1e-3  # nats a row
+_GENTLEST_TAIL = 0.5
+_BELL = np.exp(-(GRID**2) / 2) / np.exp(-(GRID**2) / 2).sum()
+_GUARD = np.exp(-(2**0.5) * np.abs(GRID) / _GUARD_WIDTH)
+_SHAPE_PRIOR = _BELL_ROWS * _BELL + _GUARD_ROWS * _GUARD / _GUARD.sum()
+
+
+class Prior(NamedTuple):
+    """Pseudo-rows that draw each component towards those around it."""
+
+    covariance: float
+    tables: float
+    neighbours: int
+
+
+class Batch(NamedTuple):
+    """Training rows, sorted so that those with the same roles stand together."""
+
+    latent: Latent
+    weights: Floats
+    blur: Floats
+
+    @classmethod
+    def of(cls, latent: Latent, weights: Floats) -> Batch:
+        order = latent.by_roles()
+        latent = latent.take(order)
+        widths = np.minimum(latent.high - latent.low, _WIDEST_CELL)
+        return cls(latent, np.ascontiguousarray(weights[order]), _BLUR * widths**2 / 12)
+
+
+class Sums(NamedTuple):
+    """What an E-step takes from rows, by component. The offsets are from its mean."""
+
+    likelihood: float
+    totals: Floats
+    offsets: Floats
+    products: Floats
+    counts: Floats
+
+    def merge(self, other: Sums) -> Sums:
+        return Sums(*(own + more for own, more in zip(self, other, strict=True)))  # type: ignore[operator]
+
+
+def e_step(components: Components, rows: Batch) -> Sums:
+    return Sums(*_sweep.moments(components.sweep(rows.latent, _REACH), rows.weights, rows.blur))
+
+
+def m_step(components: Components, sums: Sums, prior: Prior, *, last: bool = True) -> Components:
+    kept = sums.totals >= min(_FEWEST_ROWS, sums.totals.max())
+    totals, counts = sums.totals[kept], sums.counts[kept]
+    rows, columns = triangle(components.width)
+    shifts = sums.offsets[kept] / totals[:, None]
+    scatters = sums.products[kept] - totals[:, None] * shifts[:, rows] * shifts[:, columns]
+    scatters[:, columns < components.starts[rows]] = 0
+    means, diagonal = components.means[kept] + shifts, rows == columns
+
+    # The pooled correlations are themselves drawn to zero, which tells when rows are few.
+    pooled = scatters.sum(axis=0) / max(totals.sum() - len(totals), 1)
+    pooled[~diagonal] *= 1 - _doubt(components.width, float(totals.sum()))
+    pooled[diagonal] = pooled[diagonal].clip(0) + _LEAST_VARIANCE
+    shares = _normalised(counts.sum(axis=0, keepdims=True).clip(0.5), components)
+    usual, near_shares = pooled, shares
+    if len(totals) > prior.neighbours > 0:
+        tables = _normalised(counts + shares, components)
+        near = _neighbours(means / np.sqrt(pooled[diagonal]), np.sqrt(tables), prior.neighbours)
+        pull = _POOLED_PULL * prior.covariance
+        usual = (near @ scatters + pull * pooled) / (near @ totals + pull)[:, None]
+        near_shares = _normalised(near @ counts + shares, components)
+    pull = prior.covariance
+    covariances = (scatters + pull * usual) / (totals + pull)[:, None]
+    covariances[:, diagonal] += _LEAST_VARIANCE
+    strengths = (prior.tables + _ROWS_A_LEVEL * components.sizes).repeat(components.sizes)
+    if not last:
+        # Less each row's own part, or a row with a rare label could never leave its component.
+        counts = (counts - _OWN_PART).clip(0)
+    tables = _normalised(counts + strengths * near_shares, components)
+    # Shrinking favours the labels of popular neighbours. This restores each label's share.
+    for _ in range(_RAKINGS if last else 1):
+        tables = _normalised(tables * shares / (totals @ tables / totals.sum()), components)
+    return Components(
+        totals / totals.sum(), means, covariances, components.starts, components.sizes, tables
+    )
+
+
+def _doubt(width: int, rows: float) -> float:
+    return min(1.0, (2 * width / rows) ** 2)
+
+
+def _neighbours(means: Floats, roots: Floats, count: int) -> Floats:
+    """1 for each component's nearest others, by its standardised mean and its tables."""
+    places = np.column_stack([means / 2, _TABLE_DISTANCE * roots]).astype(np.float32)
+    distances = (places**2).sum(axis=1) - 2 * places @ places.T
+    np.fill_diagonal(distances, np.inf)
+    limits = np.partition(distances, count - 1, axis=1)[:, count - 1 : count]
+    return np.asarray(distances <= limits, dtype=np.float64)
+
+
+def _normalised(counts: Floats, components: Components) -> Floats:
+    if not len(components.sizes):
+        return counts
+    totals: Floats = np.add.reduceat(counts, components.offsets[:-1], axis=1)
+    return counts / totals.repeat(components.sizes, axis=1)
+
+
+def run_em(components: Components, rows: Batch, prior: Prior, steps: int) -> Components:
+    components, earlier = replace(components, rises=None), -np.inf
+    for step in range(steps):
+        sums = e_step(components, rows)
+        last = step == steps - 1 or abs(sums.likelihood - earlier) < _SETTLED * rows.weights.sum()
+        components, earlier = m_step(components, sums, prior, last=last), sums.likelihood
+        if last:
+            break
+    return components
+
+
+def one_component(rows: Batch, starts: Integers, sizes: Integers, prior: Prior) -> Components:
+    first, second = triangle(len(starts))
+    tables = (1 / sizes).repeat(sizes)[None]
+    covariances = (first == second).astype(np.float64)[None]
+    standard = Components(
+        np.ones(1), np.zeros((1, len(starts))), covariances, starts, sizes, tables
+    )
+    return run_em(standard, rows, prior, 6 if (rows.latent.roles == UNKNOWN).any() else 1)
+
+
+def seeded(
+    parents: Components, rows: Batch, count: int, generator: np.random.Generator
+) -> Components:
+    """Components at random rows, each with half the variance and tables of its row's parent."""
+    keys = generator.exponential(size=len(rows.weights)) / rows.weights
+    seeds = rows.latent.take(np.sort(np.argsort(keys)[:count]))
+    count = len(seeds.roles)
+    parent = parents.sweep(seeds, _REACH).choose(generator.random((count, 1)))[1][:, 0]
+    means = np.where(seeds.roles == UNKNOWN, parents.means[parent], seeds.centre)
+    tables = parents.tables[parent]
+    row, table = np.nonzero(seeds.codes > NO_CODE)
+    tables[row, seeds.codes[row, table]] += 1
+    tables = _normalised(tables, parents)
+    covariances = parents.covariances[parent] / 2
+    return Components(
+        np.full(count, 1 / count), means, covariances, parents.starts, parents.sizes, tables
+    )
+
+
+def with_bells(components: Components, *, guarded: bool = True) -> Components:
+    """Gaussian shapes. If guarded, they have the tails that the prior alone gives."""
+    bell = _solved(_SHAPE_PRIOR[None]) if guarded else _rises(np.log(_BELL)[None])
+    return replace(
+        components, rises=np.broadcast_to(bell, (*components.means.shape, len(GRID) - 1))
+    )
+
+
+def residual_bins(components: Components, rows: Batch) -> Floats:
+    bins: Floats = _sweep.residual_bins(components.sweep(rows.latent, _REACH), rows.weights)
+    return bins
+
+
+def with_shapes(components: Components, bins: Floats) -> Components:
+    rises = _solved((bins + _SHAPE_PRIOR).reshape(-1, len(GRID)))
+    return replace(components, rises=rises.reshape(*bins.shape[:2], len(GRID) - 1))
+
+
+def _solved(weights: Floats) -> NDArray[np.int32]:
+    return _rises(_kernel.solve_on_grid(GRID, weights, _SLACK))
+
+
+def _rises(phi: Floats) -> NDArray[np.int32]:
+    rises, fall = np.diff(phi).clip(-STEEPEST, STEEPEST), _GENTLEST_TAIL * (GRID[1] - GRID[0])
+    rises[:, 0], rises[:, -1] = rises[:, 0].clip(min=fall), rises[:, -1].clip(max=-fall)
+    return np.minimum.accumulate(np.rint(rises / SHAPE_UNIT).astype(np.int32), axis=1)

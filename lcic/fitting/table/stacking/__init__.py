@@ -1,0 +1,1 @@
+"""Which learners join the average, and with what weights."""

@@ -1,0 +1,59 @@
+"""Which recipes earn a place in the average, and their weights, from held-out rows."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from lcic.arrays import Floats, Mask
+
+_CLEAR_GAIN = 2.5  # nats in all, which a recipe must add
+_FARTHEST = 30.0  # nats behind the best recipe; no single row may count for more
+_CHANCE = 2.3  # standard errors
+_STEPS = 60
+_BOOSTS = (1, 1.5, 2, 3, 4, 6)
+
+
+def stacked(scores: Floats, counts: Floats, simple: int = 1) -> tuple[Floats, float]:
+    """A weight for each row of `scores`, by forward selection, and the average's mean score.
+
+    If the best is among the first `simple`, it may be the truth. Another must then gain on many
+    rows, and not just rescue a few at an edge.
+    """
+    peak = scores.max(axis=0)
+    odds = np.exp((scores - peak).clip(-_FARTHEST))
+    alone = np.log(odds) @ counts
+    chosen = [int((alone > alone.max() - _CLEAR_GAIN).argmax())]
+    logs, shares = np.log(odds[chosen[0]]), np.ones(1)
+    while others := [at for at in range(len(scores)) if at not in chosen]:
+        options = ((_best_shares(odds[[*chosen, at]], counts), at) for at in others)
+        (wider_logs, wider), at = max(options, key=lambda each: each[0][0] @ counts)
+        gains = (wider_logs - logs) * counts
+        noise = np.linalg.norm(gains - gains.mean()) * (max(chosen) < simple)
+        if gains.sum() < max(_CLEAR_GAIN, _CHANCE * noise):
+            break
+        logs, shares, chosen = wider_logs, wider, [*chosen, at]
+    weights = np.zeros(len(scores))
+    weights[chosen] = shares
+    return weights, float(np.average(logs + peak, weights=counts))
+
+
+def _best_shares(odds: Floats, counts: Floats) -> tuple[Floats, Floats]:
+    shares = np.full(len(odds), 1 / len(odds))
+    for _ in range(_STEPS):
+        shares *= odds @ (counts / (shares @ odds)) / counts.sum()
+    return np.log(shares @ odds), shares
+
+
+def leaning(
+    weights: Floats, favoured: Mask, scores: Floats, counts: Floats, slack: float
+) -> Floats:
+    """The weights that lean furthest to the `favoured`, at a cost of at most `slack` a row.
+
+    The likelihood is flat near its best, and a trial undersells small components: it has fewer
+    rows than the fit, and one start. Blur, which large ones have, is what gives samples away.
+    """
+    odds = np.exp((scores - scores.max(axis=0)).clip(-_FARTHEST))
+    options = [weights * np.where(favoured, boost, 1) for boost in _BOOSTS]
+    options = [each / each.sum() for each in options]
+    means = [np.average(np.log(each @ odds), weights=counts) for each in options]
+    return [each for each, mean in zip(options, means, strict=True) if mean >= means[0] - slack][-1]

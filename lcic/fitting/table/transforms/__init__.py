@@ -1,0 +1,1 @@
+"""Marginal transforms, and each member's encoding of the variables."""

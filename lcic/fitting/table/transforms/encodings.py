@@ -1,0 +1,165 @@
+"""A member's encoding of the variables: which lie on a latent line, by what map, and in what order."""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from lcic.arrays import Floats, Integers, rank_correlations
+from lcic.columns.schema import Schema, Variables
+from lcic.columns.transforms import MarginalTransform, OrdinalProbit
+from lcic.fitting.rows import Rows
+from lcic.fitting.table.transforms.marginal import Histogram, Shape, fit_probit, fit_transform
+from lcic.model.members.cholesky import Encoding
+
+# Each pattern of unknown numbers costs a factorisation, and so the cube of a group's size.
+_LARGEST_GROUP, _LARGEST_GAPPY_GROUP = 256, 40
+_MOST_AXES_WITH_POINTS = 24
+_MOST_THRESHOLD_AXES = 32
+_MOST_ORDERED_LEVELS = 32
+_GROUPING_ROWS, _ORDERING_ROWS = 2000, 8000
+
+
+class EncodingStyle(NamedTuple):
+    shape: Shape
+    fewest_ordered: int  # an ordered category with this many levels lies on a line; 0 for none
+    orders_labels: bool = False  # whether labels are given an order, by what they go with
+
+
+@dataclass(frozen=True, eq=False)
+class TrainingData:
+    """Makes views from one set of rows. Members that ask for the same map share it."""
+
+    schema: Schema
+    rows: Variables
+    weights: Floats
+    _scales: dict[tuple[object, ...], MarginalTransform | OrdinalProbit] = field(
+        default_factory=dict
+    )
+
+    @classmethod
+    def of(cls, schema: Schema, rows: Rows) -> TrainingData:
+        return cls(schema, schema.derive(rows.values, empty=1), rows.counts())
+
+    def take(self, rows: Integers) -> TrainingData:
+        return TrainingData(self.schema, self.rows.take(rows), self.weights[rows])
+
+    @functools.cached_property
+    def _seen(self) -> list[int]:
+        """By name, so that the order of the columns changes nothing."""
+        schema = self.schema
+        hidden = schema.proxies & set(schema.gap_variables)
+        seen = (at for at in range(len(schema.variables)) if at not in hidden)
+        return sorted(seen, key=lambda at: schema.variables[at].name)
+
+    @functools.cached_property
+    def histograms(self) -> dict[int, Histogram]:
+        return {
+            at: self._histogram(at) for at in self._seen if not self.schema.variables[at].levels
+        }
+
+    def _histogram(self, at: int) -> Histogram:
+        rounding = self.schema.variables[at].rounding
+        histogram = Histogram.of(self.rows.values[at], self.weights, rounding)
+        if len(histogram.values) > 1:
+            return histogram
+        # These rows missed the column's rare values, but a map needs two.
+        ends = np.array([self.schema.variables[at].low, self.schema.variables[at].high])
+        if not np.isfinite(ends).all() or np.ptp(rounding.snap(ends)) == 0:
+            middle = histogram.values.sum()
+            ends = middle + np.array([-1, 1]) * max(rounding.step or 1, 1e-3 * abs(middle))
+        cells = np.append(self.rows.values[at], ends)
+        return Histogram.of(cells, np.append(self.weights, [0.5, 0.5]), rounding)
+
+    def encoding(
+        self, style: EncodingStyle, generator: np.random.Generator
+    ) -> tuple[Encoding, Integers]:
+        """The encoding, and where each axis's group starts. Each member draws an order of its own."""
+        variables, numbers = self.schema.variables, list(self.histograms)
+        ordered = [
+            at
+            for at in self._seen
+            if 0 < style.fewest_ordered <= variables[at].levels <= _MOST_ORDERED_LEVELS
+            and (variables[at].is_numeric or variables[at].levels == 2 or style.orders_labels)
+            and at not in self.schema.proxies
+        ]
+        ordered.sort(key=lambda at: -variables[at].levels)
+        ordered = ordered[: max(_MOST_THRESHOLD_AXES - len(numbers), 0)]
+        axes = [int(at) for part in (numbers, ordered) for at in generator.permutation(part)]
+        axes, starts = self.grouped(axes)
+        shape = style.shape
+        if len(axes) > _MOST_AXES_WITH_POINTS:
+            shape = shape._replace(point_share=2.0)
+        scales = {at: self._scale(at, shape) for at in axes}
+        tables = [at for at in self._seen if at not in scales or len(scales[at].points)]
+        sizes = (
+            len(scales[at].points) + 1 if at in scales else variables[at].levels for at in tables
+        )
+        return Encoding(tuple(axes), tuple(scales.values()), tuple(tables), tuple(sizes)), starts
+
+    def _scale(self, at: int, shape: Shape) -> MarginalTransform | OrdinalProbit:
+        if levels := self.schema.variables[at].levels:
+            known = ~np.isnan(self.rows.values[at])
+            codes = self.rows.values[at, known].astype(np.intp)
+            counts = np.bincount(codes, self.weights[known], levels) + 0.25
+            is_ordered = levels == 2 or self.schema.variables[at].values is not None
+            order = np.arange(levels) if is_ordered else self._orders[at]
+            return self._scales.setdefault((at,), fit_probit(counts / counts.sum(), order))
+        histogram = self.histograms[at]
+        key = (at, *shape[:3], int(histogram.points(shape.point_share).sum()))
+        if key not in self._scales:
+            self._scales.setdefault(key, fit_transform(histogram, shape))
+        return self._scales[key]
+
+    @functools.cached_property
+    def _orders(self) -> dict[int, Integers]:
+        """For each category of text, its labels along Fisher's first discriminant of the ordered
+        variables."""
+        variables, values = self.schema.variables, self.rows.values[:, :_ORDERING_ROWS]
+        ordered = [at for at in self._seen if variables[at].is_numeric or variables[at].levels == 2]
+        scores = np.array([*map(_logits, values[ordered])]).reshape(len(ordered), values.shape[1])
+        white = np.linalg.solve(np.linalg.cholesky(scores @ scores.T + np.eye(len(scores))), scores)
+        orders = {}
+        for at in set(self._seen) - set(ordered):
+            if (levels := variables[at].levels) <= _MOST_ORDERED_LEVELS:
+                members = values[at] == np.arange(levels)[:, None]
+                roots = np.sqrt(members.sum(axis=1) + 1)
+                means = np.column_stack([members @ white.T / roots[:, None], np.zeros(levels)])
+                directions = np.linalg.svd(means, full_matrices=False)[0]
+                places = (
+                    directions[:, 0]
+                    / roots
+                    * np.sign(directions[np.abs(directions[:, 0]).argmax(), 0])
+                )
+                orders[at] = places.argsort(kind="stable")
+        return orders
+
+    def grouped(self, axes: list[int]) -> tuple[list[int], Integers]:
+        """A wide table's axes, in groups that each gather around their first."""
+        gappy = bool(np.isnan(self.rows.values[axes]).any())
+        count = -(-len(axes) // (_LARGEST_GAPPY_GROUP if gappy else _LARGEST_GROUP))
+        if count <= 1:
+            return axes, np.zeros(len(axes), np.intp)
+        values = self.rows.values[axes, :_GROUPING_ROWS]
+        closeness, size = rank_correlations(values) ** 2, -(-len(axes) // count)
+        order, pull = [], np.zeros(len(axes))
+        for place in range(len(axes)):
+            if place % size == 0:
+                pull = np.where(np.isinf(pull), pull, 0)
+            order.append(int(pull.argmax()))
+            pull = np.where(np.isinf(pull), pull, np.maximum(pull, closeness[order[-1]]))
+            pull[order[-1]] = -np.inf
+        return [axes[at] for at in order], np.arange(len(axes)) // size * size
+
+
+def _logits(values: Floats) -> Floats:
+    """Of the mid-ranks, centred, and 0 in the gaps. They are close to normal scores."""
+    known, result = ~np.isnan(values), np.zeros(len(values))
+    _, at, counts = np.unique(values[known], return_inverse=True, return_counts=True)
+    shares = (counts.cumsum() - counts / 2) / counts.sum()
+    logits = np.log(shares / (1 - shares))
+    result[known] = (logits - logits @ counts / max(counts.sum(), 1))[at]
+    return result

@@ -1,0 +1,1 @@
+"""The densities that a model averages, behind one protocol."""
