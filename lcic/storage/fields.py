@@ -26,6 +26,13 @@ def get_number(entry: Any, key: str) -> float:
     return float(value)
 
 
+def get_flag(entry: Any, key: str) -> bool:
+    require(
+        isinstance(entry, dict) and isinstance(entry.get(key), bool), f"{key} must be true or false"
+    )
+    return bool(entry[key])
+
+
 def get_array(entry: Any, key: str, shape: tuple[int, ...] | None) -> Floats:
     """`shape` None stands for a vector of any length."""
     value = get_field(entry, key, list | np.ndarray)

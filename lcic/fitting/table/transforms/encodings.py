@@ -1,4 +1,4 @@
-"""A member's encoding of the variables: which lie on a latent line, by what map, and in what order."""
+"""A member's encoding of the variables: which lie on a latent line, how, and in what order."""
 
 from __future__ import annotations
 
@@ -77,7 +77,7 @@ class TrainingData:
     def encoding(
         self, style: EncodingStyle, generator: np.random.Generator
     ) -> tuple[Encoding, Integers]:
-        """The encoding, and where each axis's group starts. Each member draws an order of its own."""
+        """The encoding, and where each axis's group starts. Each member draws its own order."""
         variables, numbers = self.schema.variables, list(self.histograms)
         ordered = [
             at

@@ -1,0 +1,102 @@
+# Every tree at once, as in QuickScorer (Lucchese and others, 2015). For each bin of each feature, a
+# mask has a bit for each leaf that the bin can reach. A row's masks leave one bit in each tree.
+
+cdef enum:
+    DE_BRUIJN = 0x09AF  # times a single bit, its top four bits tell which bit that was
+
+LEAF_SLOTS = (((1 << np.arange(LEAVES)) * <int> DE_BRUIJN) & 0xFFFF) >> 12
+
+
+def fill_bins(const double[:, :] values, const double[::1] edges, bint categorical, uint8_t[:, ::1] out):
+    """A number's bin counts the edges below it. A label's is its place among them, counting from
+    1, or 0 if it is none of them. A gap's is the last."""
+    require(values.shape[0] == out.shape[0] and values.shape[1] == out.shape[1])
+    require(edges.shape[0] <= BINS - 2)
+    cdef Py_ssize_t row, draw
+    cdef int at = 0, size, half, count = edges.shape[0]
+    cdef double value, earlier = np.nan
+    with nogil:
+        for row in range(values.shape[0]):
+            for draw in range(values.shape[1]):
+                value = values[row, draw]
+                if value != value:
+                    at = count + 1
+                elif value != earlier:
+                    at, size = 0, count + 1
+                    while size > 1:
+                        half = size >> 1
+                        at += half * (edges[at + half - 1] < value)
+                        size -= half
+                    if categorical:
+                        at = at + 1 if at < count and edges[at] == value else 0
+                out[row, draw], earlier = at, value
+
+
+cdef inline void intersect(
+    uint16_t* to, const uint16_t* first, const uint16_t* second, int count
+) noexcept nogil:
+    cdef int at
+    for at in range(count):
+        to[at] = first[at] & second[at]
+
+
+cdef inline double total(const uint16_t* reached, const float* values, int count) noexcept nogil:
+    """Of `count` trees, a multiple of four."""
+    cdef float sums[4]
+    cdef int at, lane
+    sums[:] = [0, 0, 0, 0]
+    for at in range(count // 4):
+        for lane in range(4):
+            sums[lane] += values[LEAVES * lane + (<uint16_t> (reached[lane] * DE_BRUIJN) >> 12)]
+        reached, values = reached + 4, values + 4 * LEAVES
+    return (sums[0] + sums[1]) + (sums[2] + sums[3])
+
+
+def predict(
+    const uint8_t[:, :, ::1] bins, const int[::1] offsets, const uint16_t[:, ::1] masks,
+    const float[:, :, ::1] values,
+):
+    """Scores as (rows, draws, outputs), from bins as (features, rows, draws).
+
+    `masks` is (all features' bins, trees), and `values` (outputs, trees of each, LEAF_SLOTS). The
+    features that a row's draws share are looked up once.
+    """
+    cdef int width = bins.shape[0], trees = masks.shape[1], each = values.shape[1]
+    cdef Py_ssize_t row, draw, draws = bins.shape[2]
+    require(offsets.shape[0] == width + 1 and offsets[width] == masks.shape[0])
+    require(trees == values.shape[0] * each > 0 and each % 4 == 0 and values.shape[2] == LEAVES)
+    result = np.empty((bins.shape[1], draws, values.shape[0]))
+    cdef double[:, :, ::1] out = result
+    cdef uint16_t[:, ::1] reached = np.empty((2, trees), np.uint16)
+    cdef int[::1] varying = np.empty(width + 1, np.intc)
+    cdef int feature, count, at, output, differs
+    cdef uint16_t* shared = &reached[0, 0]
+    cdef uint16_t* own
+    with nogil:
+        for row in range(bins.shape[1] if draws else 0):
+            memset(shared, 0xFF, trees * sizeof(uint16_t))
+            count = 0
+            for feature in range(width):
+                differs = 0
+                for draw in range(1, draws):
+                    differs |= bins[feature, row, draw] ^ bins[feature, row, 0]
+                if differs:
+                    varying[count] = feature
+                    count += 1
+                else:
+                    intersect(shared, shared, &masks[offsets[feature] + bins[feature, row, 0], 0], trees)
+            for draw in range(draws):
+                differs = draw == 0
+                for at in range(count if draw else 0):
+                    differs |= bins[varying[at], row, draw] ^ bins[varying[at], row, draw - 1]
+                own = shared
+                for at in range(count if differs else 0):
+                    feature = varying[at]
+                    intersect(&reached[1, 0], own, &masks[offsets[feature] + bins[feature, row, draw], 0], trees)
+                    own = &reached[1, 0]
+                for output in range(values.shape[0]):
+                    out[row, draw, output] = (
+                        total(own + output * each, &values[output, 0, 0], each)
+                        if differs else out[row, draw - 1, output]
+                    )
+    return result
