@@ -16,6 +16,10 @@ class DataError(LcicError):
     """The rows cannot be read, fitted or scored."""
 
 
+class CellError(DataError):
+    """A cell is not of its column's type."""
+
+
 class ModelError(LcicError):
     """The model file is damaged, foreign or too new."""
 
@@ -37,6 +41,24 @@ def warn(message: str) -> None:
         warnings.warn(message, LcicWarning, stacklevel=2)
     else:
         held.append(message)
+
+
+class Notes:
+    """Gathers warnings, so that those of one kind come as one, whatever they are about."""
+
+    def __init__(self) -> None:
+        self._subjects: dict[str, list[str]] = {}
+
+    def add(self, template: str, subject: str) -> None:
+        """`template` has {} where the list of its subjects belongs."""
+        self._subjects.setdefault(template, []).append(subject)
+
+    def messages(self) -> list[str]:
+        """One for each template."""
+        return [
+            template.replace("{}", ", ".join(subjects), 1)
+            for template, subjects in self._subjects.items()
+        ]
 
 
 @contextmanager

@@ -18,7 +18,7 @@ CHOICES = {
     "m_step": ("weighted", "resample"),
     "missing": ("drop", "error"),
     "engine": ("auto", "memory", "stream", "dask"),
-    "types": ("number", "category", "date", "date:dmy", "date:mdy"),
+    "types": ("number", "category", "date", "date:dmy", "date:mdy", "id"),
     "format": ("csv", "tsv", "parquet", "jsonl"),
 }
 DEFAULT_MISSING = "drop"

@@ -9,20 +9,22 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from lcic.arrays import Floats
+from lcic.arrays import Floats, Mask
 from lcic.columns.column import Column
-from lcic.columns.reading import tidy
-from lcic.columns.writing import to_series, typed
+from lcic.columns.kinds import kind_of
+from lcic.columns.kinds.base import Cells
+from lcic.columns.texts import tidy
+from lcic.columns.writing import exact_series, to_series
 from lcic.engines.filling import Imputation
 from lcic.queries.explain import Explanation
 from lcic.tables import Table
+from lcic.tables.conversion import is_period, to_periods
 
 
 def cells_frame(columns: Sequence[Column], cells: Floats) -> pd.DataFrame:
+    """Rows of cells (rows, columns) as a frame."""
     pairs = zip(columns, cells.T, strict=True)
-    return pd.DataFrame(
-        {column.name: to_series(column, typed(column, own)) for column, own in pairs}
-    )
+    return pd.DataFrame({column.name: to_series(column, own) for column, own in pairs})
 
 
 def explanation_frame(columns: Sequence[Column], found: Explanation, X: Any) -> pd.DataFrame:
@@ -30,7 +32,7 @@ def explanation_frame(columns: Sequence[Column], found: Explanation, X: Any) -> 
     expected = np.full(len(found.column), None)
     for at, column in enumerate(columns):
         own = found.expected[found.column == at]
-        expected[found.column == at] = list(to_series(column, typed(column, own)))
+        expected[found.column == at] = list(to_series(column, own))
     frame = pd.DataFrame(
         {
             "odd_column": np.array([*(column.name for column in columns), None])[found.column],
@@ -44,29 +46,31 @@ def explanation_frame(columns: Sequence[Column], found: Explanation, X: Any) -> 
 def imputed_frame(imputation: Imputation, table: Table, X: Any) -> pd.DataFrame:
     """Of a frame, the index and every cell that was present stay as they were."""
     pieces: list[list[pa.Array]] = []
-    first_row = 0
+    gap_pieces: list[Mask] = []
     for chunk in imputation.intake.chunks(table):
-        pieces += imputation.pieces(chunk, first_row)
-        first_row += len(chunk.values)
+        pieces += imputation.pieces(chunk, sum(map(len, gap_pieces)))
+        gap_pieces.append(np.isnan(chunk.values))
     arrays = [pa.chunked_array(each) for each in zip(*pieces, strict=True)]
-    series = [each.to_pandas() for each in arrays]
+    start, columns = 1 if imputation.draws else 0, imputation.joint.schema.columns
+    inputs = range(start, start + len(table.names))
+    series = [_series(each, exact=at in inputs) for at, each in enumerate(arrays)]
     absent = (at for at in imputation.predicted if imputation.positions[at] is None)
-    for column, at in enumerate(absent, len(table.names) + bool(imputation.draws)):
-        series[column] = to_series(imputation.joint.schema.columns[at], arrays[column])
+    for index, at in enumerate(absent, inputs.stop):
+        if columns[at].form.dtype:
+            cells = kind_of(columns[at]).read(Cells(arrays[index].combine_chunks()))
+            series[index] = to_series(columns[at], cells)
     if not isinstance(X, pd.DataFrame):
         return pd.concat(series, axis=1, keys=imputation.names)
-    given = X.iloc[np.arange(len(X)).repeat(imputation.draws or 1)]
+    rows = np.arange(len(X)).repeat(imputation.draws or 1)
+    given, gaps = X.iloc[rows], np.concatenate(gap_pieces)[rows]
     names: list[Any] = list(imputation.names)
-    start = bool(imputation.draws)
-    set_aside = [
-        place for at in imputation.predicted if (place := imputation.positions[at]) is not None
-    ]
     for place, label in enumerate(X.columns):
         own = given.iloc[:, place].reset_index(drop=True)
-        if place in set_aside:
-            series[names.index(f"{table.names[place]}_input", start + len(X.columns))] = own
         if place in imputation.positions:
-            own = _merged(own, series[start + place], everywhere=place in set_aside)
+            at = imputation.positions.index(place)
+            if at in imputation.predicted:
+                series[names.index(f"{table.names[place]}_input", inputs.stop)] = own
+            own = _merged(own, gaps[:, at], series[start + place])
         series[start + place] = own
         if names[start + place] == table.names[place]:
             names[start + place] = label
@@ -75,21 +79,31 @@ def imputed_frame(imputation: Imputation, table: Table, X: Any) -> pd.DataFrame:
     )
 
 
-def _merged(given: pd.Series, filled: pd.Series, *, everywhere: bool) -> pd.Series:
-    """`filled`, in the dtype of `given` wherever that changes no value."""
+def _series(array: pa.ChunkedArray, *, exact: bool) -> pd.Series:
+    if is_period(array.type):  # which Arrow alone turns into their ordinals
+        return pd.Series(to_periods(array.combine_chunks()))
+    return exact_series(array) if exact else array.to_pandas()
+
+
+def _merged(given: pd.Series, gaps: Mask, filled: pd.Series) -> pd.Series:
+    """`given` with the cells of `filled` at its gaps, in its dtype if that changes no value."""
+    if not gaps.any():
+        return given
     if isinstance(given.dtype, pd.CategoricalDtype):
         kinds = {tidy(str(each)): each for each in given.cat.categories}
-        fills = filled.astype(object).map(lambda each: kinds.get(tidy(str(each)), each))
-        new = [each for each in fills.unique() if each not in given.cat.categories]
-        return fills.astype(given.cat.add_categories(new).dtype)
+        fills = filled[gaps].astype(object).map(lambda each: kinds.get(tidy(str(each)), each))
+        new = [each for each in fills.dropna().unique() if each not in given.cat.categories]
+        merged = given.cat.add_categories(new)
+        merged[gaps] = fills.to_numpy()
+        return merged
     if isinstance(filled.dtype, pd.CategoricalDtype):
         filled = filled.astype(filled.cat.categories.dtype)
-    if given.dtype == object and not everywhere:
-        return given.where(given.notna() & (given != ""), filled.astype(object))
+    if given.dtype == object and given.notna().any():
+        return given.where(~gaps, filled.astype(object))
     if given.isna().all() and not (filled.dtype.kind in "iuf" and given.dtype.kind in "iuf"):
-        return filled
+        return filled.astype(object) if given.dtype == object else filled
     try:
         cast = filled.astype(given.dtype)
     except (TypeError, ValueError):
         return filled
-    return cast if (cast == filled).all() else filled
+    return cast if ((cast == filled) | filled.isna()).all() else filled

@@ -70,7 +70,7 @@ fit_options = together(
         "--types",
         metavar="NAME=TYPE,...",
         multiple=True,
-        help="With --best: number, category or date, in place of what is detected.",
+        help="With --best: number, category, date or id, in place of what is detected.",
     ),
     click.option(
         "--bounds",

@@ -16,15 +16,15 @@ _FARTHEST = 1e12  # seconds: 30,000 years, which Arrow and numpy both still coun
 
 def part_of(part: str, local: Floats) -> Floats:
     """One of DAY_PARTS or CLOCK_PARTS of wall-clock seconds, in any shape. NaN stays NaN."""
-    days = np.floor(local / DAY)
+    days: Floats = np.floor(local / DAY)
     if part in CLOCK_PARTS:
         time = local - days * DAY
         if part == "time":
             return time
-        hours = np.floor(time / 3600)
+        hours: Floats = np.floor(time / 3600)
         return hours if part == "hour" else np.floor(time / 60) - 60 * hours
     if part == "weekday":
-        return days + 4 - 7 * np.floor((days + 3) / 7)  # 1970 began on a Thursday
+        return np.asarray(days + 4 - 7 * np.floor((days + 3) / 7))  # 1970 began on a Thursday
     known = np.abs(local) < _FARTHEST
     if not known.any():
         return np.full(local.shape, np.nan)
@@ -40,9 +40,10 @@ def _part_of_days(part: str, days: Floats) -> Floats:
     dates = days.astype(np.int64).astype("M8[D]")
     months = dates.astype("M8[M]")
     if part == "day":
-        return (dates - months).astype(np.float64) + 1
-    years, month = np.divmod(months.astype(np.int64).astype(np.float64), 12)
-    return {"year": years + 1970, "quarter": month // 3 + 1, "month": month + 1}[part]
+        return np.asarray((dates - months).astype(np.int64) + 1, np.float64)
+    years, month = np.divmod(months.astype(np.int64), 12)
+    parts = {"year": years + 1970, "quarter": month // 3 + 1, "month": month + 1}
+    return np.asarray(parts[part], np.float64)
 
 
 def to_local(seconds: Floats, zone: str) -> Floats:

@@ -1,164 +1,179 @@
-"""What every row shows of each column: its labels, its range and its gaps. It adds up by chunk."""
+"""What all the rows show of one column. It adds up by batch, in any order and in flat memory."""
 
 from __future__ import annotations
 
-import re
-import unicodedata
+import functools
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 import pyarrow as pa
 
-from lcic.arrays import Floats
+from lcic.arrays import Floats, Integers, Mask
+from lcic.columns.arrow_types import is_temporal
 from lcic.columns.column import Column
-from lcic.columns.detection import FEW_VALUES, Draft
-from lcic.columns.reading import distinct_texts
-from lcic.errors import DataError, warn
+from lcic.columns.date_parsing import Moments, parse_moments
+from lcic.columns.texts import is_among, tidied
 from lcic.limits import MAX_LEVELS
-from lcic.names import listed, shown
+from lcic.tables import MISSING, from_numpy, to_text
+from lcic.tables.conversion import decoded, is_plain_number, to_integers, to_mask
 
-_ROWS_A_VALUE = 3  # with fewer, a few distinct numbers are just a short table
-_FEWEST_FOR_AN_ID = 5
-_ID_NAME = re.compile(r"(?i:^(?:.*[ _.-])?(?:id|key|no|nr)\.?$)|[a-z]I[Dd]$")
-_LARGEST = 1e140  # past it, squares leave the range of a float
+FEW_VALUES = 16  # a column of numbers with no more is a category
+MOST_WORDS = 1000  # a column with more different words holds neither numbers nor dates
+_MOST_SHAPES = 2 * MOST_WORDS  # dates have far fewer, in all their spellings
+_MOST_TEXTS = MAX_LEVELS + len(MISSING)
 
 
 class Settled(NamedTuple):
+    """A column that is to be fitted, and what the census counted of it."""
+
     column: Column
     label_weights: Floats
     known: int  # rows that have the cell
     lonely: Floats  # the codes of the labels that only one row has
 
 
-@dataclass
-class Count:
-    """One column's. `seen` is given up once it passes `most` distinct cells."""
+class Tally(NamedTuple):
+    """Cells that are not null, with the rows and the weight that each stands for."""
 
-    most: int
-    seen: Counter[str | float] | None = field(default_factory=Counter)
-    weights: Counter[str | float] = field(default_factory=Counter)
-    known: int = 0
-    low: float = np.inf
-    high: float = -np.inf
-    whole: bool = True
+    cells: pa.Array  # (n,) numbers or times in their own type; anything else as tidy text
+    rows: Integers
+    weights: Floats
 
     @classmethod
-    def of_numbers(cls, numbers: Floats, weights: Floats, most: int) -> Count:
-        known = np.isfinite(numbers)
-        numbers = numbers[known]
-        low, high = float(numbers.min(initial=np.inf)), float(numbers.max(initial=-np.inf))
-        count = cls(most, None, Counter(), len(numbers), low, high, bool((numbers % 1 == 0).all()))
-        if len(set(numbers[: 8 * most].tolist())) <= most:
-            values, at = np.unique(numbers + 0.0, return_inverse=True)
-            if len(values) <= most:
-                count._tally(values.tolist(), at, weights[known])
-        return count
+    def of(cls, array: pa.Array, weights: Floats) -> Tally:
+        """One entry for each row that has a cell and a weight."""
+        array = decoded(array)
+        if not (is_plain_number(array.type) or is_temporal(array.type)):
+            array = to_text(array)
+        kept = weights > 0
+        if array.null_count:
+            kept &= to_mask(array.is_valid())
+        tally = cls(array, np.ones(len(array), np.intp), weights)
+        return tally if kept.all() else tally.take(kept)
 
-    @classmethod
-    def of_texts(cls, array: pa.Array, weights: Floats) -> Count:
-        count = cls(MAX_LEVELS, known=len(array))
-        texts, at = distinct_texts(array)
-        count._tally(texts, at[weights > 0], weights[weights > 0])
-        return count.merge(cls(MAX_LEVELS))
+    @property
+    def is_text(self) -> bool:
+        """Whether the cells are strings."""
+        return bool(self.cells.type == pa.string())
 
-    def _tally(self, cells: Sequence[str | float], at: np.ndarray, weights: Floats) -> None:
-        self.seen = Counter()
-        rows, masses = (np.bincount(at, each, len(cells)).tolist() for each in (None, weights))
-        for cell, count, mass in zip(cells, rows, masses, strict=True):
-            if count:
-                self.seen[cell] += count
-                self.weights[cell] += mass
+    def take(self, kept: Mask) -> Tally:
+        """Some of the entries."""
+        return Tally(self.cells.filter(from_numpy(kept)), self.rows[kept], self.weights[kept])
 
-    def merge(self, later: Count) -> Count:
-        self.known += later.known
-        self.low, self.high = min(self.low, later.low), max(self.high, later.high)
-        self.whole &= later.whole
-        if self.seen is not None and later.seen is not None:
-            self.seen.update(later.seen)
-            self.weights.update(later.weights)
-        if later.seen is None or self.seen is None or len(self.seen) > self.most:
-            self.seen, self.weights = None, Counter()
-        return self
+    def grouped(self) -> Tally:
+        """With one entry for each different cell."""
+        encoded = self.cells.dictionary_encode()
+        at, count = to_integers(encoded.indices), len(encoded.dictionary)
+        rows = np.bincount(at, self.rows, count).astype(np.intp)
+        return Tally(encoded.dictionary, rows, np.bincount(at, self.weights, count).astype(float))
 
 
-def most_values(draft: Draft) -> int:
-    return MAX_LEVELS if draft.asked == "category" else FEW_VALUES
+class Batch:
+    """Some rows of a column, and the readings of them that several kinds share."""
+
+    def __init__(self, tally: Tally, gap_words: frozenset[str], mark: Callable[[], str]) -> None:
+        self.tally = tally._replace(cells=tidied(tally.cells)) if tally.is_text else tally
+        self.mark = mark  # finding it may read on in the file, so it is asked for only if needed
+        self._gap_words = gap_words
+
+    @functools.cached_property
+    def gaps(self) -> Mask:
+        """Which cells are words for a gap, if the column holds numbers or dates."""
+        if not self.tally.is_text:
+            return np.zeros(len(self.tally.rows), bool)
+        return is_among(self.tally.cells, self._gap_words)
+
+    @functools.cached_property
+    def texts(self) -> pa.Array:
+        """The cells as strings."""
+        return to_text(self.tally.cells)
+
+    @functools.cached_property
+    def moments(self) -> Moments:
+        """The texts as dates."""
+        return parse_moments(self.texts, _MOST_SHAPES)
 
 
-def settle(draft: Draft, count: Count, gaps: set[str], listed_by_user: bool) -> Settled | str:
-    """The column, or why it is left out."""
-    column, meant = draft.column, listed_by_user or bool(draft.asked)
-    if count.seen is None and (draft.asked == "category" or (meant and not column.is_numeric)):
-        raise DataError(
-            f"column {shown(column.name)} has more than the limit of {MAX_LEVELS:,} different "
-            "values for a category. Leave it out."
-        )
-    if column.is_numeric:
-        return _settle_number(draft, count, meant)
-    if count.seen is None:
-        return "id or free text"
-    labels = sorted(map(str, count.seen.keys() - gaps))
-    rows = sum(count.seen[label] for label in labels)
-    if not labels:
-        return "empty"
-    lonely = np.flatnonzero([count.seen[label] == 1 for label in labels]).astype(np.float64)
-    varied = len(labels) > max(rows / 2, FEW_VALUES) or len(lonely) == rows >= _FEWEST_FOR_AN_ID
-    if varied and not meant:
-        return "id or free text"
-    _warn_of_twins(column.name, labels)
-    weights = np.array([count.weights[each] for each in labels])
-    return Settled(replace(column, labels=tuple(labels)), weights, rows, lonely)
+class Count(Protocol):
+    """What one kind of column needs to know of all the rows."""
+
+    def add(self, batch: Batch) -> None:
+        """Count more rows."""
+
+    def merge(self, later: Self) -> None:
+        """Take in the count of other rows."""
 
 
-def _settle_number(draft: Draft, count: Count, meant: bool) -> Settled | str:
-    column = draft.column
-    if not count.known:
-        return "empty"
-    if max(-count.low, count.high) > _LARGEST or 0 < count.high - count.low < 1 / _LARGEST:
-        raise DataError(
-            f"column {shown(column.name)} runs from {count.low:g} to {count.high:g}, past what a "
-            "float can square. Rescale it, or name a code for missing values with --na-values."
-        )
-    form = column.form
-    if form.type == "string":
-        whole = count.whole and max(-count.low, count.high) < 2**63
-        form = replace(form, type="int64" if whole else "double")
-    column = replace(column, low=count.low, high=count.high, form=form)
-    distinct = len(count.seen) if count.seen is not None else np.inf
-    few = draft.asked == "" and distinct <= max(count.known / _ROWS_A_VALUE, 2 * (count.known > 3))
-    if count.seen is None or not (few or distinct == 1 or draft.asked == "category"):
-        return Settled(column, np.empty(0), count.known, np.empty(0))
-    values = sorted(map(float, count.seen))
-    labels = tuple(draft.spellings.get(value) or _written(value) for value in values)
-    kind = "date" if column.kind == "date" else "category"
-    column = replace(column, kind=kind, labels=labels, values=np.array(values))
-    lonely = np.flatnonzero([count.seen[value] == 1 for value in values]).astype(np.float64)
-    return Settled(column, np.array([count.weights[each] for each in values]), count.known, lonely)
+class Distinct:
+    """Every different cell, until there are too many for a category."""
+
+    def __init__(self) -> None:
+        self._pieces: list[Tally] = []
+        self.overflowed = False
+
+    def add(self, batch: Batch) -> None:
+        """Count more rows."""
+        self._extend([batch.tally])
+
+    def merge(self, later: Distinct) -> None:
+        """Take in the count of other rows."""
+        self.overflowed |= later.overflowed
+        self._extend(later._pieces)
+
+    def tally(self) -> Tally | None:
+        """One entry for each different cell, or None if there are too many."""
+        self._join()
+        return None if self.overflowed else self._pieces[0]
+
+    def _extend(self, pieces: list[Tally]) -> None:
+        self._pieces = [] if self.overflowed else self._pieces + pieces
+        sizes = [len(piece.rows) for piece in self._pieces]
+        # Joining only when the size has doubled keeps the work in step with the rows.
+        if sizes and (sum(sizes) >= 2 * sizes[0] or sizes[-1] > _MOST_TEXTS):
+            self._join()
+
+    def _join(self) -> None:
+        if not self.overflowed:
+            cells, rows, weights = zip(*self._pieces, strict=True)
+            joined = Tally(pa.concat_arrays(cells), np.concatenate(rows), np.concatenate(weights))
+            joined = joined.grouped()
+            self.overflowed = len(joined.rows) > _MOST_TEXTS
+            self._pieces = [] if self.overflowed else [joined]
 
 
-def _written(value: float) -> str:
-    return repr(value).removesuffix(".0")
+class Words:
+    """The texts among a column's numbers or dates that are neither those nor gaps."""
 
+    def __init__(self) -> None:
+        self.rows: Counter[str] = Counter()
+        self.gaps: set[str] = set()  # the words for a gap that were met
+        self.overflowed = False
 
-def is_numeric_id(column: Column, sample: Floats, rows: int) -> bool:
-    """Whole numbers that never repeat, and that are named like an id or leave no number out."""
-    values = sample[~np.isnan(sample)]
-    if column.kind != "number" or len(values) < _FEWEST_FOR_AN_ID or (values % 1).any():
-        return False
-    gapless = rows > 2 * FEW_VALUES and column.high - column.low + 1 == rows
-    return len(np.unique(values)) == len(values) and (gapless or bool(_ID_NAME.search(column.name)))
+    def add(self, batch: Batch, words: Mask) -> None:
+        """Count the cells of the batch at `words`."""
+        if words.any():
+            own = batch.tally._replace(cells=batch.texts).take(words).grouped()
+            texts = own.cells[: MOST_WORDS + 1].to_pylist()
+            self.rows.update(dict(zip(texts, own.rows.tolist(), strict=False)))
+        if batch.gaps.any():
+            self.gaps.update(batch.texts.filter(from_numpy(batch.gaps)).unique().to_pylist())
+        self.overflowed |= len(self.rows) > MOST_WORDS
 
+    def merge(self, later: Words) -> None:
+        """Take in the count of other rows."""
+        if not self.overflowed:
+            self.rows.update(later.rows)
+        self.gaps |= later.gaps
+        self.overflowed |= later.overflowed or len(self.rows) > MOST_WORDS
 
-def _warn_of_twins(name: str, labels: list[str]) -> None:
-    folded: dict[str, list[str]] = {}
-    for label in labels:
-        plain = unicodedata.normalize("NFKC", label).casefold().rstrip(".,;")
-        folded.setdefault(" ".join(plain.split()), []).append(label)
-    if twins := next((group for group in folded.values() if len(group) > 1), None):
-        warn(
-            f"column {shown(name)} has labels that differ only in case or form, such as "
-            f"{listed(twins)}. They are kept apart: if they mean the same, spell them one way."
-        )
+    @property
+    def repeated(self) -> list[str]:
+        """Those that more than one row has, in order."""
+        return sorted(word for word, rows in self.rows.items() if rows > 1)
+
+    @property
+    def commonest(self) -> str:
+        """The example for a message."""
+        return max(sorted(self.rows), key=self.rows.__getitem__)

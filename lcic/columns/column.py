@@ -5,6 +5,7 @@ A number is itself, a date is its seconds, and a category is its label's positio
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -17,6 +18,11 @@ UNSEEN = -1.0  # a label that the model does not know. Any negative cell of a ca
 _FARTHEST = 1e12  # in widths of a range, so that an unseen value's cell stays finite
 
 
+def bare(number: float) -> str:
+    """The shortest text that reads back as this number: 3, not 3.0."""
+    return repr(number).removesuffix(".0")
+
+
 @dataclass(frozen=True)
 class Form:
     """How the column was written, so that new cells are written alike."""
@@ -26,6 +32,9 @@ class Form:
     dtype: str = ""  # pandas' name for it, if it came from a DataFrame
     categories: tuple[str, ...] = ()  # those of a categorical dtype, in its order
     ordered: bool = False
+    order: str = ""  # "dmy" or "mdy", if its dates were spelled like 01/02/2024
+    local: bool = False  # whether its cells are times on the zone's wall clock, not instants
+    single: int = 0  # if it is single precision written out, to how many significant digits
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +49,7 @@ class Column:
     form: Form = field(default_factory=Form)
     # Cells that are point masses apart from the line, ascending: far codes, and words' stand-ins.
     points: Floats = field(default_factory=lambda: np.empty(0))
+    words: Mapping[str, float] = field(default_factory=dict)  # and the number that stands in
 
     @property
     def levels(self) -> int:
@@ -80,7 +90,9 @@ class Column:
         """The year, quarter, month, day, weekday (Monday is 1), hour, minute or time (seconds
         since midnight) of each cell, in the column's zone. NaN for gaps and points."""
         seconds = dates.off_month_grid(self.quantities(cells), self.rounding)
-        return calendar.part_of(part, calendar.to_local(seconds, self.zone))
+        return calendar.part_of(
+            part, seconds if self.form.local else calendar.to_local(seconds, self.zone)
+        )
 
     def at_points(self, cells: Floats) -> Mask:
         """Which cells are among `points`."""
@@ -93,13 +105,15 @@ class Column:
 
     def as_category(self, values: Floats) -> Column:
         """This numeric column as a category of just these ascending values, written as before."""
+        word_at = {number: word for word, number in self.words.items()}
         return replace(
             self,
             kind="date" if self.kind == "date" else "category",
-            labels=tuple(repr(value).removesuffix(".0") for value in values.tolist()),
+            labels=tuple(word_at.get(value) or bare(value) for value in values.tolist()),
             values=values,
             low=min(self.low, float(values[0])),
             high=max(self.high, float(values[-1])),
+            rounding=replace(self.rounding, exempt=()),
             points=np.empty(0),
         )
 

@@ -24,6 +24,7 @@ class Rounding:
     step: float = 0.0  # 0 for a continuous column
     origin: float = 0.0  # the values are origin + k * step
     digits: int = 0  # if set, larger values keep only this many significant digits
+    exempt: tuple[float, ...] = ()  # values off the grid that stay as they are: a column's points
 
     @functools.cached_property
     def decimals(self) -> int | None:
@@ -33,6 +34,11 @@ class Rounding:
         return next(exact, None)
 
     def snap(self, values: Floats) -> Floats:
+        """The nearest value of the grid to each."""
+        snapped = self._nearest(values)
+        return np.where(np.isin(values, self.exempt), values, snapped) if self.exempt else snapped
+
+    def _nearest(self, values: Floats) -> Floats:
         if not self.step:
             return values
         steps = self._step_at(values)

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import math
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from lcic.columns import dates
+from lcic.columns.arrow_types import arrow_type, type_name
 from lcic.columns.column import Column, Form
+from lcic.columns.kinds import kind_of
 from lcic.columns.rounding import Rounding
-from lcic.columns.writing import arrow_type, for_format, type_name
 from lcic.limits import MAX_LEVELS
 from lcic.storage.fields import (
     LARGEST,
@@ -23,6 +23,7 @@ from lcic.storage.fields import (
     get_index,
     get_number,
     get_texts,
+    is_broken_text,
     require,
 )
 
@@ -35,7 +36,9 @@ def column_entry(column: Column) -> Entry:
         "labels": list(column.labels),
         "values": column.values,
         "points": column.points,
-        "rounding": asdict(column.rounding),
+        "words": list(column.words),
+        "stand_ins": list(column.words.values()),
+        "rounding": {key: getattr(column.rounding, key) for key in ("step", "origin", "digits")},
         "low": low,
         "high": high,
         "form": asdict(column.form) | {"categories": list(column.form.categories)},
@@ -43,6 +46,7 @@ def column_entry(column: Column) -> Entry:
 
 
 def column_from(name: str, entry: Any) -> Column:
+    """Raises ModelError for a damaged entry. Keys that format 2 lacks have defaults."""
     kind, labels = get_field(entry, "kind", str), get_texts(entry, "labels")
     valid = kind == "date" or kind == ("category" if labels else "number")
     require(valid and len(labels) <= MAX_LEVELS, "a column's kind does not suit its labels")
@@ -54,35 +58,49 @@ def column_from(name: str, entry: Any) -> Column:
         side * math.inf if entry.get(key, 0) is None else get_number(entry, key)
         for key, side in (("low", -1), ("high", 1))
     )
-    form = get_field(entry, "form", dict)
-    require(isinstance(form.get("ordered"), bool), "ordered must be true or false")
-    texts = (get_field(form, key, str) for key in ("type", "pattern", "dtype"))
-    form = Form(*texts, get_texts(form, "categories"), form["ordered"])  # type: ignore[call-arg]
-    points = np.empty(0)
-    if "points" in entry:
-        points = get_array(entry, "points", None)
-        require(ascends(points), "a column's points must ascend")
-    column = Column(name, kind, labels, values, rounding_from(entry), low, high, form, points)
+    entry = {"points": [], "words": [], "stand_ins": []} | entry
+    points, words = get_array(entry, "points", None), get_texts(entry, "words")
+    require(ascends(points) and not (labels and len(points)), "a column's points are malformed")
+    stand_ins = get_array(entry, "stand_ins", (len(words),)).tolist()
+    valid = len(set(stand_ins)) == len(words) and all(words)
+    require(valid and bool(labels or np.isin(stand_ins, points).all()), "a word has no point")
+    rounding = replace(rounding_from(entry), exempt=tuple(points.tolist()))
+    form, word_points = _form_from(entry), dict(zip(words, stand_ins, strict=True))
+    column = Column(name, kind, labels, values, rounding, low, high, form, points, word_points)
     allowed = not labels or column.allows(np.arange(len(labels), dtype=np.float64)).any()
     require(low <= high and bool(allowed), "a column's bounds leave it no value")
     return column
 
 
+def _form_from(entry: Entry) -> Form:
+    form = {"order": "", "local": False, "single": 0} | get_field(entry, "form", dict)
+    for key in ("ordered", "local"):
+        require(isinstance(form.get(key), bool), f"{key} must be true or false")
+    texts = {key: get_field(form, key, str) for key in ("type", "pattern", "dtype", "order")}
+    require(not any(map(is_broken_text, texts.values())), "a form must be Unicode text")
+    return Form(
+        **texts,
+        categories=get_texts(form, "categories"),
+        ordered=form["ordered"],
+        local=form["local"],
+        single=get_index(form, "single", 18),
+    )
+
+
 def check_writable(column: Column) -> None:
-    cells = np.arange(column.levels or 1, dtype=np.float64)
+    """Raises ModelError unless the column's kind can write it."""
     try:
         valid = type_name(arrow_type(column.form.type)) == column.form.type
-        valid &= column.is_numeric or column.form.type.startswith(("string", "bool", "int", "uint"))
-        valid &= column.kind == "date" or not column.form.pattern
-        for_format(column, cells, "parquet")
-        dates.spell(cells[:1], column.form.pattern)
+        valid = valid and kind_of(column).is_valid()
     except (ValueError, TypeError, LookupError, pa.ArrowException):
         valid = False
     require(valid, "a column's form does not suit its kind")
 
 
 def rounding_from(entry: Any) -> Rounding:
+    """The entry's rounding. Raises ModelError if it is damaged."""
     own = get_field(entry, "rounding", dict)
     step, origin = get_number(own, "step"), get_number(own, "origin")
     require(0 <= step < LARGEST > abs(origin), "a rounding is out of range")
-    return Rounding(step, origin, get_index(own, "digits", 17))
+    exempt = get_array({"exempt": []} | own, "exempt", None).tolist()
+    return Rounding(step, origin, get_index(own, "digits", 17), tuple(exempt))

@@ -10,14 +10,18 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from lcic.arrays import Floats
 from lcic.columns import dates
-from lcic.columns.column import UNSEEN, Column
-from lcic.columns.reading import CellReader, DateReader, tidy
-from lcic.columns.writing import arrow_type, spelled
+from lcic.columns.arrow_types import arrow_type, limits_of
+from lcic.columns.calendar import from_local
+from lcic.columns.column import Column
+from lcic.columns.kinds import kind_of
+from lcic.columns.kinds.base import Cells
+from lcic.columns.kinds.date_reader import DateReader
+from lcic.columns.texts import tidy
+from lcic.columns.writing import spelled
 from lcic.errors import DataError, OptionError
 from lcic.names import listed, shown
-from lcic.tables import any_number, from_numpy, from_texts, to_floats
+from lcic.tables import any_number, from_texts
 
 
 class Span(NamedTuple):
@@ -33,12 +37,15 @@ def value_or_span(column: Column, given: Any, option: str) -> float | Span:
         return span_of(column, given, option)
     if not column.is_numeric:
         return _label(column, given, option)
+    if isinstance(given, str) and tidy(given) in column.words:
+        return column.words[tidy(given)]
     if isinstance(given, str) and ":" in given and _readable(column, given) is None:
         return span_of(column, given, option)
     return _number(column, given, option)
 
 
 def span_of(column: Column, given: Any, option: str) -> Span:
+    """The range that a pair or a text LO:HI gives. An empty end is open."""
     if not column.is_numeric:
         raise DataError(f"{option}: {shown(column.name)} holds labels, which have no range.")
     ends = _split(column, given) if isinstance(given, str) else given
@@ -56,12 +63,16 @@ def span_of(column: Column, given: Any, option: str) -> Span:
 
 
 def bounded(column: Column, given: Any) -> Column:
+    """The column with these bounds, as far as its type reaches."""
     span = span_of(column, given, "--bounds")
-    return replace(column, low=span.low, high=span.high)
+    low, high = limits_of(arrow_type(column.form.type))
+    return replace(column, low=max(span.low, low), high=min(span.high, high))
 
 
 def in_words(column: Column, number: float, digits: int = 12) -> str:
     """A number of the column, whether or not the column can hold it."""
+    if word := next((word for word, own in column.words.items() if own == number), None):
+        return word
     if column.kind != "date" or not np.isfinite(number):
         return f"{number:.{digits}g}"
     return str(spelled(replace(column, labels=(), values=None), np.array([number]))[0])
@@ -87,38 +98,24 @@ def _readable(column: Column, given: Any) -> float | None:
         return None if number is None or np.isnan(number) else number
     is_typed = isinstance(given, datetime.date | datetime.time | datetime.timedelta)
     array = pa.array([given]) if is_typed else from_texts([str(given)])
-    reader = DateReader(column.name, column.form.pattern, column.is_span, None, frozenset({""}))
+    reader = DateReader(replace(column, words={}), frozenset({""}))
     try:
-        seconds = reader.seconds(array, lambda _: "")
+        local, offsets = reader.clock(Cells(array))
     except DataError:
         return None
-    if np.isnan(seconds[0]):
+    if np.isnan(local[0]):
         return None
-    zone = getattr(arrow_type(column.form.type), "tz", None)
-    if zone and not _has_zone(given):
-        seconds = _from_local(seconds, zone)
+    if np.isnan(offsets[0]) and not column.form.local:  # it is meant in the column's own zone
+        seconds = from_local(local, column.zone)
+    else:
+        seconds = reader.numbers(local, offsets)
     return float(dates.on_month_grid(seconds, column.rounding)[0])
-
-
-def _has_zone(given: Any) -> bool:
-    moment = dates.parse(given.strip(), None) if isinstance(given, str) else None
-    return bool(dates.zone_of(moment.pattern) if moment else getattr(given, "tzinfo", None))
-
-
-def _from_local(seconds: Floats, zone: str) -> Floats:
-    if zone[0] in "+-":
-        return seconds - dates.offset_of(zone)
-    import pyarrow.compute as pc
-
-    local = from_numpy(np.rint(seconds * 1e6).astype(np.int64)).view(pa.timestamp("us"))
-    zoned = pc.assume_timezone(local, zone, ambiguous="earliest", nonexistent="latest")
-    return to_floats(zoned.view(pa.int64())) / 1e6
 
 
 def _label(column: Column, given: Any, option: str) -> float:
     text = tidy(str(given))
-    code = CellReader([column], [0], frozenset(), frozenset()).code_of(0, text)
-    if code != UNSEEN:
+    code = float(kind_of(column).read(Cells(from_texts([text])))[0])
+    if code >= 0:
         return code
     from difflib import get_close_matches
 

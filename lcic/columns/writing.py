@@ -9,149 +9,87 @@ import numpy as np
 import pyarrow as pa
 
 from lcic.arrays import Floats, Mask
-from lcic.columns import dates
+from lcic.columns.arrow_types import is_text
 from lcic.columns.column import Column
-from lcic.columns.reading import TRUTHS, is_temporal, ticks_a_second
+from lcic.columns.kinds import kind_of
 from lcic.tables import from_numpy, from_texts, to_text
+from lcic.tables.conversion import replaced, to_integers
 
-_LARGEST_INTEGER = 2.0**63 - 1024  # the largest double that an int64 holds
-
-
-def arrow_type(name: str) -> pa.DataType:
-    """Raises ValueError for a name that `type_name` never gives."""
-    if zoned := re.fullmatch(r"timestamp\[(\w+), tz=(.+)\]", name):
-        return pa.timestamp(*zoned.groups())
-    if decimal := re.fullmatch(r"decimal128\((\d{1,2}), (-?\d{1,2})\)", name):
-        return pa.decimal128(*map(int, decimal.groups()))
-    return pa.type_for_alias(name)
+_TEXT_DTYPES = re.compile(r"object|str|period\[.*|(?:large_)?string(?:\[.*)?")
 
 
-def type_name(type_: pa.DataType) -> str:
-    type_ = type_.value_type if pa.types.is_dictionary(type_) else type_
-    if pa.types.is_decimal(type_):
-        return str(type_) if pa.types.is_decimal128(type_) else "double"
-    kept = pa.types.is_integer(type_) or pa.types.is_floating(type_) or pa.types.is_boolean(type_)
-    return str(type_) if kept or is_temporal(type_) else "string"
-
-
-def typed(column: Column, cells: Floats, type_: pa.DataType | None = None) -> pa.Array:
-    """In the column's own type, unless another is asked for."""
-    type_ = type_ or arrow_type(column.form.type)
-    if not column.is_numeric:
-        labels = from_texts(column.labels)
-        return labels.cast(type_).take(_integers(cells))
-    numbers = _numbers(column, cells)
-    if is_temporal(type_):
-        ticks = _integers(numbers * ticks_a_second(type_))
-        return (ticks.cast(pa.int32(), safe=False) if type_.bit_width == 32 else ticks).view(type_)
-    if pa.types.is_integer(type_):
-        whole = (
-            _integers(numbers)
-            if pa.types.is_signed_integer(type_)
-            else from_numpy(np.rint(numbers))
-        )
-        return whole.cast(type_, safe=False)
-    if pa.types.is_floating(type_):
-        return from_numpy(numbers.astype(f"f{type_.bit_width // 8}"))
-    return from_numpy(numbers).cast(type_, safe=False)
+def typed(column: Column, cells: Floats) -> pa.Array:
+    """In the column's own type; or as text, if words stand among its values."""
+    return kind_of(column).typed(cells)
 
 
 def spelled(column: Column, cells: Floats, mark: str = ".") -> pa.Array:
     """As text, the way that the training table wrote it."""
-    if column.kind == "date" and column.form.pattern:
-        return from_texts(dates.spell(_numbers(column, cells), column.form.pattern))
-    if column.levels and column.kind != "date":
-        other = {".": ",", ",": "."}[mark]
-        return from_texts(
-            [
-                _with_mark(label, value, other, mark)
-                for label, value in zip(column.labels, column.values, strict=True)
-            ]
-            if column.values is not None
-            else column.labels
-        ).take(_integers(cells))
-    texts = to_text(typed(column, cells))
-    if mark == "." or column.kind == "date":
-        return texts
-    import pyarrow.compute as pc
-
-    return pc.replace_substring(texts, ".", mark)
-
-
-def _with_mark(label: str, value: float, other: str, mark: str) -> str:
-    is_fraction = other in label and mark not in label and value != round(value)
-    return label.replace(other, mark) if is_fraction else label
+    return kind_of(column).spelled(cells, mark)
 
 
 def for_format(column: Column, cells: Floats, format: str) -> pa.Array:
-    """Parquet is typed and CSV is text. JSON has numbers, but no dates."""
-    if format == "parquet" or (column.kind != "date" and (format == "jsonl" or not column.levels)):
-        return typed(column, cells)
-    return spelled(column, cells)
-
-
-def alike(column: Column, cells: Floats, given: pa.DataType, mark: str) -> pa.Array:
-    """New cells in the type of an input's column, or in the model's if that cannot hold them."""
-    given = given.value_type if pa.types.is_dictionary(given) else given
-    if pa.types.is_string(given) or pa.types.is_large_string(given):
-        return spelled(column, cells, mark).cast(given)
-    own = arrow_type(column.form.type)
-    if column.kind == "date":
-        holds = is_temporal(given) and (pa.types.is_date(own) or not pa.types.is_date(given))
-    elif pa.types.is_boolean(given):
-        holds = {label.lower() for label in column.labels} <= TRUTHS and column.levels > 0
-    elif pa.types.is_integer(given) and pa.types.is_integer(own):
-        limits = np.iinfo(str(given))
-        holds = limits.min <= column.low and column.high <= limits.max
-    else:
-        holds = column.is_numeric and (pa.types.is_floating(given) or pa.types.is_decimal(given))
-    return typed(column, cells, given if holds else own)
+    """As a writer of this format takes it: Parquet is typed, and JSON has no dates."""
+    return kind_of(column).for_format(cells, format)
 
 
 def filled(given: pa.Array, gaps: Mask, fills: pa.Array) -> pa.Array:
-    """`given` with `fills`, in order, in its gaps. Every other cell stays as it is."""
+    """`given` with `fills`, in order, in its gaps. It takes their type, if that is another."""
     if pa.types.is_dictionary(given.type):
-        return filled(given.dictionary_decode(), gaps, fills).dictionary_encode()
+        return _filled_dictionary(given, gaps, fills)
     if gaps.all():
         return fills
     if given.type != fills.type:
-        try:
-            given = given.cast(fills.type)
-        except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
-            given, fills = to_text(given), to_text(fills)
-    places = np.where(gaps, len(given) + gaps.cumsum() - 1, np.arange(len(given)))
-    return pa.concat_arrays([given, fills]).take(from_numpy(places))
+        given = to_text(given) if is_text(fills.type) else given.cast(fills.type, safe=False)
+    return replaced(given, gaps, fills)
 
 
-def to_series(column: Column, array: pa.Array) -> Any:
+def _filled_dictionary(given: pa.Array, gaps: Mask, fills: pa.Array) -> pa.Array:
+    """Its categories keep their order, and new ones follow them."""
+    old = filled(given.dictionary, np.zeros(len(given.dictionary), bool), fills[:0])
+    joined = pa.concat_arrays([old, fills]).dictionary_encode()
+    recoded = np.append(to_integers(joined.indices)[: len(old)], -1)
+    codes = recoded[to_integers(given.indices)]
+    codes[gaps] = to_integers(joined.indices)[len(old) :]
+    index_type = given.type.index_type
+    if len(joined.dictionary) > np.iinfo(str(index_type)).max:
+        index_type = pa.int32()
+    indices = from_numpy(np.where(codes < 0, np.nan, codes)).cast(index_type)
+    return pa.DictionaryArray.from_arrays(indices, joined.dictionary, ordered=given.type.ordered)
+
+
+def to_series(column: Column, cells: Floats) -> Any:
     """In the training frame's dtype, or its nullable twin where that cannot hold a gap."""
     import pandas as pd
 
     form, dtype = column.form, column.form.dtype
+    was_text = bool(_TEXT_DTYPES.fullmatch(dtype)) and (bool(form.pattern) or dtype != "object")
+    array = spelled(column, cells) if was_text else typed(column, cells)
     if dtype == "category":
-        kinds = from_texts(form.categories).cast(array.type).to_pandas()
-        return pd.Series(pd.Categorical(array.to_pandas(), pd.Index(kinds), form.ordered))
-    series = array.to_pandas()
-    if array.null_count and (pa.types.is_integer(array.type) or pa.types.is_boolean(array.type)):
-        name = str(array.type).replace("bool", "boolean").replace("int", "Int").replace("uI", "UI")
-        series = array.to_pandas(types_mapper=lambda _: pd.api.types.pandas_dtype(name))
-        dtype = "" if re.fullmatch(r"u?int\d+|bool", dtype) else dtype
+        if set(form.categories) <= set(column.labels):
+            code_of = {label: float(at) for at, label in enumerate(column.labels)}
+            kinds = typed(column, np.array([code_of[each] for each in form.categories]))
+        else:
+            kinds = from_texts(form.categories).cast(array.type)
+        return pd.Series(
+            pd.Categorical(array.to_pandas(), pd.Index(kinds.to_pandas()), form.ordered)
+        )
+    if dtype.endswith("[pyarrow]") and not dtype.startswith("string") and not was_text:
+        return pd.Series(array, dtype=pd.ArrowDtype(array.type))
+    if array.null_count and re.fullmatch(r"u?int\d+|bool", dtype):
+        dtype = ""
+    series = exact_series(array)
     try:
         return series.astype(dtype) if dtype else series
     except (TypeError, ValueError):  # a dtype that this pandas does not have
         return series
 
 
-def _numbers(column: Column, cells: Floats) -> Floats:
-    numbers = column.as_numbers(cells)
-    return dates.off_month_grid(numbers, column.rounding) if column.kind == "date" else numbers
+def exact_series(array: pa.Array | pa.ChunkedArray) -> Any:
+    """Integers and booleans with gaps become nullable, where pandas would make them floats."""
+    import pandas as pd
 
-
-def _integers(numbers: Floats) -> pa.Array:
-    gaps = np.isnan(numbers)
-    whole = np.rint(np.where(gaps, 0, numbers).clip(-_LARGEST_INTEGER, _LARGEST_INTEGER))
-    array = from_numpy(whole.astype(np.int64))
-    if not gaps.any():
-        return array
-    validity = pa.py_buffer(np.packbits(~gaps, bitorder="little"))
-    return pa.Array.from_buffers(pa.int64(), len(array), [validity, array.buffers()[1]])
+    if array.null_count and (pa.types.is_integer(array.type) or pa.types.is_boolean(array.type)):
+        name = str(array.type).replace("bool", "boolean").replace("int", "Int").replace("uI", "UI")
+        return array.to_pandas(types_mapper=lambda _: pd.api.types.pandas_dtype(name))
+    return array.to_pandas()

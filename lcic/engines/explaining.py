@@ -16,7 +16,9 @@ NAMES = ("odd_column", "expected", "cell_p_value")
 def explanation_columns(explainer: Explainer, cells: Floats) -> list[pa.Array]:
     """`expected` is text, unless every column is one of numbers."""
     found, columns = explainer.explain(cells), explainer.joint.schema.columns
-    numeric = all(column.is_numeric and column.kind != "date" for column in columns)
+    numeric = all(
+        column.is_numeric and column.kind != "date" and not column.words for column in columns
+    )
     expected = np.full(len(cells), np.nan) if numeric else np.full(len(cells), None)
     for at, column in enumerate(columns):
         if len(own := found.expected[found.column == at]):

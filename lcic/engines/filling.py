@@ -12,7 +12,8 @@ import pyarrow as pa
 
 from lcic.arrays import Floats, Integers, Mask
 from lcic.columns.reading import CellReader
-from lcic.columns.writing import alike, filled, for_format, spelled
+from lcic.columns.writing import for_format, spelled
+from lcic.engines.fill_writing import FillWriter, keep_types_if_needed
 from lcic.engines.intake import AnyModel, Intake, model_columns
 from lcic.engines.scoring import output_names
 from lcic.errors import DataError, OptionError
@@ -41,7 +42,8 @@ class Imputation:
     positions: list[int | None]  # of the model's columns in the input
     predicted: list[int]
     described: list[int]  # the columns that get an interval or a probability
-    marks: list[str]  # each column's decimal mark
+    writers: list[FillWriter | None]  # None for a column that is written as a sample's is
+    mark: str  # the decimal mark of such a column
     format: str
     interval: float | None
     draws: int | None
@@ -74,15 +76,33 @@ class Imputation:
         names = output_names(table, every, results + ["draw"] * bool(draws))
         names = [names[-1], *names[:-1]] if draws else names
         usual = min(map(table.decimal_mark, every))  # a comma, if any column has one
-        marks = [usual if place is None else table.decimal_mark(place) for place in positions]
         parses = table.is_text and format in _TYPED_FORMATS
         reader = CellReader.of(columns, table, used)
         intake = Intake(
             model, reader, tuple(every), conditional=True, empty_rows=True, parses_carried=parses
         )
+        writers: list[FillWriter | None] = []
+        for at, place in enumerate(positions):
+            if place is None or (parses and at in predicted):
+                writers.append(None)
+            else:
+                is_parsed = parses and at in reader.as_numbers
+                stored = pa.float64() if is_parsed else table.carried_type(place)
+                writers.append(FillWriter(reader.kinds[at], stored, table.decimal_mark(place)))
+        keep_types_if_needed(writers, reader, table)
         own_seed = int(np.random.default_rng(seed).integers(2**63))
         return cls(
-            intake, names, positions, predicted, described, marks, format, interval, draws, own_seed
+            intake,
+            names,
+            positions,
+            predicted,
+            described,
+            writers,
+            usual,
+            format,
+            interval,
+            draws,
+            own_seed,
         )
 
     @property
@@ -107,6 +127,11 @@ class Imputation:
     def pieces(self, chunk: Chunk, first_row: int) -> Iterator[list[pa.Array]]:
         """The output for one chunk of the intake. `first_row` counts the table's earlier rows."""
         count, copies = len(chunk.values), self.draws or 1
+        for at, (writer, place) in enumerate(zip(self.writers, self.positions, strict=True)):
+            if writer is not None and place is not None:
+                # A column to predict is not read, so any of its cells may serve.
+                cells = np.zeros(count) if at in self.predicted else chunk.values[:, at]
+                writer.learn(chunk.carried[place], cells)
         for start in range(0, max(count * copies, 1), _PIECE_ROWS):
             rows, draw = np.divmod(
                 np.arange(start, min(start + _PIECE_ROWS, count * copies)), copies
@@ -142,22 +167,21 @@ class Imputation:
         output, absent, set_aside = list(inputs), {}, {}
 
         def written(at: int, cells: Floats) -> pa.Array:
-            column, place = self.joint.schema.columns[at], self.positions[at]
-            if place is None and self.marks[at] == "," and self.format not in _TYPED_FORMATS:
+            column, writer = self.joint.schema.columns[at], self.writers[at]
+            if writer is not None:
+                return writer.written(cells)
+            if self.mark == "," and self.format not in _TYPED_FORMATS:
                 return spelled(column, cells, ",")
-            if place is None or (at in self.predicted and self.intake.parses_carried):
-                return for_format(column, cells, self.format)
-            return alike(column, cells, inputs[place].type, self.marks[at])
+            return for_format(column, cells, self.format)
 
-        for at, place in enumerate(self.positions):
-            fills = written(at, answers[0][gaps[:, at], at])
+        for at, (writer, place) in enumerate(zip(self.writers, self.positions, strict=True)):
+            cells = answers[0][gaps[:, at], at]
             if place is None:
-                absent[at] = fills
+                absent[at] = written(at, cells)
+            elif writer is None or at in self.predicted:
+                set_aside[at], output[place] = inputs[place], written(at, cells)
             else:
-                set_aside[at], output[place] = (
-                    inputs[place],
-                    filled(inputs[place], gaps[:, at], fills),
-                )
+                output[place] = writer.filled(inputs[place], gaps[:, at], cells)
         output += [absent[at] for at in self.predicted if at in absent]
         output += [set_aside[at] for at in self.predicted if at in set_aside]
         for at in self.described:

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import functools
 import itertools
 import operator
-from collections.abc import Callable, Iterator, Mapping, Sequence, Sized
+from collections.abc import Iterator, Mapping, Sequence, Sized
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import NamedTuple, TypeVar
@@ -13,16 +12,16 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from lcic.arrays import Floats
-from lcic.columns.census import Count, is_numeric_id, most_values, settle
 from lcic.columns.column import Column
-from lcic.columns.detection import Draft, detect, words_for_gaps
+from lcic.columns.detection import detect, needs_census, requests_for
 from lcic.columns.reading import CellReader
-from lcic.engines.cleaning import Cleaner, Incidents, Tally, Weights, with_weights
+from lcic.engines.census import row_weights, take_census
+from lcic.engines.cleaning import Incidents, Tally, Weights, with_weights
 from lcic.engines.memory import default_memory_limit
 from lcic.engines.stream import Runner, StreamSource
 from lcic.engines.table_fit import Engine
-from lcic.errors import DataError, OptionError, warn
-from lcic.fitting.rows import MemorySource, Rows, Source, Summary, stack
+from lcic.errors import CellError, DataError, OptionError, warn
+from lcic.fitting.rows import MemorySource, Rows, Source, stack
 from lcic.fitting.rows.survey import draw_sample
 from lcic.fitting.table.pipeline import Surveyed, fit_whole
 from lcic.limits import MAX_WHOLE_COLUMNS
@@ -30,7 +29,7 @@ from lcic.model.whole import WholeModel
 from lcic.names import listed, shown
 from lcic.settings import WholeSettings
 from lcic.system.blas import serial_blas
-from lcic.system.progress import advance, report
+from lcic.system.progress import report
 from lcic.tables import Chunk, Kind, Part, Table
 from lcic.tables.table import ColumnSpec
 
@@ -46,115 +45,34 @@ class CellCleaner(NamedTuple):
     def no_rows(self) -> Rows:
         return Rows(np.empty((0, len(self.reader.columns))))
 
-    def weights(self, chunk: Chunk, tally: Tally) -> Floats:
-        """0 for a row that is to be left out."""
-        weights = np.ones(len(chunk.values))
-        if self.weight_name is None:
-            tally.read, tally.used = tally.read + len(weights), tally.used + len(weights)
-            return weights
-        places = np.arange(len(weights), dtype=np.float64)
-        beside = chunk._replace(values=np.column_stack([places, chunk.values[:, -1]]))
-        kept = Cleaner(("", self.weight_name), True, "drop").rows(beside, tally)
-        return np.bincount(kept.values[:, 0].astype(np.intp), kept.weights, len(weights)).astype(
-            np.float64
-        )
-
     def rows(self, chunk: Chunk, tally: Tally) -> Rows:
-        weights, cells = self.weights(chunk, tally), self.reader.cells(chunk)
+        weights, cells = row_weights(chunk, self.weight_name, tally), self.reader.cells(chunk)
         cells = np.where(np.isinf(cells), np.nan, cells)
         rows = Rows(cells, None if self.weight_name is None else weights)
         return rows if weights.all() else rows.take(weights > 0)
-
-
-class Census(NamedTuple):
-    counts: list[Count]
-    tally: Tally
-    infinite: Incidents
-    weight: float
-
-    def merge(self, later: Census) -> Census:
-        self.tally.merge(later.tally)
-        self.infinite.merge(later.infinite)
-        counts = [own.merge(more) for own, more in zip(self.counts, later.counts, strict=True)]
-        return self._replace(counts=counts, weight=self.weight + later.weight)
-
-
-def _census_of(cleaner: CellCleaner, limits: list[int], part: Part) -> Census:
-    reader, found = cleaner.reader, None
-    for chunk in part.chunks():
-        tally, infinite = Tally(), Incidents()
-        weights = cleaner.weights(chunk, tally)
-        kept, counts = np.flatnonzero(weights), {}
-        numbers = chunk.values[:, : len(reader.numeric)]
-        infinite.note_cells(
-            np.isinf(numbers), chunk, [reader.columns[at].name for at in reader.as_numbers]
-        )
-        for at, values in zip(reader.as_numbers, numbers.T, strict=True):
-            counts[at] = Count.of_numbers(values[kept], weights[kept], limits[at])
-        for at, array in zip(reader.as_carried, chunk.carried, strict=True):
-            if reader.columns[at].kind == "date":
-                seconds = reader.column_cells(at, array, chunk.place)
-                counts[at] = Count.of_numbers(seconds[kept], weights[kept], limits[at])
-            else:
-                counts[at] = Count.of_texts(array, weights)
-        census = Census([counts[at] for at in range(len(limits))], tally, infinite, weights.sum())
-        found = census if found is None else found.merge(census)
-    assert found is not None
-    return found
 
 
 class _WeightedPart(NamedTuple):
     """A table whose weights were given beside it."""
 
     table: Table
-    reader: CellReader
+    numeric: list[int]
+    carried: list[int]
     weights: Floats
     portable: bool = False
 
     def chunks(self) -> Iterator[Chunk]:
-        return with_weights(
-            self.table.chunks(self.reader.numeric, self.reader.carried), self.weights
-        )
+        return with_weights(self.table.chunks(self.numeric, self.carried), self.weights)
 
     def check_unchanged(self) -> None:
         """It is never sent elsewhere, and its own reader checks."""
 
 
-class _Narrowed(NamedTuple):
-    """A source without the columns that turned out to be ids."""
-
-    source: Source
-    kept: list[int]
-
-    def scan(
-        self,
-        summarise: Callable[[Rows, int], Summary],
-        merge: Callable[[Summary, Summary], Summary],
-    ) -> Summary:
-        return self.source.scan(functools.partial(_on_columns, summarise, self.kept), merge)
-
-
-def _on_columns(
-    summarise: Callable[[Rows, int], Summary], kept: list[int], rows: Rows, start: int
-) -> Summary:
-    return summarise(rows.of_columns(kept), start)
-
-
-class _Fit(NamedTuple):
-    table: Table
-    weights: Weights
-
-    def cleaner(self, drafts: dict[int, Draft], columns: Sequence[Column]) -> CellCleaner:
-        reader = CellReader.of(columns, self.table, list(drafts))
-        reader.orders = {each.column.name: each.order for each in drafts.values() if each.order}
-        name = self.table.names[self.weights] if isinstance(self.weights, int) else "weights"
-        return CellCleaner(reader, None if self.weights is None else name)
-
-    def parts(self, reader: CellReader) -> list[Part]:
-        if isinstance(self.weights, np.ndarray):
-            return [_WeightedPart(self.table, reader, self.weights)]
-        weights = [] if self.weights is None else [self.weights]
-        return self.table.parts([*reader.numeric, *weights], reader.carried)
+def _parts(table: Table, weights: Weights, numeric: list[int], carried: list[int]) -> list[Part]:
+    """Their numbers end with the weights, if there are any."""
+    if isinstance(weights, np.ndarray):
+        return [_WeightedPart(table, numeric, carried, weights)]
+    return table.parts(numeric if weights is None else [*numeric, weights], carried)
 
 
 def fit_whole_table(
@@ -166,72 +84,76 @@ def fit_whole_table(
     engine: Engine,
 ) -> tuple[WholeModel, str]:
     """The model, and the engine's name. `chosen` are the columns to fit, and those to exclude."""
-    wanted, meant, fit = (
-        _wanted(table, *chosen, reserved),
-        chosen[0] is not None,
-        _Fit(table, weights),
-    )
+    wanted = _wanted(table, *chosen, reserved)
     asked = _by_position(table, settings.types, wanted, "--types")
-    drafts, left_out, gap_words = detect(table, wanted, asked, meant)
-    _check_any_left(table, drafts, left_out)
-    cleaner = fit.cleaner(drafts, [draft.column for draft in drafts.values()])
-    parts = fit.parts(cleaner.reader)
+    requests = requests_for(table, wanted, asked, listed=chosen[0] is not None)
+    counted = {at: request for at, request in requests.items() if needs_census(request)}
+    if not len(next(table.chunks(())).values):
+        raise DataError(f"{table.name} has a header but no rows.")
+    _check_any_left(table, counted, {at: each.sampled.value for at, each in requests.items()})
+    table.decimal_mark(wanted[0])  # found once here, and not again by each worker
+    weight_name = table.names[weights] if isinstance(weights, int) else "weights"
+    named = None if weights is None else weight_name
+    parts = _parts(table, weights, [], list(counted))
     with _runner(engine, parts) as runner, serial_blas:
-        limits = [most_values(draft) for draft in drafts.values()]
-        census, sizes = _take_census(runner, functools.partial(_census_of, cleaner, limits), parts)
-        settled = {}
-        for (at, draft), count in zip(drafts.items(), census.counts, strict=True):
-            labels = set() if draft.column.is_numeric else set(map(str, count.seen or ()))
-            gaps = words_for_gaps(draft.column.name, labels, table, gap_words)
-            found = settle(draft, count, gaps, meant)
-            if isinstance(found, str):
-                left_out[at] = found
-            else:
-                settled[at] = found
+        census, sizes = take_census(runner, parts, counted, named)
+        settled, left_out, ids, notes = detect(table, requests, census.columns)
         _check_any_left(table, settled, left_out)
-        cleaner = fit.cleaner(
-            {at: drafts[at] for at in settled}, [each.column for each in settled.values()]
-        )
-        source, used = _source(
-            StreamSource(fit.parts(cleaner.reader), cleaner, runner, sizes), census, engine, table
-        )
-        report("drawing a sample")
-        drawn = draw_sample(source, census.tally.used, census.weight, len(settled), settings.seed)[
-            0
-        ]
-        for (at, found), cells in zip(settled.items(), drawn.values.T, strict=True):
-            if (
-                not meant
-                and at not in asked
-                and len(settled) > 1
-                and is_numeric_id(found.column, cells, census.tally.used)
-            ):
-                left_out[at] = "id"
-        kept = [index for index, at in enumerate(settled) if at not in left_out]
-        settled = {at: found for at, found in settled.items() if at not in left_out}
-        _check_any_left(table, settled, left_out)
-        if left_out:
-            keepable = set(left_out.values()) - {Kind.NESTED.value, Kind.EMPTY.value}
-            advice = " --types keeps a column." * bool(keepable)
-            warn(f"Columns left out: {_reasons(table, left_out)}.{advice}")
         bounds = _by_position(table, settings.bounds, list(settled), "--bounds")
-        surveyed = Surveyed(
-            list(settled.values()), census.tally.used, census.weight, drawn.of_columns(kept)
-        )
+        columns = [each.column for each in settled.values()]
+        reader = CellReader.of(columns, table, list(settled), fitting=True)
+        parts = _parts(table, weights, reader.numeric, reader.carried)
+        stream = StreamSource(parts, CellCleaner(reader, named), runner, sizes)
+        rows, weight = census.tally.used, census.weight
+        try:
+            source, used = _source(stream, rows * (len(settled) + 1), engine, table)
+            report("drawing a sample")
+            drawn = draw_sample(source, rows, weight, len(settled), settings.seed)[0]
+        except CellError as error:
+            raise CellError(f"{error} --types NAME=category keeps it as a label.") from None
+        infinite = {at: settled[at].column for at in settled if census.columns[at].has_infinity}
+        _warn_of_infinity(table, {at: each for at, each in infinite.items() if each.is_numeric})
+        _warn_of_left_out(table, {at: why for at, why in left_out.items() if asked.get(at) != "id"})
+        for message in notes.messages():
+            warn(message)
         by_column = {index: bounds[at] for index, at in enumerate(settled) if at in bounds}
-        model = fit_whole(_Narrowed(source, kept), surveyed, by_column, settings)
+        surveyed = Surveyed(list(settled.values()), rows, weight, drawn)
+        model = fit_whole(source, surveyed, by_column, settings)
     record = model.record | {
-        "left_out": [{"name": table.names[at], "why": why} for at, why in sorted(left_out.items())]
+        "left_out": [{"name": table.names[at], "why": why} for at, why in sorted(left_out.items())],
+        "ids": [each.entry() for each in ids],
     }
     if list(settled) != list(range(len(table.names))):
         record["table"] = {"width": len(table.names), "positions": list(settled)}
     return replace(model, record=record), used
 
 
+def _warn_of_infinity(table: Table, columns: dict[int, Column]) -> None:
+    if not columns:
+        return
+    reader = CellReader.of(list(columns.values()), table, list(columns), fitting=True)
+    names = [column.name for column in columns.values()]
+    incidents, rows = Incidents(), 0
+    for chunk in table.chunks(reader.numeric, reader.carried):
+        incidents.note_cells(np.isinf(reader.cells(chunk)), chunk, names)
+        rows += len(chunk.values)
+    warn(
+        f"{incidents.count} of {rows} rows have an infinite value, which is taken as a gap; "
+        f"the first is at {incidents.first}"
+    )
+
+
+def _warn_of_left_out(table: Table, left_out: dict[int, str]) -> None:
+    if left_out:
+        keepable = set(left_out.values()) - {Kind.NESTED.value, Kind.EMPTY.value}
+        advice = " --types keeps a column." if keepable else ""
+        warn(f"Columns left out: {_reasons(table, left_out)}.{advice}")
+
+
 def _wanted(
     table: Table, columns: ColumnSpec | None, exclude: ColumnSpec | None, reserved: Sequence[int]
 ) -> list[int]:
-    wanted = table.features(list(table.names) if columns is None else columns, exclude, reserved)
+    wanted = table.chosen(columns, exclude, reserved)
     if len(wanted) > MAX_WHOLE_COLUMNS:
         raise DataError(
             f"{table.name} has {len(wanted)} columns to fit, and the limit with --best is "
@@ -246,7 +168,11 @@ Given = TypeVar("Given")
 def _by_position(
     table: Table, given: Mapping[str, Given], fitted: list[int], flag: str
 ) -> dict[int, Given]:
-    found = {at: value for name, value in given.items() for at in table.find(name, flag)}
+    found = {
+        at: value
+        for name, value in given.items()
+        for at in table.find(name if isinstance(name, str) else [name], flag)
+    }
     if others := [table.names[at] for at in found if at not in fitted]:
         raise OptionError(f"{flag} names {shown(others[0])}, which is not fitted.")
     return found
@@ -278,36 +204,8 @@ def _runner(engine: Engine, parts: list[Part]) -> Iterator[Runner]:
         yield runner
 
 
-def _take_census(
-    runner: Runner, task: Callable[[Part], Census], parts: list[Part]
-) -> tuple[Census, list[int]]:
-    """Also each part's count of rows."""
-    report("reading")
-    census, sizes = None, []
-    try:
-        for found in runner(task, ((part,) for part in parts)):
-            sizes.append(found.tally.used)
-            census = found if census is None else census.merge(found)
-            advance(len(sizes) / len(parts))
-    except DataError as error:
-        advice = " --types NAME=category keeps it as a label." * (" is not a " in str(error))
-        raise DataError(f"{error}{advice}") from None
-    assert census is not None
-    census.tally.report()
-    if census.tally.used < 2:
-        raise DataError(f"too few rows: {census.tally.used} usable, and a density needs 2 or more")
-    if census.infinite.count:
-        warn(
-            f"{census.infinite.count} of {census.tally.read} rows have an infinite value, which is "
-            f"taken as a gap; the first is at {census.infinite.first}"
-        )
-    return census, sizes
-
-
-def _source(
-    stream: StreamSource, census: Census, engine: Engine, table: Table
-) -> tuple[Source, str]:
-    size = _PEAK_BYTES_A_CELL * census.tally.used * (len(census.counts) + 1)
+def _source(stream: StreamSource, cells: int, engine: Engine, table: Table) -> tuple[Source, str]:
+    size = _PEAK_BYTES_A_CELL * cells
     fits = table.in_memory or size <= (engine.memory_limit or default_memory_limit())
     if engine.name == "memory" or (engine.name == "auto" and fits):
         pieces: list[Rows] = stream.scan(lambda rows, _: [rows], operator.iadd)

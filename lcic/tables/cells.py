@@ -42,7 +42,11 @@ _UNITS = (
 _SIGNS = {"0": 1.0, "+0": 1.0, "-0": -1.0, "0-": -1.0, "(0)": -1.0}
 _INFINITIES = {"∞": math.inf, "+∞": math.inf, "-∞": -math.inf}
 _LOOK_ALIKES = str.maketrans({"−": "-", "–": "-", "’": "'", "\u200b": "", "\ufeff": ""})
-_DATE = r"\d{1,4}[-/. ](?:\d{1,2}|[A-Za-z]{3,9})[-/. ]\d{2,4}|\d{4}-\d\d$|\d{1,2}:\d\d"
+_DAY = r"(?:[0-2]?\d|3[01])"
+_DATE = (
+    rf"(?:\d{{4}}|\d\d?)[-/. ](?:{_DAY}|[A-Za-z]{{3,9}})[-/. ](?:\d{{4}}|\d\d?)(?!\d)"
+    r"|\d{4}-\d\d$|\d{1,2}:\d\d"
+)
 # In fewer rows, 1, 2, 3 may well be measurements.
 _FEWEST_COUNTED_ROWS = 5
 # Ages or days may run on by one for a while, and years for longer.
@@ -71,7 +75,12 @@ def missing_words(extra: Iterable[str]) -> frozenset[str]:
 
 
 def parse_number(cell: str, mark: str) -> float | None:
-    """The value of `cell` when `mark` is the decimal mark, or None if it is no number."""
+    """The value of `cell` when `mark` is the decimal mark, or None if it is no number.
+
+    With no mark, it is a point, and a comma counts only before one: 1,234 could be either.
+    """
+    if not mark:
+        return None if "," in cell and "." not in cell else parse_number(cell, ".")
     if "_" not in cell and OTHER_MARK[mark] not in cell:
         try:
             return float(cell.replace(",", "."))
@@ -134,9 +143,14 @@ def _is_whole(value: float | None) -> bool:
     return value is not None and value.is_integer()
 
 
+def name_words(name: str) -> list[str]:
+    """The words of a column's name in lower case, however they are joined."""
+    return [word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|#", name)]
+
+
 def is_key_name(name: str) -> bool:
     """As in id, PassengerId, order_no and ID_client."""
-    words = [word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|#", name)]
+    words = name_words(name)
     return bool(words) and (words[-1] in _KEY_WORDS or words[0] == "id")
 
 

@@ -10,6 +10,11 @@ from lcic.tables.arrow import pa
 from lcic.tables.cells import Kind
 
 
+def no_mark(_: int) -> str:
+    """The decimal mark of a table that does not say."""
+    return ""
+
+
 class Chunk(NamedTuple):
     """Consecutive rows of one file."""
 
@@ -17,6 +22,7 @@ class Chunk(NamedTuple):
     carried: list[pa.Array]
     place: Callable[[int], str]  # A row of this chunk -> "data.csv, line 17"
     skipped: str = ""  # The place of the first empty line that could have been a row
+    mark: Callable[[int], str] = no_mark  # An index of `carried` -> its decimal mark, or ""
 
 
 class Selection(NamedTuple):

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lcic.arrays import Floats, Mask
+from lcic.arrays import Floats, Integers, Mask
 from lcic.tables.arrow import pa
 from lcic.tables.cells import MISSING
 
@@ -81,6 +81,39 @@ def text_bytes(array: pa.Array) -> bytes:
     return bytes(memoryview(data)[bounds[array.offset] : bounds[-1]])
 
 
+def text_offsets(array: pa.Array) -> Integers:
+    """Where each cell of a string array starts in `text_bytes`, and where the last ends."""
+    if not len(array):
+        return np.zeros(1, np.intp)
+    bounds = np.frombuffer(array.buffers()[1], np.int32, array.offset + len(array) + 1)
+    return np.asarray(bounds[array.offset :] - bounds[array.offset], np.intp)
+
+
+def to_mask(array: pa.Array) -> Mask:
+    """A boolean array, with False for its nulls."""
+    return np.asarray(to_floats(array.cast(pa.uint8())) == 1)
+
+
+def to_integers(array: pa.Array, null: int = -1) -> Integers:
+    """An array of small whole numbers, such as a dictionary's indices."""
+    numbers = to_floats(array)
+    return (np.nan_to_num(numbers, nan=null) if array.null_count else numbers).astype(np.intp)
+
+
+def with_gaps(values: NDArray[Any], gaps: Mask) -> pa.Array:
+    """Whole numbers, with nulls at `gaps`."""
+    array = from_numpy(values)
+    return pa.Array.from_buffers(array.type, len(array), [_validity(gaps), array.buffers()[1]])
+
+
+def replaced(array: pa.Array, where: Mask, others: pa.Array) -> pa.Array:
+    """`array` with `others`, which have its type, in order at `where`."""
+    if not len(others):
+        return array
+    places = np.where(where, len(array) + where.cumsum() - 1, np.arange(len(array)))
+    return pa.concat_arrays([array, others]).take(from_numpy(places))
+
+
 def decoded(array: pa.Array) -> pa.Array:
     """The array without dictionary encoding, views or half floats, which few kernels accept."""
     array = without_views(array)
@@ -132,19 +165,57 @@ def to_text(array: pa.Array) -> pa.Array:
         return from_texts([None if cell is None else _spelled(cell) for cell in array.to_pylist()])
 
 
+def from_text(texts: pa.Array, type_: pa.DataType) -> pa.Array:
+    """The reverse of `to_text`. Raises ValueError if `type_` cannot hold one of them."""
+    if isinstance(type_, pa.BaseExtensionType):
+        if is_period(type_):
+            storage = _period_ordinals(texts, type_)
+        elif type_.extension_name == "arrow.bool8":
+            storage = texts.cast(pa.bool_()).cast(type_.storage_type)
+        else:
+            storage = from_text(texts, type_.storage_type)
+        return pa.ExtensionArray.from_storage(type_, storage)
+    try:
+        return texts.cast(type_)
+    except pa.ArrowException as error:
+        if not pa.types.is_fixed_size_binary(type_):
+            raise ValueError(str(error)) from None
+    cells = texts.to_pylist()
+    return pa.array([cell and bytes.fromhex(cell.replace("-", "")) for cell in cells], type_)
+
+
+def _period_step(type_: pa.DataType) -> str:
+    import json
+
+    return str(json.loads(type_.__arrow_ext_serialize__())["freq"])
+
+
+def _period_ordinals(texts: pa.Array, type_: pa.DataType) -> pa.Array:
+    import pandas as pd
+
+    periods = pd.PeriodIndex(texts.to_pylist(), freq=_period_step(type_))
+    return with_gaps(periods.asi8, periods.isna())
+
+
 def _text_or_hex(cell: bytes) -> str:
     """Older writers of Parquet store text as plain bytes."""
     text = cell.decode(errors="surrogateescape")
     return text if "".join(text.split()).isprintable() else cell.hex()
 
 
-def _spelled_periods(array: pa.Array) -> pa.Array:
-    import json
-
+def to_periods(array: pa.Array) -> Any:
+    """An array of periods as pandas holds them."""
     import pandas as pd
 
-    step = json.loads(array.type.__arrow_ext_serialize__())["freq"]
-    ordinals = array.storage.to_pylist()
+    ordinals = [pd.NaT.value if at is None else at for at in array.storage.to_pylist()]
+    dtype = pd.PeriodDtype(_period_step(array.type))
+    return pd.arrays.PeriodArray(np.array(ordinals, np.int64), dtype=dtype)
+
+
+def _spelled_periods(array: pa.Array) -> pa.Array:
+    import pandas as pd
+
+    step, ordinals = _period_step(array.type), array.storage.to_pylist()
     spelled = {at: str(pd.Period(ordinal=at, freq=step)) for at in set(ordinals) - {None}}
     return from_texts([spelled.get(at) for at in ordinals])
 

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
 from lcic.arrays import Floats
-from lcic.errors import DataError, warn
+from lcic.errors import CellError, DataError, warn
 from lcic.limits import MAX_COLUMNS
-from lcic.names import NameIndex, listed, positional_name, shown
+from lcic.names import NameIndex, listed, name_for, positional_name, shown
 from lcic.tables.arrow import pa
 from lcic.tables.cells import NUMERIC_KINDS, Kind, is_key_name, missing_words
 from lcic.tables.chunks import Chunk, Part, Selection, TableFile
@@ -65,17 +65,25 @@ class Table:
         """The columns that `option` lists, by name, 1-based position or range."""
         if isinstance(spec, str):
             return self._index.select(spec, option)
-        return self._index.require([str(name) for name in spec], f"{option} lists by name")
+        names = [name_for(label, self.names) for label in spec]
+        return self._index.require(names, f"{option} lists by name")
 
-    def features(
+    def chosen(
         self, columns: ColumnSpec | None, exclude: ColumnSpec | None, reserved: Sequence[int] = ()
     ) -> list[int]:
-        """The columns to fit: those listed, or else all numeric ones."""
+        """The columns listed, or else all, less those excluded or reserved."""
         unwanted = {*reserved, *(self.find(exclude, "--exclude") if exclude is not None else ())}
         asked = range(len(self.names)) if columns is None else self.find(columns, "--columns")
         chosen = [column for column in asked if column not in unwanted]
         if not chosen:
             raise DataError(f"No column of {self._first.name} is left to fit. Check --columns.")
+        return chosen
+
+    def features(
+        self, columns: ColumnSpec | None, exclude: ColumnSpec | None, reserved: Sequence[int] = ()
+    ) -> list[int]:
+        """The columns of a plain fit: those listed, or else all numeric ones."""
+        chosen = self.chosen(columns, exclude, reserved)
         if columns is None:
             chosen = self._numeric_among(chosen)
         self._check_count(len(chosen))
@@ -120,15 +128,17 @@ class Table:
         kinds = self._sampled_kinds(columns)
         for column, kind in kinds.items():
             if kind in NUMERIC_KINDS:
-                is_index = (
-                    kind is Kind.COUNTER and len(self.names) > 1 and self._counts_rows(column)
-                )
-                kinds[column] = Kind.INDEX if is_index else Kind.NUMBER
+                kinds[column] = Kind.NUMBER
+                with suppress(CellError):  # a word further down
+                    if kind is Kind.COUNTER and len(self.names) > 1 and self._counts_rows(column):
+                        kinds[column] = Kind.INDEX
         return kinds
 
     def carried_type(self, column: int) -> pa.DataType:
         """The type of the column when it is carried: text, if the files disagree."""
-        types = {each.carried_type(*self._locate(each, [column])) for each in self._members}
+        types = _different(
+            each.carried_type(*self._locate(each, [column])) for each in self._members
+        )
         return types.pop() if len(types) == 1 else finest_time_type(types) or pa.string()
 
     def decimal_mark(self, column: int) -> str:
@@ -170,7 +180,7 @@ class Table:
             is_carried = index >= len(numeric)
             if len(located) == 1 and is_carried:
                 break
-            types = {member.carried_type(columns[index]) for member, columns in located}
+            types = _different(member.carried_type(columns[index]) for member, columns in located)
             if len(types) > 1 and (finest := finest_time_type(types)) is not None:
                 retimed[index] = finest
             elif len(types) > 1 and is_carried:
@@ -299,6 +309,15 @@ class Table:
         if message not in self._warned:
             self._warned.add(message)
             warn(message)
+
+
+def _different(types: Iterable[pa.DataType]) -> list[pa.DataType]:
+    """An extension type may have no hash, so this is no set."""
+    found: list[pa.DataType] = []
+    for type_ in types:
+        if type_ not in found:
+            found.append(type_)
+    return found
 
 
 def _without_empty(chunks: Iterator[Chunk]) -> Iterator[Chunk]:

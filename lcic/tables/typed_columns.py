@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from lcic.arrays import Floats
-from lcic.errors import DataError
+from lcic.errors import CellError, DataError
 from lcic.names import shown
 from lcic.tables.arrow import pa
 from lcic.tables.cells import (
@@ -71,7 +71,8 @@ class TypedColumns:
             to_text(arrays[column]) if column in selection.as_text else arrays[column]
             for column in selection.carried
         ]
-        return Chunk(values, carried, partial(self.place, first_row))
+        mark = self._options.decimal or ""
+        return Chunk(values, carried, partial(self.place, first_row), mark=lambda _: mark)
 
     def place(self, first_row: int, row: int) -> str:
         return f"{self._name}, row {first_row + row + 1}"
@@ -101,9 +102,9 @@ class TypedColumns:
         missing = missing_words(self._options.na_values)
         for row, cell in enumerate(to_text(array).to_pylist()):
             cell = (cell or "").strip()
-            value = math.nan if cell in missing else parse_number(cell, self.mark)
-            if value is None or ("," in cell and self._options.decimal is None):
-                raise DataError(
+            value = math.nan if cell in missing else parse_number(cell, self._options.decimal or "")
+            if value is None:
+                raise CellError(
                     f"{self.place(first_row, row)}, column {shown(name)}: {shown(cell)} is not "
                     "a number.\nLeave the column out, or see --na-values and --decimal."
                 )
@@ -158,7 +159,7 @@ def settled_kinds(
         return _read_until_settled(
             {**kinds, **dict.fromkeys(unseen, Kind.EMPTY)}, unseen, names, read
         )
-    except DataError:  # A stray word is a fault only if its column is then read as numbers.
+    except CellError:  # A stray word is a fault only if its column is then read as numbers.
         if len(kinds) == 1:
             return list(kinds.values())
         return [settled_kinds({column: kind}, names, read)[0] for column, kind in kinds.items()]

@@ -16,7 +16,11 @@ def declared_type(field: pa.Field) -> pa.DataType:
     if name is None or isinstance(field.type, pa.BaseExtensionType):
         return field.type
     details = metadata.get(b"ARROW:extension:metadata", b"")
-    return _type_named(name.decode(errors="replace"))(field.type, details)
+    return _declared(name.decode(errors="replace"), field.type, details)
+
+
+def _declared(name: str, storage: pa.DataType, details: bytes) -> pa.DataType:
+    return _type_named(name)(storage, details)
 
 
 def as_declared(array: pa.Array, type_: pa.DataType) -> pa.Array:
@@ -30,6 +34,9 @@ def _type_named(name: str) -> Any:
         def __init__(self, storage: pa.DataType, details: bytes) -> None:
             self._details = details
             super().__init__(storage, name)
+
+        def __reduce__(self) -> tuple[Any, ...]:
+            return _declared, (name, self.storage_type, self._details)
 
         def __arrow_ext_serialize__(self) -> bytes:
             return self._details

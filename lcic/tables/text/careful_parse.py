@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from lcic.arrays import Floats
-from lcic.errors import DataError
+from lcic.errors import CellError, DataError
 from lcic.names import shown
 from lcic.tables.arrow import pa
 from lcic.tables.cells import BOOLEANS, OTHER_MARK, Kind, is_number, is_totals, parse_number
@@ -121,12 +121,12 @@ def _numbers(cells: Sequence[str], layout: Layout, column: int) -> list[float | 
     return [math.nan if cell.strip() in missing else parse_number(cell, mark) for cell in cells]
 
 
-def _word_error(row: Record, column: int, layout: Layout) -> DataError:
+def _word_error(row: Record, column: int, layout: Layout) -> CellError:
     cell = row.cells[column].strip()
     fault = f"{layout.at(row.line, column)}: {shown(cell)} is not a number"
     if layout.marks and is_number(cell):
         mark = layout.marks[column]
-        return DataError(
+        return CellError(
             f"{fault} where the decimal mark is '{mark}'.\n"
             f"Correct the cell, or pass --decimal '{OTHER_MARK[mark]}'."
         )
@@ -138,7 +138,7 @@ def _word_error(row: Record, column: int, layout: Layout) -> DataError:
         )
     else:
         advice = "Correct it, list it in --na-values if it means missing, or leave the column out."
-    return DataError(f"{fault}.\n{advice}")
+    return CellError(f"{fault}.\n{advice}")
 
 
 def _ragged_error(row: Record, layout: Layout) -> DataError:

@@ -176,7 +176,7 @@ class TextFile:
             if skips and (line := first_empty_row(block, layout)):
                 chunk = chunk._replace(skipped=layout.at(line))
             blank_out(chunk.values, self._missing_codes)
-            yield chunk
+            yield chunk._replace(mark=lambda at: self.decimal_mark(selection.carried[at]))
         if block is None:
             yield Chunk(*careful_parse([], layout, selection), _places(layout, int))
 

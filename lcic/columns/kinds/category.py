@@ -1,0 +1,169 @@
+"""Labels: text, booleans, and whatever no other kind takes."""
+
+from __future__ import annotations
+
+import functools
+import unicodedata
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+
+from lcic.arrays import Floats
+from lcic.columns.arrow_types import is_temporal, value_type, whole_numbers
+from lcic.columns.census import Settled
+from lcic.columns.column import UNSEEN, Column
+from lcic.columns.kinds.base import (
+    FREE_TEXT,
+    Cells,
+    ColumnKind,
+    Evidence,
+    LeftOut,
+    Request,
+    are_varied,
+)
+from lcic.columns.texts import distinct_texts
+from lcic.limits import MAX_LEVELS
+from lcic.names import listed
+from lcic.tables import from_texts, to_text
+from lcic.tables.conversion import from_text, is_plain_number
+
+_TRUTHS = {"true", "false"}
+# The words for a gap that are also labels that people use.
+_MAYBE_LABELS = {"NA", "na", "None", "none", "NONE", "nil", "Missing", "missing", "MISSING"}
+_NA_LABEL = "'NA' is taken as a label in {}. --na-values NA makes it a gap."
+_TWINS = (
+    "labels differ only in case or form in {}. They are kept apart: if they mean the same, "
+    "spell them one way."
+)
+
+
+class CategoryKind(ColumnKind):
+    """A cell is the position of its label."""
+
+    types = ("", "category")
+
+    @classmethod
+    def count(cls, request: Request) -> None:
+        return None
+
+    @classmethod
+    def detect(cls, evidence: Evidence, count: None) -> Settled | LeftOut:
+        request = evidence.request
+        if evidence.distinct.tally() is None and not request.meant:
+            return LeftOut(FREE_TEXT)
+        tally = evidence.tally()
+        texts = to_text(tally.cells).to_pylist()
+        gaps = _gaps_among(set(texts), evidence)
+        kept = sorted(
+            (at for at, text in enumerate(texts) if text not in gaps), key=texts.__getitem__
+        )
+        labels, rows = tuple(texts[at] for at in kept), tally.rows[kept]
+        if not labels:
+            return LeftOut("empty")
+        known = int(rows.sum())
+        if len(labels) > MAX_LEVELS or (are_varied(len(labels), known) and not request.meant):
+            return LeftOut(FREE_TEXT)
+        if "NA" in labels and request.origin == "text" and not _are_initials(set(labels) - {"NA"}):
+            evidence.note(_NA_LABEL)
+        if twins := _twins(labels):
+            evidence.note(_TWINS, listed(twins))
+        form = request.form
+        if form.type == "double":  # wider decimals, which a double would round
+            form = replace(form, type="string")
+        column = Column(request.name, "category", labels, form=form)
+        return Settled(column, tally.weights[kept], known, np.flatnonzero(rows == 1).astype(float))
+
+    @classmethod
+    def owns(cls, column: Column) -> bool:
+        return not column.is_numeric
+
+    def read(self, cells: Cells) -> Floats:
+        texts, at = distinct_texts(cells.array)
+        codes = np.array([*map(self.code_of, texts.to_pylist())], np.float64)
+        if is_plain_number(value_type(cells.array.type)):  # 01234 has lost its zero
+            for index in np.flatnonzero(codes == UNSEEN).tolist():
+                codes[index] = self._numbered.get(texts[index].as_py(), UNSEEN)
+        return codes[at]
+
+    def code_of(self, text: str) -> float:
+        """The cell of one tidy text."""
+        if text in self.gap_words.always:
+            return np.nan
+        if text in self._codes:
+            return self._codes[text]
+        if text.lower() in _TRUTHS:  # Parquet's true is pandas' True
+            twins = (code for label, code in self._codes.items() if label.lower() == text.lower())
+            return next(twins, UNSEEN)
+        return np.nan if text in self.gap_words.among_labels else UNSEEN
+
+    def typed(self, cells: Floats, type_: pa.DataType | None = None) -> pa.Array:
+        labels = from_text(from_texts(self.column.labels), type_ or self.own_type)
+        return labels.take(whole_numbers(cells))
+
+    def spelled(self, cells: Floats, mark: str = ".") -> pa.Array:
+        return from_texts(self.column.labels).take(whole_numbers(cells))
+
+    def spelled_like(self, cells: Floats, others: pa.Array, mark: str) -> pa.Array:
+        labels = self.column.labels
+        if {label.lower() for label in labels} == _TRUTHS and len(labels) == len(_TRUTHS):
+            met = [text for text in others.to_pylist() if text.lower() in _TRUTHS]
+            if met and not set(met) & set(labels):
+                cases = (str.lower, str.upper, str.title)
+                case = next((each for each in cases if each(met[0]) == met[0]), str)
+                labels = tuple(map(case, labels))
+        return from_texts(labels).take(whole_numbers(cells))
+
+    def holds(self, type_: pa.DataType) -> bool:
+        if pa.types.is_boolean(type_):
+            return {label.lower() for label in self.column.labels} <= _TRUTHS
+        try:
+            self.typed(np.empty(0), type_)
+        except ValueError:
+            return False
+        return True
+
+    def is_valid(self) -> bool:
+        column = self.column
+        self.typed(np.empty(0))
+        plain = not (column.form.pattern or column.words or len(column.points))
+        return plain and column.kind == "category" and not is_temporal(self.own_type)
+
+    @functools.cached_property
+    def _codes(self) -> dict[str, int]:
+        return {label: at for at, label in enumerate(self.column.labels)}
+
+    @functools.cached_property
+    def _numbered(self) -> dict[str, float]:
+        """The codes of the labels that are digits, by the number that each alone spells."""
+        numbers = {
+            at: label.lstrip("0") or "0" for label, at in self._codes.items() if label.isdigit()
+        }
+        spellings = Counter(numbers.values())
+        return {number: at for at, number in numbers.items() if spellings[number] == 1}
+
+
+def _gaps_among(labels: set[str], evidence: Evidence) -> set[str]:
+    """`None` and its like are labels, unless the table's numbers use them for their gaps."""
+    gap_words = evidence.request.gap_words
+    words = labels & gap_words.among_labels - gap_words.always
+    others = labels - words - gap_words.always
+    kept = words & _MAYBE_LABELS - evidence.used_gap_words
+    if _are_initials(others):
+        kept |= words & {"NA"}  # North America, or Namibia
+    if "+" in others:
+        kept |= words & {"-", "--"}
+    return set(gap_words.always) | words - kept
+
+
+def _are_initials(labels: set[str]) -> bool:
+    return 2 * sum(len(label) == 2 and label.isupper() for label in labels) > len(labels)
+
+
+def _twins(labels: tuple[str, ...]) -> list[str]:
+    folded: dict[str, list[str]] = {}
+    for label in labels:
+        plain = unicodedata.normalize("NFKC", label).casefold().rstrip(".,;")
+        folded.setdefault(" ".join(plain.split()), []).append(label)
+    return next((group for group in folded.values() if len(group) > 1), [])

@@ -1,0 +1,252 @@
+"""Dates and timestamps, typed or spelled. A word or a far date may stand among them."""
+
+from __future__ import annotations
+
+import functools
+import re
+from dataclasses import replace
+from typing import ClassVar
+
+import numpy as np
+import pyarrow as pa
+
+from lcic.arrays import Floats
+from lcic.columns import dates
+from lcic.columns.arrow_types import (
+    from_seconds,
+    is_span_type,
+    is_temporal,
+    is_text,
+    value_type,
+)
+from lcic.columns.calendar import from_local, to_local
+from lcic.columns.census import FEW_VALUES, Batch, Settled
+from lcic.columns.column import Column, Form
+from lcic.columns.date_parsing import ORDERS, parse_moments
+from lcic.columns.extremes import Extremes
+from lcic.columns.kinds.base import (
+    FAR_CODES,
+    WORD_VALUES,
+    Cells,
+    ColumnKind,
+    Evidence,
+    LeftOut,
+    Request,
+    are_few,
+    as_few_values,
+    with_points,
+)
+from lcic.columns.kinds.date_count import DateCount
+from lcic.columns.kinds.date_reader import DateReader
+from lcic.columns.rounding import Rounding, find_rounding
+from lcic.errors import DataError
+from lcic.names import listed, shown
+from lcic.tables import from_texts, to_text
+from lcic.tables.conversion import from_text, is_period, is_plain_number
+
+_CLOCK_STEPS = (86_400.0, 60.0)
+_MANY_WORDS = 0.1  # of the rows; with as many, the column is text that holds some dates
+_MOST_STRAYS = 2
+_USUAL_YEARS = (-5.4e9, 7.3e9)  # 1800 to 2200: digits that spell a date outside are a number
+_ENDS_OF_TIME = (-5.9e10, 2.2e11)  # before the year 100 or after 8900, a date is a code
+_AS_LABELS = (
+    "other text stands among the dates of {}, so all are taken as labels. If a word means "
+    "missing, list it in --na-values."
+)
+_SHORT_YEARS = (
+    "years have two digits in {}. They are taken to stand last, and to lie between 1969 and 2068."
+)
+
+
+class DateKind(ColumnKind):
+    """A cell is seconds since 1970, or its position if the column has only certain values."""
+
+    types: ClassVar[tuple[str, ...]] = ("", "date", "category")
+    spans: ClassVar[bool] = False
+
+    @classmethod
+    def count(cls, request: Request) -> DateCount | None:
+        stored = value_type(request.stored)
+        if is_temporal(stored):
+            return DateCount(spans=cls.spans) if is_span_type(stored) == cls.spans else None
+        may_be_digits = pa.types.is_integer(stored) or stored == pa.float64()
+        if request.asked == "category" or (is_plain_number(stored) and request.is_categorical):
+            return None
+        is_spelled = is_text(stored) or is_period(stored) or pa.types.is_binary(stored)
+        wanted = is_spelled or request.asked or (may_be_digits and not cls.spans)
+        return DateCount(spans=cls.spans) if wanted else None
+
+    @classmethod
+    def detect(cls, evidence: Evidence, count: DateCount | None) -> Settled | LeftOut | None:
+        request = evidence.request
+        if count is None or not count.known or count.words.overflowed:
+            return None
+        order = request.order or max(ORDERS, key=count.proofs.__getitem__)
+        if not count.ends[order, False].known:
+            raise DataError(
+                f"--types {request.name}=date:{order}: its dates are not in that order."
+            )
+        form, tally = request.form, evidence.distinct.tally()
+        ends, words = count.ends[order, False], count.words
+        few = are_few(len(ends.values), count.known) or len(ends.values) == 1
+        if count.patterns[order]:
+            form = _spelled_form(request, count, order)
+            if not cls._takes_texts(evidence, count, form.pattern, order):
+                return None
+            if "%y" in form.pattern:
+                evidence.note(_SHORT_YEARS)
+        evidence.used_gap_words |= words.gaps
+        column = Column(request.name, "date", form=form)
+        is_categorical = request.is_categorical and not form.pattern
+        if request.asked == "category" or (
+            tally is not None and not words.rows and (is_categorical or (few and not request.asked))
+        ):
+            batch = Batch(evidence.tally(), request.gap_words.among_values, str)
+            return as_few_values(column, count.parse(batch).seconds(order), batch.tally)
+        has_own_clock = len(count.offsets) > 1 or (not form.pattern and any(count.offsets))
+        if has_own_clock and count.keeps_to_the_clock:
+            column, ends = replace(column, form=replace(form, local=True)), count.ends[order, True]
+        low, high, codes = cls._split(ends)
+        column = replace(column, low=low, high=high)
+        if codes:
+            texts = cls(column, request.gap_words).spelled(np.array(codes)).to_pylist()
+            evidence.note(FAR_CODES, ", ".join(texts))
+        if words.repeated:
+            evidence.note(WORD_VALUES, listed(words.repeated))
+        known = count.known + sum(words.rows[word] for word in words.repeated)
+        return Settled(with_points(column, codes, words.repeated), np.empty(0), known, np.empty(0))
+
+    @classmethod
+    def _takes_texts(cls, evidence: Evidence, count: DateCount, pattern: str, order: str) -> bool:
+        """Whether these texts, some of which read as dates, are a column of them."""
+        words, ends = count.words.rows, count.ends[order, False]
+        if evidence.request.asked:
+            return count.known >= len(words)
+        if re.fullmatch(r"(%\w)+", pattern):  # digits alone, which any number might be
+            low, high, _ = cls._split(ends)
+            fewest = 2 if "%d" in pattern else FEW_VALUES
+            are_blanks = all(re.fullmatch("0+|9+", word) and words[word] > 1 for word in words)
+            is_usual = _USUAL_YEARS[0] < low and high < _USUAL_YEARS[1]
+            return are_blanks and is_usual and len(ends.values) > fewest
+        strays = len(words) - len(count.words.repeated)
+        beside_few = bool(count.words.repeated) and are_few(len(ends.values), count.known)
+        is_common = words.total() >= max(2, _MANY_WORDS * (count.known + words.total()))
+        if beside_few or is_common or strays > _MOST_STRAYS or len(words) > FEW_VALUES:
+            if 4 * count.known >= words.total():
+                evidence.note(_AS_LABELS, shown(count.words.commonest))
+            return False
+        return count.known > words.total()
+
+    @classmethod
+    def _split(cls, ends: Extremes) -> tuple[float, float, list[float]]:
+        usual = (ends.values > _ENDS_OF_TIME[0]) & (ends.values < _ENDS_OF_TIME[1])
+        if usual.all() or 2 * usual.sum() <= len(usual):
+            return ends.split(lambda _: None)
+        rest = Extremes()
+        rest.add(ends.values[usual], ends.rows[usual])
+        low, high, codes = rest.split(lambda _: None)
+        return low, high, sorted([*codes, *ends.values[~usual].tolist()])
+
+    @classmethod
+    def owns(cls, column: Column) -> bool:
+        return column.kind == "date" and column.is_span == cls.spans
+
+    @functools.cached_property
+    def reader(self) -> DateReader:
+        """A fit has seen every row, so it need not look for the order again."""
+        order = self.column.form.order if self.fitting else ""
+        return DateReader(self.column, self.gap_words.among_values, order)
+
+    def read(self, cells: Cells) -> Floats:
+        return self.column.from_numbers(self.reader.read(cells))
+
+    def typed(self, cells: Floats, type_: pa.DataType | None = None) -> pa.Array:
+        column = self.column
+        if column.words and type_ is None:
+            return self.spelled(cells)
+        type_ = type_ or self.own_type
+        if not is_temporal(type_):  # digits stored as numbers, or periods
+            pattern = column.form.pattern or "%Y-%m-%d %H:%M:%S"
+            return from_text(from_texts(dates.spell(self._seconds(cells), pattern)), type_)
+        exact = bool(column.levels or column.rounding.step)
+        return from_seconds(self._seconds(cells), type_, exact=exact)
+
+    def spelled(self, cells: Floats, mark: str = ".") -> pa.Array:
+        if pattern := self._pattern():
+            return self._with_words(from_texts(dates.spell(self._seconds(cells), pattern)), cells)
+        return to_text(self.typed(cells))
+
+    def spelled_like(self, cells: Floats, others: pa.Array, mark: str) -> pa.Array:
+        """In the others' pattern, if that loses nothing."""
+        moments, form = parse_moments(others), self.column.form
+        proven = (order for order in ORDERS if moments.only_in(order).any())
+        order = next(proven, "") or self.reader.order or form.order or ORDERS[0]
+        wanted = (moments.spans == self.spans).astype(np.intp)
+        if patterns := moments.pattern_rows(order, wanted):
+            seconds, pattern = self._seconds(cells), dates.common_pattern(patterns)
+            texts = dates.spell(seconds, pattern)
+            again = parse_moments(from_texts([text or "" for text in texts])).seconds(order)
+            same_clock = dates.zone_of(pattern) == dates.zone_of(form.pattern) or not form.local
+            if same_clock and np.allclose(again, seconds, rtol=0, atol=1e-6, equal_nan=True):
+                return self._with_words(from_texts(texts), cells)
+        return self.spelled(cells)
+
+    def for_format(self, cells: Floats, format: str) -> pa.Array:
+        is_typed = format == "parquet" or is_plain_number(self.own_type)
+        return self.typed(cells) if is_typed else self.spelled(cells)
+
+    def holds(self, type_: pa.DataType) -> bool:
+        own, column = self.own_type, self.column
+        if is_plain_number(type_):
+            is_wide = type_.bit_width == 64 or (
+                "%H" not in column.form.pattern and type_ != pa.float32()
+            )
+            return bool(re.fullmatch(r"(%\w)+", column.form.pattern)) and is_wide
+        if pa.types.is_date(type_):
+            return "hour" not in column.calendar_parts or bool(pa.types.is_date(own))
+        return is_temporal(type_) or is_period(type_)
+
+    def is_valid(self) -> bool:
+        column, own, form = self.column, self.own_type, self.column.form
+        ends = np.array([0.0]) if column.levels else np.array([column.low, column.high])
+        self.for_format(ends[np.isfinite(ends)], "parquet")
+        dates.spell(np.zeros(1), form.pattern)
+        to_local(np.zeros(1), column.zone)
+        suits = is_temporal(own) or (is_plain_number(own) and self.holds(own))
+        suits &= bool(form.pattern) or not column.words
+        return suits and form.order in ("", *ORDERS) and not form.single
+
+    def with_grid(self, values: Floats, counts: Floats) -> Column:
+        if not self.spans and (grid := dates.month_grid(values)):
+            low, high = grid.snap(values[[0, -1]]).tolist()
+            return replace(self.column, rounding=grid, low=low, high=high)
+        rounding = find_rounding(values, counts)
+        # A few numbers may share a factor by chance, but hardly that of a day or a minute.
+        for step in _CLOCK_STEPS:
+            if step > rounding.step and not (np.diff(values) % step).any():
+                return replace(self.column, rounding=Rounding(step, float(values[0] % step)))
+        return replace(self.column, rounding=rounding)
+
+    def _pattern(self) -> str:
+        return self.column.form.pattern
+
+    def _seconds(self, cells: Floats) -> Floats:
+        """As instants, with NaN for words."""
+        column = self.column
+        seconds = dates.off_month_grid(self._without_words(cells)[0], column.rounding)
+        return from_local(seconds, column.zone) if column.form.local else seconds
+
+
+def _spelled_form(request: Request, count: DateCount, order: str) -> Form:
+    pattern = dates.common_pattern(count.patterns[order])
+    is_settled = bool(request.order or count.proofs.total() or not count.doubtful)
+    if not is_settled:  # reading then stops at the first doubtful date, and names its line
+        pattern, order = "%Y-%m-%d", ""
+    has_order = count.patterns["dmy"] != count.patterns["mdy"] or bool(request.order)
+    stored = request.form.type
+    return Form(
+        stored if is_plain_number(value_type(request.stored)) else dates.type_of(pattern),
+        pattern,
+        "object" if request.dtype == "category" else request.dtype,
+        order=order if has_order else "",
+    )

@@ -1,0 +1,124 @@
+"""Reading a table's dates, times or durations as seconds."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+import pyarrow as pa
+
+from lcic.arrays import Floats, Mask
+from lcic.columns import dates
+from lcic.columns.arrow_types import is_span_type, is_temporal, to_seconds
+from lcic.columns.calendar import to_local
+from lcic.columns.column import Column
+from lcic.columns.date_parsing import ORDERS, Moments, parse_moments
+from lcic.columns.kinds.base import Cells
+from lcic.columns.texts import distinct_texts, is_among
+from lcic.errors import CellError, DataError, warn
+from lcic.names import shown
+from lcic.tables.conversion import decoded
+
+_KINDS = {False: "a date", True: "a time or a duration"}
+
+
+class DateReader:
+    """Reads one column, and keeps to the order of day and month that it first finds."""
+
+    def __init__(self, column: Column, missing: frozenset[str], order: str = "") -> None:
+        self._column, self._missing, self.order = column, missing, order
+        self._warned = False
+
+    def read(self, cells: Cells) -> Floats:
+        """The column's numbers: seconds, or the stand-in of a word."""
+        local, offsets = self.clock(cells)
+        column, zoned = self._column, ~np.isnan(offsets)
+        is_date = ~np.isnan(local) & ~np.isin(local, list(column.words.values()))
+        if not self._warned and (is_date & (zoned != bool(column.zone))).any():
+            self._warned = True
+            taken = "in the model's zone" if column.form.local else "as UTC"
+            warn(
+                f"column {shown(column.name)}: some times have a zone and some have none. "
+                f"Those without are taken {taken}."
+            )
+        return self.numbers(local, offsets)
+
+    def numbers(self, local: Floats, offsets: Floats) -> Floats:
+        """Of times as they were written, and the offsets of their zones."""
+        column, instants = self._column, local - np.nan_to_num(offsets)
+        if not column.form.local:
+            return instants
+        if column.form.pattern:  # only offsets were written, so each clock is taken at its word
+            return local
+        return np.where(np.isnan(offsets), local, to_local(instants, column.zone))
+
+    def clock(self, cells: Cells) -> tuple[Floats, Floats]:
+        """Each cell's seconds as written, and its zone's offset or NaN."""
+        array, column = decoded(cells.array), self._column
+        if is_temporal(array.type):
+            return self._typed_clock(array, cells)
+        texts, at = distinct_texts(array)
+
+        def first(where: Mask) -> tuple[str, str]:
+            row = int(where[at].argmax())
+            place = f"{cells.place(row)}, column {shown(column.name)}"
+            return place, shown(texts[int(at[row])].as_py())
+
+        moments, gaps = parse_moments(texts), is_among(texts, self._missing)
+        self._settle_order(moments, first)
+        local = np.where(gaps, np.nan, moments.seconds(self.order or ORDERS[0], local=True))
+        other = (moments.spans != column.is_span) & ~np.isnan(local)
+        for word, stand_in in column.words.items():
+            own = is_among(texts, [word]) & ~gaps
+            local[own], other[own] = stand_in, False
+        if other.any():
+            place, text = first(other)
+            raise self._kind_error(place, text)
+        if (strays := np.isnan(local) & ~gaps).any():
+            if (swapped := strays & moments.readable).any():
+                place, text = first(swapped)
+                one, others = ("month", "day") if self.order == "dmy" else ("day", "month")
+                raise DataError(
+                    f"{place}: {text} has the {one} first, but other dates the {others}.\n"
+                    "Spell them one way."
+                )
+            place, text = first(strays)
+            raise CellError(
+                f"{place}: {text} is not a date like the others.\n"
+                "Correct it, or list it in --na-values."
+            )
+        return local[at], moments.offsets[at]
+
+    def _typed_clock(self, array: pa.Array, cells: Cells) -> tuple[Floats, Floats]:
+        if is_span_type(array.type) != self._column.is_span and array.null_count < len(array):
+            place = f"{cells.place(0)}, column {shown(self._column.name)}"
+            raise self._kind_error(place, f"its type {array.type}")
+        seconds, zone = to_seconds(array), getattr(array.type, "tz", None)
+        if zone is None or not self._column.form.local:
+            return seconds, np.full(len(seconds), np.nan if zone is None else 0.0)
+        local = to_local(seconds, zone)
+        return local, np.rint(local - seconds)
+
+    def _kind_error(self, place: str, what: str) -> CellError:
+        span = self._column.is_span
+        return CellError(f"{place}: {what} is {_KINDS[not span]}, where {_KINDS[span]} belongs.")
+
+    def _settle_order(self, moments: Moments, first: Callable[[Mask], tuple[str, str]]) -> None:
+        """By a day past the 12th, or else as the model's dates were, or else by their dots."""
+        if self.order:
+            return
+        proofs = {order: int(moments.only_in(order).sum()) for order in ORDERS}
+        if any(proofs.values()):
+            self.order = max(ORDERS, key=proofs.__getitem__)
+        elif moments.ambiguous.any():
+            form, undotted = self._column.form, moments.ambiguous & ~moments.dotted
+            if not undotted.any() and "m." not in form.pattern:
+                self.order = "dmy"
+            else:
+                self.order = form.order or dates.order_of(form.pattern) or ""
+            if not self.order and undotted.any():
+                (place, text), name = first(undotted), self._column.name
+                raise DataError(
+                    f"{place}: {text} may have the day or the month first.\nWrite it as "
+                    f"2024-01-31, or fit with --types {name}=date:dmy or {name}=date:mdy."
+                )
