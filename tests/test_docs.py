@@ -55,9 +55,8 @@ def test_the_readmes_commands_print_what_it_shows(shell):
         # Another BLAS rounds differently. A search then ends nearby, and draws other rows.
         numbers = [[float(each) for each in NUMBER.findall(text)] for text in (printed, shown)]
         if not command.startswith("lcic sample"):
-            assert numbers[0] == pytest.approx(
-                numbers[1], rel=0.15 if "orders" in command else 0.02, abs=0.05
-            )
+            tolerance = 0.15 if "orders" in command else 0.02
+            assert numbers[0] == pytest.approx(numbers[1], rel=tolerance)
 
 
 def test_the_readme_is_short_and_links_to_every_page():
