@@ -5,22 +5,24 @@ import numpy as np
 from lcic.arrays import Floats, Mask
 
 _MAX_STEPS, _TOLERANCE = 100, 1e-3  # a start need not be exact
-_RIDGE = 1e-6  # of a column's variance: keeps a covariance invertible
+RIDGE = 1e-6  # of a column's variance: keeps a covariance invertible
 _FAINT = -60.0  # the log of a responsibility; any lower would only slow the arithmetic
 _MOST_PAIRED_COLUMNS = 16  # past this, the products of all pairs are too many to keep
 _HEAVY_SHARE = 0.1  # of the weight: so much deserves a component, in however few rows
 
 
-class _Quadratics:
+class Quadratics:
     """Rows with a 1 appended, and the two sums over pairs of their cells that EM needs.
 
     With the pairs' products kept, each is one matrix product for all the components.
     """
 
     def __init__(self, points: Floats) -> None:
+        """`points` is (n_columns, n_rows)."""
         self._rows = np.ones((len(points) + 1, points.shape[1]))
         self._rows[:-1] = points
         self._first, self._second = np.triu_indices(len(self._rows))
+        self._copies = np.where(self._first == self._second, 1.0, 2.0)
         self._products = None
         if len(points) <= _MOST_PAIRED_COLUMNS:
             self._products = self._rows[self._first]
@@ -41,21 +43,26 @@ class _Quadratics:
             images = (each @ self._rows for each in maps)
             return np.array([np.einsum("ij,ij->j", image, image) for image in images])
         forms = (maps.swapaxes(1, 2) @ maps)[:, self._first, self._second]
-        return np.asarray(forms * (1 + (self._first != self._second)) @ self._products)
+        return np.asarray(forms * self._copies @ self._products)
 
 
 def gaussian_em(
-    points: Floats, counts: Floats, responsibilities: Floats, floor: Floats, fewest: float
+    quadratics: Quadratics,
+    counts: Floats,
+    responsibilities: Floats,
+    floor: Floats,
+    fewest: float,
+    max_steps: int = _MAX_STEPS,
 ) -> tuple[Floats, float]:
     """The responsibilities and the mean log-likelihood at convergence, up to a constant.
 
-    `points` holds one column a row, and `floor` is added to each variance. A component left with
-    too few rows is removed.
+    `responsibilities` is (n_components, n_rows), and `floor` is added to each column's variance.
+    A component left with too few rows is removed.
     """
-    width, likelihood = len(points), -np.inf
-    shares, quadratics = counts / counts.sum(), _Quadratics(points)
-    identity, ridge = np.eye(width), np.diag(floor + _RIDGE)
-    for _ in range(_MAX_STEPS):
+    width, likelihood = len(floor), -np.inf
+    shares = counts / counts.sum()
+    identity, ridge = np.eye(width), np.diag(floor + RIDGE)
+    for _ in range(max_steps):
         responsibilities = supported(responsibilities, counts, fewest)
         sums = quadratics.weighted_sums(responsibilities * shares)
         proportions = sums[:, -1, -1]

@@ -5,13 +5,18 @@ from typing import NamedTuple
 import numpy as np
 
 from lcic.arrays import Floats, Integers
-from lcic.fitting.mixture.gaussian import gaussian_em, supported
+from lcic.fitting.mixture.gaussian import Quadratics, gaussian_em, supported
+from lcic.fitting.mixture.local_scatter import locally_whitened
 from lcic.fitting.mixture.rounding import BLUR, blurred, coarse_columns
 from lcic.fitting.rows import Rows
 from lcic.system.threads import thread_map
 
 _LLOYD_STEPS, _LLOYD_TOLERANCE = 30, 1e-4  # a start need not be exact
 _HIERARCHY_ROWS = 2000  # its time and memory grow with their square
+_RIVAL_ROWS, _RIVAL_ROWS_A_GROUP = 1000, 100  # enough to place the centres of the whitened start
+_RIVAL_RUNS = 3  # of k-means, at most
+_ELONGATED = 5.0  # a ratio of variances; rounder rows are near enough white already
+_RIVAL_STEPS = 3  # if it has found better groups, it leads after so many steps of EM
 _FEWEST_ROWS = 4.0  # fewer have no shape
 _SMALL_SHARE = 4  # a component may be this many times smaller than an even share
 
@@ -28,7 +33,12 @@ def fewest_rows(rows: Rows, components: int) -> float:
 
 
 def find_starts(rows: Rows, components: int, steps: Floats, starting: Starting) -> list[Floats]:
-    """The best of the restarts; or all of them when random, since only EM can rank those."""
+    """The best of the restarts; or all of them when random, since only EM can rank those.
+
+    Each is (n_components, n_rows). Gaussian starts come from k-means on standardised columns, which
+    finds groups that differ in position. One more, on whitened columns, finds those that differ
+    only in proportions.
+    """
     if components == 1:
         return [np.ones((1, len(rows)))]
     # With its blur counted in, a 0/1 column offers less to split on than any continuous one.
@@ -39,29 +49,64 @@ def find_starts(rows: Rows, components: int, steps: Floats, starting: Starting) 
     floor = (steps / scales) ** 2 / 12
     spread = ((blurred(rows, coarse, steps, starting.seed).values - rows.moments.mean) / scales).T
     size = min(components, len(rows))
+
+    def generator(number: int) -> np.random.Generator:
+        return np.random.default_rng([starting.seed, components, number])
+
+    def hard(labels: Integers) -> Floats:
+        return supported(_one_hot(labels, size), counts, fewest)
+
+    restarts = range(starting.restarts)
     if starting.init == "hierarchical":
-        return [supported(_one_hot(_ward_labels(points, size), size), counts, fewest)]
-
-    def restart(number: int) -> tuple[Floats, float]:
-        generator = np.random.default_rng([starting.seed, components, number])
-        if starting.init == "random":
-            centres = points.T[generator.choice(len(rows), size, replace=False)]
-            labels, inertia = _nearest(points, centres), 0.0
-        else:
-            labels, inertia = _kmeans(points, counts, size, generator)
-        responsibilities = supported(_one_hot(labels, size), counts, fewest)
-        if starting.init in ("kmeans", "random"):
-            return responsibilities, -inertia
-        return gaussian_em(spread, counts, responsibilities, floor, fewest)
-
-    results = thread_map(restart, range(starting.restarts), work=points.size)
+        return [hard(_ward_labels(points, size))]
     if starting.init == "random":
-        return [responsibilities for responsibilities, _ in results]
-    best = max(results, key=lambda result: (len(result[0]), result[1]))[0]
-    if starting.init == "kmeans" or not coarse.any():
+        chosen = (generator(each).choice(len(rows), size, replace=False) for each in restarts)
+        return [hard(_nearest(points, points.T[centres])) for centres in chosen]
+
+    partitions = thread_map(
+        lambda number: _kmeans(points, counts, size, generator(number)), restarts, work=points.size
+    )
+    # Restarts often end in the same partition, which its inertia tells. One of each will do.
+    distinct: dict[float, Floats] = {}
+    for labels, inertia in partitions:
+        distinct.setdefault(inertia, hard(labels))
+    if starting.init == "kmeans":
+        return [distinct[max(distinct, key=lambda each: (len(distinct[each]), -each))]]
+    quadratics = Quadratics(spread)
+
+    def em(start: Floats, **limit: int) -> tuple[Floats, float]:
+        return gaussian_em(quadratics, counts, start, floor, fewest, **limit)
+
+    results = thread_map(em, distinct.values(), work=points.size)
+    best, likelihood = max(results, key=lambda result: (len(result[0]), result[1]))
+
+    if starting.restarts > 1 and _correlated(points):
+        generators = [generator(starting.restarts + number) for number in restarts[:_RIVAL_RUNS]]
+        labels = _best_kmeans(locally_whitened(spread, floor), counts, size, generators)
+        rival, rival_likelihood = em(hard(labels), max_steps=_RIVAL_STEPS)
+        if len(rival) >= len(best) and rival_likelihood > likelihood + _luck(rows):
+            best = em(rival)[0]
+    if not coarse.any():
         return [best]
     # Blurred rows find the groups, where ties cannot pass for any. The exact ones sharpen them.
-    return [gaussian_em(points, counts, best, floor, fewest)[0]]
+    return [gaussian_em(Quadratics(points), counts, best, floor, fewest)[0]]
+
+
+def _correlated(points: Floats) -> bool:
+    """Whether whitening these standardised columns would change them, and the rows allow it."""
+    if len(points) >= points.shape[1]:
+        return False
+    variances = np.linalg.eigvalsh(points @ points.T)
+    return bool(variances[-1] > _ELONGATED * variances[0])
+
+
+def _luck(rows: Rows) -> float:
+    """What a start may gain a row by chance: half a nat for each parameter of a component.
+
+    With few rows for the columns, many partitions score alike. That by position is then the safer.
+    """
+    parameters = (rows.width + 1) * (rows.width + 2) / 2
+    return parameters / 2 / len(rows)
 
 
 def _one_hot(labels: Integers, size: int) -> Floats:
@@ -86,6 +131,18 @@ def _kmeans(
         if ((centres - earlier) ** 2).sum() < _LLOYD_TOLERANCE:
             break
     return labels, float(counts @ ((points - centres.T[:, labels]) ** 2).sum(axis=0))
+
+
+def _best_kmeans(
+    points: Floats, counts: Floats, size: int, generators: list[np.random.Generator]
+) -> Integers:
+    """Every row's label, by the best of several runs on the leading rows."""
+    leading = slice(max(_RIVAL_ROWS, _RIVAL_ROWS_A_GROUP * size))
+    head, counts = np.ascontiguousarray(points[:, leading]), counts[leading]
+    runs = (_kmeans(head, counts, size, generator) for generator in generators)
+    labels = min(runs, key=lambda run: run[1])[0]
+    members = _one_hot(labels, size)[np.unique(labels)] * counts
+    return _nearest(points, members @ head.T / members.sum(axis=1, keepdims=True))
 
 
 def _spread_centres(

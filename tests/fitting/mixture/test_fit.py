@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import CANCER, groups
+from sklearn.metrics import adjusted_rand_score
 from sklearn.mixture import GaussianMixture
 
 import lcic
@@ -25,6 +26,16 @@ def test_groups_are_recovered_largest_first(options):
 def test_skewed_groups_score_above_gaussians_on_new_rows():
     gaussians = GaussianMixture(3, n_init=3, random_state=0).fit(ROWS)
     assert lcic.fit(ROWS, components=3).logpdf(FRESH).mean() > gaussians.score(FRESH) + 0.2
+
+
+@pytest.mark.parametrize(("count", "width", "k"), [(150, 3, 2), (200, 5, 4), (1500, 12, 3)])
+@pytest.mark.parametrize("seed", range(2))
+def test_groups_that_differ_only_in_proportions_are_found(count, width, k, seed):
+    rng = np.random.default_rng(seed)
+    labels, sizes = rng.integers(k, size=count), rng.normal(30, 7, (count, 1))
+    proportions = rng.uniform(0.4, 1.2, width) + 0.05 * np.eye(k, width)
+    rows = sizes * proportions[labels] + rng.normal(0, 0.25, (count, width))
+    assert adjusted_rand_score(labels, lcic.fit(rows, components=k).predict(rows)) > 0.9
 
 
 def test_many_columns_do_not_overfit():
