@@ -6,8 +6,9 @@ RIVALS := $(VENV)/.rivals
 KERNELS := $(shell find lcic -name "*.pyx" -o -name "*.pxi" -o -name "*.h")
 GENERATED_C := $(patsubst %.pyx,%.c,$(filter %.pyx,$(KERNELS)))
 SIZE := $(if $(FULL),--full)
+BROWSER_READY := $(VENV)/.browser
 
-.PHONY: demo test lint bench accuracy paper wheel clean
+.PHONY: demo test test-browser report-figure lint bench accuracy paper wheel clean
 
 demo: $(INSTALLED)
 	@mkdir -p build/demo
@@ -16,14 +17,23 @@ demo: $(INSTALLED)
 	$(BIN)/lcic sample build/demo/orders.npz -n 3 --given region=north
 	$(BIN)/lcic impute build/demo/orders.npz sample_data/orders.csv | head -4
 	$(BIN)/lcic evaluate build/demo/orders.npz sample_data/orders_new.csv --keep order_id --p-value --explain | head -4
+	$(BIN)/lcic report build/demo/orders.npz sample_data/orders_new.csv --train sample_data/orders.csv -o build/demo/report.html -v
 	$(BIN)/lcic fit sample_data/breast_cancer.csv --exclude id,diagnosis -o build/demo/cancer.npz -v
 	$(BIN)/lcic evaluate build/demo/cancer.npz sample_data/breast_cancer.csv --keep id | head -4
 	$(BIN)/lcic fit sample_data/synthetic.csv --exclude id -o build/demo/model.npz
 	$(BIN)/lcic evaluate build/demo/model.npz sample_data/synthetic_new.parquet --keep id | head -4
 	$(BIN)/lcic fit - -o - --exclude id < sample_data/synthetic.csv | $(BIN)/lcic sample - -n 3
+	@echo "Open build/demo/report.html in a browser."
 
 test: $(INSTALLED)
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4
+
+# These two need Chromium on the PATH, or its path in CHROMIUM.
+test-browser: $(BROWSER_READY)
+	$(BIN)/python -m pytest -q tests/report/in_browser.py
+
+report-figure: $(BROWSER_READY)
+	$(BIN)/python tests/report_figure.py docs/figures/report.png
 
 lint: $(VENV)/.linters
 	$(BIN)/ruff check .
@@ -74,6 +84,10 @@ $(INSTALLED): pyproject.toml setup.py $(KERNELS) | $(BIN)/python
 
 $(RIVALS): $(INSTALLED)
 	$(BIN)/python -m pip install --quiet --editable ".[bench]"
+	touch $@
+
+$(BROWSER_READY): $(INSTALLED)
+	$(BIN)/python -m pip install --quiet --editable ".[browser]"
 	touch $@
 
 $(VENV)/.linters: $(INSTALLED)

@@ -49,6 +49,7 @@ def whole_table():
     pairs = [(old[name], new[name]) for old, new in zip(given, filled, strict=True) for name in old]
     assert all(new == old for old, new in pairs if old)
     assert any(new for old, new in pairs if not old)
+    assert '"headline"' in lcic("report", "m.npz", DATA / "orders_new.csv", "--json").stdout
 
 
 if __name__ == "__main__":

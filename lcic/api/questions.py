@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from lcic.engines.intake import AnyModel
+    from lcic.report.result import Report
 
 
 class Questions:
@@ -106,6 +107,25 @@ class Questions:
         from lcic.queries.plots.plain import draw
 
         return draw(self._model, [] if X is None else [self._values(X)], columns)
+
+    def report(self, X: Any, train: Any = None, *, rows: int = 20, seed: int = 0) -> Report:
+        """How well the model and `X` agree, as by `lcic report`.
+
+        `train`, the table that was fitted, adds how near the samples come to its rows. The `rows`
+        oddest rows of `X` are shown in full. The result has `save(path)` and `to_dict()`, and
+        shows itself in a notebook.
+        """
+        from contextlib import nullcontext
+
+        from lcic.api.inputs import table_for
+        from lcic.report.figures import report_figures
+        from lcic.report.result import Report
+
+        with (
+            table_for(self._model, X) as table,
+            nullcontext() if train is None else table_for(self._model, train) as fitted,
+        ):
+            return Report(report_figures(self._model, table, fitted, rows, seed))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write JSON if the name ends in .json, and NPZ otherwise."""

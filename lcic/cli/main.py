@@ -17,7 +17,7 @@ from lcic.system.signals import Stopped, stop_on_signals
 JOBS = {
     "Learn a table": ("fit", "cluster"),
     "Ask a model": ("evaluate", "impute", "sample", "transform"),
-    "Look at a model": ("inspect", "plot", "check", "compare"),
+    "Look at a model": ("inspect", "plot", "report", "check", "compare"),
 }
 COMMANDS = tuple(name for names in JOBS.values() for name in names)
 help_option = click.help_option("-h", "--help", allow_from_autoenv=False)

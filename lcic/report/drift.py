@@ -1,0 +1,81 @@
+"""What `lcic check` finds, as sentences."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from lcic.arrays import Floats
+from lcic.columns.column import Column
+from lcic.engines.intake import AnyModel
+from lcic.model.plain import PlainModel
+from lcic.names import shown
+from lcic.queries.checks.measures import KINDS
+
+_LATER = 0.1  # of the rows lie past every sample, in a column of dates that have moved on
+# Plainer than `check` puts them. {size} is the measure's, without its sign.
+_RISEN_AND_FALLEN = {
+    "shift": ("{where} runs higher than expected", "{where} runs lower than expected"),
+    "spread": ("{where} varies {size:.0%} more", "{where} varies {size:.0%} less"),
+    "share": (
+        "{where} is more common than expected, by {size:.1%} of the rows",
+        "{where} is less common than expected, by {size:.1%} of the rows",
+    ),
+    "gaps": (
+        "{where} is empty more often, by {size:.1%} of the rows",
+        "{where} is empty less often, by {size:.1%} of the rows",
+    ),
+}
+_PLAINER = {
+    "shape": "the values of {where} are spread in another pattern",
+    "new": "{where} has values that the model never saw, in {size:.1%} more rows than expected",
+    "axis": "a blend of the columns has a shape that this model cannot follow ({where})",
+    "dependence": "the columns are related in a way that this model misses ({where})",
+    "likelihood": "on the whole, the rows are not as likely as the model expects",
+    "odder": "on the whole, the rows are odder than the model expects",
+}
+
+
+def drift_figures(model: AnyModel, rows: Floats, seed: int) -> dict[str, Any]:
+    """What `check --json` prints for `rows`, and `findings`: each misfit's `text` and `column`."""
+    if isinstance(model, PlainModel):
+        from lcic.queries.checks.plain import check_model
+
+        check = check_model(model, [rows], seed)
+    else:
+        from lcic.queries.checks.table import check_columns
+
+        check = check_columns(model, [rows], seed)
+    names = {f"column {shown(name)}": name for name in model.columns}
+    measures = [] if check["fits"] else [*check.get("columns", ()), *check["measures"]]
+    faults = [measure for measure in measures if not measure["ok"]]
+    faults.sort(key=lambda each: -abs(each["value"]) / each["limit"])
+    findings: dict[str, str | None] = {}
+    for fault in faults:
+        findings.setdefault(_sentence(fault), fault.get("column", names.get(fault["where"])))
+    return check | {"findings": [{"text": text, "column": at} for text, at in findings.items()]}
+
+
+def moved_on(columns: Sequence[Column], real: Floats, drawn: Floats) -> list[int]:
+    """The columns of dates that are later than any the model draws, as new rows' always are."""
+
+    def is_later(at: int) -> bool:
+        own, other = (columns[at].quantities(rows[:, at]) for rows in (real, drawn))
+        own, other = own[np.isfinite(own)], other[np.isfinite(other)]
+        return len(own) > 0 and len(other) > 0 and bool(np.mean(own > other.max()) > _LATER)
+
+    dated = (at for at, column in enumerate(columns) if column.kind == "date")
+    return [at for at in dated if not columns[at].is_span and is_later(at)]
+
+
+def _sentence(fault: dict[str, Any]) -> str:
+    kind = fault["kind"]
+    if kind in _RISEN_AND_FALLEN:
+        risen, fallen = _RISEN_AND_FALLEN[kind]
+        wording = risen if fault["value"] > 0 else fallen
+    else:
+        wording = _PLAINER.get(kind) or KINDS[kind].finding
+    text = wording.format(**fault, size=abs(fault["value"]))
+    return f"{text[0].upper()}{text[1:]}."

@@ -1,0 +1,104 @@
+"""Every figure of a report, as one record that JSON can hold."""
+
+from __future__ import annotations
+
+import numbers
+import os
+from typing import Any
+
+import numpy as np
+
+from lcic import __version__
+from lcic.engines.drawing import sampled
+from lcic.engines.intake import AnyModel, typed_columns
+from lcic.errors import OptionError
+from lcic.model.plain import PlainModel
+from lcic.queries.p_values import Reference
+from lcic.report.binning import Binning
+from lcic.report.classifier import classifier_figures
+from lcic.report.columns import column_figures
+from lcic.report.drift import drift_figures, moved_on
+from lcic.report.nearness import nearness_figures
+from lcic.report.odd_rows import odd_row_figures
+from lcic.report.pairs import pair_figures
+from lcic.report.rules import rules_of
+from lcic.report.scan import UNUSUAL, scan_table
+from lcic.report.verdict import verdict_of
+from lcic.system.progress import report
+from lcic.system.threads import serial_blas
+from lcic.tables import Table
+
+_SAMPLES, _SAMPLED_CELLS, _FEWEST_SAMPLES = 10_000, 400_000, 2000
+
+
+def report_figures(
+    model: AnyModel, table: Table, train: Table | None, rows: int, seed: int
+) -> dict[str, Any]:
+    """What `lcic report --json` prints. It lists the `rows` oddest rows.
+
+    `table` is read once. Rules and odd rows go by all of it, and the rest by an even sample.
+    """
+    for name, value in (("rows", rows), ("seed", seed)):
+        if not isinstance(value, numbers.Integral) or value < 0:
+            raise OptionError(f"{name} must be a whole number, 0 or more, not {value!r}")
+    with serial_blas:
+        figures = _figures(model, table, train, int(rows), int(seed))
+    return {"verdict": verdict_of(figures), **figures}
+
+
+def _figures(
+    model: AnyModel, table: Table, train: Table | None, rows: int, seed: int
+) -> dict[str, Any]:
+    columns, is_plain = typed_columns(model), isinstance(model, PlainModel)
+    count = min(_SAMPLES, max(_SAMPLED_CELLS // len(columns), _FEWEST_SAMPLES))
+    drawn = np.concatenate(list(sampled(model, count, seed, None, False)))
+    reference = Reference.of(model, [drawn]) if is_plain else Reference.built_in(model, seed)
+    scan = scan_table(model, table, reference, rows, seed)
+    real = scan.sample.shuffled()
+    # A plain model draws no gaps, and any gap would give a real row away.
+    comparable = real[np.isfinite(real).all(axis=1)] if is_plain else real
+
+    report("checking for drift")
+    drift = drift_figures(model, scan.sample.rows, seed)
+    drifted = {finding["column"] for finding in drift["findings"]}
+    later = moved_on(columns, real, drawn)
+    usable = [at for at in range(len(columns)) if at not in later]
+    report("comparing with samples")
+    binnings = [Binning.of(*each) for each in zip(columns, real.T, drawn.T, strict=True)]
+    by_column = [
+        column_figures(binning, real[:, at], drawn[:, at])
+        | {"differs": binning.column.name in drifted, "moved_on": at in later}
+        for at, binning in enumerate(binnings)
+    ]
+    return {
+        "version": __version__,
+        "files": [] if table.in_memory else [os.path.basename(each) for each in table.files],
+        "rows": scan.sample.seen,
+        "scored": scan.scored,
+        "compared_rows": len(real),
+        "samples": len(drawn),
+        "holds_real_rows": bool(scan.oddest),
+        "model": {
+            "kind": "plain" if is_plain else "whole table",
+            "rows": model.rows,
+            "left_out": [name for name in table.names if name not in model.columns]
+            if table.has_header
+            else [],
+        },
+        "columns": by_column,
+        "pairs": pair_figures(binnings, comparable, drawn, usable),
+        "rules": [
+            {"rule": rule, "broken": broken, "share": broken / scan.sample.seen}
+            for rule, broken in zip(rules_of(model), scan.breaches.tolist(), strict=True)
+        ],
+        "drift": drift,
+        "unusual": {
+            "rows": scan.unusual,
+            "share": scan.unusual / scan.scored,
+            "p_value": UNUSUAL,
+            "least_p_value": float(reference.p_values(np.array([-np.inf]))[0]),
+        },
+        "odd_rows": odd_row_figures(model, scan.oddest, reference),
+        "classifier": classifier_figures(columns, comparable, drawn, usable),
+        "nearness": None if train is None else nearness_figures(model, train, real, drawn, seed),
+    }
