@@ -13,6 +13,7 @@ from lcic.columns.column import Column
 from lcic.report.spelling import cell_text, tick_text
 
 _RANGES = 24
+_MANY_VALUES = 15  # of a grid, in one range
 _MOST_LABELS, _MOST_VALUES, _MOST_POINTS = 8, 10, 3  # with a bin of their own
 _TAIL = 0.003  # of the rows at each end fall into the last bin, so that no wild row sets the axis
 _SKEWED = 0.07  # a median so near the low end of its axis calls for a logarithmic one
@@ -70,7 +71,7 @@ class Binning:
     def names(self) -> list[str]:
         """Of the bins after the ranges."""
         others = self.column.levels - len(self.named)
-        other = "(other codes)" if self.ranges or others <= 0 else f"({others:,} rare values)"
+        other = "(other codes)" if self.ranges or others <= 0 else f"({others:,} others)"
         rest = [other, "(new to the model)", "(empty)"]
         return [*(cell_text(self.column, cell) for cell in self.named.tolist()), *rest]
 
@@ -121,6 +122,8 @@ def _even_edges(low: float, high: float, step: float, count: int) -> Floats:
         return np.linspace(low - margin, high + margin, count + 1)
     values = round((high - low) / step) + 1
     each = math.ceil(values / count)
+    if each >= _MANY_VALUES:  # one more or less is not seen, but a last range half empty would be
+        return low - step / 2 + step * np.linspace(0, values, count + 1).round()
     return low - step / 2 + step * each * np.arange(math.ceil(values / each) + 1.0)
 
 
