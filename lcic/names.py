@@ -3,11 +3,12 @@
 import numbers
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Sequence
 
 from lcic.errors import DataError, OptionError
 
-_LONGEST_SHOWN = 60
+_LONGEST_SHOWN = 100
 _MOST_LISTED = 12
 
 
@@ -44,7 +45,13 @@ def unique_names(names: Sequence[str]) -> tuple[str, ...]:
 
 def shown(text: str) -> str:
     """A name or cell for a message: quoted, short, and with no terminal escapes."""
-    return repr(text if len(text) <= _LONGEST_SHOWN else text[:_LONGEST_SHOWN] + "...")
+    return repr(shortened(text, _LONGEST_SHOWN))
+
+
+def shortened(text: str, most: int) -> str:
+    """At most `most` characters. The middle goes, since a survey's columns differ at their ends."""
+    kept = (most - len("...")) // 2
+    return text if len(text) <= most else f"{text[:kept]}...{text[-kept:]}"
 
 
 def printable(text: str) -> str:
@@ -53,7 +60,10 @@ def printable(text: str) -> str:
 
 
 def listed(names: Iterable[str]) -> str:
-    texts = [shown(name) for name in names]
+    """Some of the names, for a message. Any that would look alike if shortened are in full."""
+    names = list(names)
+    copies = Counter(map(shown, set(names)))
+    texts = [shown(name) if copies[shown(name)] == 1 else repr(name) for name in names]
     rest = len(texts) - _MOST_LISTED
     return ", ".join(texts[:_MOST_LISTED]) + (f" and {rest} more" if rest > 0 else "")
 

@@ -32,13 +32,22 @@ class TableModel(Questions, WholeModel):
         seed: Seed = None,
         given: Mapping[str, Any] | None = None,
         complete: bool = False,
+        ids: bool = False,
     ) -> pd.DataFrame:
-        """`n` new rows, in the training dtypes. `given` maps names to values or (low, high)."""
-        from lcic.api.frames import cells_frame
-        from lcic.engines.drawing import sampled
+        """`n` new rows, in the training dtypes. `given` maps names to values or (low, high).
 
+        `complete` leaves no cell empty. `ids` adds fresh values for the id columns.
+        """
+        from lcic.api.frames import cells_frame
+        from lcic.engines.drawing import FreshIds, sampled
+
+        fresh = FreshIds(self, seed) if ids else None
         cells = np.concatenate(list(sampled(self, n, seed, given, complete)))
-        return cells_frame(self.joint.schema.columns, cells)
+        frame = cells_frame(self.joint.schema.columns, cells)
+        if fresh:
+            for identifier, array in zip(fresh.ids, fresh.arrays(len(cells)), strict=True):
+                frame.insert(identifier.place, identifier.name, array.to_pandas())
+        return frame
 
     def _document(self) -> Document:
         return to_document(self)

@@ -41,8 +41,8 @@ def value_type(type_: pa.DataType) -> pa.DataType:
 
 
 def is_text(type_: pa.DataType) -> bool:
-    """Whether it is a string of either width."""
-    return bool(pa.types.is_string(type_) or pa.types.is_large_string(type_))
+    """Whether it is a string in any of Arrow's layouts."""
+    return type_ in (pa.string(), pa.large_string(), pa.string_view())
 
 
 def is_temporal(type_: pa.DataType) -> bool:

@@ -93,11 +93,12 @@ class Style(NamedTuple):
     negative: tuple[str, str] = ("-", "")
     thousands: str = ""
     decimals: int = 0  # to which they are padded with zeros
+    fixed: bool = False  # whether none has more
 
     @property
     def is_decorated(self) -> bool:
         """Whether it has more than digits, a minus and a decimal mark."""
-        return self._replace(mark=".", decimals=0) != Style()
+        return self._replace(mark=".", decimals=0, fixed=False) != Style()
 
     @classmethod
     def of(cls, texts: Sequence[str], mark: str) -> Style:
@@ -125,8 +126,9 @@ class Style(NamedTuple):
         places = {len(each) for each in fractions}
         is_padded = bool(before or after or thousands) or any(f.endswith("0") for f in fractions)
         separator = next(iter(thousands.most_common(1)), ("",))[0]
-        decimals = min(places) if len(places) == 1 and is_padded else 0
-        return cls(mark, (before, after), negative, separator, decimals)
+        decimals = min(places) if is_padded else 0
+        fixed = decimals > 0 and len(places) == 1
+        return cls(mark, (before, after), negative, separator, decimals, fixed)
 
     def spell(self, number: float) -> str | None:
         """With every digit that it needs; None for NaN."""

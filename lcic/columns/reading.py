@@ -13,6 +13,7 @@ from lcic.columns.column import Column
 from lcic.columns.kinds import kind_of
 from lcic.columns.kinds.base import Cells, ColumnKind
 from lcic.columns.texts import GapWords
+from lcic.errors import Notes
 from lcic.tables import Chunk, Table
 
 
@@ -26,6 +27,7 @@ class CellReader:
     columns: Sequence[Column]
     positions: Sequence[int | None]
     kinds: Sequence[ColumnKind]
+    notes: Notes
 
     @classmethod
     def of(
@@ -37,8 +39,11 @@ class CellReader:
         fitting: bool = False,
     ) -> CellReader:
         """`fitting` says that the columns were detected in this very table."""
-        gap_words = GapWords.of(table)
-        return cls(columns, positions, [kind_of(c, gap_words, fitting=fitting) for c in columns])
+        gap_words, notes = GapWords.of(table), Notes()
+        kinds = [kind_of(column, gap_words, fitting=fitting) for column in columns]
+        for kind in kinds:
+            kind.notes = notes
+        return cls(columns, positions, kinds, notes)
 
     @functools.cached_property
     def as_numbers(self) -> list[int]:
@@ -81,4 +86,5 @@ class CellReader:
         for index, at in enumerate(self.as_carried):
             mark = functools.partial(chunk.mark, index)
             cells[:, at] = self.kinds[at].read(Cells(chunk.carried[index], chunk.place, mark))
+        self.notes.issue()
         return cells

@@ -13,18 +13,23 @@ from lcic.columns.kinds.base import ColumnKind
 from lcic.columns.reading import CellReader
 from lcic.columns.texts import tidied
 from lcic.columns.writing import filled
-from lcic.errors import warn
 from lcic.names import listed, shown
 from lcic.tables import Table, from_numpy, to_text
+from lcic.tables.conversion import without_views
 
 _EXAMPLES = 200  # of a chunk's cells, by which its fills are spelled
+_NO_WORDS = (
+    "a column stored as numbers or dates cannot hold a word, so cells whose fill is one stay "
+    "empty in {}. Give it as text to have them filled."
+)
 
 
 class FillWriter:
     """For one of the model's columns that the input has. Its output has one type in every chunk."""
 
     def __init__(self, kind: ColumnKind, stored: pa.DataType, mark: str) -> None:
-        self._kind, self._mark, self._stored = kind, mark, value_type(stored)
+        self._kind, self._mark = kind, mark
+        self._stored = without_views(pa.nulls(0, value_type(stored))).type
         self._examples = pa.nulls(0, pa.string())  # kept for a chunk that has none
         self._warned = False
         self.keeps_type = is_text(self._stored) or (
@@ -41,10 +46,7 @@ class FillWriter:
         fills = self._kind.typed(cells, self._stored if self.keeps_type else self._kind.own_type)
         if fills.null_count > np.isnan(cells).sum() and not self._warned:
             self._warned = True
-            warn(
-                f"column {shown(column.name)} is stored as {self._stored}, so cells whose fill is "
-                f"{listed(column.words)} stay empty. Give it as text to have them filled."
-            )
+            self._kind.notes.add(_NO_WORDS, f"{shown(column.name)} ({listed(column.words)})")
         return fills
 
     def learn(self, given: pa.Array, cells: Floats) -> None:
@@ -54,13 +56,17 @@ class FillWriter:
             # The extremes show how a minus and a thousand are written.
             ends = present[[cells[present].argmin(), cells[present].argmax()]]
             rows = np.append(present[:: 1 + len(present) // _EXAMPLES], ends)
-            self._examples = tidied(to_text(given.take(from_numpy(rows))).drop_null())
+            self._examples = tidied(
+                to_text(without_views(given).take(from_numpy(rows))).drop_null()
+            )
 
     def filled(self, given: pa.Array, gaps: Mask, cells: Floats) -> pa.Array:
         """`given` with `cells`, in order, in its gaps."""
         if not gaps.any() and self.keeps_type:
             return given
-        return filled(given, gaps, self.written(cells))
+        plain = without_views(given)
+        result = filled(plain, gaps, self.written(cells))
+        return result.cast(given.type) if plain.type != given.type and self.keeps_type else result
 
 
 def keep_types_if_needed(

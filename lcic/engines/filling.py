@@ -192,6 +192,7 @@ class Imputation:
                 output.append(from_numpy(probability))
             else:
                 output += [written(at, low), written(at, high)]
+        self.intake.reader.notes.issue()
         return output
 
 

@@ -114,8 +114,7 @@ def fit_whole_table(
         infinite = {at: settled[at].column for at in settled if census.columns[at].has_infinity}
         _warn_of_infinity(table, {at: each for at, each in infinite.items() if each.is_numeric})
         _warn_of_left_out(table, {at: why for at, why in left_out.items() if asked.get(at) != "id"})
-        for message in notes.messages():
-            warn(message)
+        notes.issue()
         by_column = {index: bounds[at] for index, at in enumerate(settled) if at in bounds}
         surveyed = Surveyed(list(settled.values()), rows, weight, drawn)
         model = fit_whole(source, surveyed, by_column, settings)

@@ -1,8 +1,10 @@
 """The shape of a model's record of its fit. Every part is optional; none changes the density."""
 
+import re
 from typing import Any
 
 from lcic.errors import ModelError
+from lcic.storage.fields import is_broken_text
 
 _RECIPE = {"unmixing": str, "whiten": bool, "refine": bool, "shrink": str, "prior": float}
 _SCORED = {"score": float, "std_error": float, "chosen": bool}
@@ -18,9 +20,11 @@ _PARTS: dict[str, Any] = {
     "unusual_share": float,
     "recipes": [{"name": str, "score": float, "weight": float}],
     "left_out": [{"name": str, "why": str}],
+    "ids": [{"name": str, "place": int, "type": str, "alphabets": [str], "start": int}],
     "widest_gap": {"axis": int, "share": float, "rows": int},
     "table": {"width": int, "positions": [int]},
 }
+_LONGEST_ID = 64
 _DEEPEST = 8  # levels of nesting; no part needs half as many
 
 
@@ -35,8 +39,31 @@ def check_record(record: dict[str, Any], columns: int) -> None:
         valid = len(set(positions)) == len(positions) == columns and all(
             0 <= position < table["width"] for position in positions
         )
+    valid = valid and _are_ids(record.get("ids", []), columns)
     if not valid or record.get("total_weight", 1) <= 0:
         raise ModelError("it is damaged: the record of its fit is malformed")
+
+
+def _are_ids(ids: list[dict[str, Any]], columns: int) -> bool:
+    places = [each["place"] for each in ids]
+    placed = places == sorted(set(places)) and all(0 <= at < columns + len(ids) for at in places)
+    names = {each["name"] for each in ids if not is_broken_text(each["name"])}
+    return placed and len(names) == len(ids) and all(map(_is_id, ids))
+
+
+def _is_id(entry: dict[str, Any]) -> bool:
+    alphabets = entry["alphabets"]
+    if not all(re.fullmatch("[ -~]+", each) and len(set(each)) == len(each) for each in alphabets):
+        return False
+    if len(alphabets) > _LONGEST_ID or not -1 <= entry["start"] <= 1:
+        return False
+    if entry["type"] != "int64" or not alphabets:
+        return entry["type"] in ("int64", "string")
+    if not "".join(alphabets).isdigit() or "0" in alphabets[0]:
+        return False
+    # Ids that are used up gain a digit, so long ones must be too many to use up.
+    is_ample = len(alphabets) < 12 or all(len(each) >= 8 for each in alphabets)
+    return is_ample and int("".join(map(max, alphabets))) < 2**63
 
 
 def _matches(value: Any, shape: Any) -> bool:

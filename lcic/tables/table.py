@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 
 from lcic.arrays import Floats
-from lcic.errors import CellError, DataError, warn
+from lcic.errors import CellError, DataError, Notes, warn
 from lcic.limits import MAX_COLUMNS
 from lcic.names import NameIndex, listed, name_for, positional_name, shown
 from lcic.tables.arrow import pa
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 ColumnSpec = str | Sequence[str]
 
 _FOR_BEST = (Kind.TEXT, Kind.DATE, Kind.BOOLEAN)
+_TICKS = "a duration is read as a count: {}. A plain model does not convert units: --best does."
 
 
 class Table:
@@ -175,6 +176,7 @@ class Table:
         located = [(member, self._locate(member, wanted)) for member in self._members]
         as_text: list[int] = []
         retimed: dict[int, pa.DataType] = {}
+        notes = Notes()
         only_text = all(member.is_text for member in self._members)
         for index, column in enumerate(() if only_text else wanted):
             is_carried = index >= len(numeric)
@@ -186,7 +188,11 @@ class Table:
             elif len(types) > 1 and is_carried:
                 as_text.append(index)
             if not is_carried and column not in carried:
-                self._warn_of_ticks(column, [retimed[index]] if index in retimed else types)
+                for type_ in filter(
+                    pa.types.is_duration, [retimed[index]] if index in retimed else types
+                ):
+                    notes.add(_TICKS, f"{shown(self.names[column])} as {TIME_UNITS[type_.unit]}")
+        notes.issue(self._warn_once)
         return [
             (
                 member,
@@ -200,13 +206,6 @@ class Table:
             )
             for member, columns in located
         ]
-
-    def _warn_of_ticks(self, column: int, types: Iterable[pa.DataType]) -> None:
-        for type_ in filter(pa.types.is_duration, types):
-            self._warn_once(
-                f"{shown(self.names[column])} is a duration, and is read as a count of "
-                f"{TIME_UNITS[type_.unit]}. A plain model does not convert units: --best does."
-            )
 
     def _locate(self, member: TableFile, columns: Sequence[int]) -> tuple[int, ...]:
         """Where the table's `columns` stand in one of its files."""

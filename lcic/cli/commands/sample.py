@@ -42,6 +42,7 @@ def _conditions(texts: Sequence[str], names: Sequence[str]) -> dict[str, str]:
     help="Draw only rows like this; LO:HI for a range, with either end open.",
 )
 @click.option("--complete", is_flag=True, help="Leave no cell empty.")
+@click.option("--ids", is_flag=True, help="Add fresh values for the id columns, each in its place.")
 @writing_options
 @runs
 def command(options: Options, terminal: Terminal) -> None:
@@ -54,17 +55,23 @@ def command(options: Options, terminal: Terminal) -> None:
       lcic sample model.npz -n 100 --given region=north --given age=65:
     """
     from lcic.columns.writing import for_format
-    from lcic.engines.drawing import sampled
+    from lcic.engines.drawing import FreshIds, sampled
     from lcic.engines.intake import typed_columns
 
     model, count, drawn = load_model(options["model"]), options["n"], 0
     given, columns = _conditions(options["given"], model.columns), typed_columns(model)
+    fresh, names = FreshIds(model, options["seed"]) if options["ids"] else None, list(model.columns)
+    if fresh:
+        names = fresh.placed(names, [each.name for each in fresh.ids])
     blocks = sampled(model, count, options["seed"], given, options["complete"])
     terminal.yield_to_results(options["output"])
     with write_table(options, [options["model"]]) as writer:
         for values in blocks:
             pairs = zip(columns, values.T, strict=True)
-            writer.write(model.columns, [for_format(*pair, writer.format) for pair in pairs])
+            arrays = [for_format(*pair, writer.format) for pair in pairs]
+            writer.write(
+                names, fresh.placed(arrays, fresh.arrays(len(values))) if fresh else arrays
+            )
             drawn += len(values)
             report("drawing", drawn / max(count, 1))
-    terminal.summary(f"Drew {counted(count, 'row')} of {counted(len(model.columns), 'column')}")
+    terminal.summary(f"Drew {counted(count, 'row')} of {counted(len(names), 'column')}")

@@ -108,6 +108,7 @@ class ColumnKind(ABC):
 
     def __init__(self, column: Column, gap_words: GapWords, *, fitting: bool = False) -> None:
         self.column, self.gap_words, self.fitting = column, gap_words, fitting
+        self.notes = Notes()  # its warnings. A reader of many columns has them share one
 
     @classmethod
     @abstractmethod

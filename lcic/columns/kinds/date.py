@@ -158,7 +158,7 @@ class DateKind(ColumnKind):
         return DateReader(self.column, self.gap_words.among_values, order)
 
     def read(self, cells: Cells) -> Floats:
-        return self.column.from_numbers(self.reader.read(cells))
+        return self.column.from_numbers(self.reader.read(cells, self.notes))
 
     def typed(self, cells: Floats, type_: pa.DataType | None = None) -> pa.Array:
         column = self.column

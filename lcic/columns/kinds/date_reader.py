@@ -15,10 +15,11 @@ from lcic.columns.column import Column
 from lcic.columns.date_parsing import ORDERS, Moments, parse_moments
 from lcic.columns.kinds.base import Cells
 from lcic.columns.texts import distinct_texts, is_among
-from lcic.errors import CellError, DataError, warn
+from lcic.errors import CellError, DataError, Notes
 from lcic.names import shown
 from lcic.tables.conversion import decoded
 
+_MIXED_ZONES = "some times have a zone and some have none in {}. "
 _KINDS = {False: "a date", True: "a time or a duration"}
 
 
@@ -29,7 +30,7 @@ class DateReader:
         self._column, self._missing, self.order = column, missing, order
         self._warned = False
 
-    def read(self, cells: Cells) -> Floats:
+    def read(self, cells: Cells, notes: Notes) -> Floats:
         """The column's numbers: seconds, or the stand-in of a word."""
         local, offsets = self.clock(cells)
         column, zoned = self._column, ~np.isnan(offsets)
@@ -37,10 +38,7 @@ class DateReader:
         if not self._warned and (is_date & (zoned != bool(column.zone))).any():
             self._warned = True
             taken = "in the model's zone" if column.form.local else "as UTC"
-            warn(
-                f"column {shown(column.name)}: some times have a zone and some have none. "
-                f"Those without are taken {taken}."
-            )
+            notes.add(_MIXED_ZONES + f"Those without are taken {taken}.", shown(column.name))
         return self.numbers(local, offsets)
 
     def numbers(self, local: Floats, offsets: Floats) -> Floats:

@@ -41,7 +41,7 @@ from lcic.errors import CellError, DataError
 from lcic.limits import MAX_LEVELS
 from lcic.names import listed, shown
 from lcic.tables import Kind, from_texts, parse_number, to_text
-from lcic.tables.cells import is_key_name, is_number, missing_codes
+from lcic.tables.cells import is_number, missing_codes
 from lcic.tables.conversion import blank_out, is_period
 
 _LARGEST = 1e140  # past it, squares leave the range of a float
@@ -161,9 +161,9 @@ class NumberKind(ColumnKind):
         if self.own_type == pa.float32():
             numbers = np.array([float(str(each)) for each in numbers.astype(np.float32)])
         is_continuous = not (self.column.levels or self.column.rounding.step)
-        if style.is_decorated and style.decimals and is_continuous:
+        if style.is_decorated and style.fixed and is_continuous:
             numbers = np.round(numbers, style.decimals)
-        met = {parse_number(text, mark): text for text in examples} if self.column.levels else {}
+        met = {parse_number(text, mark): text for text in examples}
         if self.column.levels and not any(map(is_number, examples)):
             return self.spelled(cells, mark)
         texts = [met.get(number) or style.spell(number) for number in numbers.tolist()]
@@ -255,7 +255,7 @@ def _is_id(request: Request, count: NumberCount, distinct: float, are_codes: boo
     if not count.whole or known < FEWEST_FOR_AN_ID:
         return False
     is_counter = known > 2 * FEW_VALUES or count.ends.values[0] in (0, 1)
-    return (count.is_serial and is_counter) or (distinct == known and is_key_name(request.name))
+    return count.is_serial and is_counter
 
 
 def _column(request: Request, count: NumberCount) -> Column:

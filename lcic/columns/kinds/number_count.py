@@ -17,11 +17,15 @@ from lcic.tables.cells import BOOLEANS, is_number, missing_codes, name_words
 from lcic.tables.conversion import blank_out, text_bytes, text_offsets
 
 _LIMIT = re.compile(r"[<>≤≥]=?\s*\W?[\d.,]+\W?|[\d.,]+\s*\+")  # <0.5, 90+
-_CODE_NAMES = {"id", "key", "code", "sku", "isbn", "ean", "upc", "phone", "telephone"}
-_PLACE_NAMES = {"zip", "zipcode", "postcode", "postalcode", "postal", "plz", "fips", "geoid"}
-_JOINED_IDS = re.compile(
-    r"(?:user|cust|customer|client|person|patient|school|student|subject|store|order|product|"
-    r"item|group|household|hh|firm|account)(?:id|code|no|number)"
+_CODE_WORDS = {
+    *("id", "key", "code", "nr", "sku", "isbn", "ean", "upc", "phone", "telephone"),
+    *("zip", "zipcode", "postcode", "postalcode", "postal", "plz", "fips", "geoid"),
+}
+# Only after such a word is "number" a code: a Reynolds number is none.
+_NUMBERED = re.compile(
+    r".*(?:user|cust|customer|client|person|patient|school|student|subject|store|order|product|"
+    r"item|group|household|firm|account|invoice|employee|member|policy|serial|phone|card|ticket|"
+    r"case|part|batch|lot|id)(?:id|code|no|num|number)"
 )
 _FEWEST_CODE_SHARE = 0.01  # of the rows; fewer lettered cells among unique numbers are slips
 _FEWEST_TEXT_SHARE = 0.05  # of the rows; as many lone words are no slips
@@ -154,10 +158,9 @@ def is_code_name(name: str) -> bool:
     words = name_words(name)
     if not words or "of" in words or "per" in words:  # lines_of_code
         return False
-    if words[-1] in ("no", "nr", "number"):
-        return len(words) > 1 or words[0] == "nr" or name.strip() in ("No.", "no.")
-    named = words[-1] in _CODE_NAMES | _PLACE_NAMES or words[0] == "id"
-    return named or bool(_JOINED_IDS.fullmatch(words[-1]))
+    if words[-1] == "no":  # but NO and NO2 are gases
+        return not re.search(r"NO\d", name) and name != "NO"
+    return words[-1] in _CODE_WORDS or words[0] == "id" or bool(_NUMBERED.fullmatch("".join(words)))
 
 
 def _are_noisy(numbers: Floats) -> bool:

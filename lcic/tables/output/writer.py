@@ -12,7 +12,7 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from lcic.errors import OptionError, warn
+from lcic.errors import Notes, OptionError, warn
 from lcic.names import shown, unique_names
 from lcic.settings import CHOICES
 from lcic.system.safe_files import atomic_output
@@ -24,6 +24,7 @@ from lcic.tables.typed_columns import TIME_UNITS
 
 FORMATS = CHOICES["format"]
 _DELIMITERS = {"csv": ",", "tsv": "\t"}
+_TICKS = "a duration is written as a count: {}. Parquet output keeps its type."
 
 
 class _Outbox(io.BytesIO):
@@ -94,10 +95,11 @@ class TableWriter:
 
 
 def _warn_of_ticks(names: Sequence[str], arrays: Sequence[pa.Array]) -> None:
+    notes = Notes()
     for name, array in zip(names, arrays, strict=True):
         if pa.types.is_duration(array.type):
-            unit = TIME_UNITS[array.type.unit]
-            warn(f"{shown(name)} is a duration, written as {unit}. Parquet output keeps its type.")
+            notes.add(_TICKS, f"{shown(name)} as {TIME_UNITS[array.type.unit]}")
+    notes.issue()
 
 
 @contextmanager

@@ -3,6 +3,7 @@
 import io
 import re
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any
 
 from lcic.errors import DataError
@@ -15,6 +16,7 @@ _SIGNATURES = {
     "bz2": rb"BZh[1-9](?:1AY&SY|\x17rE8P\x90)",
     "zstd": rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18",
 }
+_WIDEST_WINDOW = 2**27  # that Arrow unpacks
 _GZIP_FORMAT = 31  # zlib's code for a gzip header and the widest window
 
 
@@ -27,19 +29,29 @@ def compression_of(start: bytes) -> str | None:
 def decompressed(pieces: Iterator[bytes], format: str, size: int, name: str) -> Iterator[bytes]:
     """In pieces of `size` bytes, but for the last. Damage raises OSError."""
     if format == "zstd":
-        stream = pa.CompressedInputStream(_PieceReader(pieces), format)
-    else:
-        stream = io.BufferedReader(_PieceReader(_members(pieces, format, size)))
-    with stream:
-        try:
-            yield from iter(lambda: stream.read(size), b"")
-        except OSError as error:
-            if "too much memory" not in str(error):
-                raise
+        first = next(pieces, b"")
+        if _zstd_window(first) > _WIDEST_WINDOW:
             raise DataError(
                 f"{name} was compressed with a window past 128 MB, as by zstd --long. "
                 "Pipe it in: zstd -dc --long=31 FILE | lcic ... -"
-            ) from None
+            )
+        stream = pa.CompressedInputStream(_PieceReader(chain([first], pieces)), format)
+    else:
+        stream = io.BufferedReader(_PieceReader(_members(pieces, format, size)))
+    with stream:
+        yield from iter(lambda: stream.read(size), b"")
+
+
+def _zstd_window(start: bytes) -> int:
+    """The bytes that unpacking must hold, by the frame's header (RFC 8878); 0 if it is none."""
+    if len(start) < 6 or not start.startswith(b"\x28\xb5\x2f\xfd"):
+        return 0
+    flags = start[4]
+    if not flags & 0x20:
+        exponent, eighths = divmod(start[5], 8)
+        return (8 + eighths) << (7 + exponent)
+    at = 5 + (0, 1, 2, 4)[flags & 3]  # one segment, whose size follows the dictionary's id
+    return int.from_bytes(start[at : at + (1 << (flags >> 6))], "little")
 
 
 def _members(pieces: Iterator[bytes], format: str, size: int) -> Iterator[bytes]:

@@ -22,6 +22,8 @@ _SAMPLE_CELLS = 20_000
 _TRUST_AFTER_BROKEN_QUOTE = 0.4
 # Loses a tie to the delimiter that accounts for the quotes, and no more.
 _TRUST_WITH_STRAY_QUOTES = 0.9
+# One cell, though spaces or a comma would split numbers off it: 3 days 04:00:00, 31 Jan 2024.
+_SPACED_TIME = r"(?:-?\d+ days?|\d\d? [A-Z][a-z]{2,8} \d{4})(?:,? \+?\d+:\d\d[\d:.]*)?"
 
 
 class _Fit(NamedTuple):
@@ -92,6 +94,10 @@ def detect_delimiter(text: str, decimal: str | None) -> tuple[str, bool]:
     best = max(fits, key=fits.__getitem__, default=ONE_COLUMN)
     if best in (",", SPACES):
         first, *others = (row.text.strip() for row in samples[best])
+        if others and all(
+            line.strip('"') in MISSING or re.fullmatch(_SPACED_TIME, line) for line in others
+        ):
+            return ONE_COLUMN, False
         if others and all(line in MISSING or is_number(line) for line in others):
             if best == decimal or (best == SPACES and not fits[best].only_numbers):
                 return ONE_COLUMN, False

@@ -11,6 +11,7 @@ from lcic.tables.cells import YEARS, Kind, any_number, is_number, kind_of, tally
 from lcic.tables.options import SPACES, ReadOptions
 from lcic.tables.text.delimiters import sample_records, usual_width
 from lcic.tables.text.records import Record
+from lcic.tables.text.two_rows import joined_names
 
 UNIT_NAME = (
     r"[kMGcdmµμun]?(?:m|g|s|l|L|V|A|W|J|N|Pa|Hz|mol|bar|Wh)[23]?|°?[KCF]"
@@ -82,6 +83,8 @@ class HeadingFinder:
         if not rows:
             return Heading(self._comment_header(), [], [], self._labelled)
         top = self._top() if self._options.skip_rows is None else 0
+        if self._options.header is not False and (heading := self._of_two_rows(top)):
+            return heading
         names = self._header(rows[top]) if self._options.header is not False else None
         start = top
         if names is not None:
@@ -101,6 +104,25 @@ class HeadingFinder:
         # A header of numbers that looks like the rows cannot be told from them if it comes again.
         above = [row for row in rows[:start] if not self._is_data(row) or self._is_foreign(row)]
         return Heading(names, rows[start:], above, self._labelled, self._text_width)
+
+    def _of_two_rows(self, top: int) -> Heading | None:
+        """`top` is the fuller row, which may be either."""
+        rows = self._rows
+        for first in range(max(top - 1, 0), min(top + 1, len(rows) - 2)):
+            upper, lower = rows[first : first + 2]
+            adjacent = lower.line == upper.line + 1 + upper.text.count("\n")
+            if not (adjacent and self._fits(upper) and self._fits(lower)) or self._numbers(upper):
+                continue
+            if not self._has_units(lower.cells) and (
+                names := joined_names(upper, lower, self._numeric)
+            ):
+                self._note(
+                    f"{self._file}: lines {upper.line} and {lower.line} are joined as the header. "
+                    f"To use the second alone, pass --skip-rows {lower.line - 1}."
+                )
+                above, below = rows[: first + 2], rows[first + 2 :]
+                return Heading(names, below, above, self._labelled, self._text_width)
+        return None
 
     def _top(self) -> int:
         """The index of the first row after the titles."""
@@ -224,6 +246,9 @@ class HeadingFinder:
         if not self._fits(row) or self._numbers(row):
             return False
         words = self._words(row)
+        below = (other for other in self._rows if other.line > row.line and self._numbers(other))
+        if any(set(words) & set(self._words(other)) for other in below):
+            return False  # values such as "closed", which also stand beside numbers
         is_rule = row.text.count("---") > 1 and not row.text.strip("-:+ \t" + self._delimiter)
         return is_rule or len(words) == len(self._numeric) > 1 or self._has_units(words)
 

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
-from lcic.errors import DataError
+from lcic.errors import DataError, Notes
 from lcic.limits import MAX_LINE_BYTES
-from lcic.names import shown, unique_names
+from lcic.names import listed, shown, unique_names
 from lcic.tables.cells import (
     NUMERIC_KINDS,
     Kind,
@@ -42,6 +42,7 @@ _ENOUGH_HEAD = ((2**17, 1000), (2**20, 20), (2**22, 3))
 # A column with no number among fewer cells than this may yet turn out numeric.
 DECISIVE_CELLS = 10
 _UNIT_SIGNS = "%$€£¥"
+_MIXED_UNITS = "mixes units in {}. The signs are ignored."
 # Sums, means and notes under a sheet take no more than this.
 FOOTER_ROWS = 6
 LOOKS_LIKE_TOTALS = "looks like totals, but is read as data. Remove it if it is none."
@@ -145,12 +146,11 @@ def detect_layout(source: Source, options: ReadOptions, note: Callable[[str], No
     if numeric and len(in_footer) < len(totals) <= _MOST_TOTALS * len(rows):
         note(f"{name}, line {rows[totals[0]].line} {LOOKS_LIKE_TOTALS}")
     if any(sign in text for sign in _UNIT_SIGNS):
+        notes, names = Notes(), unique_names(given)
         for column in numeric:
             if pair := _unlike_units(columns[column]):
-                note(
-                    f"{name}, column {shown(unique_names(given)[column])} mixes units, as in "
-                    f"{shown(pair[0])} and {shown(pair[1])}. The signs are ignored."
-                )
+                notes.add(_MIXED_UNITS, f"{shown(names[column])} ({listed(pair)})")
+        notes.issue(lambda message: note(f"{name} {message}"))
     layout = Layout(
         file=name,
         encoding=encoding,

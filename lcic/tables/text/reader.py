@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lcic.arrays import Floats
-from lcic.errors import warn
+from lcic.errors import Notes, warn
 from lcic.names import shown
 from lcic.system.threads import map_ahead
 from lcic.tables.arrow import pa
@@ -34,6 +34,7 @@ _BLOCK_BYTES_PER_FIELD = 2**12
 _MOST_BLOCK_BYTES = 2**23
 # A smaller part costs a cluster more to hand out than to read.
 _PART_BYTES = 2**24
+_MEASURES = "a unit makes text of {}. To have it read as numbers, move the unit to the header."
 
 
 class TextFile:
@@ -53,12 +54,11 @@ class TextFile:
     def kinds(self, columns: Sequence[int]) -> list[Kind]:
         """Columns that are all but empty in the sample are settled by reading on."""
         layout = self._layout
+        notes = Notes()
         for column in columns:
             if cell := layout.measures[column]:
-                self._warn_once(
-                    f"{self.name}, column {shown(self.names[column])} is text, as in "
-                    f"{shown(cell)}. To have it read as numbers, move the unit to the header."
-                )
+                notes.add(_MEASURES, f"{shown(self.names[column])} ({shown(cell)})")
+        notes.issue(lambda message: self._warn_once(f"{self.name}: {message}"))
         counts = {column: Counter[str]() for column in columns if column in layout.undecided}
         if counts:
             for chunk in self.chunks(Selection((), tuple(counts))):

@@ -50,3 +50,13 @@ def test_they_agree(layouts, which, rows, columns):
         values, carried = careful_parse(data_rows(block, layout), layout, selection)
         np.testing.assert_array_equal(quick[0], values, strict=True)
         assert quick[1] == carried
+
+
+@pytest.mark.parametrize(
+    ("which", "text"), [(0, "1.5,NA\n-2,1e3\n"), (1, '1,5;"2"\n'), (2, "1\t2\n"), (3, "1.5  2\n")]
+)
+@pytest.mark.parametrize("columns", [((0, 1), ()), ((0,), (1,)), ((), (0, 1))])
+def test_the_quick_one_takes_ordinary_rows(layouts, which, text, columns):
+    layout = layouts[which]
+    (block,) = cut_blocks([text.encode()], layout.delimiter, 2**20, 2, "data.csv")
+    assert quick_parse(block, layout, Selection(*columns)) is not None
