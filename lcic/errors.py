@@ -18,10 +18,10 @@ _FLAG += r"(?: ([^\s=]+)=(\w+(?::\w+)?)| (NA|N|\d+|drop|'.')(?!\w))?"
 _ARGUMENTS = {
     "-k": "components",
     "--best": "best=True",
+    "--whiten": "whiten=True",
     "--no-whiten": "whiten=False",
     "--no-rules": "find_rules=False",
     "--rule": "rules",
-    "--explain": "explain",
 }
 # The library has no options for reading. Its users read such a file themselves.
 _READ_CSV = {
@@ -86,7 +86,9 @@ def _for_caller(message: str) -> tuple[str, int]:
             entry, depth = module, count
         frame = frame.f_back
     if entry.startswith(_LIBRARY):
-        message = re.sub(f"{_QUOTED}|{_FLAG}", _as_argument, message)
+        message = re.sub(
+            f"{_QUOTED}|{_FLAG}", _as_argument, message.replace("--best -k", "--best, -k")
+        )
     return message, depth
 
 

@@ -39,6 +39,7 @@ def test_the_library_and_the_command_give_the_same_bytes_and_warnings(awkward, c
     done = run("fit", "X", "--weights", "w", "-k", count, "-o", output, cwd=path.parent)
     said = [line.removeprefix("lcic: warning: ") for line in done.stderr.splitlines()]
     assert len(said) >= 4
+    said = [line.replace("--best", "best=True") for line in said]
     for data in (frame, pa.table(frame), pa.table(frame).to_reader()):
         assert fitted(data, tmp_path, weights="w", components=count) == (output.read_bytes(), said)
     assert fitted(path, tmp_path, weights="w", components=count)[0] == output.read_bytes()

@@ -34,7 +34,7 @@ _BLOCK_BYTES_PER_FIELD = 2**12
 _MOST_BLOCK_BYTES = 2**23
 # A smaller part costs a cluster more to hand out than to read.
 _PART_BYTES = 2**24
-_MEASURES = "a unit makes text of {}. To have it read as numbers, move the unit to the header."
+_MEASURES = "column {}. To have it read as numbers, move the unit to the header."
 
 
 class TextFile:
@@ -57,8 +57,8 @@ class TextFile:
         notes = Notes()
         for column in columns:
             if cell := layout.measures[column]:
-                notes.add(_MEASURES, f"{shown(self.names[column])} ({shown(cell)})")
-        notes.issue(lambda message: self._warn_once(f"{self.name}: {message}"))
+                notes.add(_MEASURES, f"{shown(self.names[column])} is text, as in {shown(cell)}")
+        notes.issue(lambda message: self._warn_once(f"{self.name}, {message}"))
         counts = {column: Counter[str]() for column in columns if column in layout.undecided}
         if counts:
             for chunk in self.chunks(Selection((), tuple(counts))):

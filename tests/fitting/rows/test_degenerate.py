@@ -75,7 +75,7 @@ def test_counts_on_a_grid_keep_their_shape(width):
 
 
 def test_a_rotation_forced_on_unlike_units_is_warned_of():
-    with pytest.warns(lcic.LcicWarning, match="Add --whiten"):
+    with pytest.warns(lcic.LcicWarning, match="Add whiten=True"):
         lcic.fit(ROWS @ [[1, 900, 0], [0, 300, 0.1], [1, 0, 0.1]], unmixing="ica")
 
 

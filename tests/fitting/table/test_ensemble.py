@@ -57,7 +57,7 @@ def test_categories_alone_give_their_latent_classes():
 
 
 def test_an_average_has_no_clusters(shop):
-    with pytest.raises(lcic.ModelError, match="--best -k N"):
+    with pytest.raises(lcic.ModelError, match="best=True, components=N"):
         shop[1].predict(shop[0])
 
 
