@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from lcic.arrays import Floats
-from lcic.columns.values import in_words
 from lcic.report.binning import Binning
-from lcic.report.spelling import cell_text
+from lcic.report.spelling import number_text
 
 _MOSTLY_RARE = 0.8
 
@@ -51,6 +50,4 @@ def _median(binning: Binning, cells: Floats) -> str | None:
     numbers = numbers[np.isfinite(numbers)]
     if not len(numbers):
         return None
-    median = float(np.quantile(numbers, 0.5, method="lower"))
-    column = binning.column
-    return in_words(column, median) if column.levels else cell_text(column, median, digits=4)
+    return number_text(binning.column, float(np.quantile(numbers, 0.5, method="lower")), digits=4)

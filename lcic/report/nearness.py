@@ -23,6 +23,7 @@ _PROBES, _MOST_TARGETS, _MOST_CELLS = 1000, 10_000, 120_000  # rows measured fro
 _BLOCK_ROWS = 32  # their distances stay in the cache
 _FAR = 1000  # the distance between two labels, or between the ends of a column
 _MANTISSA_BITS = 40  # cells that agree so far are the same number, written and read back
+_ROWS_A_KNOT, _MOST_KNOTS = 20, 30
 _BINS = 20
 _SAME_TABLE = 0.5  # if more of the data's rows are training rows, it is no unseen table
 
@@ -108,13 +109,23 @@ def _ranks(columns: Sequence[Column], rows: Floats, targets: Floats) -> Ranks:
     ranks = np.empty(rows.shape[::-1], np.int16)
     for at, column in enumerate(columns):
         cells, known = rows[:, at], np.sort(targets[~np.isnan(targets[:, at]), at])
-        first, last = (np.searchsorted(known, cells, side) for side in ("left", "right"))
-        if column.is_numeric:
-            own = (first + last) * _FAR // max(2 * len(known), 1)
+        if column.is_numeric and len(known):
+            own = _FAR * _smooth_ranks(cells, known)
         else:
-            own = np.where(first < last, first, -1)
+            own = np.where(np.isin(cells, known), np.searchsorted(known, cells), -1)
         ranks[at] = np.where(np.isnan(cells), -_FAR, own)
     return ranks
+
+
+def _smooth_ranks(cells: Floats, known: Floats) -> Floats:
+    """From 0 to 1, in straight lines between a few quantiles of the sorted `known`.
+
+    Exact ranks would space the training rows evenly, and any sample between them would seem close.
+    """
+    places = np.linspace(0, len(known) - 1, 2 + min(len(known) // _ROWS_A_KNOT, _MOST_KNOTS))
+    knots = np.unique(known[places.astype(np.intp)].clip(-1e300, 1e300))
+    middles = np.searchsorted(known, knots, "left") + np.searchsorted(known, knots, "right")
+    return np.asarray(np.interp(cells, knots, middles / (2 * len(known))))
 
 
 def _closest(

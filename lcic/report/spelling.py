@@ -13,22 +13,34 @@ from lcic.columns.writing import spelled
 
 _LONG_SPAN = 10 * 86_400  # seconds; on a longer axis the time of day is clutter
 _CLOCK = re.compile(r"(?<=\d)[ T]\d{1,2}:\d\d.*")
+_ZEROS = re.compile(r" 00:00:00(?:\.0+)?$|\.0+(?!\d)")
 _MULTIPLES = ((1e12, "T"), (1e9, "B"), (1e6, "M"), (1e3, "k"))
 
 
 def cell_text(column: Column, cell: float, digits: int = 12) -> str:
     """A known cell as the table would write it. A continuous number keeps so many digits."""
     if column.levels:
-        return str(spelled(column, np.array([cell]))[0])
-    if digits < 12 and abs(cell) >= 10**digits:
-        digits = min(int(math.log10(min(abs(cell), 1e300))) + 1, 12)  # and so no exponent
-    return in_words(column, cell, digits)
+        return _trimmed(column, str(spelled(column, np.array([cell]))[0]))
+    return number_text(column, cell, digits)
+
+
+def number_text(column: Column, number: float, digits: int) -> str:
+    """A number or date in the column's units, whether or not the column can hold it."""
+    if 10**digits <= abs(number) < 1e15:
+        digits = int(math.log10(abs(number))) + 1  # and so no exponent
+    return _trimmed(column, in_words(column, number, digits))
+
+
+def _trimmed(column: Column, text: str) -> str:
+    """A typed timestamp has no spelling of its own, and would show all its zeros."""
+    is_typed = column.form.type.startswith("timestamp") and not column.form.pattern
+    return _ZEROS.sub("", text) if is_typed else text
 
 
 def tick_text(column: Column, number: float, span: float) -> str:
     """A round value on an axis of this length."""
     if column.kind == "date":
-        text = in_words(column, number)
+        text = number_text(column, number, 12)
         return _CLOCK.sub("", text) if span > _LONG_SPAN and not column.is_span else text
     if 1e4 <= abs(number) < 1e15:
         size, letter = next(each for each in _MULTIPLES if abs(number) >= each[0])

@@ -106,6 +106,7 @@ def _nearness(nearness: Figures | None) -> Figures | None:
         )
     if copies > 1.5 * repeats + _MANY_COPIES:
         return _finding("poor", "No", text)
-    if close["samples"] > close["training"] + _TOO_CLOSE:
+    chance = 3 * math.sqrt(close["training"] * (1 - close["training"]) / nearness["compared_rows"])
+    if close["samples"] > close["training"] + _TOO_CLOSE + chance:
         return _finding("poor", "Barely", f"{text} But many come very close to one.")
     return _finding("good", "Mostly" if copies else "Yes", text)

@@ -96,6 +96,14 @@ def test_near_copies_are_caught(plain, fresh):
     assert verdict_of(fresh | {"nearness": found})["grade"] == "poor"
 
 
+def test_fresh_samples_of_one_short_column_are_not_called_close(fresh):
+    train, drawn = (linked(count, count)[["a"]] for count in (100, 1000))
+    with table_of(train) as table:
+        found = nearness_figures(lcic.fit(train), table, train.values, drawn.values, 0)
+    assert verdict_of(fresh | {"nearness": found})["grade"] == "good"
+    assert found["closer_share"] is None  # the data is the training table
+
+
 def test_a_reservoir_is_even_and_takes_no_heed_of_blocks(monkeypatch):
     monkeypatch.setattr(scan, "_MOST_ROWS", 1000)
     kept = []
