@@ -38,8 +38,11 @@ _PLAINER = {
 }
 
 
-def drift_figures(model: AnyModel, rows: Floats, seed: int) -> dict[str, Any]:
-    """What `check --json` prints for `rows`, and `findings`: each misfit's `text` and `column`."""
+def drift_figures(model: AnyModel, rows: Floats, drawn: Floats, seed: int) -> dict[str, Any]:
+    """What `check --json` prints for `rows`, and `findings`: each misfit's `text` and `column`.
+
+    A whole-table model's samples are dear, so it is held against those already `drawn`.
+    """
     if isinstance(model, PlainModel):
         from lcic.queries.checks.plain import check_model
 
@@ -47,7 +50,7 @@ def drift_figures(model: AnyModel, rows: Floats, seed: int) -> dict[str, Any]:
     else:
         from lcic.queries.checks.table import check_columns
 
-        check = check_columns(model, [rows], seed)
+        check = check_columns(model, [rows], seed, drawn)
     names = {f"column {shown(name)}": name for name in model.columns}
     measures = [] if check["fits"] else [*check.get("columns", ()), *check["measures"]]
     faults = [measure for measure in measures if not measure["ok"]]

@@ -29,6 +29,7 @@ from lcic.system.threads import serial_blas
 from lcic.tables import Table
 
 _SAMPLES, _SAMPLED_CELLS, _FEWEST_SAMPLES = 10_000, 400_000, 2000
+_SAMPLES_A_ROW = 5  # of training; with so many, the model is noisier than its samples
 
 
 def report_figures(
@@ -50,7 +51,8 @@ def _figures(
     model: AnyModel, table: Table, train: Table | None, rows: int, seed: int
 ) -> dict[str, Any]:
     columns, is_plain = typed_columns(model), isinstance(model, PlainModel)
-    count = min(_SAMPLES, max(_SAMPLED_CELLS // len(columns), _FEWEST_SAMPLES))
+    count = _SAMPLES if is_plain else min(_SAMPLES, _SAMPLES_A_ROW * model.rows)
+    count = max(min(count, _SAMPLED_CELLS // len(columns)), _FEWEST_SAMPLES)
     drawn = np.concatenate(list(sampled(model, count, seed, None, False)))
     reference = Reference.of(model, [drawn]) if is_plain else Reference.built_in(model, seed)
     scan = scan_table(model, table, reference, rows, seed)
@@ -59,7 +61,7 @@ def _figures(
     comparable = real[np.isfinite(real).all(axis=1)] if is_plain else real
 
     report("checking for drift")
-    drift = drift_figures(model, scan.sample.rows, seed)
+    drift = drift_figures(model, scan.sample.rows, drawn, seed)
     drifted = {finding["column"] for finding in drift["findings"]}
     later = moved_on(columns, real, drawn)
     usable = [at for at in range(len(columns)) if at not in later]

@@ -63,11 +63,17 @@ class _ColumnSums:
         self.powers += [weights @ each for each in (standard, np.abs(standard), standard**2)]
 
 
-def check_columns(model: WholeModel, pieces: Iterable[Floats], seed: int) -> dict[str, Any]:
-    """A piece with a column more than the model has the rows' weights there."""
+def check_columns(
+    model: WholeModel, pieces: Iterable[Floats], seed: int, drawn: Floats | None = None
+) -> dict[str, Any]:
+    """A piece with a column more than the model has the rows' weights there.
+
+    `drawn` is samples of the model, (n_rows, n_columns), if the caller has some already.
+    """
     columns, reference = model.joint.schema.columns, Reference.built_in(model, seed)
-    count = min(SIMULATED_ROWS, _MOST_CELLS // len(columns))
-    drawn = np.concatenate(list(Sampler(model.joint, None, gaps=True).rows(count, seed)))
+    count = min(SIMULATED_ROWS, _MOST_CELLS // len(columns)) if drawn is None else len(drawn)
+    if drawn is None:
+        drawn = np.concatenate(list(Sampler(model.joint, None, gaps=True).rows(count, seed)))
     seen, expected = ([*map(_ColumnSums, columns, drawn.T)] for _ in range(2))
     for sums, cells in zip(expected, drawn.T, strict=True):
         sums.add(cells, np.ones(count))
