@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from lcic.errors import OptionError
-from lcic.limits import MAX_COMPONENTS
+from lcic.limits import MAX_COMPONENTS, MAX_RULES
 
 CHOICES = {
     "unmixing": ("auto", "pca", "ica", "fourier", "none"),
@@ -107,6 +107,8 @@ class WholeSettings:
     bounds: Mapping[str, Any] = field(default_factory=dict)  # "LO:HI", or a pair
     seed: int = Settings.seed
     clustering: bool = False
+    rules: Sequence[str] = ()
+    find_rules: bool = True
 
     def __post_init__(self) -> None:
         Settings(components=1 if self.components is None else self.components, seed=self.seed)
@@ -115,6 +117,11 @@ class WholeSettings:
                 raise OptionError(f"{name} must be a dict by column, not {given!r}")
         for kind in self.types.values():
             check_choice("types", kind)
+        is_list = isinstance(self.rules, list | tuple)
+        if not is_list or not all(isinstance(each, str) for each in self.rules):
+            raise OptionError(f"rules must be a list of texts, not {self.rules!r}")
+        if len(self.rules) > MAX_RULES // 2:
+            raise OptionError(f"{len(self.rules)} rules are over the limit of {MAX_RULES // 2}")
 
     def as_record(self) -> dict[str, Any]:
         count = self.components if self.components in (None, "auto") else int(self.components)

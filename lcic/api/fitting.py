@@ -50,6 +50,8 @@ def fit(
     best: bool = False,
     types: Mapping[str, str] | None = None,
     bounds: Mapping[str, Any] | None = None,
+    rules: Sequence[str] | str | None = None,
+    find_rules: bool = True,
 ) -> Any:
     """Fit a density to the rows of `X`. The options are those of `lcic fit`.
 
@@ -77,8 +79,8 @@ def fit(
         defaults = vars(Settings()) | {"missing": DEFAULT_MISSING}
         if changed := [name for name in PLAIN_ONLY if given[name] != defaults[name]]:
             raise OptionError(f"{changed[0]} does not go with best=True")
-    elif types is not None or bounds is not None:
-        raise OptionError("types and bounds go with best=True")
+    elif any(each is not None for each in (types, bounds, rules)) or not find_rules:
+        raise OptionError("types, bounds, rules and find_rules go with best=True")
     if jobs is not None and jobs < 1:
         raise OptionError(f"jobs must be 1 or more, not {jobs}")
     with limit_jobs(jobs), table_of(X) as table:
@@ -86,7 +88,10 @@ def fit(
         if best:
             from lcic.engines.whole_fit import fit_whole_table
 
-            whole = WholeSettings(components, types or {}, bounds or {}, seed)
+            declared = [rules] if isinstance(rules, str) else () if rules is None else rules
+            whole = WholeSettings(
+                components, types or {}, bounds or {}, seed, rules=declared, find_rules=find_rules
+            )
             reserved = [counts] if isinstance(counts, int) else []
             return public(
                 fit_whole_table(table, (columns, exclude), reserved, counts, whole, Engine())[0]

@@ -51,6 +51,12 @@ class Questions:
         """Larger is odder: about 0 for a typical row, and over 1 for one in forty."""
         return self._model.oddness(self._watched(X))
 
+    def broken_rules(self, X: Any) -> list[str | None]:
+        """For each row, the text of the strongest of `rules` that it breaks, or None."""
+        from lcic.engines.scoring import broken_rules
+
+        return broken_rules(self._model, self._values(X))
+
     def explain(self, X: Any) -> pd.DataFrame:
         """Each row's least likely cell: its `odd_column`, `expected` and `cell_p_value`."""
         from lcic.api.frames import explanation_frame

@@ -47,8 +47,6 @@ def fit_lines(model: AnyModel) -> list[str]:
 
 
 def _whole_lines(model: WholeModel) -> list[str]:
-    from lcic.cli.describe_columns import relation_in_words
-
     schema = model.joint.schema
     lines = [
         f"{kind}: {', '.join(names)}"
@@ -56,10 +54,12 @@ def _whole_lines(model: WholeModel) -> list[str]:
         if (names := [column.name for column in schema.columns if column.kind == own])
     ]
     lines += [
-        f"Relation: {schema.names[each.column]} {relation_in_words(schema, each)}"
-        for each in schema.relations
-        if each.column < len(schema.columns)
+        f"Relation: {schema.names[each.column]} {each.in_words(schema.variables)}"
+        for each in schema.dependencies
+        if each.column < len(schema.columns) and each.parents
     ]
+    if model.rules:
+        lines.append(f"Rules: {len(model.rules)}, which `lcic inspect` lists")
     return lines + choice_lines(model)
 
 

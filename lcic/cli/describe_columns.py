@@ -9,8 +9,6 @@ import numpy as np
 from lcic.arrays import Floats
 from lcic.columns.column import Column
 from lcic.columns.dates import DAY, MONTH
-from lcic.columns.relations import Line, Lookup, Term
-from lcic.columns.schema import Schema
 from lcic.columns.values import in_words
 from lcic.model.whole import WholeModel
 from lcic.queries.sampling import Sampler
@@ -21,27 +19,6 @@ _POINT_SHARE, _POINT_LEAD = 0.05, 3  # a point mass is so common, and so many ti
 _TIME_UNITS = {"mo": MONTH, "d": DAY, "h": 3600, "min": 60, "s": 1}
 
 
-def relation_in_words(schema: Schema, relation: Line | Lookup) -> str:
-    names = [each.name for each in schema.variables]
-    if isinstance(relation, Lookup) or relation.by is not None:
-        return f"follows {', '.join(names[at] for at in relation.parents)}"
-    terms = [_term(term, names) for term in relation.terms]
-    remainder, offset = relation.remainder, float(relation.intercepts[0])
-    if remainder.values is not None and remainder.levels == 1:
-        offset += float(remainder.values[0])
-    terms += [f"{'-' if offset < 0 else '+'} {abs(offset):.6g}"] * bool(offset)
-    terms += ["+ a remainder"] * (remainder.levels != 1)
-    return f"= {' '.join(terms).removeprefix('+ ')}"
-
-
-def _term(term: Term, names: list[str]) -> str:
-    size = abs(term.coefficient)
-    product = "*".join([f"{size:.4g}"] * (size != 1) + [names[at] for at in term.times])
-    return f"{'-' if term.coefficient < 0 else '+'} " + "/".join(
-        [product, *(names[at] for at in term.over)]
-    )
-
-
 def drawn_cells(model: WholeModel) -> Floats:
     count = min(_DRAWN_ROWS, _DRAWN_CELLS // len(model.columns))
     return np.concatenate(list(Sampler(model.joint, None, gaps=True).rows(count, 0)))
@@ -50,13 +27,13 @@ def drawn_cells(model: WholeModel) -> Floats:
 def column_records(model: WholeModel, drawn: Floats) -> list[dict[str, Any]]:
     """Shares are those of the model's samples, so they are good to about a percent."""
     schema = model.joint.schema
-    follows = {each.column: relation_in_words(schema, each) for each in schema.relations}
+    follows = {each.column: each.in_words(schema.variables) for each in schema.dependencies}
     return [
         {
             "name": column.name,
             "type": column.kind,
             "found": _found(column, own[~np.isnan(own)]),
-            "relation": follows.get(at),
+            "relation": follows.get(at) or None,
             "gaps": round(float(np.isnan(own).mean()), 3),
             "labels": list(column.labels),
             "low": column.low if np.isfinite(column.low) else None,

@@ -29,8 +29,9 @@ if TYPE_CHECKING:
     from lcic.api.table_model import TableModel
     from lcic.tables import Table
 
+_WHOLE_ONLY = ("types", "bounds", "rule", "no_rules")
 SETTINGS = [field.name for field in dataclasses.fields(Settings)]
-FIT_OPTIONS = [*SETTINGS, "columns", "exclude", "weights", "missing", "best", "types", "bounds"]
+FIT_OPTIONS = [*SETTINGS, "columns", "exclude", "weights", "missing", "best", *_WHOLE_ONLY]
 
 
 def _number_or_word(number: Callable[[str], Any]) -> Callable[[Any], Any]:
@@ -78,6 +79,13 @@ fit_options = together(
         multiple=True,
         help="With --best: where samples and fills may fall. An empty end is open.",
     ),
+    click.option(
+        "--rule",
+        metavar="TEXT",
+        multiple=True,
+        help="With --best: a rule that samples and fills must obey, such as 'start <= end'.",
+    ),
+    click.option("--no-rules", is_flag=True, help="With --best: look for no rules beyond --rule."),
     click.option("--columns", metavar="A,B", help="Fit these: names, positions or ranges (2-5)."),
     click.option("--exclude", metavar="A,B", help="Fit all columns but these."),
     click.option("--weights", metavar="COLUMN", help="Weight w means a row was seen w times."),
@@ -138,9 +146,17 @@ def settings_from(options: Options) -> Settings | WholeSettings:
         refuse_together(options, "best", PLAIN_ONLY)
         types = assignments(options["types"], "--types", "NAME=TYPE,...")
         bounds = assignments(options["bounds"], "--bounds", "NAME=LO:HI,...")
-        return WholeSettings(options["components"], types, bounds, options["seed"] or Settings.seed)
-    for name in filter(is_given, ("types", "bounds")):
-        raise click.UsageError(f"--{name} goes with --best.")
+        seed, rules = options["seed"] or Settings.seed, options["rule"]
+        return WholeSettings(
+            options["components"],
+            types,
+            bounds,
+            seed,
+            rules=rules,
+            find_rules=not options["no_rules"],
+        )
+    for name in filter(is_given, _WHOLE_ONLY):
+        raise click.UsageError(f"--{name.replace('_', '-')} goes with --best.")
     given = {name: options[name] for name in SETTINGS if options[name] is not None}
     if given.get("unmixing", "auto") not in CHOICES["unmixing"]:
         from lcic.api.fitting import resolve_unmixing

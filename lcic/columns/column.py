@@ -15,7 +15,8 @@ from lcic.columns import calendar, dates
 from lcic.columns.rounding import Rounding
 
 UNSEEN = -1.0  # a label that the model does not know. Any negative cell of a category is one
-_FARTHEST = 1e12  # in widths of a range, so that an unseen value's cell stays finite
+_FARTHEST = 1e100  # an unseen value beyond it counts as this large
+_UNSEEN_DECIMALS = 9  # that an unseen value keeps, once it has been a cell
 
 
 def bare(number: float) -> str:
@@ -99,8 +100,12 @@ class Column:
         return np.isin(cells, self.points) if len(self.points) else np.zeros(cells.shape, bool)
 
     def quantities(self, cells: Floats) -> Floats:
-        """As `as_numbers`, but NaN at the points, which measure nothing."""
+        """As `as_numbers`, but with the values that a few-valued column has not seen, and with
+        NaN at the points, which measure nothing."""
         numbers = self.as_numbers(cells)
+        if self.values is not None and (unseen := cells < UNSEEN).any():
+            own = UNSEEN - cells[unseen]
+            numbers[unseen] = np.where(own >= 1, own - 1, 1 - 1 / own).round(_UNSEEN_DECIMALS)
         return np.where(self.at_points(cells), np.nan, numbers) if len(self.points) else numbers
 
     def as_category(self, values: Floats) -> Column:
@@ -125,8 +130,8 @@ class Column:
         return np.append(self.values, np.nan)[codes]
 
     def from_numbers(self, numbers: Floats) -> Floats:
-        """Values as cells. One that a few-valued column lacks is UNSEEN, less its distance
-        beyond the range of those that it has, in widths of that range."""
+        """Values as cells. One that a few-valued column lacks lies below UNSEEN, by an amount
+        from which `quantities` can tell it: under 1 if it is negative, and else 1 more than it."""
         if self.values is None:
             return numbers
         at = np.searchsorted((self.values[1:] + self.values[:-1]) / 2, numbers)
@@ -135,10 +140,10 @@ class Column:
         with np.errstate(over="ignore"):  # a fraction may have been through float32
             single = numbers.astype(np.float32), nearest.astype(np.float32)
         known |= ((single[0] == nearest) | (single[1] == numbers)) & (nearest % 1 != 0)
-        first, last = self.values[0], self.values[-1]
-        with np.errstate(over="ignore"):
-            beyond = np.abs(numbers - numbers.clip(first, last)) / (last - first or abs(last) or 1)
-        return np.where(known, at, UNSEEN - np.minimum(beyond, _FARTHEST))
+        numbers = numbers.clip(-1 / np.finfo(float).eps / 4, _FARTHEST)
+        return np.where(
+            known, at, UNSEEN - np.where(numbers < 0, 1 / (1 + np.abs(numbers)), 1 + numbers)
+        )
 
     def allows(self, cells: Floats) -> Mask:
         if self.values is None and self.levels:

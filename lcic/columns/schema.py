@@ -1,54 +1,46 @@
-"""A table's columns and their relations, and the variables that stand for them in a mixture.
+"""A table's columns and their dependencies, and the variables that stand for them in a mixture.
 
-The variables are the columns, then whether each gappy column is empty, then the remainder of each
-line. A column that follows others stays among them as a *shadow*: the density ignores it, unless
+The variables are the columns, then a flag for each column with gaps, then the dependencies'
+auxiliary variables. A dependent column stays among them as a proxy: the density ignores it, unless
 a gap in a parent leaves it as the only evidence.
 """
 
 from __future__ import annotations
 
 import functools
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from lcic.arrays import Floats, Integers, Mask
-from lcic.columns.column import UNSEEN, Column
-from lcic.columns.relations import Line, Lookup
-
-
-class Variables(NamedTuple):
-    """One variable a row of each array, and one row of the table a column."""
-
-    values: Floats  # NaN where unknown
-    passive: Mask  # known, but not to be scored by the mixture
-    # The parts of each row's log-density that lie outside the mixture:
-    log_chance: Floats  # of lookups and of labels that were never seen
-    log_measure: Floats  # what turns the probability of a few-valued remainder into a density
-
-    @property
-    def log_factor(self) -> Floats:
-        return self.log_chance + self.log_measure
-
-    def take(self, rows: slice | Integers) -> Variables:
-        return Variables(*(each[..., rows] for each in self))  # type: ignore[arg-type]
+from lcic.arrays import Floats, Mask
+from lcic.columns.column import Column
+from lcic.columns.dependencies import Dependency, dependency_from
+from lcic.columns.saving import check_writable, column_entry, column_from
+from lcic.columns.variables import Scope, Variables
+from lcic.limits import MAX_WHOLE_COLUMNS
+from lcic.storage.fields import (
+    Entry,
+    ascends,
+    get_field,
+    get_integers,
+    get_number,
+    get_texts,
+    require,
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Schema:
     columns: tuple[Column, ...]
-    gappy: tuple[int, ...] = ()
-    relations: tuple[Line | Lookup, ...] = ()  # parents first
+    gappy: tuple[int, ...] = ()  # the columns that had gaps
+    dependencies: tuple[Dependency, ...] = ()  # parents first
     unseen: float = 1e-6  # the probability of a label that was never seen
+    soft_bounds: tuple[int, ...] = ()  # columns whose fills may leave their range, to keep a rule
 
     @property
     def names(self) -> tuple[str, ...]:
         return tuple(column.name for column in self.columns)
-
-    @functools.cached_property
-    def lines(self) -> list[Line]:
-        return [each for each in self.relations if isinstance(each, Line)]
 
     @functools.cached_property
     def variables(self) -> tuple[Column, ...]:
@@ -56,49 +48,98 @@ class Schema:
             Column(f"{self.columns[at].name} is empty", "category", ("no", "yes"))
             for at in self.gappy
         )
-        return (*self.columns, *gaps, *(line.remainder for line in self.lines))
+        auxiliaries = (each.auxiliary for each in self.dependencies)
+        return (*self.columns, *gaps, *(each for each in auxiliaries if each is not None))
 
     @property
     def gap_variables(self) -> range:
         return range(len(self.columns), len(self.columns) + len(self.gappy))
 
     @functools.cached_property
-    def proxies(self) -> frozenset[int]:
-        return frozenset(relation.column for relation in self.relations)
+    def scope(self) -> Scope:
+        owners = [each.column for each in self.dependencies if each.auxiliary is not None]
+        auxiliary = {column: at for at, column in enumerate(owners, self.gap_variables.stop)}
+        flags = dict(zip(self.gappy, self.gap_variables, strict=True))
+        return Scope(self.variables, auxiliary, flags, self.unseen)
 
-    def remainder_of(self, line: Line) -> int:
-        return self.gap_variables.stop + self.lines.index(line)
+    @functools.cached_property
+    def dependents(self) -> frozenset[int]:
+        return frozenset(each.column for each in self.dependencies)
 
-    def derive(self, cells: Floats, *, empty: float | None = None) -> Variables:
-        """From rows of cells. Scores do not count which cells are empty. If `empty` is given, a
-        gap variable is that for a gap (1 in a fit, NaN if still to be drawn), and else 0."""
+    @functools.cached_property
+    def hidden(self) -> frozenset[int]:
+        """The variables that the mixture does not see. A dependent gap flag needs no proxy."""
+        without = {each.column for each in self.dependencies if not each.has_proxy}
+        return self.dependents.intersection(self.gap_variables) | without
+
+    def derive(self, cells: Floats, *, empty: Floats | float | None = None) -> Variables:
+        """The variables of (rows, columns) cells.
+
+        The gap flags are unknown, so that they count for nothing, unless `empty` is given. Then
+        a flag is 0 beside a cell, and `empty` beside a gap: 1 in a fit, or NaN to be drawn.
+        `empty` may be an array of (flags, rows).
+        """
         values = np.full((len(self.variables), len(cells)), np.nan)
         values[: len(self.columns)] = cells.T
         if empty is not None:
             values[self.gap_variables] = np.where(np.isnan(values[list(self.gappy)]), empty, 0)
-        passive, (log_chance, log_measure) = np.zeros(values.shape, bool), np.zeros((2, len(cells)))
-        for line in self.lines:
-            remainders = values[self.remainder_of(line)] = line.remainders(self.columns, values)
-            resolved = passive[line.column] = ~np.isnan(remainders)
-            if line.remainder.levels and (step := self.columns[line.column].rounding.step):
-                log_measure[resolved] -= np.log(step)
-        for at, variable in enumerate(self.variables):
-            if variable.levels:
-                unseen = values[at] == UNSEEN
-                values[at, unseen] = np.nan
-                log_chance[unseen] += np.log(self.unseen)
-        for lookup in self.relations:
-            if isinstance(lookup, Lookup):
-                nodes, labels = lookup.nodes(values), values[lookup.column]
-                resolved = passive[lookup.column] = (nodes >= 0) & ~np.isnan(labels)
-                log_chance[resolved] += lookup.log_probability(nodes[resolved], labels[resolved])
-        return Variables(values, passive, log_chance, log_measure)
+        rows = Variables(values, np.zeros(values.shape, bool), *np.zeros((2, len(cells))))
+        for column, own in zip(self.columns, values, strict=False):
+            if column.levels:
+                rows.log_chance[own < 0] += np.log(self.unseen)
+                own[own < 0] = np.nan
+        # A gap flag may follow an auxiliary variable, so those are set first.
+        for dependency in sorted(self.dependencies, key=lambda each: each.auxiliary is None):
+            dependency.resolve(self.scope, rows)
+        return rows
 
     def suspects(self, cells: Floats) -> Mask:
-        """The cells that take part in an exact relation which their row breaks."""
+        """(rows, columns): the cells of any exact dependency that their row breaks."""
         found = np.zeros(cells.shape, bool)
-        for relation in self.relations:
-            if relation.column < len(self.columns):
-                broken = relation.broken_by(self.columns, cells.T)
-                found[:, [relation.column, *relation.parents]] |= broken[:, None]
+        for dependency in self.dependencies:
+            if dependency.column < len(self.columns):
+                broken = np.flatnonzero(dependency.broken_by(self.columns, cells.T))
+                if len(broken):
+                    found[broken[:, None], [dependency.column, *dependency.parents]] = True
         return found
+
+    def entries(self) -> Entry:
+        """Its keys of a model's document."""
+        return {
+            "columns": list(self.names),
+            "types": [*map(column_entry, self.columns)],
+            "gappy": list(self.gappy),
+            "unseen": self.unseen,
+            "relations": [each.entry() for each in self.dependencies],
+            "soft_bounds": list(self.soft_bounds),
+        }
+
+
+def schema_from(document: Entry) -> Schema:
+    """The schema that `Schema.entries` gave. Raises ModelError if it is damaged."""
+    names, types = get_texts(document, "columns"), get_field(document, "types", list)
+    require(0 < len(names) <= MAX_WHOLE_COLUMNS, f"it must have 1 to {MAX_WHOLE_COLUMNS} columns")
+    require(len(types) == len(names), "each column needs a type")
+    gappy, soft = (
+        _positions({"soft_bounds": []} | document, key, len(names))
+        for key in ("gappy", "soft_bounds")
+    )
+    unseen = get_number(document, "unseen")
+    require(0 < unseen < 1, "unseen must be a probability")
+    schema = Schema(tuple(map(column_from, names, types)), gappy, (), unseen, soft)
+    for column in schema.columns:
+        check_writable(column)
+    entries = get_field(document, "relations", list)
+    dependencies = [dependency_from(each, schema.variables, len(names)) for each in entries]
+    later = {each.column for each in dependencies}
+    require(len(later) == len(dependencies), "a column can follow only one relation")
+    for dependency in dependencies:
+        require(later.isdisjoint(dependency.parents), "a relation must come after its parents'")
+        later.remove(dependency.column)
+    return replace(schema, dependencies=tuple(dependencies))
+
+
+def _positions(document: Any, key: str, width: int) -> tuple[int, ...]:
+    positions = get_integers(document, key, None, 0, width)
+    require(ascends(positions), f"{key} must ascend")
+    return tuple(positions.tolist())

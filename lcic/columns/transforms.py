@@ -1,22 +1,24 @@
-"""Monotone maps from a column's values to the latent line on which a mixture is fitted."""
+"""Monotone transforms from a column's values to the latent line on which a mixture is fitted."""
 
 from __future__ import annotations
 
 import functools
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import asdict, dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lcic.arrays import Floats, Integers
 from lcic.columns.rounding import Rounding
+from lcic.columns.saving import rounding_from
+from lcic.storage.fields import Entry, ascends, get_array, get_field, get_integers, require
 
 _NARROWEST = 1e-9  # a narrower cell has lost its digits, and counts as a point
 _MOST_CELLS = 4096  # a grid with more is too fine for its rounding to sway other columns
 _FARTHEST = 1e300
 
 
-class Cells(NamedTuple):
+class LatentCells(NamedTuple):
     """Values on the latent line. A point has low = high."""
 
     centre: Floats
@@ -45,7 +47,8 @@ class MarginalTransform:
         at = np.searchsorted(self.points, snapped).clip(max=len(self.points) - 1)
         return np.where(self.points[at] == snapped, at + 1, 0)
 
-    def encode(self, values: Floats) -> Cells:
+    def encode(self, values: Floats) -> LatentCells:
+        """Each value's cell of the latent line."""
         values = self.rounding.snap(values.clip(-_FARTHEST, _FARTHEST))
         if self.rounding.step:
             below, above = self.rounding.edges(values)
@@ -68,9 +71,10 @@ class MarginalTransform:
         # Close to the mean of a standard normal within the cell.
         middle, half = (low + high) / 2, (high - low) / 2
         tilt = middle * half
-        return Cells(middle - half * tilt / np.sqrt(9 + tilt * tilt), low, high, log_measure)
+        return LatentCells(middle - half * tilt / np.sqrt(9 + tilt * tilt), low, high, log_measure)
 
     def decode(self, latent: Floats) -> Floats:
+        """The value whose cell holds each latent number."""
         values: Floats = np.interp(latent, self.latent, self.values)
         for end, sign in ((0, -1), (-1, 1)):
             beyond = latent < self.latent[0] if sign < 0 else latent > self.latent[-1]
@@ -92,8 +96,14 @@ class MarginalTransform:
         centre, low, high, _ = self.encode(np.unique(self.rounding.snap(values)))
         return np.column_stack([low, high, centre])[high > low]
 
+    def entry(self) -> Entry:
+        """Its part of a model file."""
+        arrays = {name: getattr(self, name) for name in ("values", "latent", "slopes", "points")}
+        return {"kind": "map", **arrays, "rounding": asdict(self.rounding)}
+
     @property
     def atoms(self) -> Floats:
+        """The values that have a probability of their own, in a column with no step."""
         return self.values[self._steps]
 
     @functools.cached_property
@@ -139,9 +149,9 @@ class OrdinalProbit:
     def points(self) -> Floats:
         return np.empty(0)
 
-    def encode(self, codes: Floats) -> Cells:
+    def encode(self, codes: Floats) -> LatentCells:
         low, high, centre = self.wide_cells[self.codes.argsort()][codes.astype(np.intp)].T
-        return Cells(centre, low, high, np.zeros(len(codes)))
+        return LatentCells(centre, low, high, np.zeros(len(codes)))
 
     def decode(self, latent: Floats) -> Floats:
         return self.codes[np.searchsorted(self.cuts, latent)].astype(np.float64)
@@ -150,3 +160,32 @@ class OrdinalProbit:
     def wide_cells(self) -> Floats:
         low, high = np.append(-np.inf, self.cuts), np.append(self.cuts, np.inf)
         return np.column_stack([low, high, self.centres])
+
+    def entry(self) -> Entry:
+        """Its part of a model file."""
+        return {
+            "kind": "thresholds",
+            "codes": self.codes,
+            "cuts": self.cuts,
+            "centres": self.centres,
+        }
+
+
+Transform = MarginalTransform | OrdinalProbit
+
+
+def transform_from(entry: Any) -> Transform:
+    """The transform that its `entry` method gave. Raises ModelError if it is damaged."""
+    if get_field(entry, "kind", str) == "thresholds":
+        cuts = get_array(entry, "cuts", None)
+        centres = get_array(entry, "centres", (len(cuts) + 1,))
+        require(ascends(cuts) and ascends(centres), "thresholds must ascend")
+        codes = get_integers(entry, "codes", centres.shape, 0, len(centres))
+        require(len(set(codes.tolist())) == len(codes), "each level needs one cell")
+        return OrdinalProbit(codes, cuts, centres)
+    require(entry["kind"] == "map", "a scale is of no known kind")
+    values, slopes = get_array(entry, "values", None), get_array(entry, "slopes", (2,))
+    latent, points = get_array(entry, "latent", values.shape), get_array(entry, "points", None)
+    valid = len(values) > 1 and all(ascends(each, strictly=False) for each in (values, latent))
+    require(valid and ascends(points) and bool(slopes.min() > 0), "a map must ascend")
+    return MarginalTransform(values, latent, slopes, points, rounding_from(entry))

@@ -17,7 +17,7 @@ from lcic.engines.fill_writing import FillWriter, keep_types_if_needed
 from lcic.engines.intake import AnyModel, Intake, model_columns
 from lcic.engines.scoring import output_names
 from lcic.errors import DataError, OptionError
-from lcic.model.conditional import random_completions
+from lcic.model.conditional.drawn import imputed_completions
 from lcic.model.joint import Joint
 from lcic.model.uniforms import keys_of, next_keys
 from lcic.names import NameIndex, name_for
@@ -158,7 +158,7 @@ class Imputation:
 
         def draw_block(block: slice) -> None:
             own = gappy[block]
-            cells[own] = random_completions(self.joint, cells[own], keys[own])[0]
+            cells[own] = imputed_completions(self.joint, cells[own], keys[own])
 
         thread_map(draw_block, row_blocks(len(gappy), _DRAWN_CELLS * cells.shape[1]))
         return cells

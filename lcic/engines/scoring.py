@@ -17,7 +17,7 @@ from lcic.fitting.rows import Rows
 from lcic.model.plain import PlainModel
 from lcic.names import listed
 from lcic.queries.p_values import Reference, usualness
-from lcic.tables import Chunk, Table, TableWriter
+from lcic.tables import Chunk, Table, TableWriter, from_texts
 
 if TYPE_CHECKING:
     from lcic.queries.explain import Explainer
@@ -91,6 +91,7 @@ class Evaluation:
     anomaly: bool
     reference: Reference | None
     explainer: Explainer | None
+    rules: bool
     numbers_rows = False
 
     @classmethod
@@ -103,6 +104,7 @@ class Evaluation:
         density: bool,
         anomaly: bool,
         explain: bool,
+        rules: bool = False,
     ) -> Evaluation:
         results = ["log_density", *["density"] * density, *["p_value"] * bool(reference)]
         results, explainer = results + ["anomaly"] * anomaly, None
@@ -111,8 +113,8 @@ class Evaluation:
             from lcic.queries.explain import Explainer
 
             results, explainer = [*results, *NAMES], Explainer.of(intake.model.joint)
-        names = output_names(table, intake.carried, results)
-        return cls(intake, names, density, anomaly, reference, explainer)
+        names = output_names(table, intake.carried, [*results, "broken_rule"] if rules else results)
+        return cls(intake, names, density, anomaly, reference, explainer, rules)
 
     def run(
         self, chunks: Iterable[Chunk], writer: TableWriter | None, first_row: int = 0
@@ -141,3 +143,12 @@ class Evaluation:
             from lcic.engines.explaining import explanation_columns
 
             yield from explanation_columns(self.explainer, values)
+        if self.rules:
+            yield from_texts(broken_rules(self.intake.model, values))
+
+
+def broken_rules(model: AnyModel, cells: Floats) -> list[str | None]:
+    """For each row, the text of the strongest rule that it breaks, or None."""
+    breaches, texts = model.rule_breaches(cells), [*model.rules, None]
+    first = np.vstack([breaches, np.ones(len(cells), bool)]).argmax(axis=0)
+    return [texts[at] for at in first.tolist()]

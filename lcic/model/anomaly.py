@@ -1,22 +1,30 @@
 """How odd a row is: its distance from the nearest of many small, blurred components.
 
-Density ranks anomalies badly, since a spike in one column outweighs all else. The gauge's own
-mixtures see standardised columns with no maps and no rounding, and leave out their volumes.
+Density ranks anomalies badly, since a spike in one column outweighs all else. So these mixtures see
+standardised columns with no transforms and no rounding, and leave out their volumes. What distance
+cannot show is added: new labels, broken rules, and values beyond a column's range.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from lcic.arrays import Floats, Mask
-from lcic.columns.column import UNSEEN
+from lcic.columns.column import UNSEEN, Column
 from lcic.columns.schema import Schema
-from lcic.model.members.cholesky import CholeskyMember
+from lcic.columns.transforms import Transform
+from lcic.model.joint import Joint
+from lcic.model.members.base import SharedTransforms
+from lcic.model.members.cholesky import CholeskyMember, cholesky_from
+from lcic.storage.fields import Entry, get_array, get_field, require
 
 _NEAREST = 0.5  # added to every squared distance, so that a row at a centre has a logarithm
+_A_NAT_OF_RULES, _MOST_NATS = 0.4, 10.0  # so a broken rule adds from 1.2 to 4
+_A_LOG_STEP = 0.5  # for an unseen number, each e-fold of its distance beyond the seen ones
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,39 +34,103 @@ class AnomalyScore:
     # A row for each share of that distance, ascending: the share, and the median and the spread
     # of the log-ratio among rows whose known cells make that share.
     levels: Floats
-    breaches: Floats  # what a new label adds in each column, then what a broken relation adds
+    breaches: Floats  # what a new label adds in each column, then what a broken dependency adds
     reference: Floats  # the anomaly of rows that the members had not seen, ascending
+    # What a number adds in each column if no training row had its sign, negated where that is
+    # the negative sign. None in format 2, to which all unseen numbers are alike.
+    signs: Floats | None = None
 
-    def anomaly(self, schema: Schema, cells: Floats) -> Floats:
-        return self.judged(schema, cells, log_distance(self.members, schema, cells))
+    def of(self, joint: Joint, cells: Floats) -> Floats:
+        """For (rows, columns) cells: 0 for a typical row, and 1 for about one in forty."""
+        log_weights = joint.rulebook.log_weight(joint.breaches(cells, empty=True))
+        return self.judged(
+            joint.schema, cells, log_distance(self.members, joint.schema, cells), log_weights
+        )
 
-    def judged(self, schema: Schema, cells: Floats, log_distances: Floats) -> Floats:
-        """0 for a typical row, and 1 for about one in forty."""
-        usual = usual_distance(self.parts, ~np.isnan(cells))
+    def judged(
+        self, schema: Schema, cells: Floats, log_distances: Floats, log_rule_weights: Floats
+    ) -> Floats:
+        """As `of`, from each row's distance and the weight of the rules that it breaks."""
+        usual = usual_distance(self.parts, ~np.isnan(_measurements(schema.columns, cells)))
         shares, medians, spreads = self.levels.T
         share = usual / self.parts.sum()
         anomaly = log_distances - np.log(usual) - np.interp(share, shares, medians)
         anomaly /= np.interp(share, shares, spreads)
-        for column, own, breach in zip(schema.columns, cells.T, self.breaches, strict=False):
-            anomaly += breach * (own == UNSEEN) * bool(column.levels)
-        return np.asarray(anomaly + self.breaches[-1] * schema.suspects(cells).any(axis=1))
+        for at, (column, own) in enumerate(zip(schema.columns, cells.T, strict=True)):
+            if column.levels:
+                anomaly[own < 0] += self.breaches[at]
+            if self.signs is not None and column.is_numeric:
+                anomaly += _beyond_the_range(column, own, self.signs[at])
+        of_rules = _A_NAT_OF_RULES * np.minimum(-log_rule_weights, _MOST_NATS)
+        of_dependencies = np.where(schema.suspects(cells).any(axis=1), self.breaches[-1], 0)
+        return np.asarray(anomaly + np.maximum(of_rules, of_dependencies))
+
+    def entry(self, shared: SharedTransforms) -> Entry:
+        """Its part of a model file."""
+        arrays = {
+            name: getattr(self, name)
+            for name in ("parts", "levels", "breaches", "reference", "signs")
+        }
+        return {"members": [each.entry(shared) for each in self.members], **arrays}
+
+
+def _beyond_the_range(column: Column, cells: Floats, sign: float) -> Floats:
+    numbers = column.quantities(cells)
+    added = np.where(np.sign(numbers) == np.sign(sign), abs(sign), 0.0)
+    if column.values is not None and (unseen := cells < UNSEEN).any():
+        first, last = column.values[[0, -1]]
+        step = (last - first) / max(column.levels - 1, 1) or abs(last) or 1.0
+        beyond = np.abs(numbers[unseen] - numbers[unseen].clip(first, last))
+        added[unseen] += _A_LOG_STEP * (np.log(step + beyond) - np.log(step))
+    return added
+
+
+def _measurements(columns: Sequence[Column], cells: Floats) -> Floats:
+    """A word among numbers, or a far code, is no distance from anything."""
+    pointed = [at for at, column in enumerate(columns) if len(column.points)]
+    cells = cells.copy() if pointed else cells
+    for at in pointed:
+        cells[:, at] = columns[at].quantities(cells[:, at])
+    return cells
 
 
 def usual_distance(parts: Floats, known: Mask) -> Floats:
+    """The squared distance of a typical row that has these (rows, columns) cells."""
     total = np.full(len(known), parts[-1])
     for part, own in zip(parts, known.T, strict=False):  # a product would round by its neighbours
-        total += part * own
+        total[own] += part
     return total
 
 
 def log_distance(members: Sequence[CholeskyMember], schema: Schema, cells: Floats) -> Floats:
-    """The mean over members of the logarithm of a squared distance. Followers count in it too."""
-    rows, total, encoded = schema.derive(cells), np.zeros(len(cells)), {}
+    """The mean over members of the logarithm of a squared distance. Dependents count in it too."""
+    rows, total, encoded = (
+        schema.derive(_measurements(schema.columns, cells)),
+        np.zeros(len(cells)),
+        {},
+    )
     rows.passive[:] = False
     for member in members:
-        key = (member.encoding.axes, member.encoding.scales, member.encoding.tables)
+        key = (member.encoding.axes, member.encoding.transforms, member.encoding.tables)
         if key not in encoded:
             encoded[key] = member.encoding.encode(rows)[0]
         closeness = member.components.log_density(encoded[key], by_distance=True)
         total += np.log(_NEAREST - 2 * closeness.clip(max=0))
     return total / len(members)
+
+
+def anomaly_score_from(entry: Any, schema: Schema, shared: list[Transform]) -> AnomalyScore:
+    """The score that `AnomalyScore.entry` gave. Raises ModelError if it is damaged."""
+    entries, width = get_field(entry, "members", list), len(schema.columns)
+    members = tuple(cholesky_from(each, schema, shared, is_density=False) for each in entries)
+    parts, reference = get_array(entry, "parts", (width + 1,)), get_array(entry, "reference", None)
+    levels = get_array(entry, "levels", (len(get_field(entry, "levels", list | np.ndarray)), 3))
+    valid = len(members) and len(levels) and len(reference) and (parts > 0).all()
+    valid = valid and (np.diff(levels[:, 0]) >= 0).all() and (levels[:, 2] > 0).all()
+    require(
+        bool(valid and (reference[1:] >= reference[:-1]).all()), "the anomaly score is malformed"
+    )
+    signs = None if entry.get("signs") is None else get_array(entry, "signs", (width,))
+    return AnomalyScore(
+        members, parts, levels, get_array(entry, "breaches", parts.shape), reference, signs
+    )

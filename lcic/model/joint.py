@@ -1,34 +1,52 @@
-"""One density over a table's rows: a schema, and a weighted average of members."""
+"""One density over a table's rows:
+
+    p(row) = mixture(free variables) x dependencies x rules(row) x exp(f(row)) / Z
+
+The first two factors are the *base* density, from which rows can be drawn directly. The next two
+are its *tilt*.
+"""
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from lcic.arrays import Floats, Mask, softmax
 from lcic.columns.column import Column, Form
-from lcic.columns.schema import Schema, Variables
+from lcic.columns.rules import Evidence
+from lcic.columns.schema import Schema
+from lcic.columns.variables import Variables
+from lcic.model.correction import Correction
 from lcic.model.derived import Derived
-from lcic.model.members.cholesky import CholeskyMember
+from lcic.model.members import Member
 from lcic.model.members.ica import IcaMember
 from lcic.model.mixture import Mixture
+from lcic.model.rulebook import Rulebook
 
-Member = CholeskyMember | IcaMember
+_DEPENDENCY_STRENGTH = 5.0  # nats, as of a rule whose breach has a weight under 1%
 
 
 @dataclass(frozen=True, eq=False)
 class Joint:
+    """`cells` are (rows, columns), with NaN for an unknown cell. `empty` says which of those are
+    gaps in the table, rather than cells that were hidden or are to be filled."""
+
     schema: Schema
     members: tuple[Member, ...]
-    weights: Floats
+    weights: Floats  # of the members
     derived: tuple[Derived, ...] = ()  # of a plain model, whose member obeys them itself
+    rulebook: Rulebook = field(default_factory=Rulebook)
+    correction: Correction | None = None
+    log_normaliser: float = 0.0  # log Z
 
     @classmethod
     def of_plain(
         cls, names: Sequence[str], mixture: Mixture, derived: tuple[Derived, ...]
     ) -> Joint:
+        """A plain model's density."""
         places = [each.column for each in derived]
         loadings, intercepts = np.delete(np.eye(len(names)), places, axis=1), np.zeros(len(names))
         for each in derived:
@@ -37,25 +55,60 @@ class Joint:
         schema = Schema(tuple(Column(name, form=Form("double")) for name in names))
         return cls(schema, (member,), np.ones(1), derived)
 
-    def log_density(self, cells: Floats) -> Floats:
-        """Of the cells that each row has: 0 for an empty row."""
+    @functools.cached_property
+    def is_tilted(self) -> bool:
+        """Whether draws from the base density must be weighed or rejected."""
+        rejects = any(each.rejects for each in self.schema.dependencies)
+        return bool(rejects or len(self.rulebook) or self.correction or self.log_normaliser)
+
+    def log_density(self, cells: Floats, empty: Mask | bool = False) -> Floats:
+        """Of the cells that each row has. The tilt takes an unknown cell for an empty one;
+        `conditional.marginal_log_density` averages over it."""
+        return self.base_log_density(cells) + self.log_tilt(cells, empty) - self.log_normaliser
+
+    def base_log_density(self, cells: Floats) -> Floats:
+        """Of the mixture and the dependencies alone: 0 for an empty row."""
         rows = self.schema.derive(cells)
         return softmax(self.log_joint(rows))[0] + rows.log_factor
 
+    def log_tilt(self, cells: Floats, empty: Mask | bool = False) -> Floats:
+        """Of the rules and the correction."""
+        return self.rulebook.log_weight(self.breaches(cells, empty)) + self.log_correction(cells)
+
+    def log_correction(self, cells: Floats) -> Floats:
+        """f, for each row."""
+        if self.correction is None:
+            return np.zeros(len(cells))
+        return self.correction.log_factor(Evidence.of_rows(self.schema.columns, cells))
+
     def log_joint(self, rows: Variables) -> Floats:
-        """Each member's weight times its density, one member a row."""
+        """(members, rows): each member's weight times its density."""
         logs = np.array([member.log_density(rows) for member in self.members])
         return np.asarray(logs + np.log(self.weights)[:, None])
 
-    def suspects(self, cells: Floats) -> Mask:
-        """The cells that take part in an exact relation which their row breaks."""
+    def breaches(self, cells: Floats, empty: Mask | bool = False) -> Mask:
+        """(rules, rows): which rows break each rule."""
+        return self.rulebook.breaches(Evidence.of_rows(self.schema.columns, cells, empty))
+
+    def breaks_a_rule(self, cells: Floats) -> Mask:
+        """Which rows of a table do."""
+        rows, broken = Evidence.of_rows(self.schema.columns, cells), np.zeros(len(cells), bool)
+        for rule in self.rulebook.rules:
+            broken |= rule.broken_by(rows)
+        return broken
+
+    def suspects(self, cells: Floats, empty: Mask | bool = False) -> Floats:
+        """(rows, columns): the strength, in nats, of the broken rules and exact dependencies that
+        each cell takes part in. 0 for most."""
         found = self.schema.suspects(cells)
         free = np.delete(np.arange(cells.shape[1]), [each.column for each in self.derived])
         for each in self.derived:
             terms = np.where(each.coefficients != 0, cells[:, free], 0)
             broken = each.broken_by(terms, cells[:, each.column])
             found[:, [each.column, *free[each.coefficients != 0]]] |= broken[:, None]
-        return found
+        of_rules = self.rulebook.suspects(self.breaches(cells, empty), cells.shape[1])
+        return np.where(found, np.maximum(of_rules, _DEPENDENCY_STRENGTH), of_rules)
 
-    def breaks(self, cells: Floats) -> Mask:
-        return np.asarray(self.suspects(cells).any(axis=1))
+    def breaks(self, cells: Floats, empty: Mask | bool = False) -> Mask:
+        """Which rows break a rule or an exact dependency."""
+        return np.asarray(self.suspects(cells, empty).any(axis=1))

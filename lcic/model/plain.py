@@ -61,8 +61,8 @@ class PlainModel:
 
     def oddness(self, values: Floats) -> Floats:
         """A row with gaps is judged on the cells that it has."""
+        from lcic.model.blocks import map_rows
         from lcic.model.plain_anomaly import plain_anomaly
-        from lcic.model.whole import map_rows
 
         return map_rows(functools.partial(plain_anomaly, self.joint), values.clip(-1e300, 1e300))
 
@@ -110,6 +110,15 @@ class PlainModel:
 
     def formula(self, relation: Derived) -> str:
         return relation.formula(self.columns[relation.column], self.independent_names)
+
+    @property
+    def rules(self) -> tuple[str, ...]:
+        """The formulas of the derived columns."""
+        return tuple(map(self.formula, self.derived))
+
+    def rule_breaches(self, values: Floats) -> Mask:
+        """(rules, rows): which rows break each of `rules`."""
+        return np.array(self.broken_relations(values), bool).reshape(len(self.derived), len(values))
 
     def broken_relations(self, values: Floats) -> list[Mask]:
         """For each derived column, the rows that disagree with its formula."""

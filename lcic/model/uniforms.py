@@ -5,7 +5,7 @@ import functools
 import numpy as np
 from numpy.typing import NDArray
 
-from lcic.arrays import Floats
+from lcic.arrays import Floats, Integers
 
 Keys = NDArray[np.uint64]
 
@@ -40,6 +40,16 @@ def strata(draws: int, uses: int, seed: int) -> Floats:
     places = np.stack([first, 2 * half - 1 - first], axis=1).reshape(-1, uses)
     places[:, -1] = np.arange(2 * half)
     return np.asarray((places[None] + 0.5) / (2 * half))
+
+
+def pick(weights: Floats, levels: Floats) -> Integers:
+    """For each row, the places at these levels of its cumulative weights."""
+    below = weights.cumsum(axis=1)
+    below /= below[:, -1:]
+    if levels.shape[1] == 1:
+        return np.asarray((below[:, :-1] < levels).sum(axis=1, keepdims=True))
+    places = [np.searchsorted(own[:-1], at) for own, at in zip(below, levels, strict=True)]
+    return np.array(places, np.intp).reshape(levels.shape)
 
 
 def _mixed(state: Keys) -> Keys:

@@ -1,22 +1,19 @@
-"""A whole-table model: one density over every column, a gauge of odd rows, and its record."""
+"""A whole-table model: one density over every column, an anomaly score, and its record."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from lcic.arrays import Floats
+from lcic.arrays import Floats, Mask
 from lcic.errors import ModelError
 from lcic.model.anomaly import AnomalyScore
+from lcic.model.blocks import map_rows
+from lcic.model.conditional.weighted import marginal_log_density
 from lcic.model.joint import Joint
-from lcic.model.members.cholesky import CholeskyMember
-from lcic.system.blas import serial_blas
-from lcic.system.threads import thread_map
-
-_BLOCK_ROWS, _BLOCK_CELLS = 2**13, 2**18  # enough to spread the cost of setting up each member
+from lcic.model.members import Member
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -24,7 +21,7 @@ class WholeModel:
     """Methods take cells in the order of `columns`. Only an empty row gives NaN."""
 
     joint: Joint
-    gauge: AnomalyScore
+    anomaly_score: AnomalyScore
     novelty: Floats  # for each column, the share of new rows that should bring a new label
     rows: int
     record: dict[str, Any]
@@ -40,28 +37,40 @@ class WholeModel:
         return np.concatenate([weight * member.weights for weight, member in pairs])
 
     def log_density(self, cells: Floats) -> Floats:
-        return map_rows(self.joint.log_density, cells)
+        """Of the cells that each row has."""
+        return map_rows(lambda block: marginal_log_density(self.joint, block), cells)
 
     def oddness(self, cells: Floats) -> Floats:
-        return map_rows(lambda block: self.gauge.anomaly(self.joint.schema, block), cells)
+        """The anomaly score of each row."""
+        return map_rows(lambda block: self.anomaly_score.of(self.joint, block), cells)
 
-    def one_mixture(self, purpose: str) -> CholeskyMember:
+    @property
+    def rules(self) -> tuple[str, ...]:
+        """The texts of the rules that its samples obey, strongest first."""
+        return tuple(rule.text(self.joint.schema.columns) for rule in self.joint.rulebook.rules)
+
+    def rule_breaches(self, cells: Floats) -> Mask:
+        """(rules, rows): which rows break each of `rules`."""
+        return self.joint.breaches(cells, empty=True)
+
+    def one_mixture(self, purpose: str) -> Member:
+        """The only member. Raises ModelError, naming the `purpose`, for an average."""
         first, *others = self.joint.members
         if others or "components" not in self.record.get("settings", {}):
             raise ModelError(
                 f"{purpose} needs a model of one mixture. This one averages mixtures, whose "
                 "components are no clusters.\nFit with --best -k N, or --best -k auto."
             )
-        assert isinstance(first, CholeskyMember)
         return first
 
     def responsibilities(self, cells: Floats) -> Floats:
+        """(rows, components): each component's posterior probability."""
         member, derive = self.one_mixture("clustering"), self.joint.schema.derive
         return map_rows(lambda block: member.responsibilities(derive(block)), cells)
 
     @property
     def axis_count(self) -> int:
-        return self.one_mixture("transform").components.width
+        return len(self.one_mixture("transform").axis_variables)
 
     def axes(self, cells: Floats, uniform: bool) -> Floats:
         """Each number's residual, or its CDF value, in the row's likeliest component."""
@@ -71,14 +80,4 @@ class WholeModel:
             rows = self.joint.schema.derive(block)
             return member.axes(rows, member.responsibilities(rows).argmax(axis=1), uniform)
 
-        return map_rows(of_block, cells)[:, np.argsort(member.encoding.axes)]
-
-
-def map_rows(function: Callable[[Floats], Floats], cells: Floats) -> Floats:
-    """`function` block by block, with NaN for the empty rows."""
-    size = max(min(_BLOCK_ROWS, _BLOCK_CELLS // cells.shape[1]), 1)
-    starts = range(0, max(len(cells), 1), size)
-    with serial_blas:
-        result = np.concatenate(thread_map(lambda at: function(cells[at : at + size]), starts))
-    result[np.isnan(cells).all(axis=1)] = np.nan
-    return result
+        return map_rows(of_block, cells)[:, np.argsort(member.axis_variables)]

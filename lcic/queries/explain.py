@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from lcic.arrays import Floats, Integers
-from lcic.model.conditional import weighted_completions
+from lcic.model.blocks import map_rows
+from lcic.model.conditional.weighted import weighted_completions
 from lcic.model.joint import Joint
-from lcic.model.whole import map_rows
 from lcic.queries.fills import DRAWS, Ranked, is_category, label_shares, row_blocks
 from lcic.queries.sampling import Sampler
 from lcic.system.threads import thread_map
@@ -115,7 +115,7 @@ def _judged(joint: Joint, cells: Floats, at: int, log_density: Floats) -> tuple[
     """For a number, both tails count. For a category, so do all labels that are no likelier."""
     column, seen, rest = joint.schema.columns[at], cells[:, at], cells.copy()
     rest[:, at] = np.nan
-    columns, weights = weighted_completions(joint, rest, DRAWS)
+    columns, weights, _ = weighted_completions(joint, rest, DRAWS)
     draws = columns[at]
     if is_category(column):
         shares = label_shares(draws, weights, column.levels)

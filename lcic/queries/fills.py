@@ -8,7 +8,7 @@ import numpy as np
 
 from lcic.arrays import Floats, Integers, softmax
 from lcic.columns.column import Column
-from lcic.model.conditional import weighted_completions
+from lcic.model.conditional.weighted import weighted_completions
 from lcic.model.joint import Joint
 from lcic.system.threads import thread_map
 
@@ -57,7 +57,7 @@ def fill(joint: Joint, cells: Floats, interval: float | None = None) -> Fills:
 
     def fill_block(block: slice) -> list[_Leaders]:
         rows, leaders = gappy[block], []
-        draws, weights = weighted_completions(joint, cells[rows], count)
+        draws, weights, _ = weighted_completions(joint, cells[rows], count)
         for at in np.flatnonzero(gaps[rows].any(axis=0)).tolist():
             column, own = joint.schema.columns[at], np.flatnonzero(gaps[rows, at])
             if is_category(column):

@@ -10,9 +10,10 @@ import numpy as np
 from lcic.arrays import Floats, blocks
 from lcic.columns.column import UNSEEN, Column
 from lcic.errors import DataError, OptionError, warn
+from lcic.model.blocks import map_rows
 from lcic.model.joint import Joint
 from lcic.model.plain import PlainModel
-from lcic.model.whole import WholeModel, map_rows
+from lcic.model.whole import WholeModel
 from lcic.names import listed, positional_names, shown
 from lcic.queries.sampling import Sampler
 

@@ -49,7 +49,7 @@ class Reference:
     def built_in(cls, model: PlainModel | WholeModel, seed: int) -> Reference:
         """A plain model's own draws, or the held-out rows of a whole-table fit."""
         if not isinstance(model, PlainModel):
-            return cls(-model.gauge.reference[::-1])
+            return cls(-model.anomaly_score.reference[::-1])
         warn_of_heavy_tails(model)
         return cls.of(model, model.simulate(_SIMULATED_ROWS, seed))
 

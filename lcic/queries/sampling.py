@@ -14,28 +14,27 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lcic.arrays import Floats, Integers, Mask, Seed
-from lcic.columns.column import UNSEEN, Column
-from lcic.columns.transforms import MarginalTransform
+from lcic.columns.column import Column
 from lcic.columns.values import Span, in_words, value_or_span
 from lcic.errors import DataError, OptionError
-from lcic.model.conditional import random_completions
+from lcic.model.blocks import map_rows
+from lcic.model.conditional.drawn import sampled_completions
 from lcic.model.joint import Joint
-from lcic.model.members.cholesky import CholeskyMember
-from lcic.model.members.ica import IcaMember
 from lcic.model.uniforms import Keys, keys_of, next_keys, uniforms
-from lcic.model.whole import map_rows
 from lcic.names import NameIndex, listed, name_for, shown
 from lcic.system.blas import serial_blas
 from lcic.system.threads import job_count, thread_map
 
-_BLOCK_ROWS, _BLOCK_CELLS = 2**13, 2**17
-_PILOT_ROWS = 512
-# Of the rows: a range that keeps fewer is not met by rejection. A follower's own density is only
-# a stand-in, so its range is rejected for longer.
-_COMMON, _COMMON_IN_A_FOLLOWER = 0.12, 0.03
+_BLOCK_ROWS, _BLOCK_CELLS = 2**15, 2**19
+_PILOT_ROWS = 512  # at a time
+_MOST_PILOTS = 32  # if a model with rules rejects all of so many, the condition is ruled out
+_MOST_FRUITLESS = 200_000  # draws in a row that are all rejected; then there is no hope
+# Of the rows: a range that keeps fewer is not met by rejection. A dependent column's own
+# density is only a proxy, so its range is rejected for longer.
+_COMMON, _COMMON_IN_A_DEPENDENT = 0.12, 0.03
 _PIECES = 512  # of a range, beside those between the members' own knots
 _POOL = 2**14  # joint values of several rare ranges, among which rows choose
-_FINE_TRIALS = 2048  # for a plain member, whose far tails few trials would miss
+_TRIALS, _FINE_TRIALS = 128, 2048  # for a plain member, whose far tails few trials would miss
 _OPEN_REACH = 40.0  # standard deviations, for an open end
 _RULED_OUT = -1e200
 _OPTION = "--given"
@@ -44,6 +43,7 @@ _OPTION = "--given"
 class Condition(NamedTuple):
     cells: Floats  # one row, with NaN where nothing is given
     spans: dict[int, Span]
+    empty: Mask  # the columns that are to be empty
 
     @classmethod
     def of(cls, joint: Joint, given: Mapping[str, Any] | None) -> Condition:
@@ -51,11 +51,19 @@ class Condition(NamedTuple):
             raise OptionError(f"given must be a dict by column, not {given!r}")
         columns, given = joint.schema.columns, given or {}
         index = NameIndex(joint.schema.names, "the model")
-        condition = cls(np.full(len(columns), np.nan), {})
+        condition = cls(np.full(len(columns), np.nan), {}, np.zeros(len(columns), bool))
         places = index.require(
             [name_for(each, joint.schema.names) for each in given], f"{_OPTION} names"
         )
         for at, asked in zip(places, given.values(), strict=True):
+            if asked is None or (isinstance(asked, str) and not asked.strip()):
+                if at not in joint.schema.gappy:
+                    raise DataError(
+                        f"{_OPTION}: the model rules out an empty {shown(columns[at].name)}: "
+                        "no row had one."
+                    )
+                condition.empty[at] = True
+                continue
             column, found = columns[at], value_or_span(columns[at], asked, _OPTION)
             if isinstance(found, Span) and found.low < found.high:
                 condition.spans[at] = found
@@ -75,17 +83,17 @@ class Condition(NamedTuple):
         names = (
             name
             for at, name in enumerate(joint.schema.names)
-            if at in self.spans or not np.isnan(self.cells[at])
+            if at in self.spans or self.empty[at] or not np.isnan(self.cells[at])
         )
         return DataError(
             f"{_OPTION}: the model rules out what is given for {listed(names)}. "
-            "`lcic inspect` shows the columns' ranges and relations."
+            "`lcic inspect` shows the columns' ranges, and the rules."
         )
 
 
 def _cell(column: Column, number: float) -> float:
     cell = column.from_numbers(np.array([number]))
-    if cell[0] == UNSEEN and column.levels:
+    if cell[0] < 0 and column.levels:
         seen = (
             in_words(column, each)
             for each in column.as_numbers(np.arange(column.levels, dtype=np.float64))
@@ -115,68 +123,90 @@ class _Pieces(NamedTuple):
 
 
 class Sampler:
+    """Draws a model's rows as cells. Raises DataError for a condition that it rules out."""
+
     def __init__(self, joint: Joint, given: Mapping[str, Any] | None, *, gaps: bool) -> None:
-        self._joint, self._gaps, self._kept = joint, gaps, 1.0
+        """With `gaps`, cells come out empty as the table's did."""
+        self._joint, self._gaps = joint, gaps
         self._condition = condition = Condition.of(joint, given)
         self._pieces: dict[int, _Pieces] = {}
+        self._kept = float(np.exp(joint.log_normaliser))  # the share of draws that become rows
         if not given:
             return
-        pilot_keys = keys_of(0, np.arange(_PILOT_ROWS))
-        pilot, valid = self._completed(pilot_keys)
-        if valid.mean() < 0.5 or not self._log_density(condition.cells[None])[0] > _RULED_OUT:
+        if not self._log_density(condition.cells[None])[0] > _RULED_OUT:
             raise condition.ruled_out(joint)
-        self._kept = float(condition.keeps(joint, pilot).mean())
-        if self._kept < (
-            _COMMON if joint.schema.proxies.isdisjoint(condition.spans) else _COMMON_IN_A_FOLLOWER
+        pilot, accepted = self._pilot()
+        within = float(condition.keeps(joint, pilot).mean())
+        if within < (
+            _COMMON
+            if joint.schema.dependents.isdisjoint(condition.spans)
+            else _COMMON_IN_A_DEPENDENT
         ):
             self._fill_pool(pilot)
-            pilot, valid = self._completed(pilot_keys)
-            self._kept = float((valid & condition.keeps(joint, pilot)).mean())
-            if self._kept < _COMMON_IN_A_FOLLOWER:
+            pilot, accepted = self._pilot()
+            if (within := float(condition.keeps(joint, pilot).mean())) < _COMMON_IN_A_DEPENDENT:
                 raise condition.ruled_out(joint)
+        self._kept = within * accepted
+
+    def _pilot(self) -> tuple[Floats, float]:
+        """Some draws, and the share of them that is accepted."""
+        for turn in range(_MOST_PILOTS if self._joint.is_tilted else 1):
+            cells, accepted = self._completed(keys_of(turn, np.arange(_PILOT_ROWS)))
+            # With no tilt, a draw is tried again until it is accepted, so few should fail.
+            if accepted.mean() >= (1 / _PILOT_ROWS if self._joint.is_tilted else 0.5) or (
+                self._pieces and accepted.any()
+            ):
+                return cells, float(accepted.mean()) / (turn + 1)
+        raise self._condition.ruled_out(self._joint)
 
     def rows(self, count: int, seed: Seed) -> Iterator[Floats]:
-        """At least one block. Fewer rows from one seed are the first of more."""
+        """At least one block of (rows, columns). Fewer rows from one seed are the first of more."""
         if not isinstance(count, int | np.integer) or count < 0:
             raise OptionError(f"n must be a whole number, 0 or more, not {count!r}")
         own_seed = int(np.random.default_rng(seed).integers(2**63))
-        width = len(self._condition.cells)
-        size = min(_BLOCK_ROWS, _BLOCK_CELLS // width, int(1.05 * count / self._kept) + 8)
+        # Each member draws its own share of a block, which should be worth the setting up.
+        most = max(_BLOCK_CELLS // len(self._condition.cells), 1)
+        size = min(_BLOCK_ROWS, most, int(1.1 * count / max(self._kept, 1e-4)) + 64)
 
         def block(start: int) -> Floats:
-            cells, valid = self._completed(keys_of(own_seed, np.arange(start, start + size)))
-            return cells[valid & self._condition.keeps(self._joint, cells)]
+            cells, accepted = self._completed(keys_of(own_seed, np.arange(start, start + size)))
+            return cells[accepted & self._condition.keeps(self._joint, cells)]
 
-        starts = itertools.count(0, size)
-        while True:
+        starts, fruitless = itertools.count(0, size), 0
+        while fruitless < (_MOST_FRUITLESS if self._joint.is_tilted else 4 * _PILOT_ROWS):
+            needed = int(count / max(self._kept, 1e-4)) // size + 1
             with serial_blas:
-                blocks = thread_map(
-                    block,
-                    itertools.islice(starts, min(job_count(), int(count / self._kept) // size + 1)),
-                )
+                blocks = thread_map(block, itertools.islice(starts, min(job_count(), needed)))
             for cells in blocks:
-                yield cells[:count]
+                fruitless = 0 if len(cells) else fruitless + size
+                if len(cells) or not count:
+                    yield cells[:count]
                 if (count := count - len(cells)) <= 0:
                     return
+        raise DataError(
+            f"none of {fruitless:,} draws met the model's bounds and rules, and what is given."
+        )
 
     def _completed(self, keys: Keys) -> tuple[Floats, Mask]:
-        cells = np.tile(self._condition.cells, (len(keys), 1))
+        condition = self._condition
+        cells = np.tile(condition.cells, (len(keys), 1))
         if self._pieces:
             levels = uniforms(next_keys(keys + np.uint64(2)), len(self._pieces) + 1).T
             chosen = self._pool[:, np.searchsorted(self._pool_below[:-1], levels[-1])]
             for (at, pieces), own, level in zip(self._pieces.items(), chosen, levels, strict=False):
                 cells[:, at] = pieces.at(self._joint.schema.columns[at], own, level)
-        return random_completions(self._joint, cells, keys, gaps=self._gaps, guides=self._pieces)
-
-    def _log_density(self, cells: Floats, trials: int = IcaMember.trials) -> Floats:
-        """Minus infinity for a row that breaks a relation."""
-        members = (
-            replace(each, trials=trials) if isinstance(each, IcaMember) else each
-            for each in self._joint.members
+        return sampled_completions(
+            self._joint, cells, keys, gaps=self._gaps, empty=condition.empty, guides=self._pieces
         )
-        joint = replace(self._joint, members=tuple(members))
-        logs = np.nan_to_num(map_rows(joint.log_density, cells), neginf=_RULED_OUT)
-        return np.where(self._joint.breaks(cells), -np.inf, logs)
+
+    def _log_density(self, cells: Floats, trials: int = _TRIALS) -> Floats:
+        """The base density, since rejection sees to the tilt. Minus infinity for a row that
+        breaks a rule."""
+        joint = replace(
+            self._joint, members=tuple(each.with_trials(trials) for each in self._joint.members)
+        )
+        logs = np.nan_to_num(map_rows(joint.base_log_density, cells), neginf=_RULED_OUT)
+        return np.where(joint.breaks(cells, self._condition.empty), -np.inf, logs)
 
     def _fill_pool(self, pilot: Floats) -> None:
         """Each range's pieces are drawn by its own conditional, then weighted by the joint one."""
@@ -241,12 +271,7 @@ def _stretches(joint: Joint, at: int, low: float, high: float, usual: Floats) ->
         ):
             return _Pieces(*np.empty((3, 0)))
         low, high = np.diagonal(rounding.edges(rounding.snap(np.array([first, last]))))
-    views = (each.encoding for each in joint.members if isinstance(each, CholeskyMember))
-    scales = [
-        scale
-        for encoding in views
-        if isinstance(scale := encoding.transform_of.get(at), MarginalTransform)
-    ]
+    scales = [*filter(None, (each.transform_of(at) for each in joint.members))]
     # Squares crowd the pieces at both ends, where the mass of a far range lies.
     steps = np.linspace(0, 1, _PIECES // 2) ** 2 * (high - low) / 2
     points = np.concatenate([np.empty(0), *(scale.points for scale in scales)])

@@ -11,6 +11,7 @@ _SCORED = {"score": float, "std_error": float, "chosen": bool}
 _PARTS: dict[str, Any] = {
     "settings": {},
     "total_weight": float,
+    "correction_gain": float,
     "chosen": _RECIPE,
     "candidates": [_RECIPE | _SCORED],
     "held_out_rows": int,

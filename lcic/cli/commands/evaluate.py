@@ -33,6 +33,7 @@ if TYPE_CHECKING:
 )
 @click.option("--anomaly", is_flag=True, help="Add the column anomaly: larger is odder.")
 @click.option("--explain", is_flag=True, help="Add odd_column, expected and cell_p_value.")
+@click.option("--rules", is_flag=True, help="Add broken_rule: the strongest that the row breaks.")
 @shared.simulation_seed
 @click.option("--summary", is_flag=True, help="Print only the totals, as JSON.")
 @shared.answering_engine
@@ -58,6 +59,7 @@ def command(options: shared.Options, terminal: Terminal) -> None:
         "calibrate",
         "anomaly",
         "explain",
+        "rules",
         "format",
         "excel",
     ]
@@ -71,7 +73,7 @@ def command(options: shared.Options, terminal: Terminal) -> None:
             not isinstance(model, PlainModel),
         )
         intake = Intake.of(model, table, carried, empty_rows=is_whole)
-        asked = {name: options[name] for name in ("density", "anomaly", "explain")}
+        asked = {name: options[name] for name in ("density", "anomaly", "explain", "rules")}
         evaluation = Evaluation.of(intake, table, reference, **asked)
         if options["summary"]:
             check_output(options["output"], inputs)

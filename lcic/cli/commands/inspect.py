@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from lcic.univariate.marginal import Marginal
 
 _SPARK_WIDTH = 14
+_MOST_RULES = 30  # a screenful
 _OTHER_COLUMNS = 37  # what the table needs beside its loadings
 
 
@@ -69,7 +70,10 @@ def _show_whole(model: WholeModel, as_json: bool) -> None:
         pairs = zip(model.joint.weights.tolist(), model.joint.members, strict=True)
         members = [{"weight": weight, "components": len(each.weights)} for weight, each in pairs]
         about = {"format": "lcic", "version": 3, "columns": list(model.columns), "rows": model.rows}
-        write_json(about | {"types": columns, "members": members, "fit": record})
+        write_json(
+            about
+            | {"types": columns, "members": members, "rules": list(model.rules), "fit": record}
+        )
         return
     screen, table = console(stderr=False), Table(box=None, pad_edge=False, padding=(0, 2, 0, 0))
     for title in ("column", "type", "gaps", "found"):
@@ -80,14 +84,26 @@ def _show_whole(model: WholeModel, as_json: bool) -> None:
         table.add_row(printable(each["name"]), each["type"], gaps, found)
     screen.print(headline(model), style="bold")
     screen.print(table)
+    _show_rules(screen, model.rules)
     lines = [f"Left out: {each['name']} ({each['why']})" for each in record.get("left_out", ())]
+    if gain := record.get("correction_gain"):
+        lines.append(f"The boosted correction gains {gain:.3f} in held-out log-density a row.")
     if recipes := record.get("recipes"):
-        lines.append("Held-out log-density a row, and weight in the average, by recipe:")
+        lines.append("Held-out log-density a row, and weight in the average, by learner:")
         lines += [
             f"  {each['score']:9.3f} {each['weight']:5.0%}  {each['name']}" for each in recipes
         ]
     for line in [*lines, *choice_lines(model)]:
         screen.print(printable(line))
+
+
+def _show_rules(screen: Console, rules: tuple[str, ...]) -> None:
+    if rules:
+        screen.print("Rules that the rows obey, strongest first:", style="bold")
+    for rule in rules[:_MOST_RULES]:
+        screen.print(f"  {printable(rule)}", soft_wrap=True)
+    if len(rules) > _MOST_RULES:
+        screen.print(f"  and {len(rules) - _MOST_RULES} weaker ones, which --json lists")
 
 
 def _axes_table(model: Model, component: Component, bars: str, room: int) -> Table:
@@ -126,6 +142,7 @@ def _as_record(model: Model) -> dict[str, Any]:
     from lcic.model.document import to_document
 
     document = to_document(model)
+    document["rules"] = list(model.rules)
     for entry, component in zip(document["components"], model.components, strict=True):
         entry["centre"], entry["unmixing"] = component.centre.tolist(), component.unmixing.tolist()
         entry["marginals"] = [

@@ -39,7 +39,7 @@ def _conditions(texts: Sequence[str], names: Sequence[str]) -> dict[str, str]:
     "--given",
     metavar="NAME=VALUE",
     multiple=True,
-    help="Draw only rows like this; LO:HI for a range, with either end open.",
+    help="Draw only rows like this; LO:HI for a range, with either end open; nothing for empty.",
 )
 @click.option("--complete", is_flag=True, help="Leave no cell empty.")
 @click.option("--ids", is_flag=True, help="Add fresh values for the id columns, each in its place.")

@@ -1,4 +1,4 @@
-"""Fitting the gauge of odd rows. Each member sees half the rows, and the rest calibrate it."""
+"""Fitting the anomaly score. Each member sees half the rows, and the rest calibrate it."""
 
 from __future__ import annotations
 
@@ -16,49 +16,66 @@ from lcic.fitting.rows import Rows
 from lcic.fitting.table.learners import em
 from lcic.fitting.table.transforms.encodings import TrainingData
 from lcic.model.anomaly import AnomalyScore, log_distance, usual_distance
-from lcic.model.members.cholesky import CholeskyMember, Encoding
+from lcic.model.joint import Joint
+from lcic.model.members.cholesky import CholeskyMember
 from lcic.model.members.components import Components, within_groups
+from lcic.model.members.encoding import Encoding
 from lcic.system.threads import thread_map
 
 
-class _Kind(NamedTuple):
-    rows: int  # a component
+class _Blur(NamedTuple):
+    rows_a_component: int
     noise: float  # in standard deviations
-    own: float  # the share of its own covariance that it keeps
+    own_share: float  # of its own covariance, which a component keeps
 
 
 # Round ones measure plain distance, as nearest neighbours do. The others follow local directions.
-_KINDS = (_Kind(4, 0.2, 0.0), _Kind(8, 0.15, 0.3))
-_PULL, _TABLE_ROWS, _STEPS = 0.2, 1.0, 2
-_MOST_TRAINED, _MOST_COMPONENTS = 4000, 320
-_ROOM = 125_000  # numbers in the file, for each member
+_BLURS = (
+    _Blur(rows_a_component=4, noise=0.2, own_share=0.0),
+    _Blur(rows_a_component=8, noise=0.15, own_share=0.3),
+)
+_PRIOR_STRENGTH, _TABLE_PRIOR = 0.2, 1.0  # pseudo-rows for each axis, and for each table
+_STEPS = 2  # of EM; the components need only move to their neighbours' middle
+_MOST_TRAINED, _MOST_COMPONENTS = 4000, 320  # for each member, which bounds the time
+_BUDGET = 125_000  # numbers in the file, for each member
 _MOST_HELD = 2_000_000  # entries of its covariances in memory, zeros and all
 _DECIMALS = 5  # far finer than the noise, and short in JSON
 _A_NAT, _RAREST_BREACH = 0.25, 1e-3  # so a breach that never happened adds 1.7
-_STRAIGHT_REACH = 1e3  # standard deviations; a scale turns logarithmic only beyond
-_HIDDEN_SHARES = (0.15, 0.35, 0.55, 0.75, 0.9)
-_HIDDEN_ROWS, _MOST_PATTERNS, _PATTERN_WORK = 600, 100, 2e7
-_MOST_REFERENCE = 20_000
-_HIGH = 0.975
-_LEAST_SPREAD = 0.1
+_A_NAT_OF_SIGNS = 0.35  # so a sign that 1,000 rows lacked adds 2.4
+_STRAIGHT_REACH = 1e3  # standard deviations; a transform turns logarithmic only beyond
+_HIDDEN_SHARES = (0.15, 0.35, 0.55, 0.75, 0.9)  # of the cells, hidden to learn what gaps do
+_HIDDEN_ROWS = 600  # for each share: enough for a median and a spread
+_MOST_PATTERNS, _PATTERN_WORK = 100, 2e7  # of gaps, and the multiplications to factor them
+_MOST_REFERENCE = 20_000  # rows; the smallest p-value is one in so many
+_HIGH = 0.975  # the quantile whose anomaly is 1
+_LEAST_SPREAD = 0.1  # of the log-distance, so that a table of like rows makes no small change huge
 
 
 def fit_anomaly_score(
-    data: TrainingData, rows: Rows, lonely: list[Floats], novelty: Floats, seed: int
+    joint: Joint,
+    data: TrainingData,
+    rows: Rows,
+    lonely: list[Floats],
+    novelty: Floats,
+    left_out_log_weights: Floats,
+    seed: int,
 ) -> AnomalyScore:
-    """`lonely` lists each column's labels that only one row has: to the others, they are new."""
+    """`lonely` lists each column's labels that only one row has: to the others, they are new.
+    `left_out_log_weights` are of the rules that each row would break, were it unseen."""
     generator, schema = np.random.default_rng([seed, 3]), data.schema
-    encoding, starts = _view(data)
+    encoding, starts = _encoding(data)
 
     def fit_half(half: int) -> list[CholeskyMember]:
-        own = np.arange(half * (len(rows) > 1), len(rows), 2)[:_MOST_TRAINED]
+        own = np.arange(half if len(rows) > 1 else 0, len(rows), 2)[:_MOST_TRAINED]
         variables = data.rows.take(own)
         variables.passive[:] = False
+        for column, own_values in zip(schema.columns, variables.values, strict=False):
+            own_values[column.at_points(own_values)] = np.nan
         batch = em.Batch.of(encoding.encode(variables, training=True)[0], data.weights[own])
         random = np.random.default_rng([seed, 4, half])
         return [
-            CholeskyMember(encoding, _blurred(batch, encoding, starts, kind, random))
-            for kind in _KINDS
+            CholeskyMember(encoding, _blurred(batch, encoding, starts, blur, random))
+            for blur in _BLURS
         ]
 
     members = thread_map(fit_half, range(2))
@@ -66,28 +83,53 @@ def fit_anomaly_score(
     for own, codes in zip(cells.T, lonely, strict=True):
         own[np.isin(own, codes)] = UNSEEN
     breaches = -_A_NAT * np.log(np.append(novelty, 0).clip(_RAREST_BREACH))
-    return _calibrated(
-        schema, members, breaches, Rows(cells, data.weights[: len(cells)]), generator
+    log_weights = joint.rulebook.log_weight(joint.breaches(cells, empty=True))
+    log_weights = np.minimum(log_weights, left_out_log_weights[: len(cells)])
+    score, distances = _calibrated(schema, members, cells, generator)
+    score = replace(score, breaches=breaches, signs=_signs(schema, rows))
+    anomalies, weights = (
+        score.judged(schema, cells, distances, log_weights),
+        data.weights[: len(cells)],
+    )
+    order = anomalies.argsort()
+    # Even steps of weight, so that a row counts as often as it was seen.
+    steps = (np.arange(len(order)) + 0.5) * weights.mean()
+    return replace(
+        score, reference=anomalies[order[np.searchsorted(weights[order].cumsum()[:-1], steps)]]
     )
 
 
-def _view(data: TrainingData) -> tuple[Encoding, Integers]:
+def _signs(schema: Schema, rows: Rows) -> Floats:
+    """A sign that no row has is as odd as the rows are many. A date's sign means nothing."""
+    signs = np.zeros(len(schema.columns))
+    for at, column in enumerate(schema.columns):
+        if (
+            column.is_numeric
+            and (column.kind != "date" or column.is_span)
+            and not column.low < 0 < column.high
+        ):
+            strength = _A_NAT_OF_SIGNS * np.log(np.count_nonzero(~np.isnan(rows.values[:, at])) + 1)
+            signs[at] = -strength if column.low >= 0 else strength
+    return signs
+
+
+def _encoding(data: TrainingData) -> tuple[Encoding, Integers]:
     """Whatever is a number is standardised, even if it has few values. Gaps do not count."""
     schema = data.schema
     variables = schema.variables
     seen = [
         at
         for at, each in enumerate(variables)
-        if at not in schema.gap_variables and each.levels != 1
+        if at not in schema.gap_variables and at not in schema.hidden and each.levels != 1
     ]
     seen.sort(key=lambda at: variables[at].name)
     axes, starts = data.grouped(
         [at for at in seen if variables[at].is_numeric and variables[at].levels != 2]
     )
     tables = [at for at in seen if at not in axes]
-    scales = tuple(_standard(data, at) for at in axes)
+    transforms = tuple(_standard(data, at) for at in axes)
     return Encoding(
-        tuple(axes), scales, tuple(tables), tuple(schema.variables[at].levels for at in tables)
+        tuple(axes), transforms, tuple(tables), tuple(schema.variables[at].levels for at in tables)
     ), starts
 
 
@@ -120,18 +162,21 @@ def _blurred(
     rows: em.Batch,
     encoding: Encoding,
     starts: Integers,
-    kind: _Kind,
+    blur: _Blur,
     generator: np.random.Generator,
 ) -> Components:
     width, sizes = len(starts), np.array(encoding.sizes, np.intp)
     starts, prior = (
-        starts if kind.own else np.arange(width),
-        em.Prior(_PULL * (width + 2), _TABLE_ROWS, 0),
+        starts if blur.own_share else np.arange(width),
+        em.Prior(_PRIOR_STRENGTH * (width + 2), _TABLE_PRIOR, 0),
     )
-    noise = kind.noise**2 * np.equal(*np.tril_indices(width))
-    room = _ROOM // (int(within_groups(starts).sum()) + width + int(sizes.sum()) + 1)
+    noise = blur.noise**2 * np.equal(*np.tril_indices(width))
+    room = _BUDGET // (int(within_groups(starts).sum()) + width + int(sizes.sum()) + 1)
     count = min(
-        len(rows.weights) // kind.rows, _MOST_COMPONENTS, room, _MOST_HELD // (len(noise) + 1)
+        len(rows.weights) // blur.rows_a_component,
+        _MOST_COMPONENTS,
+        room,
+        _MOST_HELD // (len(noise) + 1),
     )
     components = em.seeded(
         em.one_component(rows, starts, sizes, prior), rows, max(count, 1), generator
@@ -139,7 +184,7 @@ def _blurred(
     components = replace(components, covariances=np.tile(noise, (len(components.weights), 1)))
     for _ in range(_STEPS):
         components = em.m_step(components, em.e_step(components, rows), prior)
-        covariances = (kind.own * components.covariances + noise).round(_DECIMALS)
+        covariances = (blur.own_share * components.covariances + noise).round(_DECIMALS)
         components = replace(
             components, means=components.means.round(_DECIMALS), covariances=covariances
         )
@@ -149,11 +194,11 @@ def _blurred(
 def _calibrated(
     schema: Schema,
     members: list[list[CholeskyMember]],
-    breaches: Floats,
-    rows: Rows,
+    cells: Floats,
     generator: np.random.Generator,
-) -> AnomalyScore:
-    """Cells are hidden at several rates, to learn how gaps move the distance."""
+) -> tuple[AnomalyScore, Floats]:
+    """The distance's part of the score, and each row's distance by the members that had not seen
+    it. Cells are hidden at several rates, to learn how gaps move the distance."""
 
     def held_out(own: Floats) -> Floats:
         found = np.empty(len(own))
@@ -161,7 +206,7 @@ def _calibrated(
             found[1 - half :: 2] = log_distance(members[half], schema, own[1 - half :: 2])
         return found
 
-    components, cells, weights = members[0][0].components, rows.values, rows.counts()
+    components = members[0][0].components
     work = len(components.weights) * min(components.width, 256) ** 2 * components.width / 6
     patterns = int(np.clip(_PATTERN_WORK / max(work, 1), 4, _MOST_PATTERNS))
     by_name = np.argsort(np.argsort(schema.names))
@@ -181,16 +226,8 @@ def _calibrated(
             usual = usual_distance(parts, known[kept])
             median, high = np.quantile(found[kept] - np.log(usual), [0.5, _HIGH])
             levels.append([usual.mean() / parts.sum(), median, max(high - median, _LEAST_SPREAD)])
-    gauge = AnomalyScore(
-        (*members[0], *members[1]), parts, np.array(sorted(levels)), breaches, np.empty(0)
-    )
-    anomalies = gauge.judged(schema, cells, distances[0])
-    order = anomalies.argsort()
-    # Even steps of weight, so that a row counts as often as it was seen.
-    steps = (np.arange(len(order)) + 0.5) * weights.mean()
-    return replace(
-        gauge, reference=anomalies[order[np.searchsorted(weights[order].cumsum()[:-1], steps)]]
-    )
+    both, none = (*members[0], *members[1]), np.empty(0)
+    return AnomalyScore(both, parts, np.array(sorted(levels)), none, none), distances[0]
 
 
 def _parts(log_distances: Floats, known: Mask) -> Floats:

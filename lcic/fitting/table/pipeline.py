@@ -1,4 +1,4 @@
-"""From a surveyed table to a whole-table model."""
+"""From a surveyed table to a whole-table model. `fit_whole` runs the stages in order."""
 
 from __future__ import annotations
 
@@ -17,14 +17,17 @@ from lcic.columns.values import bounded, in_words
 from lcic.errors import DataError, warn
 from lcic.fitting.rows import Rows, Source
 from lcic.fitting.table.anomaly import fit_anomaly_score
-from lcic.fitting.table.dependencies.search import find_relations
+from lcic.fitting.table.dependencies.codes import with_codes
+from lcic.fitting.table.dependencies.search import find_dependencies
 from lcic.fitting.table.evidence import as_evidence
+from lcic.fitting.table.learners.base import AllRows, Fitted
+from lcic.fitting.table.learners.ica import GREATEST_GAIN
 from lcic.fitting.table.learners.ordinal import with_true_shares
-from lcic.fitting.table.learners.passes import on_all_rows
-from lcic.fitting.table.stacking.ensemble import Fitted, fit_members, is_continuous, try_recipes
+from lcic.fitting.table.rules.declared import declared_rules
+from lcic.fitting.table.stacking.ensemble import fit_members, refit_on_all_rows, try_learners
+from lcic.fitting.table.tilt import Known, with_tilt
 from lcic.fitting.table.transforms.encodings import TrainingData
 from lcic.model.joint import Joint
-from lcic.model.members.cholesky import CholeskyMember
 from lcic.model.whole import WholeModel
 from lcic.names import shown
 from lcic.settings import WholeSettings
@@ -33,78 +36,107 @@ from lcic.system.threads import thread_map
 
 _UNSEEN_ROWS = 0.01  # what a label that was never seen is worth
 _FEWEST_WITHIN_BOUNDS = 0.1  # of the rows; with fewer, samples would take too many tries
-_GAUSSIAN_ENOUGH = 0.5  # nats a column
 
 
 class Surveyed(NamedTuple):
     settled: list[Settled]
     rows: int
     weight: float
-    drawn: Rows
+    drawn: Rows  # a sample of the rows, or all of them
 
 
 def fit_whole(
     source: Source, surveyed: Surveyed, bounds: Mapping[int, Any], settings: WholeSettings
 ) -> WholeModel:
-    settled, seed = surveyed.settled, settings.seed
-    columns = with_roundings([each.column for each in settled], surveyed.drawn.values)
-    rows = as_evidence(columns, surveyed.drawn, seed)
+    """`bounds` are the user's, by the column's position."""
+    source, surveyed, rows = _prepared(source, surveyed, bounds, settings)
+    columns, seed = tuple(each.column for each in surveyed.settled), settings.seed
     limited = _within_bounds(columns, rows, bounds)
-    gappy = tuple(at for at, each in enumerate(settled) if each.known < surveyed.rows)
-    loose = Schema(tuple(columns), gappy, (), _UNSEEN_ROWS / surveyed.rows)
-    report("finding relations")
-    shares = _shares(loose, surveyed)
-    relations = find_relations(TrainingData.of(loose, rows), shares, seed)
-    data = TrainingData.of(replace(loose, relations=relations), rows)
+    gappy = tuple(at for at, each in enumerate(surveyed.settled) if each.known < surveyed.rows)
+    free = TrainingData.of(Schema(columns, gappy, (), _UNSEEN_ROWS / surveyed.rows), rows)
+    shares = _shares(free.schema, surveyed)
+    declared = declared_rules(settings.rules, free, shares)
+
+    report("finding dependencies")
+    dependencies, exact = find_dependencies(free, shares, declared.dependencies, seed)
+    data = (
+        TrainingData.of(replace(free.schema, dependencies=dependencies), rows)
+        if dependencies
+        else free
+    )
+
     if settings.components is None:
-        data, fitted, record = _fit_average(data, rows, seed)
+        data, fitted, record = _fit_average(data, None if declared.dependencies else free, seed)
     else:
         from lcic.fitting.table.learners.clusters import fit_clusters
 
         fitted, record = fit_clusters(data, settings)
     if len(surveyed.drawn) < surveyed.rows:
-        fitted = on_all_rows(source, data.schema, fitted, surveyed.rows, surveyed.weight)
-    report("calibrating")
-    novelty = np.array([len(each.lonely) / each.known for each in settled])
-    gauge = fit_anomaly_score(data, rows, [each.lonely for each in settled], novelty, seed)
+        fitted = refit_on_all_rows(
+            fitted, AllRows(source, data.schema, surveyed.rows, surveyed.weight)
+        )
+    members = thread_map(lambda each: with_true_shares(each.member, shares), fitted)
     weights = np.array([each.weight for each in fitted])
-    schema = replace(data.schema, columns=limited)
-    members = thread_map(
-        lambda each: with_true_shares(each, shares) if isinstance(each, CholeskyMember) else each,
-        (each.member for each in fitted),
-    )
-    joint = Joint(schema, tuple(members), weights / weights.sum())
-    record |= {"settings": settings.as_record(), "total_weight": float(surveyed.weight)}
-    return WholeModel(joint, gauge, novelty, surveyed.rows, record)
+    base = Joint(replace(data.schema, columns=limited), tuple(members), weights / weights.sum())
+
+    known = Known(declared.rules, exact if settings.find_rules else None, free.is_continuous)
+    joint, gain, left_out = with_tilt(base, rows, known, source, surveyed.rows, seed)
+    soft = sorted(at for at in joint.rulebook.columns - bounds.keys() if not columns[at].levels)
+    joint = replace(joint, schema=replace(joint.schema, soft_bounds=tuple(soft)))
+
+    report("calibrating")
+    novelty = np.array([len(each.lonely) / each.known for each in surveyed.settled])
+    lonely = [each.lonely for each in surveyed.settled]
+    anomaly = fit_anomaly_score(joint, data, rows, lonely, novelty, left_out, seed)
+    record |= {
+        "settings": settings.as_record(),
+        "total_weight": float(surveyed.weight),
+        "correction_gain": gain,
+    }
+    return WholeModel(joint, anomaly, novelty, surveyed.rows, record)
+
+
+def _prepared(
+    source: Source, surveyed: Surveyed, bounds: Mapping[int, Any], settings: WholeSettings
+) -> tuple[Source, Surveyed, Rows]:
+    """With each number's grid found, and codes as labels. Also the rows to learn from."""
+    columns = with_roundings([each.column for each in surveyed.settled], surveyed.drawn.values)
+    settled = [
+        each._replace(column=own) for each, own in zip(surveyed.settled, columns, strict=True)
+    ]
+    rows = as_evidence(columns, surveyed.drawn, settings.seed)
+    typed = {at for at, each in enumerate(columns) if each.name in map(str, settings.types)}
+    settled, recoded = with_codes(settled, typed | bounds.keys(), rows.values, source)
+    return recoded, surveyed._replace(settled=settled), recoded.rows(rows)
 
 
 def _fit_average(
-    data: TrainingData, rows: Rows, seed: int
+    data: TrainingData, free: TrainingData | None, seed: int
 ) -> tuple[TrainingData, list[Fitted], dict[str, Any]]:
-    trial = try_recipes(data, seed)
-    schema = data.schema
-    near_gaussian = trial.scores[0] > trial.score - _GAUSSIAN_ENOUGH * len(schema.columns)
-    if schema.relations and near_gaussian and is_continuous(data):
-        # A plain fit can hold such lines too, but only if no column follows another.
-        free = TrainingData.of(replace(schema, relations=()), rows)
-        if (other := try_recipes(free, seed)).score > trial.score:
+    """`free` is the same rows with no dependencies, if they may be dropped."""
+    trial = try_learners(data, seed)
+    near_gaussian = trial.scores[0] > trial.score - GREATEST_GAIN * len(data.schema.columns)
+    # A plain fit can hold linear formulas too, but only if no column follows another.
+    if free not in (None, data) and near_gaussian and data.is_continuous:
+        assert free is not None
+        if (other := try_learners(free, seed)).score > trial.score:
             data, trial = free, other
     return data, fit_members(data, trial, seed), trial.as_record()
 
 
 def _shares(schema: Schema, surveyed: Surveyed) -> dict[int, Floats]:
-    """Of the levels of each category and of each gap variable, in all the rows."""
+    """Of the labels of each category and of each gap flag, in all the rows."""
     weights = {
         at: each.label_weights for at, each in enumerate(surveyed.settled) if each.column.levels
     }
-    for variable, at in zip(schema.gap_variables, schema.gappy, strict=True):
+    for at, flag in schema.scope.gap_flag.items():
         known = surveyed.settled[at].known
-        weights[variable] = np.array([known, surveyed.rows - known], np.float64)
+        weights[flag] = np.array([known, surveyed.rows - known], np.float64)
     return {at: each / each.sum() for at, each in weights.items()}
 
 
 def _within_bounds(
-    columns: list[Column], rows: Rows, bounds: Mapping[int, Any]
+    columns: tuple[Column, ...], rows: Rows, bounds: Mapping[int, Any]
 ) -> tuple[Column, ...]:
     limited = {at: bounded(columns[at], given) for at, given in bounds.items()}
     for at, column in limited.items():

@@ -1,4 +1,4 @@
-"""A plain mixture as a member: its density given some of its columns, and draws of the rest.
+"""A mixture of LC-IC components as a member: its marginals, and its conditional draws.
 
 Known cells confine a row to a plane. Points of the plane are proposed from each component's
 Gaussian conditional, with heavier tails, and weighted by the exact density. With one cell unknown
@@ -10,17 +10,21 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lcic.arrays import Floats, Integers, Mask, softmax
-from lcic.columns.schema import Variables
+from lcic.columns.schema import Schema
+from lcic.columns.transforms import Transform
+from lcic.columns.variables import Variables
 from lcic.model.component import Component
-from lcic.model.members.cholesky import Draws
+from lcic.model.members.base import MemberDraws, SharedTransforms
 from lcic.model.mixture import Mixture
-from lcic.model.uniforms import next_keys, strata, uniforms
+from lcic.model.mixture_document import mixture_entries, mixture_from
+from lcic.model.uniforms import next_keys, pick, strata, uniforms
+from lcic.storage.fields import Entry, require
 
 _FEWEST_TRIALS = 64
 _EVEN_ENOUGH = 0.4  # effective trials, as a share of all; under it, a row's points are moved
@@ -52,11 +56,14 @@ class Plane(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class IcaMember:
+    """A `Member`, whose protocol describes the methods."""
+
     mixture: Mixture
     variables: tuple[int, ...]  # intercepts + loadings @ (a row of the mixture)
     loadings: Floats
     intercepts: Floats
     trials: int = 128  # a component, for the density of a row with gaps
+    rounds_draws = False
 
     @classmethod
     def over(cls, mixture: Mixture, variables: tuple[int, ...]) -> IcaMember:
@@ -65,6 +72,19 @@ class IcaMember:
     @property
     def weights(self) -> Floats:
         return self.mixture.weights
+
+    @property
+    def axis_variables(self) -> tuple[int, ...]:
+        return self.variables
+
+    def transform_of(self, variable: int) -> None:
+        return None
+
+    def with_trials(self, trials: int) -> IcaMember:
+        return replace(self, trials=trials)
+
+    def entry(self, shared: SharedTransforms) -> Entry:
+        return {"kind": "plain", "components": mixture_entries(self.mixture)}
 
     def log_density(self, rows: Variables) -> Floats:
         return softmax(self._log_joint(rows).T)[0]
@@ -81,14 +101,13 @@ class IcaMember:
         return axes
 
     def draw(
-        self, rows: Variables, wanted: Mask, levels: Floats, proxies: Collection[int]
-    ) -> Draws:
-        """As `CholeskyMember.draw`."""
-        count, draws = rows.values.shape[1], levels.shape[1]
+        self, rows: Variables, wanted: Mask, uniforms: Floats, weighed: Collection[int]
+    ) -> MemberDraws:
+        count, draws = rows.values.shape[1], uniforms.shape[1]
         values = {at: np.zeros((count, draws)) for at in self.variables if wanted[at].any()}
         log_weights, log_density = np.zeros((count, draws)), np.zeros(count)
         for at, planes, known in self._by_pattern(rows, max(draws, _FEWEST_TRIALS)):
-            own = np.broadcast_to(levels, (count, *levels.shape[1:]))[at]
+            own = np.broadcast_to(uniforms, (count, *uniforms.shape[1:]))[at]
             own = own[:, :, [*(2 * each for each in self.variables), -1]]
             if known.shape[1]:
                 trials = _Trials(self.weights, planes, known, own)
@@ -100,7 +119,7 @@ class IcaMember:
             ):
                 if variable in values:
                     values[variable][at] = np.einsum("ijk,k->ij", points, loadings) + intercept
-        return Draws(values, log_weights, log_density)
+        return MemberDraws(values, log_weights, log_density)
 
     def central_heights(self, rows: Variables) -> tuple[Floats, Floats]:
         """The mean log-density at the components' centres, were they Gaussian, in each row's
@@ -192,6 +211,14 @@ class IcaMember:
         )
 
 
+def ica_from(entry: Any, schema: Schema, shared: list[Transform]) -> IcaMember:
+    """The member that `IcaMember.entry` gave. Raises ModelError if it is damaged."""
+    only_numbers = not (schema.dependencies or any(each.levels for each in schema.variables))
+    require(only_numbers, "a plain member needs columns of numbers")
+    width = len(schema.columns)
+    return IcaMember.over(mixture_from(entry, width), tuple(range(width)))
+
+
 class _Trials:
     """Weighted points on the planes of some rows. Arrays are by row and trial."""
 
@@ -265,16 +292,6 @@ class _Trials:
                 self._centres[label, rows[row, 0]], places[row, draw]
             )
         return logs
-
-
-def pick(weights: Floats, levels: Floats) -> Integers:
-    """For each row, the places at these levels of its cumulative weights."""
-    below = weights.cumsum(axis=1)
-    below /= below[:, -1:]
-    if levels.shape[1] == 1:
-        return np.asarray((below[:, :-1] < levels).sum(axis=1, keepdims=True))
-    places = [np.searchsorted(own[:-1], at) for own, at in zip(below, levels, strict=True)]
-    return np.array(places, np.intp).reshape(levels.shape)
 
 
 def _centres(plane: Plane, known: Floats) -> tuple[Floats, Floats]:

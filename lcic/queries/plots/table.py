@@ -130,12 +130,12 @@ def _mark(axis: Any, column: Column, low: float, high: float, skewed: bool) -> N
 
 
 def _closest_pair(model: WholeModel, drawn: Floats) -> list[int]:
-    """The two columns whose ranks agree most: numbers if there are two, and no follower."""
+    """The two columns whose ranks agree most: numbers if there are two, and no dependent one."""
     schema = model.joint.schema
     closeness = np.abs(rank_correlations(drawn[:_MOST_DOTS].T))
     merits = np.array(
         [
-            2.0 * (not each.levels) + (at not in schema.proxies)
+            2.0 * (not each.levels) + (at not in schema.dependents)
             for at, each in enumerate(schema.columns)
         ]
     )

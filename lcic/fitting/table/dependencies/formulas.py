@@ -1,205 +1,234 @@
-"""Finding the numbers that other columns nearly decide: sums, products, and lookups of a number."""
+"""Finding the numbers that others nearly decide: sums, products and simple functions."""
 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from lcic.arrays import Floats, Integers, lower_median
+from lcic.arrays import Floats, lower_median
 from lcic.columns.column import Column
-from lcic.columns.relations import Line, Term
+from lcic.columns.dependencies.formula import Formula, Term
+from lcic.columns.expressions import Cell, Expression, weighted_sum
 from lcic.columns.rounding import Rounding
+from lcic.columns.rules import Rule
+from lcic.columns.rules.clause import Clause
+from lcic.columns.rules.facts import Comparison
+from lcic.columns.rules.parsing import comparison
+from lcic.fitting.table.dependencies.offers import SEARCHED_ROWS, Offer, SearchData, entropy
+from lcic.fitting.table.dependencies.regression import (
+    FINEST,
+    ROWS_A_TERM,
+    Guess,
+    closeness,
+    exact_sums,
+    fitted,
+    forward_selection,
+)
+from lcic.fitting.table.surprise import FEWEST_EXPECTED, next_to_none
+from lcic.fitting.table.transforms.encodings import TrainingData
 from lcic.fitting.table.transforms.marginal import Histogram
 
-_MOST_TERMS = 12
-_ROWS_A_TERM = 8
+LEAST_GAIN = 2.5  # nats a row: the formula leaves about a twelfth of the spread
 _MOST_FACTORS = 12  # with more numeric columns, only those closest to the target are multiplied
-_MOST_FEATURES = 200
-_USEFUL_TERM = 0.93  # a term must leave at most this share of the typical error
-_SIMPLER = 0.9  # and a product must leave this share of what a plain column would
-_HOPELESS = 0.5  # of the spread, left after three terms
-_PROMISING = 0.25  # a line that leaves more of it cannot gain enough, and is not judged
-_ROBUST_STEPS = 8
-_FEW_REMAINDERS = 16
-_FINEST = 1e-9  # of a continuous column's size: a smaller remainder is only float rounding
+_PROMISING = 0.25  # a formula that leaves more of the spread cannot gain enough, and is not judged
+_FEW_REMAINDERS = 16  # values; so few make the remainder a category, as they would a column
+_MOST_ATOMS = 4096  # of a formula; each takes a number in the file
+_TERM_COST = 0.02  # nats a row, so that of two equal formulas the shorter wins
+_RARE_FLAG = 0.2  # a rarer 0/1 column would take all the draws in which no other is 1
 
 
-class Guess(NamedTuple):
-    terms: tuple[Term, ...]
-    intercepts: Floats
-    by: int | None = None
+class FormulaSearch:
+    """A `Search`, whose protocol describes the methods."""
 
+    def __init__(self, given: SearchData) -> None:
+        self._data, self._columns = given.data, given.data.schema.columns
+        self._closest, values = given.closest, self._data.rows.values
+        self._numbers = {
+            at: column.quantities(values[at])
+            for at, column in enumerate(self._columns)
+            if column.is_numeric and column.levels != 1
+        }
+        self._entropies = {at: entropy(own) for at, own in self._numbers.items()}
+        # A total varies more than its parts, so it is the one that follows.
+        ranked = sorted(self._numbers, key=lambda at: (self._entropies[at], self._columns[at].name))
+        self._sums = exact_sums({at: self._numbers[at] for at in ranked})
+        self._exact: dict[tuple[int, frozenset[int]], Formula] = {}
 
-@dataclass(frozen=True, eq=False)
-class FormulaFinder:
-    columns: Sequence[Column]
-    cells: Floats  # one column a row
-    searched: Integers  # the rows that the search looks at
-
-    def find(self, column: int, parents: Sequence[int]) -> tuple[Line, float] | None:
-        """The best line, and the nats a row that it gains over the column alone."""
-        rows = self.searched[~np.isnan(self.cells[column, self.searched])]
-        numeric = [at for at in parents if self.columns[at].is_numeric]
-        numbers = {at: self.columns[at].as_numbers(self.cells[at, rows]) for at in numeric}
-        guesses = self._by_terms(self.cells[column, rows], numbers)
-        guesses += [
-            guess
-            for at in parents
-            if self.columns[at].levels
-            if (guess := self._by_level(column, at))
+    def offer(self, variable: int, parents: Sequence[int]) -> Offer | None:
+        if variable not in self._numbers:
+            return None
+        column, guesses = self._columns[variable], self._sums.get(variable, [])
+        guesses = [
+            each for each in guesses if all(term.columns[0] in parents for _, term in each.terms)
         ]
-        scored = [each for guess in guesses if (each := self._judged(column, guess))]
-        return max(scored, key=lambda each: each[1] - 0.02 * len(each[0].terms), default=None)
-
-    def _by_terms(self, target: Floats, numbers: dict[int, Floats]) -> list[Guess]:
-        """Plain sums, and sums with products. Each also with round coefficients."""
-        usable = {at: each for at, each in numbers.items() if np.isnan(each).mean() < 0.5}
-        if not usable or len(target) < 2 * _ROWS_A_TERM:
-            return []
-        plain = [Term(1.0, (at,)) for at in usable]
-        closeness = _closeness(np.array([*usable.values()]), target - target.mean())
-        plain = [plain[at] for at in np.sort(np.argsort(-closeness)[:_MOST_FEATURES])]
-        factors = [[*usable][at] for at in np.sort(np.argsort(-closeness)[:_MOST_FACTORS])]
-        products = [Term(1.0, pair) for pair in itertools.combinations_with_replacement(factors, 2)]
-        for top, bottom in itertools.permutations(factors, 2):
-            if np.nanmin(usable[bottom]) > 0:
-                products += [Term(1.0, (top,), (bottom,)), Term(1.0, (top,), (bottom, bottom))]
-        guesses: list[Guess] = []
-        for options in (plain, plain + products):
-            terms = _greedy(target, options, usable)
-            if terms and (options is plain or any(term not in plain for term in terms)):
-                guesses += _fitted(target, terms, usable)
-        return guesses
-
-    def _by_level(self, column: int, by: int) -> Guess | None:
-        """Each level's median, if most rows are exactly at it."""
-        known = ~np.isnan(self.cells[column]) & (self.cells[by] >= 0)
-        values, codes = self.cells[column, known], self.cells[by, known].astype(np.intp)
-        sizes = np.bincount(codes, minlength=self.columns[by].levels)
-        if np.count_nonzero(sizes) <= _FEW_REMAINDERS // 2 or len(values) < 2 * len(sizes):
+        found = self._best(variable, guesses)
+        if not column.levels and (found is None or found[1] < np.inf):
+            found = self._best(
+                variable, [*guesses, *self._guesses(variable, self._closest(variable, parents))]
+            )
+        if found is None:
             return None
-        ordered = values[np.lexsort((values, codes))]
-        middles = ordered[(sizes.cumsum() - sizes // 2 - 1).clip(0)]
-        middles[sizes == 0] = lower_median(values)
-        hits = (values == middles[codes])[sizes[codes] > 2]
-        return Guess((), middles, by) if len(hits) and hits.mean() > 0.9 else None
+        formula, gain = found
+        if _rule_of(formula, self._columns):
+            self._exact[variable, frozenset(formula.parents)] = formula
+        is_rare_flag = (
+            column.levels == 2 and np.nanmean(self._data.rows.values[variable]) < _RARE_FLAG
+        )
+        if gain < LEAST_GAIN or len(column.points) or is_rare_flag:
+            return None
+        return Offer(
+            formula, max(1 - gain / self._entropies[variable], 0), 1 + self._entropies[variable]
+        )
 
-    def _judged(self, column: int, guess: Guess) -> tuple[Line, float] | None:
-        own = self.columns[column]
-        size = float(np.nanmax(np.abs(self.cells[column])))
-        finest = 10 ** np.ceil(np.log10(_FINEST * size))
-        remainder = Column(f"the remainder of {own.name}", rounding=Rounding(own.rounding.step))
-        line = Line(column, guess.terms, guess.intercepts, guess.by, remainder)
-        numbers = line.remainders(self.columns, self.cells)
-        known = ~np.isnan(numbers)
-        if 2 * np.count_nonzero(known) < np.count_nonzero(~np.isnan(self.cells[column])):
+    def rules(self) -> list[Rule]:
+        """Each equation once, solved for the column that varies most."""
+        formulas = sorted(
+            self._exact.values(),
+            key=lambda each: (
+                -self._entropies[each.column],
+                self._columns[each.column].name,
+                len(each.terms),
+            ),
+        )
+        unique: dict[frozenset[int], Rule | None] = {}
+        for formula in formulas:
+            unique.setdefault(
+                frozenset([formula.column, *formula.parents]), _rule_of(formula, self._columns)
+            )
+        return [*filter(None, unique.values())]
+
+    def _best(self, variable: int, guesses: Sequence[Guess]) -> tuple[Formula, float] | None:
+        judged = filter(None, (self._judged(variable, guess) for guess in guesses))
+        return max(
+            judged,
+            key=lambda each: min(each[1], 1e3) - _TERM_COST * len(each[0].terms),
+            default=None,
+        )
+
+    def _guesses(self, variable: int, parents: Sequence[int]) -> Iterator[Guess]:
+        """Plain sums, and sums with products and functions. Each also with round coefficients."""
+        rows = np.flatnonzero(~np.isnan(self._numbers[variable][:SEARCHED_ROWS]))
+        target = self._numbers[variable][rows]
+        if len(target) < 2 * ROWS_A_TERM:
+            return
+        numbers = {at: self._numbers[at][rows] for at in parents if at in self._numbers}
+        numbers = {at: own for at, own in numbers.items() if np.isnan(own).mean() < 0.5}
+        if not numbers:
+            return
+        order = np.argsort(-closeness(np.array([*numbers.values()]), target - target.mean()))
+        factors = [[*numbers][at] for at in np.sort(order[:_MOST_FACTORS])]
+        plain = [Expression.of(Cell(at)) for at in numbers]
+        options = [*plain, *_products(factors, numbers), *_functions(factors, numbers)]
+        features = np.array([each.given(lambda cell: numbers[cell.column]) for each in options])
+        for count in (len(plain), len(options)):
+            chosen = forward_selection(target, features[:count], len(plain))
+            if chosen and (count == len(plain) or max(chosen) >= len(plain)):
+                yield from fitted(target, [options[at] for at in chosen], features[chosen])
+
+    def _judged(self, variable: int, guess: Guess) -> tuple[Formula, float] | None:
+        """The formula, and the nats a row that it gains over the column alone."""
+        column, own = self._columns[variable], self._numbers[variable]
+        formula, left = with_remainder(self._data, variable, guess)
+        known = ~np.isnan(left)
+        if 2 * np.count_nonzero(known) < np.count_nonzero(~np.isnan(own)):
             return None
-        error, spread = (_typical_size(each[known]) for each in (numbers, self.cells[column]))
-        if error > _PROMISING * spread:
+        varied = int(np.count_nonzero(own[known] != lower_median(own[known])))
+        exceptions = np.count_nonzero(left[known] != lower_median(left[known]))
+        if varied >= FEWEST_EXPECTED + len(guess.terms) and exceptions <= next_to_none(
+            known.sum(), varied
+        ):
+            return formula, np.inf
+        if column.levels or _typical_size(left[known]) > _PROMISING * _typical_size(own[known]):
             return None
-        if not own.rounding.step and np.mean(np.abs(numbers[known]) < finest / 2) > 0.5:
-            remainder = replace(remainder, rounding=Rounding(float(finest)))
-        ones = np.ones(len(numbers))
-        left = Histogram.of(numbers, ones, remainder.rounding)
-        if len(left.values) <= min(_FEW_REMAINDERS, max(int(known.sum()) // 4, 1)):
-            labels = tuple(f"{value:.12g}" for value in left.values)
-            remainder = replace(remainder, kind="category", labels=labels, values=left.values)
-            shares = left.counts / left.counts.sum()
-            score = float(shares @ np.log(shares) - np.log(remainder.rounding.step or finest))
-        else:
-            score = left.heaps[1]
-        alone = Histogram.of(self.cells[column, known], ones[known], own.rounding)
+        ones, remainder = np.ones(np.count_nonzero(known)), formula.remainder
+        alone, rest = (
+            Histogram.of(own[known], ones, column.rounding),
+            Histogram.of(left[known], ones, remainder.rounding),
+        )
         if len(alone.values) < 2:
             return None
-        return replace(line, remainder=remainder), score - alone.heaps[1]
+        if not remainder.levels:
+            return formula, rest.heaps[1] - alone.heaps[1]
+        step = remainder.rounding.step or _finest(own)
+        return formula, -entropy(left) - float(np.log(step)) - alone.heaps[1]
+
+
+def with_remainder(data: TrainingData, variable: int, guess: Guess) -> tuple[Formula, Floats]:
+    """The formula with a remainder that suits the rows, and each row's remainder as a number."""
+    columns, values = data.schema.columns, data.rows.values
+    column = columns[variable]
+    remainder = Column(f"the remainder of {column.name}", rounding=Rounding(column.rounding.step))
+    formula = Formula(variable, guess.terms, np.array([guess.intercept]), None, remainder)
+    left, finest = formula.remainders(columns, values), _finest(column.quantities(values[variable]))
+    known = ~np.isnan(left)
+    if not column.rounding.step and 2 * np.count_nonzero(np.abs(left) < finest / 2) > known.sum():
+        remainder = replace(remainder, rounding=Rounding(finest))
+        left = remainder.rounding.snap(left)
+    distinct = np.unique(left[known])
+    if 0 < len(distinct) <= min(_FEW_REMAINDERS, max(int(known.sum()) // 4, 1)):
+        labels = tuple(f"{value:.15g}" for value in distinct)
+        remainder = replace(remainder, kind="category", labels=labels, values=distinct)
+    complete = ~np.isnan(values[[variable, *formula.parents]]).any(axis=0)
+    if not column.rounding.step and not column.levels and remainder.levels:
+        values_seen, counts = np.unique(values[variable, known], return_counts=True)
+        formula = replace(formula, atoms=values_seen[counts > 1][:_MOST_ATOMS])
+    return replace(formula, remainder=remainder, partial=bool((complete & ~known).any())), left
+
+
+def _finest(numbers: Floats) -> float:
+    """A smaller remainder of a column with no step is only float rounding."""
+    return float(10 ** np.ceil(np.log10(FINEST * np.nanmax(np.abs(numbers)) or 1e-300)))
+
+
+def _rule_of(formula: Formula, columns: Sequence[Column]) -> Rule | None:
+    """An equation, if the rows keep it to the column's rounding or within one more step."""
+    values, column = formula.remainder.values, columns[formula.column]
+    if values is None:
+        return None
+    own, constant = Expression.of(Cell(formula.column)), float(formula.intercepts[0])
+    reach, step = float(np.abs(values).max()), column.rounding.step
+    if len(values) > 1 and 0 < reach < 1.5 * step:
+        difference = own.then(*weighted_sum(formula.terms, constant).tokens, "-", "abs")
+        return Clause(Comparison(difference, "<=", Expression.of(float(f"{1.5 * step:.6g}"))))
+    constant += float(values[0]) if len(values) == 1 else 0
+    if len(formula.terms) > 1 and all(
+        c == -1 and term.bare_column is not None for c, term in formula.terms
+    ):
+        parts: list[Term] = [
+            (1.0, Expression.of(Cell(at))) for at in sorted([formula.column, *formula.parents])
+        ]
+        return Clause(
+            Comparison(
+                weighted_sum(parts),
+                "=",
+                Expression.of(constant),
+                max(step / 2, 1e-9 * abs(constant)),
+            )
+        )
+    return Clause(comparison(columns, own, "=", weighted_sum(formula.terms, constant)))
+
+
+def _products(factors: list[int], numbers: dict[int, Floats]) -> Iterator[Expression]:
+    for first, second in itertools.combinations_with_replacement(factors, 2):
+        yield Expression.of(Cell(first), Cell(second), "*")
+    for top, bottom in itertools.permutations(factors, 2):
+        if np.nanmin(numbers[bottom]) > 0:
+            ratio = Expression.of(Cell(top), Cell(bottom), "/")
+            yield from (ratio, ratio.then(Cell(bottom), "/"))
+
+
+def _functions(factors: list[int], numbers: dict[int, Floats]) -> Iterator[Expression]:
+    for at in factors:
+        cell, least = Cell(at), np.nanmin(numbers[at])
+        yield Expression.of(cell, 3.0, "^")
+        if least > 0:
+            yield from (Expression.of(cell, "log"), Expression.of(1.0, cell, "/"))
+        if least >= 0:
+            yield from (Expression.of(cell, "sqrt"), Expression.of(cell, 1.0, "+", "log"))
 
 
 def _typical_size(values: Floats) -> float:
     return lower_median(np.abs(values - lower_median(values)))
-
-
-def _closeness(features: Floats, residual: Floats) -> Floats:
-    """The squared correlation of each row of `features` with the residual, up to a constant."""
-    centred = np.nan_to_num(features - np.nanmean(features, axis=1, keepdims=True))
-    centred /= np.abs(centred).max(axis=1, keepdims=True).clip(1e-300)
-    return np.asarray((centred @ residual) ** 2 / (centred**2).sum(axis=1).clip(1e-300))
-
-
-def _greedy(target: Floats, options: list[Term], numbers: dict[int, Floats]) -> list[Term]:
-    """Forward selection by least squares, on the rows that are not far out in any term."""
-    features = np.array([term.at(numbers) for term in options])
-    kept = np.isfinite(features).mean(axis=0) > 0.99
-    if np.count_nonzero(kept) < max(len(target) // 10, 2 * _ROWS_A_TERM):
-        return []
-    features, residual = np.nan_to_num(features[:, kept], posinf=0, neginf=0), target[kept]
-    features -= features.mean(axis=1, keepdims=True)
-    features /= np.abs(features).max(axis=1, keepdims=True).clip(1e-300)
-    residual = residual - residual.mean()
-    residual /= max(np.abs(residual).max(), 1e-300)
-    sizes = (features**2).sum(axis=1)
-    handicap = np.array([1 if len(t.times) + len(t.over) == 1 else _SIMPLER**-2 for t in options])
-    chosen, errors = [], [np.abs(residual).mean()]
-    for _ in range(min(_MOST_TERMS, len(residual) // _ROWS_A_TERM)):
-        norms = (features**2).sum(axis=1)
-        gains = np.where(norms > 1e-20 * sizes, (features @ residual) ** 2 / norms.clip(1e-300), 0)
-        best = int(((residual @ residual - gains).clip(1e-24) * handicap).argmin())
-        if not gains[best] > 0:
-            break
-        axis = features[best] / np.sqrt(norms[best])
-        residual = residual - (residual @ axis) * axis
-        features -= np.outer(features @ axis, axis)
-        chosen.append(options[best])
-        errors.append(np.abs(residual - lower_median(residual)).mean())
-        if errors[-1] < 1e-12 or errors[-1] > _USEFUL_TERM * errors[-2]:
-            break
-    if len(chosen) and errors[-1] > _USEFUL_TERM * errors[-2]:
-        chosen.pop()
-    return chosen if errors[-1] < _HOPELESS * errors[0] else []
-
-
-def _fitted(target: Floats, terms: list[Term], numbers: dict[int, Floats]) -> list[Guess]:
-    features = np.array([term.at(numbers) for term in terms])
-    kept = np.isfinite(features).all(axis=0)
-    features, target = features[:, kept], target[kept]
-    coefficients, error = _robust(features, target)
-    # A term that entered early may be idle once the true ones are in.
-    spreads = np.abs(features - np.median(features, axis=1, keepdims=True)).mean(axis=1)
-    effects = np.abs(coefficients) * spreads
-    order = [at for at in np.argsort(-effects, kind="stable") if effects[at] > 0.2 * error]
-    order = [at for at in order if effects[at] > _FINEST * effects.max()]
-    if not order:
-        return []
-    features, terms = features[order], [terms[at] for at in order]
-    coefficients = _robust(features, target)[0]
-    guesses = []
-    for digits in (1, 3, 17):  # people write round coefficients
-        rounded = np.array([float(f"{each:.{digits}g}") for each in coefficients])
-        if (
-            digits < 17
-            and np.abs(rounded - coefficients) @ spreads[order]
-            > 2 * error + _FINEST * effects.max()
-        ):
-            continue
-        middle = lower_median(target - rounded @ features)
-        written = (
-            term._replace(coefficient=float(c)) for term, c in zip(terms, rounded, strict=True)
-        )
-        guesses.append(Guess(tuple(written), np.array([middle if abs(middle) > error else 0.0])))
-    return guesses
-
-
-def _robust(features: Floats, target: Floats) -> tuple[Floats, float]:
-    """Least absolute deviations, by reweighting. Also the mean absolute error."""
-    centred = features - features.mean(axis=1, keepdims=True)
-    scales = np.abs(centred).max(axis=1).clip(1e-300)
-    design = np.column_stack([centred.T / scales, np.ones(len(target))])
-    target, roots = target - target.mean(), np.ones(len(target))
-    for _ in range(_ROBUST_STEPS):
-        solution = np.linalg.lstsq(design * roots[:, None], target * roots, rcond=None)[0]
-        errors = np.abs(target - design @ solution)
-        roots = 1 / np.sqrt(errors / max(errors.mean(), 1e-300) + 1e-3)
-    return solution[:-1] / scales, float(errors.mean())

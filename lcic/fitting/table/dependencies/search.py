@@ -1,183 +1,135 @@
-"""Which columns follow others. The most exact relations are taken first, and never in a circle."""
+"""Which variables follow others. The most exact dependencies are taken first, never in a circle."""
 
 from __future__ import annotations
 
-import functools
-import threading
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from lcic.arrays import Floats, rank_correlations
-from lcic.columns.relations import Line, Lookup
-from lcic.fitting.table.dependencies.formulas import FormulaFinder
-from lcic.fitting.table.dependencies.trees import Node, TreeGrower
-from lcic.fitting.table.folds import folds
-from lcic.fitting.table.learners.cholesky import PILOT, fit_member
+from lcic.arrays import Floats
+from lcic.columns.dependencies import Dependency
+from lcic.columns.rules import Rule
+from lcic.fitting.table.dependencies.clocks import ClockSearch
+from lcic.fitting.table.dependencies.equalities import EqualitySearch
+from lcic.fitting.table.dependencies.formulas import FormulaSearch
+from lcic.fitting.table.dependencies.keys import KeySearch
+from lcic.fitting.table.dependencies.means import MeanSearch
+from lcic.fitting.table.dependencies.offers import Offer, Search, SearchData
+from lcic.fitting.table.dependencies.trees import TreeSearch
 from lcic.fitting.table.transforms.encodings import TrainingData
-from lcic.model.members.cholesky import CholeskyMember
 from lcic.system.threads import thread_map
 
-_SEARCHED_ROWS, _MOST_GROWN_ROWS = 1500, 6000
-_ROWS_A_LEVEL = 4  # more rows are searched for a category with many levels
-# Shares of a category's entropy. A tree that leaves under the first always decides it, and so does
-# a table of labels that leaves under the second. Up to the third, it must beat a mixture.
-_PURE, _NEARLY_PURE, _LOOSEST = 0.02, 0.1, 0.7
-_CLEARLY_BETTER, _CHANCE = 0.08, 1.5  # a share of the mixture's loss, and standard errors
-_PILOT_ROWS, _FEWEST_PILOT_ROWS, _PILOT_ROOM = 3200, 150, 100_000
-_LOOSE_PRIOR, _CUT_PRIOR = 0.5, 0.1
-_LEAST_LINE_GAIN = 2.5  # nats a row: the line leaves about a twelfth of the spread
-_MOST_PAIRS = 2500  # of columns; in a wider table, each tries only those closest to it
-_FEWEST_PARENTS = 8
-_TELLING_GAIN = 0.03  # of a gap's entropy; under it, gaps are taken to fall at random
+_SEARCHES: tuple[Callable[[SearchData], Search], ...] = (
+    FormulaSearch,
+    KeySearch,
+    MeanSearch,
+    TreeSearch,
+    EqualitySearch,
+    ClockSearch,
+)
+_AS_GOOD_AS_EXACT = 0.01  # looseness, under which no later search is asked
+_MOST_DIFFERENT_GAPS = 0.15  # the gap between two CDFs, beyond chance, that counts as informative
 
 
 class Found(NamedTuple):
-    looseness: float  # the share of the column's uncertainty that is left
-    relation: Line | Lookup
+    dependencies: tuple[Dependency, ...]  # parents first
+    rules: list[Rule]  # exact relations, which hold whether or not they became dependencies
 
 
-class _Pilot:
-    """One quick mixture with no followers, fitted when it is first asked."""
-
-    def __init__(self, data: TrainingData, seed: int) -> None:
-        self._viewer, self._seed, self._lock = data, seed, threading.Lock()
-        self._member: CholeskyMember | None = None
-
-    def is_beaten(self, tree: TreeGrower, parents: Sequence[int]) -> bool:
-        """Whether a tree clearly foretells its column better, on rows that neither has seen."""
-        data, at = self._viewer, tree.column
-        train, held = folds(min(len(data.weights), _PILOT_ROWS))[0]
-        tree = replace(tree, values=tree.values[:, train])
-        if (
-            len(tree.known) < _FEWEST_PILOT_ROWS
-            or len(nodes := tree.grow(tree.known, parents)) == 1
-        ):
-            return False
-        lookup = tree.lookup(nodes, tree.judged(nodes)[1], data.weights[train])
-        rows = data.rows.take(held)
-        rows = rows.take(np.flatnonzero((lookup.nodes(rows.values) >= 0) & (rows.values[at] >= 0)))
-        with self._lock:
-            generator = np.random.default_rng([self._seed, 7])
-            member = self._member = self._member or fit_member(
-                data.take(train), PILOT, _PILOT_ROOM, generator
-            )
-        rest = np.where(np.arange(len(rows.values))[:, None] == at, np.nan, rows.values)
-        losses = member.log_density(rows._replace(values=rest)) - member.log_density(rows)
-        gains = losses + lookup.log_probability(lookup.nodes(rows.values), rows.values[at])
-        noise = np.linalg.norm(gains - gains.sum() / max(len(gains), 1))
-        return bool(gains.sum() > max(_CLEARLY_BETTER * losses.sum(), _CHANCE * noise))
-
-
-def find_relations(
-    data: TrainingData, shares: dict[int, Floats], seed: int
-) -> tuple[Line | Lookup, ...]:
-    """The relations, parents first. Gaps that fall at random follow a lookup with no parents,
-    which keeps them from blurring the mixture.
-    """
-    schema, values, weights = data.schema, data.rows.values, data.weights
-    pilot = _Pilot(data, seed)
+def find_dependencies(
+    data: TrainingData, shares: Mapping[int, Floats], declared: Sequence[Dependency], seed: int
+) -> Found:
+    """`data` has no dependencies yet. Those that are `declared` come before any other."""
+    schema, given = data.schema, SearchData(data, shares, seed)
     variables, width = schema.variables, len(schema.columns)
-    levels = [each.levels for each in variables]
-    ordered = [each.is_numeric and each.levels not in (1, 2) for each in variables]
-    finder = FormulaFinder(schema.columns, values[:width], np.arange(len(weights))[:_SEARCHED_ROWS])
+    searches = thread_map(lambda each: each(given), _SEARCHES)
     # By name, so that ties are broken alike whatever the order of the columns.
     by_name = sorted(
-        (at for at in range(len(variables)) if levels[at] != 1), key=lambda at: variables[at].name
+        (at for at, each in enumerate(variables) if each.levels != 1),
+        key=lambda at: variables[at].name,
     )
-    closest = _closest(values[:, :_SEARCHED_ROWS])
 
     def parents_of(at: int, barred: set[int]) -> list[int]:
-        if at >= width:
-            barred = barred | {schema.gappy[at - width]}
-        near = closest(at)
-        return [
-            other
-            for other in by_name
-            if other != at
-            and other not in barred
-            and other in near
-            and (other < width or at >= width)
-        ]
-
-    def grower(at: int) -> TreeGrower:
-        return TreeGrower(values, levels, ordered, at, shares[at])
-
-    def search(at: int, barred: set[int]) -> Found | None:
-        parents = parents_of(at, barred)
-        if not levels[at]:
-            line = finder.find(at, parents)
-            return Found(np.exp(-line[1]), line[0]) if line and line[1] > _LEAST_LINE_GAIN else None
-        tree = grower(at)
-        rows = tree.known[: max(_SEARCHED_ROWS, _ROWS_A_LEVEL * max(levels))]
-        nodes = tree.grow(rows, parents)
-        left, prior = tree.judged(nodes) if len(nodes) > 1 else (1.0, 0.0)
-        cuts = any(node.split and not levels[node.split.parent] for node in nodes)
-        if left > (_PURE if cuts else _NEARLY_PURE):
-            if left > _LOOSEST or not pilot.is_beaten(tree, parents):
-                return None
-            finer = tree.grow(tree.known[: max(_MOST_GROWN_ROWS, len(rows))], parents)
-            nodes = finer if len(finer) > 1 else nodes
-            # The splits have seen these rows, so the purity of a leaf is partly luck.
-            prior = max(tree.judged(nodes)[1], _LOOSE_PRIOR)
-        elif cuts:  # a new row may fall between a cut and the true edge
-            prior = max(prior, _CUT_PRIOR)
-        # Of a code and its label, the label follows: the code may have an order to offer.
-        return Found(left + 0.01 * ordered[at], tree.lookup(nodes, prior, weights))
-
-    relations = _without_circles(by_name, search)
-    followers = {relation.column for relation in relations}
-
-    def is_random(at: int) -> bool:
-        tree = grower(at)
-        rows = tree.known[: 4 * _SEARCHED_ROWS]
-        split = tree.best_split(
-            rows, [each for each in parents_of(at, set()) if each not in followers or each < width]
+        """A gap flag may follow other flags, but not its own column."""
+        barred = (
+            barred | {at, *schema.gap_variables}
+            if at < width
+            else barred | {at, schema.gappy[at - width]}
         )
-        return split is None or split.loss > (1 - _TELLING_GAIN) * tree.loss(rows)
+        return [other for other in by_name if other not in barred]
 
-    random = [at for at in schema.gap_variables if at not in followers and is_random(at)]
-    roots = (grower(at).lookup([Node(grower(at).known)], 1.0, weights) for at in random)
-    return (*roots, *relations)
+    def best_offer(at: int, barred: set[int]) -> Offer | None:
+        offers: list[Offer] = []
+        for search in searches:
+            if not any(each.looseness < _AS_GOOD_AS_EXACT for each in offers):
+                offer = search.offer(at, parents_of(at, barred))
+                if offer and not _gaps_mislead(data, offer.dependency):
+                    offers.append(offer)
+        return min(offers, key=_rank, default=None)
+
+    taken = _without_circles(by_name, best_offer, declared)
+    (trees,) = (each for each in searches if isinstance(each, TreeSearch))
+    barred = {each.column for each in taken if each.column >= width}
+    flags = [at for at in by_name if at >= width and at not in barred]
+    random = thread_map(lambda at: trees.at_random(at, parents_of(at, barred)), flags)
+    return Found(
+        (*filter(None, random), *taken), [rule for each in searches for rule in each.rules()]
+    )
+
+
+def _gaps_mislead(data: TrainingData, dependency: Dependency) -> bool:
+    """Whether the column is another kind of value where a parent is empty. Samples follow the
+    parent's hidden value, and would lose that kind."""
+    own = data.rows.values[dependency.column]
+    lacking = np.isnan(data.rows.values[dependency.parents]).any(axis=0)
+    first, second = (np.sort(own[side & ~np.isnan(own)]) for side in (lacking, ~lacking))
+    if not len(first) or not len(second):
+        return False
+    cdfs = [
+        np.searchsorted(each, own[~np.isnan(own)], "right") / len(each) for each in (first, second)
+    ]
+    chance = 2 * np.sqrt(1 / len(first) + 1 / len(second))  # Kolmogorov's, at one in 1,500
+    return bool(np.abs(cdfs[0] - cdfs[1]).max() > chance + _MOST_DIFFERENT_GAPS)
+
+
+def descendants(at: int, taken: Iterable[Dependency]) -> set[int]:
+    """The variables that follow this one, directly or through others."""
+    parents, edge = {each.column: each.parents for each in taken}, {at}
+    found: set[int] = set()
+    while edge:
+        edge = {each for each, own in parents.items() if not edge.isdisjoint(own)} - found
+        found |= edge
+    return found
+
+
+def parents_first(taken: Sequence[Dependency]) -> tuple[Dependency, ...]:
+    """Dependencies with no circle among them, in an order in which they can be drawn."""
+    return tuple(sorted(taken, key=lambda each: -len(descendants(each.column, taken))))
 
 
 def _without_circles(
-    targets: Sequence[int], search: Callable[[int, set[int]], Found | None]
-) -> tuple[Line | Lookup, ...]:
-    searched = thread_map(lambda at: search(at, set()), targets)
-    waiting = {at: found for at, found in zip(targets, searched, strict=True) if found}
-    taken: dict[int, Line | Lookup] = {}
-
-    def ancestors(at: int) -> set[int]:
-        found: set[int] = set()
-        edge = {at}
-        while edge:
-            edge = {p for each in edge if each in taken for p in taken[each].parents} - found
-            found |= edge
-        return found
-
+    targets: Sequence[int],
+    best_offer: Callable[[int, set[int]], Offer | None],
+    declared: Sequence[Dependency],
+) -> tuple[Dependency, ...]:
+    taken: dict[int, Dependency] = {}
+    for dependency in declared:
+        if descendants(dependency.column, taken.values()).isdisjoint(dependency.parents):
+            taken.setdefault(dependency.column, dependency)
+    targets = [at for at in targets if at not in taken]
+    offers = thread_map(lambda at: best_offer(at, set()), targets)
+    waiting = {at: offer for at, offer in zip(targets, offers, strict=True) if offer}
     while waiting:
         at = min(waiting, key=lambda each: _rank(waiting[each]))
-        relation = waiting.pop(at).relation
-        descendants = {each for each in taken if at in ancestors(each)}
-        if descendants.isdisjoint(relation.parents):
-            taken[at] = relation
-        elif found := search(at, descendants):
-            waiting[at] = found
-    return tuple(taken[at] for at in sorted(taken, key=lambda each: len(ancestors(each))))
+        dependency, barred = waiting.pop(at).dependency, descendants(at, taken.values())
+        if barred.isdisjoint(dependency.parents):
+            taken[at] = dependency
+        elif offer := best_offer(at, barred):
+            waiting[at] = offer
+    return parents_first([*taken.values()])
 
 
-def _rank(found: Found) -> tuple[float, int]:
-    return round(float(np.log(found.looseness + 1e-3)), 2), len(found.relation.parents)
-
-
-def _closest(values: Floats) -> Callable[[int], set[int]]:
-    """For each variable, those worth trying as its parents."""
-    count = len(values)
-    if count**2 <= _MOST_PAIRS:
-        return lambda at: set(range(count))
-    order = np.argsort(-np.abs(rank_correlations(values)), axis=1, kind="stable")
-    most = max(_FEWEST_PARENTS, _MOST_PAIRS // count) + 1
-    return functools.cache(lambda at: set(order[at, :most].tolist()))
+def _rank(offer: Offer) -> tuple[float, float, int]:
+    looseness = round(float(np.log(offer.looseness + _AS_GOOD_AS_EXACT)), 1)
+    return looseness, -round(offer.priority, 6), len(offer.dependency.parents)

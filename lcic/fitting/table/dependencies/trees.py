@@ -3,23 +3,33 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from lcic.arrays import Floats, Integers
-from lcic.columns.relations import Lookup
+from lcic.columns.dependencies.tree import Tree
+from lcic.columns.rules import Rule
+from lcic.fitting.table.dependencies.offers import SEARCHED_ROWS, Offer, SearchData
 
 _MOST_SEARCHES = 8  # nodes of one tree whose split is searched for
 _LEAST_FIRST_GAIN = 0.2  # of the entropy; a tree that starts with less never ends nearly exact
 _CLEAR_GAIN = 4.0  # nats in all, on left-out rows, for any split
-_TOLD_BY_GAPS = 0.25  # of a split's gain
-_SEARCH_PRIOR = 0.5
-_PRIORS = (1e-4, 1e-3, 0.01, 0.1, 0.3, 1.0, 3.0)
+_TOLD_BY_GAPS = 0.25  # of a split's gain; if its parent's gaps tell more, the split would mislead
+_SEARCH_PRIOR = 0.5  # pseudo-rows in a leaf, while splits are compared
+_PRIORS = (1e-4, 1e-3, 0.01, 0.1, 0.3, 1.0, 3.0)  # among which the finished tree chooses
 _CUTS = 32  # thresholds tried at once; the best is then narrowed down
 _MOST_CUT_LABELS = 32  # a few thresholds cannot decide more
-_DENSE_PAIRS = 2**16
+_DENSE_PAIRS = 2**16  # of a group and a label; more are counted by sorting
+_MOST_GROWN_ROWS = 6000  # for a tree that has beaten the pilot, and is grown again
+_ROWS_A_LABEL = 4  # more rows are searched for a category with many labels
+# Shares of a category's entropy. A tree that leaves under the first always decides it. Up to the
+# second, it must beat the pilot.
+_PURE, _LOOSEST = 0.02, 0.7
+_LOOSE_PRIOR = 0.5  # pseudo-rows: the splits have seen the rows, so a leaf's purity is partly luck
+_CUT_PRIOR = 0.1  # pseudo-rows: a new row may fall between a threshold and the true edge
+_TELLING_GAIN = 0.03  # of a gap flag's entropy; under it, gaps are taken to fall at random
 
 
 class Split(NamedTuple):
@@ -51,6 +61,7 @@ class TreeGrower:
     def loss(
         self, rows: Integers, groups: Integers | int = 0, prior: float = _SEARCH_PRIOR
     ) -> float:
+        """Of these rows, each predicted from the others in its group."""
         size = len(self.shares)
         keys = groups * size + self.values[self.column, rows].astype(np.intp)
         if keys.max(initial=0) < _DENSE_PAIRS:
@@ -143,7 +154,7 @@ class TreeGrower:
         loss, prior = min((self.loss(rows, groups, prior), prior) for prior in _PRIORS)
         return loss / max(self.loss(rows), 1e-9), prior
 
-    def lookup(self, nodes: list[Node], prior: float, weights: Floats) -> Lookup:
+    def tree(self, nodes: list[Node], prior: float, weights: Floats) -> Tree:
         """The tree, with the counts of all the known rows."""
         reached, keys = {0: self.known}, []
         for at, node in enumerate(nodes):
@@ -152,7 +163,7 @@ class TreeGrower:
             keys.append(at * len(self.shares) + self.values[self.column, reached[at]])
         pairs, at_pair = np.unique(np.concatenate(keys).astype(np.intp), return_inverse=True)
         rows = np.concatenate([reached[at] for at in range(len(nodes))])
-        return Lookup(
+        return Tree(
             self.column,
             np.array([node.split.parent if node.split else -1 for node in nodes]),
             np.array([node.split.threshold if node.split else np.inf for node in nodes]),
@@ -162,3 +173,66 @@ class TreeGrower:
             self.shares,
             prior,
         )
+
+
+class TreeSearch:
+    """A `Search`, whose protocol describes the methods."""
+
+    def __init__(self, given: SearchData) -> None:
+        self._given, variables = given, given.data.schema.variables
+        self._levels = [each.levels for each in variables]
+        self._ordered = [each.is_numeric and each.levels not in (1, 2) for each in variables]
+
+    def _grower(self, variable: int) -> TreeGrower:
+        values, shares = self._given.data.rows.values, self._given.shares[variable]
+        return TreeGrower(values, self._levels, self._ordered, variable, shares)
+
+    def offer(self, variable: int, parents: Sequence[int]) -> Offer | None:
+        if not self._levels[variable]:
+            return None
+        grower, parents = self._grower(variable), self._given.closest(variable, parents)
+        rows = grower.known[: max(SEARCHED_ROWS, _ROWS_A_LABEL * max(self._levels))]
+        if len(nodes := grower.grow(rows, parents)) == 1:
+            return None
+        left, prior = grower.judged(nodes)
+        if left > _PURE:
+            if left > _LOOSEST or not self._beats_the_pilot(grower, parents):
+                return None
+            finer = grower.grow(grower.known[: max(_MOST_GROWN_ROWS, len(rows))], parents)
+            nodes = finer if len(finer) > 1 else nodes
+            prior = max(grower.judged(nodes)[1], _LOOSE_PRIOR)
+        elif any(node.split and not self._levels[node.split.parent] for node in nodes):
+            prior = max(prior, _CUT_PRIOR)
+        tree = grower.tree(nodes, prior, self._given.data.weights)
+        return Offer(tree, left, -1.0 if self._ordered[variable] else 0.0)
+
+    def _beats_the_pilot(self, grower: TreeGrower, parents: Sequence[int]) -> bool:
+        data, pilot = self._given.data, self._given.pilot
+        grower = replace(grower, values=grower.values[:, pilot.train])
+        if (
+            not pilot.is_usable
+            or not len(grower.known)
+            or len(nodes := grower.grow(grower.known, parents)) == 1
+        ):
+            return False
+        tree = grower.tree(nodes, grower.judged(nodes)[1], data.weights[pilot.train])
+        values = data.rows.values[:, pilot.held]
+        ends, labels = tree.nodes(values), values[grower.column]
+        known = (ends >= 0) & (labels >= 0)
+        others = pilot.log_probability(grower.column)[known]
+        return pilot.is_beaten(
+            tree.log_probability(ends[known], labels[known]) - others, -others.sum()
+        )
+
+    def at_random(self, flag: int, parents: Sequence[int]) -> Tree | None:
+        """For gaps that nothing predicts, a tree with no split. It keeps them from blurring the
+        mixture."""
+        grower = self._grower(flag)
+        rows = grower.known[:_MOST_GROWN_ROWS]
+        split = grower.best_split(rows, self._given.closest(flag, parents))
+        if split is not None and split.loss <= (1 - _TELLING_GAIN) * grower.loss(rows):
+            return None
+        return grower.tree([Node(grower.known)], 1.0, self._given.data.weights)
+
+    def rules(self) -> list[Rule]:
+        return []

@@ -1,99 +1,157 @@
-"""The kinds of member that a whole-table fit tries, and how one is fitted."""
+"""Learners of Cholesky mixtures. They differ in their transforms and their components' size."""
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from lcic.arrays import Integers
 from lcic.fitting.table.learners import em
+from lcic.fitting.table.learners.base import AllRows, Fitted
 from lcic.fitting.table.learners.ordinal import with_true_slopes
+from lcic.fitting.table.learners.passes import Refinement, on_all_rows
 from lcic.fitting.table.transforms.encodings import EncodingStyle, TrainingData
-from lcic.fitting.table.transforms.marginal import Shape
-from lcic.model.members.cholesky import CholeskyMember, Encoding
+from lcic.fitting.table.transforms.marginal import TransformStyle
+from lcic.model.members import Member
+from lcic.model.members.cholesky import CholeskyMember
 from lcic.model.members.components import Components
+from lcic.model.members.encoding import Encoding
 
-MOST_COMPONENTS = 480
-_STEPS, _LAST_STEPS = 14, 3
-# On numbers alone EM is slow to settle. Small components would spend these on copying rows.
-_FURTHER_STEPS = 24
-# A mixture with a fifth of the components comes first, and seeds the rest.
-_BROOD, _FIRST_STEPS = 5, 6
-_DETAILED_ROWS = 40  # a component
-_EARLY_ROWS = 50  # a component; the first steps see no more
-_NUMBERS_A_SHAPE = 12  # what a shape takes in a file, counted in floats
-_NO_POINTS = 2.0
-_NEIGHBOURS = 8
-_TABLE_ROWS = 0.2
-
-STRAIGHT = EncodingStyle(Shape(1, 1.0, False, _NO_POINTS), 0)
-_PLAIN = EncodingStyle(Shape(32, 1.0, True, 0.05), 2)
-_BLENDED = EncodingStyle(Shape(24, 0.15, True, 0.05), 3)
-_FINE = EncodingStyle(Shape(48, 0.0, True, 0.05), 3)
-_LINEAR = EncodingStyle(Shape(24, 0.0, True, 0.05), 2)
+_MOST_COMPONENTS = 480  # the time to score a row grows with them
+_STEPS = 14  # of EM. More would let small components copy rows
+_LAST_STEPS = 3  # on all the rows, where the earlier ones saw only the first
+_FURTHER_STEPS = 24  # for large components on numbers alone, where EM is slow to settle
+# A mixture with one component in so many comes first, for so many steps, and seeds the rest.
+_SPLIT_FACTOR, _FIRST_STEPS = 5, 6
+_DETAILED_ROWS = 40  # a component, at most, for its samples to be sharp
+_EARLY_ROWS, _FEWEST_EARLY_ROWS = 50, 4000  # a component and in all, that the first steps see
+_NUMBERS_A_SHAPE = 12  # what a residual's shape takes in a file, counted in floats
+_NEIGHBOURS = 8  # components, towards which each is shrunk
+_TABLE_PRIOR = 0.2  # pseudo-rows in each component's table of labels
 
 
-class Recipe(NamedTuple):
+@dataclass(frozen=True, kw_only=True)
+class CholeskyLearner:
+    """A `Learner`, whose protocol describes the methods."""
+
     name: str
     style: EncodingStyle
     rows_a_component: float = np.inf
-    fewest: int = 1
-    pull: float = 1.0  # of the priors
-    shaped: bool = True
+    fewest_components: int = 1
+    prior_strength: float = 1.0  # pseudo-rows for each axis, in a component's covariance
+    is_simple: bool = False  # if so, its residuals stay Gaussian
 
     @property
     def is_detailed(self) -> bool:
         return self.rows_a_component <= _DETAILED_ROWS
 
-    def count(self, rows: int) -> int:
-        return int(min(max(rows / self.rows_a_component, self.fewest), MOST_COMPONENTS, rows))
+    def applies(self, data: TrainingData, gaussian_shortfall: float) -> bool:
+        return True
+
+    def is_random(self, rows: int) -> bool:
+        return self._count(rows) > 1
+
+    def _count(self, rows: int) -> int:
+        return int(
+            min(max(rows / self.rows_a_component, self.fewest_components), _MOST_COMPONENTS, rows)
+        )
+
+    def prior(self, encoding: Encoding) -> em.Prior:
+        """What its components are shrunk by."""
+        return em.Prior(self.prior_strength * (len(encoding.axes) + 2), _TABLE_PRIOR, _NEIGHBOURS)
+
+    def fit(
+        self, data: TrainingData, budget: float, generator: np.random.Generator
+    ) -> CholeskyMember:
+        encoding, starts = data.encoding(self.style, generator)
+        latent, weights = data.encoded(encoding), data.weights
+        count = max(1, min(self._count(len(weights)), int(budget / _numbers_a_component(encoding))))
+        rows, prior = em.Batch.of(latent, weights), self.prior(encoding)
+        head = slice(max(_EARLY_ROWS * count, _FEWEST_EARLY_ROWS))
+        early = rows if head.stop >= len(weights) else em.Batch.of(latent.take(head), weights[head])
+        components = grown(early, encoding, starts, count, prior, generator)
+        if early is not rows:
+            components = em.run_em(components, rows, prior, _LAST_STEPS)
+        if count > 1 and not encoding.tables and not self.is_detailed:
+            components = em.run_em(components, rows, prior, _FURTHER_STEPS)
+        components = with_true_slopes(encoding, components)
+        if self.is_simple:
+            return CholeskyMember(encoding, em.with_gaussian_shapes(components, guarded=False))
+        return CholeskyMember(encoding, with_fitted_shapes(components, rows))
+
+    @staticmethod
+    def refit(fitted: Sequence[Fitted], table: AllRows) -> list[Member]:
+        refinements = [
+            Refinement(member, learner.prior(member.encoding), fits_shapes=not learner.is_simple)
+            for member, _, learner in fitted
+            if isinstance(member, CholeskyMember) and isinstance(learner, CholeskyLearner)
+        ]
+        return [*on_all_rows(refinements, table)]
 
 
+_STANDARDISED = EncodingStyle(TransformStyle(intervals=32, straightness=1.0), fewest_ordered=2)
+_SCORES = EncodingStyle(TransformStyle(intervals=24), fewest_ordered=2)
+GAUSSIAN = CholeskyLearner(
+    name="one Gaussian",
+    style=EncodingStyle(
+        TransformStyle(intervals=1, straightness=1.0, heaped=False, point_masses=False)
+    ),
+    is_simple=True,
+)
+FEW_COMPONENTS = CholeskyLearner(
+    name="a few lumps",
+    style=_STANDARDISED,
+    rows_a_component=600,
+    fewest_components=3,
+    prior_strength=0.2,
+)
 # The simplest first: a later one must gain more than chance would.
-GAUSSIAN = Recipe("one Gaussian", STRAIGHT, shaped=False)
-PILOT = Recipe("pilot", EncodingStyle(Shape(12, 0.0, False, 0.05), 0), 60, 4)
-_ORDERED = _LINEAR._replace(orders_labels=True)
-MENU = (
+CANDIDATES = (
     GAUSSIAN,
-    Recipe("a few lumps", _PLAIN, 600, 3, 0.2),
-    Recipe("large, ordered labels", _ORDERED, 250, 2, 0.4),
-    Recipe("medium, straight", _PLAIN, 90, 4, 0.4),
-    Recipe("medium, fine maps", _LINEAR, 90, 4, 0.35),
-    Recipe("small, fine maps", _FINE, 40, 6, 0.35),
-    Recipe("tiny, blended maps", _BLENDED, 22, 8, 0.35),
+    FEW_COMPONENTS,
+    CholeskyLearner(
+        name="large, ordered labels",
+        style=_SCORES._replace(orders_labels=True),
+        rows_a_component=250,
+        fewest_components=2,
+        prior_strength=0.4,
+    ),
+    CholeskyLearner(
+        name="medium, straight",
+        style=_STANDARDISED,
+        rows_a_component=90,
+        fewest_components=4,
+        prior_strength=0.4,
+    ),
+    CholeskyLearner(
+        name="medium, fine maps",
+        style=_SCORES,
+        rows_a_component=90,
+        fewest_components=4,
+        prior_strength=0.35,
+    ),
+    CholeskyLearner(
+        name="small, fine maps",
+        style=EncodingStyle(TransformStyle(intervals=48), fewest_ordered=3),
+        rows_a_component=40,
+        fewest_components=6,
+        prior_strength=0.35,
+    ),
+    CholeskyLearner(
+        name="tiny, blended maps",
+        style=EncodingStyle(TransformStyle(intervals=24, straightness=0.15), fewest_ordered=3),
+        rows_a_component=22,
+        fewest_components=8,
+        prior_strength=0.35,
+    ),
 )
 
 
-def prior_of(recipe: Recipe, encoding: Encoding) -> em.Prior:
-    return em.Prior(recipe.pull * (len(encoding.axes) + 2), _TABLE_ROWS, _NEIGHBOURS)
-
-
-def numbers_a_component(encoding: Encoding) -> int:
+def _numbers_a_component(encoding: Encoding) -> int:
     width = len(encoding.axes)
     return width * (width + 3) // 2 + _NUMBERS_A_SHAPE * width + sum(encoding.sizes) + 1
-
-
-def fit_member(
-    data: TrainingData, recipe: Recipe, room: float, generator: np.random.Generator
-) -> CholeskyMember:
-    """`room` is how many numbers it may take in the model's file."""
-    encoding, starts = data.encoding(recipe.style, generator)
-    latent, weights = encoding.encode(data.rows, training=True)[0], data.weights
-    count = max(1, min(recipe.count(len(weights)), int(room / numbers_a_component(encoding))))
-    rows, prior = em.Batch.of(latent, weights), prior_of(recipe, encoding)
-    head = slice(max(_EARLY_ROWS * count, 4000))
-    early = rows if head.stop >= len(weights) else em.Batch.of(latent.take(head), weights[head])
-    components = grown(early, encoding, starts, count, prior, generator)
-    if early is not rows:
-        components = em.run_em(components, rows, prior, _LAST_STEPS)
-    if count > 1 and not encoding.tables and not recipe.is_detailed:
-        components = em.run_em(components, rows, prior, _FURTHER_STEPS)
-    components = with_true_slopes(encoding, components)
-    return CholeskyMember(
-        encoding,
-        shaped(components, rows) if recipe.shaped else em.with_bells(components, guarded=False),
-    )
 
 
 def grown(
@@ -104,16 +162,17 @@ def grown(
     prior: em.Prior,
     generator: np.random.Generator,
 ) -> Components:
+    """At most `count` Gaussian components, by EM from random rows."""
     components = em.one_component(rows, starts, np.array(encoding.sizes, np.intp), prior)
-    if count >= 2 * _BROOD:
-        components = em.run_em(
-            em.seeded(components, rows, count // _BROOD, generator), rows, prior, _FIRST_STEPS
-        )
+    if count >= 2 * _SPLIT_FACTOR:
+        seeds = em.seeded(components, rows, count // _SPLIT_FACTOR, generator)
+        components = em.run_em(seeds, rows, prior, _FIRST_STEPS)
     if count > 1:
         components = em.run_em(em.seeded(components, rows, count, generator), rows, prior, _STEPS)
     return components
 
 
-def shaped(components: Components, rows: em.Batch) -> Components:
-    components = em.with_bells(components)
+def with_fitted_shapes(components: Components, rows: em.Batch) -> Components:
+    """One LC-IC step: each residual gets its log-concave MLE."""
+    components = em.with_gaussian_shapes(components)
     return em.with_shapes(components, em.residual_bins(components, rows))

@@ -1,6 +1,6 @@
 """One mixture of a few components, whose components can be read as clusters.
 
-Its maps are straight, since normal scores would close the valleys between clusters. The plain
+Its transforms are straight, since normal scores would close the valleys between clusters. The plain
 mixture of the numbers gives one start. Categories may know better, so they get random starts.
 """
 
@@ -17,23 +17,27 @@ from lcic.fitting.pipeline import fit_source
 from lcic.fitting.rows import MemorySource, Rows
 from lcic.fitting.table.folds import folds
 from lcic.fitting.table.learners import em
-from lcic.fitting.table.learners.cholesky import Recipe, grown, prior_of, shaped
-from lcic.fitting.table.stacking.ensemble import Fitted
+from lcic.fitting.table.learners.base import Fitted
+from lcic.fitting.table.learners.cholesky import CholeskyLearner, grown, with_fitted_shapes
 from lcic.fitting.table.transforms.encodings import EncodingStyle, TrainingData
-from lcic.fitting.table.transforms.marginal import Shape
+from lcic.fitting.table.transforms.marginal import TransformStyle
 from lcic.model.members.cholesky import CholeskyMember
 from lcic.model.members.components import Components
 from lcic.settings import Settings, WholeSettings
 from lcic.system.progress import report
 from lcic.system.threads import thread_map
 
-_RECIPE = Recipe("clusters", EncodingStyle(Shape(32, 1.0, False, 2.0), 0), pull=0.3)
-_RANDOM_STARTS = 6
-_STEPS = 3
+_LEARNER = CholeskyLearner(
+    name="clusters",
+    style=EncodingStyle(TransformStyle(intervals=32, straightness=1.0)),
+    prior_strength=0.3,
+)
+_RANDOM_STARTS = 6  # the best of more gains little
+_STEPS = 3  # of EM with fitted shapes, after the Gaussian ones
 _MOST_PLAIN_COMPONENTS = 12  # more are pieces of a density rather than clusters, and slow to fit
 _CLEAR_LEAD = 0.1  # nats a row in the categories, by which a random start must beat the plain one
 _COUNTS = (1, 2, 3, 4, 5, 6, 8, 12, 16, 24, 32)
-_ROWS_A_COMPONENT = 10
+_ROWS_A_COMPONENT = 10  # at least, for a k to be tried
 _WORTH_A_CLUSTER = 0.1  # nats a held-out row
 
 
@@ -57,14 +61,14 @@ def fit_clusters(
     member = _fit(data, int(count), settings.seed, _plain_shares(data, int(count), settings))
     if len(member.weights) < int(count):
         warn(f"only {len(member.weights)} of {count} components kept any rows. Try a lower -k.")
-    return [Fitted(member, 1.0, _RECIPE)], record
+    return [Fitted(member, 1.0, _LEARNER)], record
 
 
 def _plain_shares(data: TrainingData, count: int | str, settings: WholeSettings) -> Floats | None:
     """The responsibilities of the plain mixture on the numbers, with medians in their gaps."""
     columns = sorted(enumerate(data.schema.columns), key=lambda each: each[1].name)
     numbers = {
-        column.name: column.as_numbers(data.rows.values[at])
+        column.name: column.quantities(data.rows.values[at])
         for at, column in columns
         if column.is_numeric and column.levels not in (1, 2)
     }
@@ -83,14 +87,16 @@ def _plain_shares(data: TrainingData, count: int | str, settings: WholeSettings)
 
 
 def _fit(data: TrainingData, count: int, seed: int, shares: Floats | None) -> CholeskyMember:
-    encoding, starts = data.encoding(_RECIPE.style, np.random.default_rng([seed, 5]))
-    latent, prior = encoding.encode(data.rows, training=True)[0], prior_of(_RECIPE, encoding)
+    encoding, starts = data.encoding(_LEARNER.style, np.random.default_rng([seed, 5]))
+    latent, prior = data.encoded(encoding), _LEARNER.prior(encoding)
     rows, prior = em.Batch.of(latent, data.weights), prior._replace(neighbours=0)
 
     def judged(components: Components) -> _Start:
-        components = shaped(components, rows)
+        components = with_fitted_shapes(components, rows)
         for _ in range(_STEPS):
-            components = shaped(em.m_step(components, em.e_step(components, rows), prior), rows)
+            components = with_fitted_shapes(
+                em.m_step(components, em.e_step(components, rows), prior), rows
+            )
         member, cells = CholeskyMember(encoding, components), data.rows.values.copy()
         whole = member.log_density(data.rows)
         cells[list(encoding.axes)] = np.nan
@@ -159,7 +165,7 @@ def _choose_count(data: TrainingData, settings: WholeSettings) -> tuple[int, lis
             float(np.average(gains, weights=counts)),
             float(gains.std() / len(gains) ** 0.5),
         )
-        if count == 1 or gain > max(2 * error, _WORTH_A_CLUSTER * settings.clustering):
+        if count == 1 or gain > max(2 * error, _WORTH_A_CLUSTER if settings.clustering else 0):
             best, top = count, found
         scores.append(
             {"k": count, "score": float(np.average(found, weights=counts)), "std_error": error}

@@ -23,23 +23,25 @@ from lcic.model.members.components import (
 from lcic.univariate import _kernel
 
 _REACH = 5.0  # nats; a component further behind has under 1% of the row, and gets none
-_BLUR = 0.5  # of a cell's own variance. All of it would count twice, as scoring sums over cells
-_WIDEST_CELL = 2.0
-_LEAST_VARIANCE = 1e-9
+_ROUNDING_SHARE = (
+    0.5  # of a cell's own variance. All of it would count twice, as scoring sums over cells
+)
+_WIDEST_CELL = 2.0  # standard deviations; an open cell counts as this wide
+_LEAST_VARIANCE = 1e-9  # keeps every covariance positive definite
 _FEWEST_ROWS = 1.5  # a component with less is dropped
 _GUARD_ROWS, _GUARD_WIDTH = 2.0, 1.5  # pseudo-rows from a wide Laplace density
-_BELL_ROWS = 30.0  # and from a Gaussian
+_GAUSSIAN_ROWS = 30.0  # and from a Gaussian
 _SLACK = 1e-4  # nats a row that a shape may fall short of the exact MLE
-_RAKINGS = 4
-_POOLED_PULL = 3.0  # times the prior's rows draw the neighbours' covariance to the pooled one
+_RAKINGS = 4  # rounds of iterative proportional fitting; they leave shares under 0.1% off
+_POOLED_PRIOR = 3.0  # times the prior's rows draw the neighbours' covariance to the pooled one
 _ROWS_A_LEVEL = 0.05  # pseudo-rows that a table gets beyond the prior's
 _OWN_PART = 0.7  # a row's usual responsibility in its own component
 _TABLE_DISTANCE = 1.5  # other labels altogether count as four standard deviations
-_SETTLED = 1e-3  # nats a row
-_GENTLEST_TAIL = 0.5
-_BELL = np.exp(-(GRID**2) / 2) / np.exp(-(GRID**2) / 2).sum()
+_SETTLED = 1e-3  # nats a row; EM stops on a smaller gain
+_GENTLEST_TAIL = 0.5  # nats a standard deviation, at least, by which a tail falls
+_GAUSSIAN = np.exp(-(GRID**2) / 2) / np.exp(-(GRID**2) / 2).sum()
 _GUARD = np.exp(-(2**0.5) * np.abs(GRID) / _GUARD_WIDTH)
-_SHAPE_PRIOR = _BELL_ROWS * _BELL + _GUARD_ROWS * _GUARD / _GUARD.sum()
+_SHAPE_PRIOR = _GAUSSIAN_ROWS * _GAUSSIAN + _GUARD_ROWS * _GUARD / _GUARD.sum()
 
 
 class Prior(NamedTuple):
@@ -55,34 +57,38 @@ class Batch(NamedTuple):
 
     latent: Latent
     weights: Floats
-    blur: Floats
+    rounding_variance: Floats  # (rows, axes): what each cell adds to its axis's variance
 
     @classmethod
     def of(cls, latent: Latent, weights: Floats) -> Batch:
         order = latent.by_roles()
         latent = latent.take(order)
         widths = np.minimum(latent.high - latent.low, _WIDEST_CELL)
-        return cls(latent, np.ascontiguousarray(weights[order]), _BLUR * widths**2 / 12)
+        return cls(latent, np.ascontiguousarray(weights[order]), _ROUNDING_SHARE * widths**2 / 12)
 
 
 class Sums(NamedTuple):
     """What an E-step takes from rows, by component. The offsets are from its mean."""
 
     likelihood: float
-    totals: Floats
-    offsets: Floats
-    products: Floats
-    counts: Floats
+    totals: Floats  # (components,)
+    offsets: Floats  # (components, axes)
+    products: Floats  # (components, entries of a lower triangle)
+    counts: Floats  # (components, all tables' levels)
 
     def merge(self, other: Sums) -> Sums:
         return Sums(*(own + more for own, more in zip(self, other, strict=True)))  # type: ignore[operator]
 
 
 def e_step(components: Components, rows: Batch) -> Sums:
-    return Sums(*_sweep.moments(components.sweep(rows.latent, _REACH), rows.weights, rows.blur))
+    """The rows' sufficient statistics, weighted by each component's responsibility."""
+    return Sums(
+        *_sweep.moments(components.sweep(rows.latent, _REACH), rows.weights, rows.rounding_variance)
+    )
 
 
 def m_step(components: Components, sums: Sums, prior: Prior, *, last: bool = True) -> Components:
+    """The MAP update. Covariances and tables are shrunk towards those of the nearest components."""
     kept = sums.totals >= min(_FEWEST_ROWS, sums.totals.max())
     totals, counts = sums.totals[kept], sums.counts[kept]
     rows, columns = triangle(components.width)
@@ -93,18 +99,18 @@ def m_step(components: Components, sums: Sums, prior: Prior, *, last: bool = Tru
 
     # The pooled correlations are themselves drawn to zero, which tells when rows are few.
     pooled = scatters.sum(axis=0) / max(totals.sum() - len(totals), 1)
-    pooled[~diagonal] *= 1 - _doubt(components.width, float(totals.sum()))
+    pooled[~diagonal] *= 1 - _correlation_shrinkage(components.width, float(totals.sum()))
     pooled[diagonal] = pooled[diagonal].clip(0) + _LEAST_VARIANCE
     shares = _normalised(counts.sum(axis=0, keepdims=True).clip(0.5), components)
     usual, near_shares = pooled, shares
     if len(totals) > prior.neighbours > 0:
         tables = _normalised(counts + shares, components)
         near = _neighbours(means / np.sqrt(pooled[diagonal]), np.sqrt(tables), prior.neighbours)
-        pull = _POOLED_PULL * prior.covariance
-        usual = (near @ scatters + pull * pooled) / (near @ totals + pull)[:, None]
+        strength = _POOLED_PRIOR * prior.covariance
+        usual = (near @ scatters + strength * pooled) / (near @ totals + strength)[:, None]
         near_shares = _normalised(near @ counts + shares, components)
-    pull = prior.covariance
-    covariances = (scatters + pull * usual) / (totals + pull)[:, None]
+    strength = prior.covariance
+    covariances = (scatters + strength * usual) / (totals + strength)[:, None]
     covariances[:, diagonal] += _LEAST_VARIANCE
     strengths = (prior.tables + _ROWS_A_LEVEL * components.sizes).repeat(components.sizes)
     if not last:
@@ -119,7 +125,7 @@ def m_step(components: Components, sums: Sums, prior: Prior, *, last: bool = Tru
     )
 
 
-def _doubt(width: int, rows: float) -> float:
+def _correlation_shrinkage(width: int, rows: float) -> float:
     return min(1.0, (2 * width / rows) ** 2)
 
 
@@ -140,6 +146,7 @@ def _normalised(counts: Floats, components: Components) -> Floats:
 
 
 def run_em(components: Components, rows: Batch, prior: Prior, steps: int) -> Components:
+    """At most `steps` of EM, with Gaussian residuals."""
     components, earlier = replace(components, rises=None), -np.inf
     for step in range(steps):
         sums = e_step(components, rows)
@@ -151,6 +158,7 @@ def run_em(components: Components, rows: Batch, prior: Prior, steps: int) -> Com
 
 
 def one_component(rows: Batch, starts: Integers, sizes: Integers, prior: Prior) -> Components:
+    """One Gaussian, with independent tables of these `sizes`. Gaps take a few steps."""
     first, second = triangle(len(starts))
     tables = (1 / sizes).repeat(sizes)[None]
     covariances = (first == second).astype(np.float64)[None]
@@ -179,20 +187,22 @@ def seeded(
     )
 
 
-def with_bells(components: Components, *, guarded: bool = True) -> Components:
+def with_gaussian_shapes(components: Components, *, guarded: bool = True) -> Components:
     """Gaussian shapes. If guarded, they have the tails that the prior alone gives."""
-    bell = _solved(_SHAPE_PRIOR[None]) if guarded else _rises(np.log(_BELL)[None])
+    rises = _solved(_SHAPE_PRIOR[None]) if guarded else _rises(np.log(_GAUSSIAN)[None])
     return replace(
-        components, rises=np.broadcast_to(bell, (*components.means.shape, len(GRID) - 1))
+        components, rises=np.broadcast_to(rises, (*components.means.shape, len(GRID) - 1))
     )
 
 
 def residual_bins(components: Components, rows: Batch) -> Floats:
+    """(components, axes, grid): the weight of the residuals at each knot."""
     bins: Floats = _sweep.residual_bins(components.sweep(rows.latent, _REACH), rows.weights)
     return bins
 
 
 def with_shapes(components: Components, bins: Floats) -> Components:
+    """Each residual's log-concave MLE, from its bins and the prior's pseudo-rows."""
     rises = _solved((bins + _SHAPE_PRIOR).reshape(-1, len(GRID)))
     return replace(components, rises=rises.reshape(*bins.shape[:2], len(GRID) - 1))
 

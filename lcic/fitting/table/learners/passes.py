@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -10,19 +9,28 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lcic.columns.schema import Schema
-from lcic.fitting.rows import Rows, Source
+from lcic.fitting.rows import Rows
 from lcic.fitting.table.learners import em
-from lcic.fitting.table.learners.cholesky import Recipe, prior_of
+from lcic.fitting.table.learners.base import AllRows
 from lcic.fitting.table.learners.ordinal import with_true_slopes
-from lcic.fitting.table.stacking.ensemble import Fitted, fit_plain
+from lcic.fitting.table.transforms.encodings import for_training
 from lcic.model.members.cholesky import CholeskyMember
 from lcic.model.members.components import Components
 from lcic.system.progress import report
 from lcic.system.threads import thread_map
 
-_EM_PASSES = 2
+_EM_PASSES = 2  # the sample's fit is already near; a third gains under 0.001 a row
 _ROWS_A_MEMBER = 100_000  # past so many, members share out the rows rather than all read each
 _GOLDEN = 0.6180339887498949  # its multiples share the rows out evenly, whatever their period
+
+
+class Refinement(NamedTuple):
+    member: CholeskyMember
+    prior: em.Prior
+    fits_shapes: bool
+
+    def with_components(self, components: Components) -> Refinement:
+        return self._replace(member=replace(self.member, components=components))
 
 
 class _Pass(NamedTuple):
@@ -34,7 +42,7 @@ class _Pass(NamedTuple):
     turn: int
 
     def summarise(self, rows: Rows, start: int) -> list[Any]:
-        variables = self.schema.derive(rows.values, empty=1)
+        variables = for_training(self.schema, self.schema.derive(rows.values, empty=1))
         weights = rows.counts() / self.mean_weight
         places = np.arange(start, start + len(rows)) * _GOLDEN
 
@@ -50,52 +58,42 @@ class _Pass(NamedTuple):
         return thread_map(of_member, range(len(self.members)), work=rows.values.size)
 
 
-def _merged(earlier: list[Any], later: list[Any]) -> list[Any]:
+def _added(earlier: list[Any], later: list[Any]) -> list[Any]:
     pairs = zip(earlier, later, strict=True)
     return [own.merge(more) if isinstance(own, em.Sums) else own + more for own, more in pairs]
 
 
-def on_all_rows(
-    source: Source, schema: Schema, fitted: list[Fitted], count: int, weight: float
-) -> list[Fitted]:
-    recipes = [each.recipe for each in fitted if isinstance(each.recipe, Recipe)]
-    members = [each.member for each in fitted if isinstance(each.member, CholeskyMember)]
-    share = min(1.0, max(_ROWS_A_MEMBER / count, 1 / max(len(members), 1)))
+def on_all_rows(refinements: list[Refinement], table: AllRows) -> list[CholeskyMember]:
+    """The members after three passes, which they share."""
+    share = min(1.0, max(_ROWS_A_MEMBER / table.rows, 1 / len(refinements)))
 
-    def scan(step: Callable[[Components, em.Batch], Any], turn: int) -> list[Any]:
+    def scan(
+        step: Callable[[Components, em.Batch], Any], turn: int
+    ) -> list[tuple[Refinement, Any]]:
         report(f"pass {turn + 1} of {_EM_PASSES + 1} over all rows")
-        task = _Pass(schema, members, step, weight / count, share, turn)
-        return source.scan(task.summarise, _merged) if members else []
-
-    def changed(
-        change: Callable[[CholeskyMember, Recipe, Any], Components], found: list[Any]
-    ) -> None:
-        triples = zip(members, recipes, found, strict=True)
-        members[:] = thread_map(lambda each: replace(each[0], components=change(*each)), triples)
+        members = [each.member for each in refinements]
+        task = _Pass(table.schema, members, step, table.weight / table.rows, share, turn)
+        return list(zip(refinements, table.source.scan(task.summarise, _added), strict=True))
 
     for turn in range(_EM_PASSES):
-        members[:] = [
-            replace(each, components=replace(each.components, rises=None)) for each in members
+        refinements = [
+            each.with_components(replace(each.member.components, rises=None))
+            for each in refinements
         ]
-        changed(_stepped, scan(em.e_step, turn))
-    members[:] = [
-        replace(each, components=with_true_slopes(each.encoding, each.components))
-        for each in members
+        refinements = thread_map(lambda pair: _after_m_step(*pair), scan(em.e_step, turn))
+    refinements = [
+        each.with_components(with_true_slopes(each.member.encoding, each.member.components))
+        for each in refinements
     ]
-    changed(_shaped, scan(em.residual_bins, _EM_PASSES))
-    refit = functools.partial(fit_plain, source, schema.names)
-    return [
-        each._replace(
-            member=members.pop(0) if isinstance(each.recipe, Recipe) else refit(each.recipe)
-        )
-        for each in fitted
-    ]
+    return thread_map(lambda pair: _with_shapes(*pair), scan(em.residual_bins, _EM_PASSES))
 
 
-def _stepped(member: CholeskyMember, recipe: Recipe, sums: em.Sums) -> Components:
-    components = em.m_step(member.components, sums, prior_of(recipe, member.encoding))
-    return em.with_bells(components, guarded=recipe.shaped)
+def _after_m_step(own: Refinement, sums: em.Sums) -> Refinement:
+    components = em.m_step(own.member.components, sums, own.prior)
+    return own.with_components(em.with_gaussian_shapes(components, guarded=own.fits_shapes))
 
 
-def _shaped(member: CholeskyMember, recipe: Recipe, bins: Any) -> Components:
-    return em.with_shapes(member.components, bins) if recipe.shaped else member.components
+def _with_shapes(own: Refinement, bins: Any) -> CholeskyMember:
+    if own.fits_shapes:
+        own = own.with_components(em.with_shapes(own.member.components, bins))
+    return own.member

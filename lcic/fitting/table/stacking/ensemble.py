@@ -1,169 +1,142 @@
-"""The average of mixtures: try every recipe on held-out rows, then fit members of the best."""
+"""The average of mixtures: try every learner on held-out rows, then fit members of the best."""
 
 from __future__ import annotations
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from lcic.arrays import Floats
-from lcic.errors import DataError, holding_warnings
-from lcic.fitting.rows import MemorySource, Rows, Source
+from lcic.arrays import Floats, Integers
+from lcic.errors import DataError
 from lcic.fitting.table.folds import folds
-from lcic.fitting.table.learners import cholesky as recipes
-from lcic.fitting.table.learners.cholesky import Recipe, fit_member
+from lcic.fitting.table.learners.base import AllRows, Fitted, Learner
+from lcic.fitting.table.learners.cholesky import CANDIDATES, FEW_COMPONENTS
+from lcic.fitting.table.learners.ica import IcaLearner
 from lcic.fitting.table.stacking.weights import leaning, stacked
 from lcic.fitting.table.transforms.encodings import TrainingData
-from lcic.model.joint import Member
-from lcic.model.members.ica import IcaMember
-from lcic.settings import Settings
+from lcic.model.members import Member
 from lcic.system.progress import Steps
 from lcic.system.threads import thread_map
 
-_ROOM = 600_000  # numbers, for all the members: it keeps a model under 20 MB, even as JSON
-_FEWEST_MEMBERS, _MOST_MEMBERS = 5, 16
+_BUDGET = 600_000  # numbers, for all the members: it keeps a model under 20 MB, even as JSON
+_FEWEST_MEMBERS, _MOST_MEMBERS = (
+    5,
+    16,
+)  # of learners that are random; an average of more gains little
 _MEMBER_CELLS = 500_000  # rows times variables, for all the members, between those limits
 _ROWS_A_MEMBER = 25  # a tiny table gains nothing from more starts
-_FEWEST_FOR_PLAIN = 60  # rows; with fewer, its shapes cannot show a clear gain
 _FEWEST_TRIED = 12  # rows; with fewer, none can be spared
-_COLUMN_TURNS = 120  # a wide row tells recipes apart sooner, and each turn costs more
-_LEAST_WEIGHT = 0.01
-_FINE_STEP = 0.1  # of a column's spread given the others; a coarser step counts as discrete
-# Nats a column. LC-IC gains less over a Gaussian on any log-concave source.
-_WITHIN_REACH = 0.5
+_COLUMN_TURNS = 120  # columns times folds: a wide row tells learners apart sooner, and costs more
+_LEAST_WEIGHT = 0.01  # a learner with less is not worth a member's time
 _SLACK, _MOST_SLACK = 0.012, 0.13  # nats a column, and a row, that may go to detail
-_FEW_ROWS_SHARE = 0.1  # a recipe with less weight is there only for a few rows
-
-
-class Fitted(NamedTuple):
-    member: Member
-    weight: float
-    recipe: Recipe | Settings
+_FEW_ROWS_SHARE = 0.1  # a learner with less weight is there only for a few rows
 
 
 class Trial(NamedTuple):
-    """`Settings` stand for a plain fit."""
-
-    recipes: list[Recipe | Settings]
+    learners: list[Learner]
     scores: Floats  # of each, a held-out row
     weights: Floats
-    score: float
-    held_out: int
+    score: float  # of their average
+    held_out: int  # rows
+    members: list[Member]  # each learner's fit to the first fold's rows
 
     def as_record(self) -> dict[str, Any]:
-        return {
-            "held_out_rows": self.held_out,
-            "recipes": [
-                {"name": name_of(recipe), "score": float(score), "weight": float(weight)}
-                for recipe, score, weight in zip(
-                    self.recipes, self.scores, self.weights, strict=True
-                )
-                if self.held_out
-            ],
-        }
+        """For the model's record of its fit."""
+        triples = zip(self.learners, self.scores.tolist(), self.weights.tolist(), strict=True)
+        recipes = [{"name": each.name, "score": score, "weight": w} for each, score, w in triples]
+        return {"held_out_rows": self.held_out, "recipes": recipes if self.held_out else []}
 
 
-def name_of(recipe: Recipe | Settings) -> str:
-    return recipe.name if isinstance(recipe, Recipe) else "the plain fit"
-
-
-def try_recipes(data: TrainingData, seed: int) -> Trial:
+def try_learners(data: TrainingData, seed: int) -> Trial:
+    """Stacking: the weights under which the learners' average best predicts held-out rows."""
     if len(data.weights) < _FEWEST_TRIED:
-        return Trial([recipes.MENU[1]._replace(fewest=1)], np.zeros(1), np.ones(1), 0.0, 0)
-    turns = folds(len(data.weights))[: max(_COLUMN_TURNS // len(data.schema.columns), 1)]
+        return Trial(
+            [replace(FEW_COMPONENTS, fewest_components=1)], np.zeros(1), np.ones(1), 0.0, 0, []
+        )
+    width = len(data.schema.columns)
+    turns = folds(len(data.weights))[: max(_COLUMN_TURNS // width, 1)]
     splits = [(data.take(train), held) for train, held in turns]
     counts = np.concatenate([data.weights[held] for _, held in splits])
-    progress = Steps("trying recipes", len(recipes.MENU) * len(splits))
-
-    def score(job: tuple[int, Recipe | Settings, int]) -> Floats:
-        number, recipe, fold = job
-        own, held = splits[fold]
-        member = _fit(own, recipe, _ROOM / _FEWEST_MEMBERS, [seed, 1, number, fold])
-        progress.done()
-        return member.log_density(data.rows.take(held))
-
-    def scores_of(menu: list[Recipe | Settings]) -> list[Floats]:
-        jobs = [(at, each, fold) for at, each in enumerate(menu) for fold in range(len(splits))]
-        found = thread_map(score, jobs[::-1])[::-1]  # the slowest first
-        return list(np.concatenate(found).reshape(len(menu), -1))
-
-    menu: list[Recipe | Settings] = [*recipes.MENU]
-    scores = scores_of(menu)
-    means, width = np.array(scores) @ counts / counts.sum(), len(data.schema.columns)
-    if suits_plain(data) and means[0] > means.max() - _WITHIN_REACH * width:
-        plain = Settings(seed=seed)
+    tried = _tried([*CANDIDATES], data, splits, seed)
+    means = np.array([each.scores for each in tried]) @ counts / counts.sum()
+    if (plain := IcaLearner(seed)).applies(data, (means.max() - means[0]) / width):
         with suppress(DataError):
-            scores[1:1] = scores_of([plain])
-            menu.insert(1, plain)
-    simple = 1 + len(menu) - len(recipes.MENU)  # the Gaussian, and any plain fit
-    weights, total = stacked(np.array(scores), counts, simple)
+            tried[1:1] = _tried([plain], data, splits, seed)
+    learners, scores = [each.learner for each in tried], np.array([each.scores for each in tried])
+    simple, detailed = np.array([(each.is_simple, each.is_detailed) for each in learners]).T
+    weights, total = stacked(scores, counts, int(simple.sum()))
     weights[weights < _LEAST_WEIGHT] = 0
-    detailed = np.array([isinstance(each, Recipe) and each.is_detailed for each in menu])
-    if weights[detailed].sum() > _FEW_ROWS_SHARE and weights[:simple].sum() < _FEW_ROWS_SHARE:
-        weights = leaning(
-            weights, detailed, np.array(scores), counts, min(_SLACK * width, _MOST_SLACK)
-        )
+    if weights[simple].sum() < _FEW_ROWS_SHARE < weights[detailed].sum():
+        weights = leaning(weights, detailed, scores, counts, min(_SLACK * width, _MOST_SLACK))
     outside = np.concatenate([data.rows.log_factor[held] for _, held in splits]) @ counts
-    means = (np.array(scores) @ counts + outside) / counts.sum()
-    return Trial(menu, means, weights / weights.sum(), total + outside / counts.sum(), len(counts))
+    means, total = (scores @ counts + outside) / counts.sum(), total + outside / counts.sum()
+    members = [each.member for each in tried]
+    return Trial(learners, means, weights / weights.sum(), total, len(counts), members)
 
 
-def is_continuous(data: TrainingData) -> bool:
-    """Whether the columns are what a plain model assumes: no gaps, atoms or coarse steps."""
-    columns = data.schema.columns
-    if data.schema.gappy or any(column.levels for column in columns):
-        return False
-    values = data.rows.values[: len(columns)]
-    if any(data.histograms[at].has_atoms for at in range(len(columns))):
-        return False
-    scales = values.std(axis=1)
-    if len(columns) >= values.shape[1] or not scales.all():
-        return False
-    sizes, axes = np.linalg.eigh(np.atleast_2d(np.corrcoef(values)))
-    spreads = scales / np.sqrt(axes**2 @ (1 / sizes.clip(1e-30)))
-    steps = np.array([column.rounding.step for column in columns])
-    return bool(sizes[0] > 1e-10 and (steps < _FINE_STEP * spreads).all())
+class _Tried(NamedTuple):
+    learner: Learner
+    scores: Floats  # of every fold's held-out rows
+    member: Member
 
 
-def suits_plain(data: TrainingData) -> bool:
-    enough = len(data.weights) >= _FEWEST_FOR_PLAIN
-    return enough and not data.schema.relations and is_continuous(data)
+def _tried(
+    learners: list[Learner],
+    data: TrainingData,
+    splits: list[tuple[TrainingData, Integers]],
+    seed: int,
+) -> list[_Tried]:
+    jobs = [(at, fold) for at in range(len(learners)) for fold in range(len(splits))]
+    progress = Steps("trying learners", len(jobs))
+
+    def attempt(job: tuple[int, int]) -> tuple[Member, Floats]:
+        own, held = splits[job[1]]
+        member = learners[job[0]].fit(
+            own, _BUDGET / _FEWEST_MEMBERS, np.random.default_rng([seed, 1, *job])
+        )
+        progress.done()
+        return member, member.log_density(data.rows.take(held))
+
+    found = dict(zip(jobs[::-1], thread_map(attempt, jobs[::-1]), strict=True))  # the slowest first
+    return [
+        _Tried(
+            each,
+            np.concatenate([found[at, fold][1] for fold in range(len(splits))]),
+            found[at, 0][0],
+        )
+        for at, each in enumerate(learners)
+    ]
 
 
 def fit_members(data: TrainingData, trial: Trial, seed: int) -> list[Fitted]:
-    """A recipe with more weight gets more members, each from its own start."""
+    """A learner with more weight gets more members, each from its own start."""
     affordable = _MEMBER_CELLS / (len(data.weights) * len(data.schema.variables))
     useful = min(affordable, len(data.weights) / _ROWS_A_MEMBER)
     total, jobs = min(max(useful, _FEWEST_MEMBERS), _MOST_MEMBERS), []
-    for recipe, weight in zip(trial.recipes, trial.weights.tolist(), strict=True):
-        varies = isinstance(recipe, Recipe) and recipe.count(len(data.weights)) > 1
-        copies = max(round(weight * total * varies), weight > 0)
-        jobs += [(recipe, weight / copies) for _ in range(copies)]
+    for learner, weight in zip(trial.learners, trial.weights.tolist(), strict=True):
+        if weight:
+            copies = max(round(weight * total), 1) if learner.is_random(len(data.weights)) else 1
+            jobs += [(learner, weight / copies)] * copies
     progress = Steps("fitting members", len(jobs))
 
     def fit(number: int) -> Fitted:
-        recipe, weight = jobs[number]
-        member = _fit(data, recipe, _ROOM / len(jobs), [seed, 2, number])
+        learner, weight = jobs[number]
+        member = learner.fit(data, _BUDGET / len(jobs), np.random.default_rng([seed, 2, number]))
         progress.done()
-        return Fitted(member, weight, recipe)
+        return Fitted(member, weight, learner)
 
     return thread_map(fit, range(len(jobs))[::-1])[::-1]
 
 
-def _fit(data: TrainingData, recipe: Recipe | Settings, room: float, seeds: list[int]) -> Member:
-    if isinstance(recipe, Recipe):
-        return fit_member(data, recipe, room, np.random.default_rng(seeds))
-    weights = None if (data.weights == 1).all() else data.weights
-    return fit_plain(MemorySource(Rows(data.rows.values.T, weights)), data.schema.names, recipe)
-
-
-def fit_plain(source: Source, names: tuple[str, ...], settings: Settings) -> IcaMember:
-    """Its warnings are dropped: the other members see to what they are about."""
-    from lcic.fitting.pipeline import fit_source
-
-    with holding_warnings():
-        model = fit_source(source, names, settings)
-    if model.derived:
-        raise DataError("the columns are not independent")
-    return IcaMember.over(model.mixture, tuple(range(len(names))))
+def refit_on_all_rows(fitted: list[Fitted], table: AllRows) -> list[Fitted]:
+    """Each kind of learner refits its members together."""
+    result = list(fitted)
+    for kind in dict.fromkeys(type(each.learner) for each in fitted):
+        places = [at for at, each in enumerate(fitted) if type(each.learner) is kind]
+        for at, member in zip(
+            places, kind.refit([fitted[at] for at in places], table), strict=True
+        ):
+            result[at] = fitted[at]._replace(member=member)
+    return result

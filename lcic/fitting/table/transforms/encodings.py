@@ -9,34 +9,42 @@ from typing import NamedTuple
 import numpy as np
 
 from lcic.arrays import Floats, Integers, rank_correlations
-from lcic.columns.schema import Schema, Variables
+from lcic.columns.schema import Schema
 from lcic.columns.transforms import MarginalTransform, OrdinalProbit
+from lcic.columns.variables import Variables
 from lcic.fitting.rows import Rows
-from lcic.fitting.table.transforms.marginal import Histogram, Shape, fit_probit, fit_transform
-from lcic.model.members.cholesky import Encoding
+from lcic.fitting.table.transforms.marginal import (
+    Histogram,
+    TransformStyle,
+    fit_probit,
+    fit_transform,
+)
+from lcic.model.members.components import Latent
+from lcic.model.members.encoding import Encoding
 
 # Each pattern of unknown numbers costs a factorisation, and so the cube of a group's size.
 _LARGEST_GROUP, _LARGEST_GAPPY_GROUP = 256, 40
-_MOST_AXES_WITH_POINTS = 24
-_MOST_THRESHOLD_AXES = 32
-_MOST_ORDERED_LEVELS = 32
-_GROUPING_ROWS, _ORDERING_ROWS = 2000, 8000
+_MOST_AXES_WITH_POINTS = 24  # each pattern of point masses costs a factorisation too
+_MOST_PROBIT_AXES = 32  # in all, with the numbers; each adds to every row's time
+_MOST_ORDERED_LEVELS = 32  # labels; more have no order that a line could show
+_GROUPING_ROWS, _ORDERING_ROWS = 2000, 8000  # enough for correlations, and for labels' means
+_FINE_STEP = 0.1  # of a column's spread given the others; a coarser step counts as discrete
 
 
 class EncodingStyle(NamedTuple):
-    shape: Shape
-    fewest_ordered: int  # an ordered category with this many levels lies on a line; 0 for none
+    transform: TransformStyle
+    fewest_ordered: int = 0  # an ordered category with this many levels lies on a line; 0 for none
     orders_labels: bool = False  # whether labels are given an order, by what they go with
 
 
 @dataclass(frozen=True, eq=False)
 class TrainingData:
-    """Makes views from one set of rows. Members that ask for the same map share it."""
+    """Weighted rows as a schema's variables. Members that ask for the same transform share it."""
 
     schema: Schema
     rows: Variables
     weights: Floats
-    _scales: dict[tuple[object, ...], MarginalTransform | OrdinalProbit] = field(
+    _transforms: dict[tuple[object, ...], MarginalTransform | OrdinalProbit] = field(
         default_factory=dict
     )
 
@@ -51,8 +59,7 @@ class TrainingData:
     def _seen(self) -> list[int]:
         """By name, so that the order of the columns changes nothing."""
         schema = self.schema
-        hidden = schema.proxies & set(schema.gap_variables)
-        seen = (at for at in range(len(schema.variables)) if at not in hidden)
+        seen = (at for at in range(len(schema.variables)) if at not in schema.hidden)
         return sorted(seen, key=lambda at: schema.variables[at].name)
 
     @functools.cached_property
@@ -62,16 +69,21 @@ class TrainingData:
         }
 
     def _histogram(self, at: int) -> Histogram:
-        rounding = self.schema.variables[at].rounding
-        histogram = Histogram.of(self.rows.values[at], self.weights, rounding)
+        rounding, numbers = (
+            self.schema.variables[at].rounding,
+            self.schema.variables[at].quantities(self.rows.values[at]),
+        )
+        own = (each.proxy_rounding for each in self.schema.dependencies if each.column == at)
+        rounding = next(own, None) or rounding
+        histogram = Histogram.of(numbers, self.weights, rounding)
         if len(histogram.values) > 1:
             return histogram
-        # These rows missed the column's rare values, but a map needs two.
+        # These rows missed the column's rare values, but a transform needs two.
         ends = np.array([self.schema.variables[at].low, self.schema.variables[at].high])
         if not np.isfinite(ends).all() or np.ptp(rounding.snap(ends)) == 0:
             middle = histogram.values.sum()
             ends = middle + np.array([-1, 1]) * max(rounding.step or 1, 1e-3 * abs(middle))
-        cells = np.append(self.rows.values[at], ends)
+        cells = np.append(numbers, ends)
         return Histogram.of(cells, np.append(self.weights, [0.5, 0.5]), rounding)
 
     def encoding(
@@ -84,35 +96,64 @@ class TrainingData:
             for at in self._seen
             if 0 < style.fewest_ordered <= variables[at].levels <= _MOST_ORDERED_LEVELS
             and (variables[at].is_numeric or variables[at].levels == 2 or style.orders_labels)
-            and at not in self.schema.proxies
+            and at not in self.schema.dependents
         ]
         ordered.sort(key=lambda at: -variables[at].levels)
-        ordered = ordered[: max(_MOST_THRESHOLD_AXES - len(numbers), 0)]
+        ordered = ordered[: max(_MOST_PROBIT_AXES - len(numbers), 0)]
         axes = [int(at) for part in (numbers, ordered) for at in generator.permutation(part)]
         axes, starts = self.grouped(axes)
-        shape = style.shape
+        own = style.transform
         if len(axes) > _MOST_AXES_WITH_POINTS:
-            shape = shape._replace(point_share=2.0)
-        scales = {at: self._scale(at, shape) for at in axes}
-        tables = [at for at in self._seen if at not in scales or len(scales[at].points)]
+            own = own._replace(point_masses=False)
+        transforms = {at: self._transform(at, own) for at in axes}
+        tables = [at for at in self._seen if at not in transforms or len(transforms[at].points)]
         sizes = (
-            len(scales[at].points) + 1 if at in scales else variables[at].levels for at in tables
+            len(transforms[at].points) + 1 if at in transforms else variables[at].levels
+            for at in tables
         )
-        return Encoding(tuple(axes), tuple(scales.values()), tuple(tables), tuple(sizes)), starts
+        return Encoding(
+            tuple(axes), tuple(transforms.values()), tuple(tables), tuple(sizes)
+        ), starts
 
-    def _scale(self, at: int, shape: Shape) -> MarginalTransform | OrdinalProbit:
+    def encoded(self, encoding: Encoding) -> Latent:
+        """The rows as EM sees them."""
+        return encoding.encode(for_training(self.schema, self.rows), training=True)[0]
+
+    @functools.cached_property
+    def is_continuous(self) -> bool:
+        """Whether the columns are what a plain model assumes: no gaps, atoms or coarse steps."""
+        columns = self.schema.columns
+        if self.schema.gappy or any(column.levels or len(column.points) for column in columns):
+            return False
+        values = self.rows.values[: len(columns)]
+        if any(self.histograms[at].has_atoms for at in range(len(columns))):
+            return False
+        scales = values.std(axis=1)
+        if len(columns) >= values.shape[1] or not scales.all():
+            return False
+        sizes, axes = np.linalg.eigh(np.atleast_2d(np.corrcoef(values)))
+        spreads = scales / np.sqrt(axes**2 @ (1 / sizes.clip(1e-30)))
+        steps = np.array([column.rounding.step for column in columns])
+        return bool(sizes[0] > 1e-10 and (steps < _FINE_STEP * spreads).all())
+
+    def _transform(self, at: int, style: TransformStyle) -> MarginalTransform | OrdinalProbit:
         if levels := self.schema.variables[at].levels:
             known = ~np.isnan(self.rows.values[at])
             codes = self.rows.values[at, known].astype(np.intp)
             counts = np.bincount(codes, self.weights[known], levels) + 0.25
             is_ordered = levels == 2 or self.schema.variables[at].values is not None
             order = np.arange(levels) if is_ordered else self._orders[at]
-            return self._scales.setdefault((at,), fit_probit(counts / counts.sum(), order))
+            return self._transforms.setdefault((at,), fit_probit(counts / counts.sum(), order))
         histogram = self.histograms[at]
-        key = (at, *shape[:3], int(histogram.points(shape.point_share).sum()))
-        if key not in self._scales:
-            self._scales.setdefault(key, fit_transform(histogram, shape))
-        return self._scales[key]
+        key = (
+            at,
+            style._replace(point_masses=style.point_masses and bool(histogram.points().any())),
+        )
+        if key not in self._transforms:
+            self._transforms.setdefault(
+                key, fit_transform(histogram, style, self.schema.variables[at].points)
+            )
+        return self._transforms[key]
 
     @functools.cached_property
     def _orders(self) -> dict[int, Integers]:
@@ -153,6 +194,18 @@ class TrainingData:
             pull = np.where(np.isinf(pull), pull, np.maximum(pull, closeness[order[-1]]))
             pull[order[-1]] = -np.inf
         return [axes[at] for at in order], np.arange(len(axes)) // size * size
+
+
+def for_training(schema: Schema, rows: Variables) -> Variables:
+    """A column that follows a key helps to form the components, so that keys with like values
+    come to share them. Other dependent columns are only carried along."""
+    import os
+
+    if os.environ.get("X_CARRY"):
+        return rows
+    passive = rows.passive.copy()
+    passive[[each.column for each in schema.dependencies if each.shapes_components]] = False
+    return rows._replace(passive=passive)
 
 
 def _logits(values: Floats) -> Floats:

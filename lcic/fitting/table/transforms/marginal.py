@@ -1,4 +1,4 @@
-"""Fitting a column's map to the latent line: smooth in the large, and heaped as the values are."""
+"""Fitting a column's transform to the latent line: smooth, but heaped as the values are."""
 
 from __future__ import annotations
 
@@ -16,9 +16,9 @@ from lcic.columns.transforms import MarginalTransform, OrdinalProbit
 
 _NORMAL = NormalDist()
 _MOST_HEAPS = 2048  # a column; each costs two knots in the model file
-_MOST_POINTS = 24
-_FEWEST_AT_A_POINT = 5
-_ROWS_AN_INTERVAL = 12
+_POINT_SHARE = 0.05  # of the rows; a value that is so common is a point mass
+_FEWEST_AT_A_POINT = 5  # rows; fewer may share a value by chance
+_ROWS_AN_INTERVAL = 12  # so that each slope is known to about a third
 _HEAP_INTERVALS = 32  # heaps are judged against a histogram this fine
 _OUTERMOST_ROWS = 3  # fewer in an end interval would make its slope mostly chance
 _COARSER_STEPS = (2, 5, 10, 20, 25, 50, 100, 500, 1000, 10**4, 10**5, 10**6)
@@ -26,13 +26,13 @@ _CLEAR_GAIN = 3.0  # nats in all, which heaps must gain on left-out rows
 _CHANCE_TIES = 0.05  # of a continuous column's rows may be pairs, as float32 makes them
 
 
-class Shape(NamedTuple):
-    """What kind of map to fit."""
+class TransformStyle(NamedTuple):
+    """What kind of transform to fit."""
 
     intervals: int  # at most
-    straight: float  # 0 maps to normal scores, and 1 only standardises
-    heaped: bool
-    point_share: float  # a value that is this common becomes a level
+    straightness: float = 0.0  # 0 gives normal scores, and 1 only standardises
+    heaped: bool = True  # whether values that repeat get wider cells
+    point_masses: bool = True  # whether a very common value becomes a level of a category
 
 
 class Heaps(NamedTuple):
@@ -49,7 +49,8 @@ class Heaps(NamedTuple):
         return np.where(counts >= self.fewest, self.trust * (counts - self.discount), 0)
 
 
-_ATOMS = Heaps(1.0, 0.5)
+_ATOMS = Heaps(trust=1.0, discount=0.5)
+_NONE = np.empty(0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +64,7 @@ class Histogram:
 
     @classmethod
     def of(cls, cells: Floats, weights: Floats, rounding: Rounding) -> Histogram:
+        """Of the cells that are not NaN."""
         known = ~np.isnan(cells)
         values, at = np.unique(rounding.snap(cells[known]), return_inverse=True)
         masses = np.bincount(at, weights[known]).astype(np.float64)
@@ -71,9 +73,12 @@ class Histogram:
     def take(self, kept: Mask) -> Histogram:
         return Histogram(self.values[kept], self.counts[kept], self.masses[kept], self.rounding)
 
-    def points(self, share: float) -> Mask:
-        held = (self.masses >= share * self.masses.sum()) & (self.counts >= _FEWEST_AT_A_POINT)
-        held[np.argsort(-self.masses, kind="stable")[min(_MOST_POINTS, len(held) - 2) :]] = False
+    def points(self) -> Mask:
+        """The point masses. Two values are always left to lay a line through."""
+        held = (self.masses >= _POINT_SHARE * self.masses.sum()) & (
+            self.counts >= _FEWEST_AT_A_POINT
+        )
+        held[np.argsort(-self.masses, kind="stable")[len(held) - 2 :]] = False
         return np.asarray(held)
 
     @functools.cached_property
@@ -83,7 +88,9 @@ class Histogram:
         All members must agree on that, or their average would be no density.
         """
         by_chance = self.counts[self.counts > 1].sum() < _CHANCE_TIES * self.counts.sum()
-        return max(2 + by_chance, float(np.sort(self.counts)[:-_MOST_HEAPS].max(initial=0)) + 1)
+        return max(
+            3 if by_chance else 2, float(np.sort(self.counts)[:-_MOST_HEAPS].max(initial=0)) + 1
+        )
 
     @property
     def has_atoms(self) -> bool:
@@ -116,7 +123,7 @@ class Histogram:
 
     @functools.cached_property
     def heaps(self) -> tuple[Heaps, float]:
-        """The heaps that best foretell each row from the others, and its mean log-density."""
+        """The heaps that best predict each row from the others, and its mean log-density."""
         starts, borders = self.borders(_HEAP_INTERVALS)
         interval = np.arange(len(starts) - 1).repeat(np.diff(starts))
         counts, rows = self.counts, np.bincount(interval, self.counts)[interval]
@@ -135,9 +142,9 @@ class Histogram:
         def best_trust(start: Heaps, spread: Floats) -> tuple[float, Heaps]:
             def scored(trust: float, discount: float) -> tuple[float, Heaps]:
                 heaps = start._replace(trust=trust, discount=discount)
-                return score(heaps, spread) - _CLEAR_GAIN * bool(trust), heaps
+                return score(heaps, spread) - (_CLEAR_GAIN if trust else 0), heaps
 
-            discount = max(scored(0.75, each) for each in (0.25, 0.6, 1.0, 1.6))[1].discount
+            discount = max(scored(0.75, each) for each in (0.05, 0.25, 0.6, 1.0, 1.6))[1].discount
             return max(scored(each, discount) for each in (0.0, 0.25, 0.5, 0.75, 1.0))
 
         top, best = best_trust(Heaps(), even)
@@ -161,12 +168,15 @@ class Histogram:
         return best, total / float(counts.sum())
 
 
-def fit_transform(histogram: Histogram, shape: Shape) -> MarginalTransform:
-    held = histogram.points(shape.point_share)
-    free, points = histogram.take(~held), histogram.values[held]
-    starts, borders = free.borders(shape.intervals)
+def fit_transform(
+    histogram: Histogram, style: TransformStyle, apart: Floats = _NONE
+) -> MarginalTransform:
+    """The values `apart` are point masses too. They are not among the histogram's."""
+    held = histogram.points() & style.point_masses
+    free, points = histogram.take(~held), np.union1d(histogram.values[held], apart)
+    starts, borders = free.borders(style.intervals)
     if histogram.rounding.step:
-        heaps = histogram.heaps[0] if shape.heaped else Heaps()
+        heaps = histogram.heaps[0] if style.heaped else Heaps()
     else:
         heaps = _ATOMS._replace(fewest=histogram.fewest_at_an_atom)
     knots, masses = _fine_masses(free, points, starts, borders, heaps)
@@ -178,9 +188,11 @@ def fit_transform(histogram: Histogram, shape: Shape) -> MarginalTransform:
     span = borders[-1] - borders[0]
     standard = (borders - free.values @ shares) / span
     standard /= np.sqrt(shares @ ((free.values - free.values @ shares) / span) ** 2)
-    targets = (1 - shape.straight) * _normal_scores(below[coarse]) + shape.straight * standard
+    targets = (1 - style.straightness) * _normal_scores(
+        below[coarse]
+    ) + style.straightness * standard
     # Heaps keep their exact shares of a normal; without them, each interval is straight.
-    along = _normal_scores(below) if len(knots) > len(borders) and shape.straight < 1 else below
+    along = _normal_scores(below) if len(knots) > len(borders) and style.straightness < 1 else below
     latent = np.maximum.accumulate(np.interp(along, along[coarse], targets))
     slopes = (np.diff(targets) / np.diff(borders))[[0, -1]]
     return MarginalTransform(knots, latent, slopes, points, free.rounding)
@@ -223,6 +235,7 @@ def _fine_masses(
 
 
 def fit_probit(shares: Floats, order: Integers) -> OrdinalProbit:
+    """Cuts that give each label its share of a standard normal, in this order."""
     shares = shares[order]
     cuts = _normal_scores(shares.cumsum()[:-1])
     heights = np.concatenate([[0], np.exp(-(cuts**2) / 2) / math.sqrt(math.tau), [0]])

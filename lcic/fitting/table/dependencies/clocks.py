@@ -1,0 +1,50 @@
+"""Finding the moments that have a daily rhythm."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from lcic.columns.dates import DAY
+from lcic.columns.dependencies.clock import Clock
+from lcic.columns.rules import Rule
+from lcic.fitting.table.dependencies.offers import Offer, SearchData
+
+_FEWEST_DAYS = 7  # in a shorter span, the line itself shows each day's rhythm
+_UNEVEN = 50.0  # a chi-square over the 24 hours, which chance passes once in a thousand
+_LOOSENESS = 0.99  # any other dependency goes first
+
+
+class ClockSearch:
+    """A `Search`, whose protocol describes the methods."""
+
+    def __init__(self, given: SearchData) -> None:
+        self._data = given.data
+
+    def offer(self, variable: int, parents: Sequence[int]) -> Offer | None:
+        column, cells = self._data.schema.variables[variable], self._data.rows.values[variable]
+        step, cells = column.rounding.step, cells[~np.isnan(cells)]
+        has_times = {"day", "time"} <= {*column.calendar_parts} and not (
+            step and DAY % step > 1e-6 * DAY
+        )
+        if (
+            not has_times
+            or column.levels
+            or len(column.points)
+            or column.high - column.low < _FEWEST_DAYS * DAY
+        ):
+            return None
+        times = column.calendar("time", cells)
+        counts = np.bincount(
+            (times // max(3600, step)).astype(np.intp), minlength=int(DAY // max(3600, step))
+        )
+        if ((counts - counts.mean()) ** 2).sum() < _UNEVEN * counts.mean():
+            return None
+        # The day turns in its quietest hour, where the line can best be cut.
+        turn = counts.argmin() * max(3600, step) + np.median((cells - times) % DAY)
+        start = (column.rounding.snap(np.array([turn]))[0] - step / 2) % DAY
+        return Offer(Clock(variable, float(start), column), _LOOSENESS)
+
+    def rules(self) -> list[Rule]:
+        return []

@@ -1,0 +1,58 @@
+"""What every kind of learner offers."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from lcic.columns.schema import Schema
+from lcic.fitting.rows import Source
+from lcic.fitting.table.transforms.encodings import TrainingData
+from lcic.model.members import Member
+
+
+class AllRows(NamedTuple):
+    """A table that is longer than its sample."""
+
+    source: Source
+    schema: Schema
+    rows: int
+    weight: float
+
+
+class Learner(Protocol):
+    """One way to fit a member."""
+
+    @property
+    def name(self) -> str:
+        """As `inspect` shows it."""
+
+    @property
+    def is_simple(self) -> bool:
+        """Whether it is a parametric model that may be true, which others must clearly beat."""
+
+    @property
+    def is_detailed(self) -> bool:
+        """Whether its components are small, so that its samples are sharp."""
+
+    def applies(self, data: TrainingData, gaussian_shortfall: float) -> bool:
+        """Whether it is worth a trial, once one Gaussian is known to score so many nats a column
+        under the best learner so far."""
+
+    def is_random(self, rows: int) -> bool:
+        """Whether two fits to so many rows differ, so that their average is better than one."""
+
+    def fit(self, data: TrainingData, budget: float, generator: np.random.Generator) -> Member:
+        """`budget` is how many numbers it may take in the model's file. May raise DataError."""
+
+    @staticmethod
+    def refit(fitted: Sequence[Fitted], table: AllRows) -> list[Member]:
+        """These members of its kind, improved on all the rows. They share their passes."""
+
+
+class Fitted(NamedTuple):
+    member: Member
+    weight: float
+    learner: Learner

@@ -1,0 +1,1 @@
+"""Finding the rules that rows obey, and taking those that the user declares."""

@@ -1,0 +1,55 @@
+"""What a search for rules is given, and what it returns."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from lcic.arrays import Floats
+from lcic.columns.column import Column
+from lcic.columns.rules import Evidence, Rule
+
+
+class Candidate(NamedTuple):
+    """A rule that next to no row breaks, or only one row more."""
+
+    rule: Rule
+    expected: float  # rows that would break it by chance
+
+
+class RuleData:
+    """The training rows; the same with each column shuffled on its own; and the samples of the
+    model without rules. Each comes as (rows, columns)."""
+
+    def __init__(
+        self,
+        columns: Sequence[Column],
+        cells: Floats,
+        samples: Floats,
+        generator: np.random.Generator,
+    ) -> None:
+        self.columns, self.count = columns, len(cells)
+        # By name, so that the order of the columns changes nothing.
+        self.by_name = sorted(
+            (at for at, each in enumerate(columns) if each.levels != 1),
+            key=lambda at: columns[at].name,
+        )
+        shuffled = np.tile(cells, (max(1, _SHUFFLED_ROWS // len(cells)), 1))
+        for at in self.by_name:
+            shuffled[:, at] = generator.permutation(shuffled[:, at])
+        self.rows, self.shuffled, self.samples = (
+            Evidence.of_rows(columns, each) for each in (cells, shuffled, samples)
+        )
+
+    def expected(self, rule: Rule, others: Evidence) -> float:
+        """How many of the training rows would break the rule, were they like these others."""
+        return float(rule.broken_by(others).mean()) * self.count
+
+    def by_chance(self, rule: Rule) -> Candidate:
+        """The rule, judged against independent columns."""
+        return Candidate(rule, self.expected(rule, self.shuffled))
+
+
+_SHUFFLED_ROWS = 8000  # a short table is shuffled several times over, to steady the counts
