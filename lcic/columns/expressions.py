@@ -39,6 +39,7 @@ PRECEDENCE = {"+": 1, "-": 1, "*": 2, "/": 2, "^": 3}
 KEYWORDS = frozenset({"if", "then", "and", "is", "not", "in", "empty", "decides", "decide"})
 BARE_WORD = re.compile(r"[^\W\d][\w.]*")
 CALENDAR_PARTS = DAY_PARTS + CLOCK_PARTS
+_BRIEF_DIGITS = 5
 _ATOM = 4  # the precedence of what needs no brackets
 _MOST_TOKENS = 5 * MAX_WHOLE_COLUMNS  # enough for a weighted sum of every column
 
@@ -133,14 +134,14 @@ class Expression:
                     stack[-2:] = [OPERATORS[token](*stack[-2:])]
         return np.asarray(stack[0])
 
-    def text(self, columns: Sequence[Column], digits: int = 17) -> str:
-        """In the words that a rule is written in, with numbers to at most so many digits."""
+    def text(self, columns: Sequence[Column], *, brief: bool = False) -> str:
+        """In the words of a rule. If `brief`, with short numbers and tight products."""
         stack: list[tuple[str, int]] = []
         for token in self.tokens:
             if isinstance(token, Cell):
                 stack.append((token.text(columns), _ATOM))
             elif not isinstance(token, str):
-                own = number_text(token, digits)
+                own = number_text(token, _BRIEF_DIGITS if brief else 17)
                 stack.append((own, PRECEDENCE["*"] if token < 0 else _ATOM))
             elif token in FUNCTIONS:
                 stack[-1] = f"{token}({stack[-1][0]})", _ATOM
@@ -148,7 +149,8 @@ class Expression:
                 (left, left_rank), (right, right_rank), rank = *stack[-2:], PRECEDENCE[token]
                 left = f"({left})" if left_rank < rank or left_rank == rank == 3 else left
                 right = f"({right})" if right_rank <= rank else right
-                stack[-2:] = [(f"{left} {token} {right}", rank)]
+                sign = token if brief and rank > 1 else f" {token} "
+                stack[-2:] = [(left + sign + right, rank)]
         return stack[0][0]
 
     def entry(self) -> list[Any]:

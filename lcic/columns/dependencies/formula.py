@@ -30,7 +30,6 @@ from lcic.storage.fields import (
 Term = tuple[float, Expression]  # a coefficient, and what it multiplies
 
 _SECANT_STEPS = 4
-_SHOWN_DIGITS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -179,7 +178,7 @@ class Formula(Dependency):
         if self.by is not None:
             return super().in_words(variables)
         rest = "" if self.remainder.levels == 1 else " + a remainder"
-        return f"= {self.expression().text(variables, _SHOWN_DIGITS)}{rest}"
+        return f"= {self.expression().text(variables, brief=True)}{rest}"
 
     def entry(self) -> Entry:
         return {
