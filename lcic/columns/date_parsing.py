@@ -30,7 +30,7 @@ _SPELLINGS = (
     r"(?P<d>\d\d?)\.?[- /]?(?P<b>[a-z]{3,9})\.?,?[- /]?" + _YEAR + _TIME,
     r"(?P<b>[a-z]{3,9})\.?[- /](?P<d>\d\d?),?[- /]" + _YEAR + _TIME,
     r"(?P<Y>\d{4})-?(?P<m>\d\d)",
-    r"(?P<Y>\d{4})(?P<m>\d\d)(?P<d>\d\d)" + _TIME,
+    r"(?P<Y>\d{4})(?P<m>\d\d)(?P<d>\d\d)" + rf"(?:\.0|{_TIME})",  # pandas adds .0
     r"(?P<Y>\d{4})(?P<m>\d\d)(?P<d>\d\d)[T _]?(?P<H>\d\d)(?P<M>\d\d)(?P<S>\d\d)?" + _ZONE,
     r"(?:(?P<D>-?\d{1,7}) days?,? \+?|(?P<minus>-))?" + _CLOCK,
     r"(?P<D>-?\d{1,7}) days?",

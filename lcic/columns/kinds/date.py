@@ -45,6 +45,7 @@ from lcic.tables import from_texts, to_text
 from lcic.tables.conversion import from_text, is_period, is_plain_number
 
 _CLOCK_STEPS = (86_400.0, 60.0)
+_DIGITS_ALONE = r"(%\w)+(\.0)?"
 _MANY_WORDS = 0.1  # of the rows; with as many, the column is text that holds some dates
 _MOST_STRAYS = 2
 _USUAL_YEARS = (-5.4e9, 7.3e9)  # 1800 to 2200: digits that spell a date outside are a number
@@ -122,10 +123,12 @@ class DateKind(ColumnKind):
         words, ends = count.words.rows, count.ends[order, False]
         if evidence.request.asked:
             return count.known >= len(words)
-        if re.fullmatch(r"(%\w)+", pattern):  # digits alone, which any number might be
+        if re.fullmatch(_DIGITS_ALONE, pattern):  # digits alone, which any number might be
             low, high, _ = cls._split(ends)
             fewest = 2 if "%d" in pattern else FEW_VALUES
-            are_blanks = all(re.fullmatch("0+|9+", word) and words[word] > 1 for word in words)
+            are_blanks = all(
+                re.fullmatch(r"(0+|9+)(\.0)?", word) and words[word] > 1 for word in words
+            )
             is_usual = _USUAL_YEARS[0] < low and high < _USUAL_YEARS[1]
             return are_blanks and is_usual and len(ends.values) > fewest
         strays = len(words) - len(count.words.repeated)
@@ -201,7 +204,7 @@ class DateKind(ColumnKind):
             is_wide = type_.bit_width == 64 or (
                 "%H" not in column.form.pattern and type_ != pa.float32()
             )
-            return bool(re.fullmatch(r"(%\w)+", column.form.pattern)) and is_wide
+            return bool(re.fullmatch(_DIGITS_ALONE, column.form.pattern)) and is_wide
         if pa.types.is_date(type_):
             return "hour" not in column.calendar_parts or bool(pa.types.is_date(own))
         return is_temporal(type_) or is_period(type_)

@@ -90,12 +90,13 @@ class NumberKind(ColumnKind):
             return _as_category(column, evidence.tally(), request, count)
         known = count.ends.known
         are_codes = count.whole and is_code_name(request.name) and not request.asked
-        if not (request.meant or request.alone) and _is_id(request, count, distinct, are_codes):
+        if not (request.meant or request.alone) and _is_id(request, count, numbers, are_codes):
             return LeftOut("id")
         if tally is not None and not count.words.rows:
             few = are_few(int(distinct), known) if not request.asked else distinct == 1
             if few or (request.is_categorical and not request.asked):
                 return _as_category(column, tally, request, count)
+            are_codes |= _are_long(count) and not request.asked
             if are_codes and distinct <= MAX_LEVELS and not are_varied(int(distinct), known):
                 evidence.note(_AS_CODES)
                 return _as_category(column, tally, request, count)
@@ -233,10 +234,9 @@ def _holds_labels(
         return True
     spellings = np.inf if numbers is None else int(np.isfinite(numbers).sum())
     if count.is_too_long:
-        is_long_id = np.abs(count.ends.values).min() > _LONG_ID
         if request.asked or spellings <= max(known / 2, FEW_VALUES):
             return True
-        return bool(is_long_id and not (request.meant or request.alone))
+        return _are_long(count) and not (request.meant or request.alone)
     is_written = is_text(value_type(request.stored))
     if request.asked:  # 3.1 and 3.10 are two labels
         return bool(words) or (is_written and distinct < spellings)
@@ -248,14 +248,20 @@ def _holds_labels(
     return count.formatted and distinct <= FEW_VALUES
 
 
-def _is_id(request: Request, count: NumberCount, distinct: float, are_codes: bool) -> bool:
+def _are_long(count: NumberCount) -> bool:
+    return count.digits_only and bool(np.abs(count.ends.values).min() > _LONG_ID)
+
+
+def _is_id(request: Request, count: NumberCount, numbers: Floats | None, are_codes: bool) -> bool:
+    """`numbers` are the different ones as they first came, or None if there are too many."""
     known = count.ends.known
     if are_codes or request.is_categorical:
-        return distinct > MAX_LEVELS or are_varied(int(distinct), known)
-    if not count.whole or known < FEWEST_FOR_AN_ID:
+        return numbers is None or are_varied(int(np.isfinite(numbers).sum()), known)
+    if known < FEWEST_FOR_AN_ID or not count.is_serial:
         return False
-    is_counter = known > 2 * FEW_VALUES or count.ends.values[0] in (0, 1)
-    return count.is_serial and is_counter
+    # In a short table these may be ranks, unless they count the rows backwards.
+    counts_down = numbers is not None and numbers[-1] in (0, 1) and (np.diff(numbers) == -1).all()
+    return known > 2 * FEW_VALUES or bool(counts_down)
 
 
 def _column(request: Request, count: NumberCount) -> Column:

@@ -140,14 +140,13 @@ class NumberCount:
         lone = len(words) - len(values)
         if lone > 2 and lone >= _FEWEST_TEXT_SHARE * known:
             return True
-        coded = sum(
-            rows
-            for word, rows in words.items()
-            if re.search("[0-9]", word) and not _LIMIT.fullmatch(word)
-        )
+        codes = [word for word in words if re.search("[0-9]", word) and not _LIMIT.fullmatch(word)]
+        coded = sum(words[word] for word in codes)
         if distinct <= FEW_VALUES and are_few(int(distinct), known):
             return bool(values) or coded > 1
         if self.whole and is_code_name(name):
+            return True
+        if len(set(codes) & set(values)) > 1 and 2 * distinct <= known:  # 250.01 beside V45.1
             return True
         are_slips = 2 * distinct > known and coded < _FEWEST_CODE_SHARE * known
         return self.whole and coded > 1 and not are_slips
