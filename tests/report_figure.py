@@ -26,7 +26,7 @@ def main(path):
         card = page.locator("#columns .card").first.bounding_box()
         top = {"x": 0, "y": 0, "width": WIDTH, "height": card["y"] + card["height"] + 11}
         picture = Image.open(io.BytesIO(page.screenshot(clip=top)))
-    picture.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(path, optimize=True)
+    picture.convert("RGB").quantize(256).save(path, optimize=True)
 
 
 if __name__ == "__main__":

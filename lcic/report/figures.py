@@ -21,7 +21,6 @@ from lcic.report.drift import drift_figures, moved_on
 from lcic.report.nearness import nearness_figures
 from lcic.report.odd_rows import odd_row_figures
 from lcic.report.pairs import pair_figures
-from lcic.report.rules import rules_of
 from lcic.report.scan import UNUSUAL, scan_table
 from lcic.report.verdict import verdict_of
 from lcic.system.progress import report
@@ -91,8 +90,9 @@ def _figures(
         "pairs": pair_figures(binnings, comparable, drawn, usable),
         "rules": [
             {"rule": rule, "broken": broken, "share": broken / scan.sample.seen}
-            for rule, broken in zip(rules_of(model), scan.breaches.tolist(), strict=True)
+            for rule, broken in zip(model.rules, scan.breaches.tolist(), strict=True)
         ],
+        "rows_breaking_rules": scan.breakers,
         "drift": drift,
         "unusual": {
             "rows": scan.unusual,

@@ -12,7 +12,6 @@ from lcic.columns.column import Column
 from lcic.engines.intake import AnyModel, typed_columns
 from lcic.queries.explain import Explainer
 from lcic.queries.p_values import Reference
-from lcic.report.rules import breaches_of, rules_of
 from lcic.report.scan import OddRow
 from lcic.report.spelling import cell_text
 
@@ -24,7 +23,7 @@ def odd_row_figures(
     if not rows:
         return []
     columns, cells = typed_columns(model), np.array([row.cells for row in rows])
-    found, breaches = Explainer.of(model.joint).explain(cells), breaches_of(model, cells)
+    found, breaches = Explainer.of(model.joint).explain(cells), model.rule_breaches(cells)
     p_values = reference.p_values(np.array([row.score for row in rows]))
     records = []
     for index, row in enumerate(rows):
@@ -39,9 +38,7 @@ def odd_row_figures(
                 "odd_column": columns[at].name,
                 "value": texts[at],
                 "expected": None if math.isnan(expected) else cell_text(columns[at], expected, 5),
-                "broken_rules": [
-                    rules_of(model)[each] for each in np.flatnonzero(breaches[:, index])
-                ],
+                "broken_rules": [model.rules[each] for each in np.flatnonzero(breaches[:, index])],
                 "cells": texts,
             }
         )

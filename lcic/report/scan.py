@@ -11,7 +11,6 @@ from lcic.arrays import Floats, Integers
 from lcic.engines.intake import AnyModel, model_chunks, model_columns, typed_columns
 from lcic.errors import DataError
 from lcic.queries.p_values import Reference, usualness
-from lcic.report.rules import breaches_of, rules_of
 from lcic.tables import Chunk, Table, to_text
 
 UNUSUAL = 0.01  # the p-value under which a row is unusual
@@ -58,6 +57,7 @@ class Scan(NamedTuple):
     unusual: int
     oddest: list[OddRow]
     breaches: Integers  # for each rule, the rows that break it
+    breakers: int  # the rows that break any
 
 
 def scan_table(model: AnyModel, table: Table, reference: Reference, count: int, seed: int) -> Scan:
@@ -67,13 +67,15 @@ def scan_table(model: AnyModel, table: Table, reference: Reference, count: int, 
     positions, ids = model_columns(model, table), _id_column(model, table)
     carried = [*(positions[at] for at in coded), *ids] if count else []
     sample = Reservoir(len(positions), np.random.default_rng([seed, 0]))
-    scored, unusual, breaches = 0, 0, np.zeros(len(rules_of(model)), np.intp)
+    scored, unusual, breakers, breaches = 0, 0, 0, np.zeros(len(model.rules), np.intp)
     oddest: list[OddRow] = []
     for chunk in model_chunks(model, table, carried):
         scores = usualness(model, chunk.values)
         scored += int(np.count_nonzero(~np.isnan(scores)))
         unusual += int(np.count_nonzero(reference.p_values(scores) < UNUSUAL))
-        breaches += breaches_of(model, chunk.values).sum(axis=1)
+        broken = model.rule_breaches(chunk.values)
+        breaches += broken.sum(axis=1)
+        breakers += int(np.count_nonzero(broken.any(axis=0)))
         bar = oddest[-1].score if oddest and len(oddest) == count else np.inf
         rivals = np.flatnonzero(scores < bar)
         rivals = rivals[np.argsort(scores[rivals], kind="stable")[:count]]
@@ -82,7 +84,7 @@ def scan_table(model: AnyModel, table: Table, reference: Reference, count: int, 
         sample.add(chunk.values)
     if not scored:
         raise DataError("there is no row that the model can score, and so nothing to report")
-    return Scan(sample, scored, unusual, oddest, breaches)
+    return Scan(sample, scored, unusual, oddest, breaches, breakers)
 
 
 def _id_column(model: AnyModel, table: Table) -> list[int]:

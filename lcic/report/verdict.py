@@ -22,7 +22,7 @@ def verdict_of(figures: Figures) -> Figures:
         "drift": _drift(figures),
         "realism": _realism(figures["classifier"]),
         "odd-rows": _odd_rows(figures),
-        "rules": _rules(figures["rules"]),
+        "rules": _rules(figures["rules"], figures["rows_breaking_rules"]),
         "nearness": _nearness(figures["nearness"]),
     }
     grades = {topic: each["grade"] for topic, each in findings.items() if each}
@@ -81,15 +81,17 @@ def _odd_rows(figures: Figures) -> Figures:
     return _finding("fair" if is_many else "good", answer, text)
 
 
-def _rules(rules: list[Figures]) -> Figures | None:
+def _rules(rules: list[Figures], breakers: int) -> Figures | None:
     if not rules:
         return None
-    broken, worst = [rule for rule in rules if rule["broken"]], max(rules, key=lambda r: r["share"])
-    if not broken:
+    if not breakers:
         return _finding("good", "Yes", f"No row breaks the model's {counted(len(rules), 'rule')}.")
-    text = f"Broken most is “{worst['rule']}”, by {counted(worst['broken'], 'row')}."
-    answer = f"{len(broken)} of {len(rules)} broken"
-    return _finding("poor" if worst["share"] > _OFTEN_BROKEN else "fair", answer, text)
+    worst = max(rules, key=lambda rule: rule["share"])
+    subject = "1 row breaks" if breakers == 1 else f"{breakers:,} rows break"
+    text = f"{subject} a rule, such as “{worst['rule']}”."
+    if worst["share"] > _OFTEN_BROKEN:
+        return _finding("poor", "No", text)
+    return _finding("fair", "Mostly", text)
 
 
 def _nearness(nearness: Figures | None) -> Figures | None:

@@ -141,6 +141,24 @@ def test_a_few_strange_rows_still_make_a_page(plain, cells, tmp_path):
     assert "too few rows" in (tmp_path / "report.html").read_text("utf-8")
 
 
+@pytest.mark.filterwarnings("ignore::lcic.LcicWarning")
+@pytest.mark.parametrize("best", [False, True])
+def test_rows_that_break_a_rule_are_counted_and_shown(best, tmp_path):
+    train, rows = (linked(count, count).round(2) for count in (300, 200))
+    for each in (train, rows):
+        each["total"] = (each["a"] + each["c"]).round(2)
+    rows.loc[:5, "total"] += 3
+    report = lcic.fit(train, best=best).report(rows, rows=6)
+    figures = report.to_dict()
+    [broken] = [rule for rule in figures["rules"] if rule["broken"]]
+    assert (broken["broken"], broken["share"]) == (6, 0.03) and "total" in broken["rule"]
+    assert {row["row"] for row in figures["odd_rows"]} == {1, 2, 3, 4, 5, 6}
+    assert all(row["broken_rules"] == [broken["rule"]] for row in figures["odd_rows"])
+    assert figures["verdict"]["grade"] != "good" and figures["rows_breaking_rules"] == 6
+    report.save(tmp_path / "report.html")
+    assert "6 · 3.0%" in (tmp_path / "report.html").read_text("utf-8")
+
+
 def test_whole_numbers_fill_their_ranges_evenly(shop):
     age = next(column for column in typed_columns(shop[1]) if column.name == "age")
     cells = age.from_numbers(np.arange(20.0, 70).repeat(20))
