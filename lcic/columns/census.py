@@ -22,6 +22,7 @@ from lcic.tables.conversion import decoded, is_plain_number, to_integers, to_mas
 FEW_VALUES = 16  # a column of numbers with no more is a category
 MOST_WORDS = 1000  # a column with more different words holds neither numbers nor dates
 _MOST_SHAPES = 2 * MOST_WORDS  # dates have far fewer, in all their spellings
+_CELLS_TRIED = 2000
 _MOST_TEXTS = MAX_LEVELS + len(MISSING)
 
 
@@ -57,6 +58,12 @@ class Tally(NamedTuple):
     def is_text(self) -> bool:
         """Whether the cells are strings."""
         return bool(self.cells.type == pa.string())
+
+    @property
+    def repeats(self) -> bool:
+        """Whether the first cells repeat enough that grouping would save work."""
+        first = self.cells[:_CELLS_TRIED]
+        return 2 * len(first.unique()) <= len(first)
 
     def take(self, kept: Mask) -> Tally:
         """Some of the entries."""

@@ -147,7 +147,11 @@ class _Group:
             start = days * (-DAY if "-" in parts.get("D", "") else DAY)
         total = start + hours * 3600 + minutes * 60 + seconds
         if "f" in parts:
-            total = total + numbers["f"] / 10 ** len(parts["f"])
+            ticks = 10.0 ** len(parts["f"])
+            # One division gives the very double that a typed cell does, where that is exact.
+            exact = np.abs(total) * ticks < 2**53
+            fraction = numbers["f"]
+            total = np.where(exact, (total * ticks + fraction) / ticks, total + fraction / ticks)
         return np.where(valid, -total if "minus" in parts else total, np.nan)
 
     def offsets(self) -> Floats:

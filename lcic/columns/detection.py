@@ -39,7 +39,7 @@ class ColumnCensus:
     def add(self, array: pa.Array, weights: Floats, mark: Callable[[], str]) -> None:
         """Count more rows, which have these (rows,) weights and this decimal mark."""
         tally = Tally.of(array, weights)
-        tally = tally if self.distinct.overflowed else tally.grouped()
+        tally = tally.grouped() if tally.repeats else tally
         batch = Batch(tally, self.request.gap_words.among_values, mark)
         self.distinct.add(batch)
         for count in (self.shape, *self.counts.values()):
