@@ -1,11 +1,10 @@
+import importlib
 import io
 
 import numpy as np
 import pandas as pd
 import pytest
 from click.testing import CliRunner
-
-from lcic.cli.main import lcic as command_line
 
 
 @pytest.fixture
@@ -17,9 +16,10 @@ def rng():
 def run():
     """Runs a command in this process. What it prints comes back as a frame of texts."""
 
-    def run(*words):
+    def run(name, *words):
+        command = importlib.import_module(f"lcic.cli.commands.{name}").command
         result = CliRunner().invoke(
-            command_line, [*map(str, words), "--jobs", "1"], catch_exceptions=False
+            command, [*map(str, words), "--jobs", "1"], catch_exceptions=False
         )
         assert result.exit_code == 0, result.output
         if result.stdout:
