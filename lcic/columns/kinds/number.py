@@ -155,7 +155,8 @@ class NumberKind(ColumnKind):
 
     def spelled_like(self, cells: Floats, others: pa.Array, mark: str) -> pa.Array:
         examples = others.to_pylist()
-        style = Style.of(examples, mark)
+        codes = set(self.column.points.tolist())  # -200 says nothing of the readings' decimals
+        style = Style.of([text for text in examples if parse_number(text, mark) not in codes], mark)
         if style == Style(mark) and not self.column.levels:
             return self.spelled(cells, mark)
         numbers = self._numbers(cells)
