@@ -20,6 +20,7 @@ from lcic.tables.conversion import text_bytes
 
 _PLAIN = r"[-+]?(?:\d+{0}?\d*|{0}\d+)(?:[eE][-+]?\d+)?"
 _FRAMED = re.compile(r"(\D*?)([.,]?\d(?:[\d.,'’\s]*\d)?)(\D*)")
+_FEWEST_ALIKE = 20  # as many numbers with the same count of decimals are padded to it
 # The counts of digits to which programs write out a single-precision number. 17 is in full.
 SINGLE_DIGITS = (17, 16, 15, 12, 10, 9)
 
@@ -125,6 +126,7 @@ class Style(NamedTuple):
         negative = next(iter(frames[True].most_common(1)), (unsigned,))[0]
         places = {len(each) for each in fractions}
         is_padded = bool(before or after or thousands) or any(f.endswith("0") for f in fractions)
+        is_padded |= len(places) == 1 and len(fractions) >= _FEWEST_ALIKE
         separator = next(iter(thousands.most_common(1)), ("",))[0]
         decimals = min(places) if is_padded else 0
         fixed = decimals > 0 and len(places) == 1

@@ -87,7 +87,7 @@ PANDAS = {
 TEXT = {
     "padded": spelled(lambda k: f"{k / 10:.2f}"),
     "dollars": spelled(lambda k: f"${k * 37.25:,.2f}"),
-    "debts": spelled(lambda k: f"({k * 50 + 1:,})" if k % 3 else f"{k * 50:,}"),
+    "debts": spelled(lambda k: f"({k * 50 + 1:,.2f})" if k % 3 else f"{k * 50:,.2f}"),
     "percent": spelled(lambda k: f"{k / 2}%"),
     "euros": spelled(lambda k: f"{k * 37.25:_.2f} €".replace(".", ",").replace("_", ".")),
     "exponent": spelled(lambda k: f"{k + 1}e-09"),
