@@ -11,8 +11,8 @@ from whole_data import FILLED, SAMPLED, find, many_valued, parse_options, read, 
 
 import lcic
 from lcic.api.model import public
-from lcic.engines.table_fit import Engine
-from lcic.engines.whole_fit import fit_whole_table
+from lcic.engines.engine import Engine
+from lcic.engines.fitting import fit_table
 from lcic.settings import WholeSettings
 from lcic.tables import table_of
 
@@ -104,12 +104,8 @@ def cluster_accuracies(rows, labels, seed):
     found = []
     for own in (rows, with_coin):
         with table_of(own) as table:
-            settings = WholeSettings(k, seed=seed, clustering=True)
-            found.append(
-                public(
-                    fit_whole_table(table, (None, None), [], None, settings, Engine())[0]
-                ).predict(own)
-            )
+            model, _ = fit_table(table, WholeSettings(k, seed=seed), Engine(), clustering=True)
+        found.append(public(model).predict(own))
     return [
         accuracy(each, labels)
         for each in (*found, lcic.fit(rows, components=k, seed=seed).predict(rows))

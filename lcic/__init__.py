@@ -9,6 +9,7 @@ import sys
 from typing import TYPE_CHECKING, Any
 
 from lcic.errors import DataError, LcicError, LcicWarning, ModelError, OptionError, OutputError
+from lcic.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from lcic.api.fitting import fit
@@ -22,7 +23,6 @@ if TYPE_CHECKING:
     from lcic.univariate.estimators import fit_univariate
     from lcic.univariate.marginal import Marginal
 
-__version__ = "0.1.0"
 __all__ = [
     "DataError",
     "LcicError",

@@ -6,8 +6,9 @@ import os
 from typing import TYPE_CHECKING, Any
 
 from lcic.api.inputs import weights_of
-from lcic.api.model import Model, public
-from lcic.engines.table_fit import Engine, fit_table
+from lcic.api.model import public
+from lcic.engines.engine import Engine
+from lcic.engines.fitting import fit_table
 from lcic.errors import OptionError
 from lcic.settings import (
     CHOICES,
@@ -58,7 +59,7 @@ def fit(
     `weights` is an array or a column's name, and `unmixing` may be a matrix. The result is a
     `Model`, or with `best` a `TableModel`.
     """
-    settings = Settings(
+    plain = Settings(
         components=Settings.components if components is None else components,
         unmixing=resolve_unmixing(unmixing),
         whiten=whiten,
@@ -74,30 +75,31 @@ def fit(
         seed=seed,
     )
     check_choice("missing", missing)
+    settings: Settings | WholeSettings = plain
     if best:
-        given = vars(settings) | {"unmixing": settings.method, "missing": missing}
+        given = vars(plain) | {"unmixing": plain.method, "missing": missing}
         defaults = vars(Settings()) | {"missing": DEFAULT_MISSING}
         if changed := [name for name in PLAIN_ONLY if given[name] != defaults[name]]:
             raise OptionError(f"{changed[0]} does not go with best=True")
+        declared = [rules] if isinstance(rules, str) else () if rules is None else rules
+        settings = WholeSettings(
+            components, types or {}, bounds or {}, seed, rules=declared, find_rules=find_rules
+        )
     elif any(each is not None for each in (types, bounds, rules)) or not find_rules:
         raise OptionError("types, bounds, rules and find_rules go with best=True")
     if jobs is not None and jobs < 1:
         raise OptionError(f"jobs must be 1 or more, not {jobs}")
     with limit_jobs(jobs), table_of(X) as table:
-        counts = weights_of(table, weights)
-        if best:
-            from lcic.engines.whole_fit import fit_whole_table
-
-            declared = [rules] if isinstance(rules, str) else () if rules is None else rules
-            whole = WholeSettings(
-                components, types or {}, bounds or {}, seed, rules=declared, find_rules=find_rules
-            )
-            reserved = [counts] if isinstance(counts, int) else []
-            return public(
-                fit_whole_table(table, (columns, exclude), reserved, counts, whole, Engine())[0]
-            )
-        features = table.features(columns, exclude, [counts] if isinstance(counts, int) else [])
-        return Model.of(fit_table(table, features, counts, missing, settings, Engine())[0])
+        model, _ = fit_table(
+            table,
+            settings,
+            Engine(),
+            columns=columns,
+            exclude=exclude,
+            weights=weights_of(table, weights),
+            missing=missing,
+        )
+    return public(model)
 
 
 def resolve_unmixing(unmixing: Any) -> Any:

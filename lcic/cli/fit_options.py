@@ -187,20 +187,18 @@ def fit_from(
     clustering: bool = False,
 ) -> tuple[Model | TableModel, str]:
     from lcic.api.model import public
-    from lcic.engines.table_fit import Engine, fit_table
+    from lcic.engines.engine import Engine
+    from lcic.engines.fitting import fit_table
 
-    engine = Engine(engine_name(options), options["scheduler"], options["memory_limit"])
-    weights = one_column(table, options["weights"], "--weights")
-    reserved = [*labels, *([] if weights is None else [weights])]
-    chosen = options["columns"], options["exclude"]
-    if isinstance(settings, WholeSettings):
-        from lcic.engines.whole_fit import fit_whole_table
-
-        settings = dataclasses.replace(settings, clustering=clustering)
-        whole, used = fit_whole_table(table, chosen, reserved, weights, settings, engine)
-        return public(whole), used
-    features = table.features(*chosen, reserved)
     model, used = fit_table(
-        table, features, weights, options["missing"], settings, engine, clustering=clustering
+        table,
+        settings,
+        Engine(engine_name(options), options["scheduler"], options["memory_limit"]),
+        columns=options["columns"],
+        exclude=options["exclude"],
+        weights=one_column(table, options["weights"], "--weights"),
+        labels=labels,
+        missing=options["missing"],
+        clustering=clustering,
     )
     return public(model), used

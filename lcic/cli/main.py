@@ -8,11 +8,11 @@ from typing import Any, NoReturn
 
 import click
 
-from lcic import __version__
 from lcic.cli.terminal import say
 from lcic.errors import LcicError, OptionError
 from lcic.system.descriptors import wait_on_standard_streams
 from lcic.system.signals import Stopped, stop_on_signals
+from lcic.version import __version__
 
 JOBS = {
     "Learn a table": ("fit", "cluster"),

@@ -6,7 +6,6 @@ from lcic.arrays import Floats
 from lcic.engines.cleaning import Cleaner, Tally, with_weights
 from lcic.fitting.rows import MemorySource, Rows
 from lcic.system.progress import report
-from lcic.system.resources import usable_memory
 from lcic.tables import Table
 from lcic.tables.arrow import release_unused
 
@@ -17,7 +16,8 @@ _AXES_AT_ONCE, _AXIS_BYTES, _WEIGHT_BYTES = 2, 38, 16
 
 
 def _peak_bytes_a_row(cleaner: Cleaner) -> int:
-    sorting = min(cleaner.width, _AXES_AT_ONCE) * (_AXIS_BYTES + _WEIGHT_BYTES * cleaner.weighted)
+    axis = _AXIS_BYTES + _WEIGHT_BYTES if cleaner.weighted else _AXIS_BYTES
+    sorting = min(cleaner.width, _AXES_AT_ONCE) * axis
     return max(_PEAK_BYTES_A_CELL * len(cleaner.names), 8 * len(cleaner.names) + sorting)
 
 
@@ -53,8 +53,3 @@ def load_table(
     release_unused()
     filled = store[:, : tally.used]
     return MemorySource(Rows(filled[: cleaner.width].T, filled[-1] if cleaner.weighted else None))
-
-
-def default_memory_limit() -> float:
-    """Half, since other programs run too."""
-    return usable_memory() / 2

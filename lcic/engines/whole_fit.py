@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import itertools
 import operator
 from collections.abc import Iterator, Mapping, Sequence, Sized
-from contextlib import contextmanager
 from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
@@ -17,9 +15,8 @@ from lcic.columns.detection import detect, needs_census, requests_for
 from lcic.columns.reading import CellReader
 from lcic.engines.census import row_weights, take_census
 from lcic.engines.cleaning import Incidents, Tally, Weights, with_weights
-from lcic.engines.memory import default_memory_limit
-from lcic.engines.stream import Runner, StreamSource
-from lcic.engines.table_fit import Engine
+from lcic.engines.engine import Engine
+from lcic.engines.stream import StreamSource
 from lcic.errors import CellError, DataError, OptionError, warn
 from lcic.fitting.rows import MemorySource, Rows, Source, stack
 from lcic.fitting.rows.survey import draw_sample
@@ -95,7 +92,7 @@ def fit_whole_table(
     weight_name = table.names[weights] if isinstance(weights, int) else "weights"
     named = None if weights is None else weight_name
     parts = _parts(table, weights, [], list(counted))
-    with _runner(engine, parts) as runner, serial_blas:
+    with engine.runner(parts) as runner, serial_blas:
         census, sizes = take_census(runner, parts, counted, named)
         settled, left_out, ids, notes = detect(table, requests, census.columns)
         _check_any_left(table, settled, left_out)
@@ -192,21 +189,8 @@ def _reasons(table: Table, left_out: dict[int, str]) -> str:
     )
 
 
-@contextmanager
-def _runner(engine: Engine, parts: list[Part]) -> Iterator[Runner]:
-    if engine.name != "dask":
-        yield itertools.starmap
-        return
-    from lcic.engines.dask_cluster import dask_runner
-
-    with dask_runner(engine.scheduler, parts) as runner:
-        yield runner
-
-
 def _source(stream: StreamSource, cells: int, engine: Engine, table: Table) -> tuple[Source, str]:
-    size = _PEAK_BYTES_A_CELL * cells
-    fits = table.in_memory or size <= (engine.memory_limit or default_memory_limit())
-    if engine.name == "memory" or (engine.name == "auto" and fits):
+    if _PEAK_BYTES_A_CELL * cells <= engine.memory_for(table):
         pieces: list[Rows] = stream.scan(lambda rows, _: [rows], operator.iadd)
         return MemorySource(stack([piece for piece in pieces if len(piece)])), "memory"
-    return stream, "dask" if engine.name == "dask" else "stream"
+    return stream, engine.streaming_name

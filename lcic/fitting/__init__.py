@@ -1,2 +1,4 @@
-"""From a source of rows to a model. `pipeline.py` runs the stages in order:
-rows/, then choice/, then `algorithm.py` or mixture/. component/ holds the steps that they share."""
+"""From a source of rows to a model: plain/ is the paper's fit, and table/ the fit with --best.
+
+Both see their rows through rows/.
+"""

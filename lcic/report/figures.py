@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from lcic import __version__
 from lcic.engines.drawing import sampled
 from lcic.engines.intake import AnyModel, typed_columns
 from lcic.errors import OptionError
@@ -26,6 +25,7 @@ from lcic.report.verdict import verdict_of
 from lcic.system.progress import report
 from lcic.system.threads import serial_blas
 from lcic.tables import Table
+from lcic.version import __version__
 
 _SAMPLES, _SAMPLED_CELLS, _FEWEST_SAMPLES = 10_000, 400_000, 2000
 _SAMPLES_A_ROW = 5  # of training; with so many, the model is noisier than its samples

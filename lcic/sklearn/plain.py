@@ -16,7 +16,8 @@ from lcic.api.fitting import resolve_unmixing
 from lcic.api.inputs import weights_of
 from lcic.api.model import Model
 from lcic.arrays import Floats, Integers, as_floats
-from lcic.engines.table_fit import Engine, fit_table
+from lcic.engines.engine import Engine
+from lcic.engines.plain_fit import fit_plain_table
 from lcic.settings import Settings
 from lcic.tables import table_of
 
@@ -43,7 +44,7 @@ class _Estimator(DensityMixin, BaseEstimator):  # type: ignore[misc]
         with table_of(values) as table:
             features, weights = list(range(len(table.names))), weights_of(table, sample_weight)
             # scikit-learn expects an estimator to take a fold of any shape.
-            model, _ = fit_table(
+            model, _ = fit_plain_table(
                 table, features, weights, "error", settings, Engine(), allow_wide=True
             )
         self.model_ = Model.of(model)

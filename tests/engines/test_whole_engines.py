@@ -6,8 +6,8 @@ import pytest
 from helpers import run, table_of, two_groups
 
 import lcic
-from lcic.engines.table_fit import Engine
-from lcic.engines.whole_fit import fit_whole_table
+from lcic.engines.engine import Engine
+from lcic.engines.fitting import fit_table
 from lcic.fitting.rows import survey
 from lcic.settings import WholeSettings
 from lcic.tables import open_table
@@ -36,9 +36,7 @@ def test_rows_beyond_the_sample_count_and_the_engine_does_not(files, monkeypatch
     scores, new = {}, overlapping(4000, 1)
     for engine in ("memory", "stream"):
         with open_table(files) as table:
-            model, used = fit_whole_table(
-                table, (None, None), [], None, WholeSettings(), Engine(engine)
-            )
+            model, used = fit_table(table, WholeSettings(), Engine(engine))
         assert used == engine and "late" in model.joint.schema.columns[0].labels
         scores[engine] = lcic.TableModel.of(model).logpdf(new).mean()
     assert scores["stream"] == pytest.approx(scores["memory"], abs=0.002)

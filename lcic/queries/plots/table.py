@@ -12,7 +12,7 @@ from lcic.arrays import Floats, rank_correlations
 from lcic.columns.column import Column
 from lcic.columns.values import in_words
 from lcic.model.whole import WholeModel
-from lcic.names import printable
+from lcic.names import printable, shortened
 from lcic.queries.plots.style import MOST_PANELS, Figure, styled, subsample
 from lcic.queries.sampling import Sampler
 
@@ -52,12 +52,12 @@ def draw_columns(model: WholeModel, pieces: Iterable[Floats], pair: list[int] | 
 def _title(column: Column, data: Floats, drawn: Floats) -> str:
     usual, seen = (np.isnan(each).sum() / max(len(each), 1) for each in (drawn, data))
     gaps = f"\n{usual:.0%} empty" + f" (data {seen:.0%})" * bool(len(data))
-    return _short(column.name, _LONGEST_TITLE) + gaps * bool(max(usual, seen) >= 0.005)
+    name = _short(column.name, _LONGEST_TITLE)
+    return name + gaps if max(usual, seen) >= 0.005 else name
 
 
 def _short(text: str, most: int = _LONGEST_LABEL) -> str:
-    text = printable(text)
-    return text if len(text) <= most else f"{text[: most - 1]}…"
+    return shortened(printable(text), most)
 
 
 def _label(column: Column, code: int) -> str:

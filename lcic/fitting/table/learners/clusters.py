@@ -13,7 +13,7 @@ import numpy as np
 
 from lcic.arrays import Floats, lower_median
 from lcic.errors import DataError, holding_warnings, warn
-from lcic.fitting.pipeline import fit_source
+from lcic.fitting.plain.pipeline import fit_source
 from lcic.fitting.rows import MemorySource, Rows
 from lcic.fitting.table.folds import folds
 from lcic.fitting.table.learners import em

@@ -46,7 +46,7 @@ class IcaLearner(NamedTuple):
 
     def _fit(self, source: Source, names: tuple[str, ...]) -> Member:
         """Its warnings are dropped: the other members see to what they are about."""
-        from lcic.fitting.pipeline import fit_source
+        from lcic.fitting.plain.pipeline import fit_source
 
         with holding_warnings():
             model = fit_source(source, names, Settings(seed=self.seed))

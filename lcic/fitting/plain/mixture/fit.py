@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from lcic.arrays import Floats
-from lcic.fitting.component.marginals import Binning, merge_bins
-from lcic.fitting.component.recipe import Recipe
-from lcic.fitting.mixture.em import NEGLIGIBLE_RESPONSIBILITY, Run, Stepping, e_step, run_em
-from lcic.fitting.mixture.starts import Starting, find_starts
+from lcic.fitting.plain.component.marginals import Binning, merge_bins
+from lcic.fitting.plain.component.recipe import Recipe
+from lcic.fitting.plain.mixture.em import NEGLIGIBLE_RESPONSIBILITY, Run, Stepping, e_step, run_em
+from lcic.fitting.plain.mixture.starts import Starting, find_starts
 from lcic.fitting.rows import Rows
 from lcic.fitting.rows.dataset import Dataset
 from lcic.model.component import Component

@@ -7,18 +7,18 @@ import numpy as np
 
 from lcic.arrays import Floats
 from lcic.errors import DataError
-from lcic.fitting.algorithm import fit_single, log_con_ica
-from lcic.fitting.cautions import (
+from lcic.fitting.plain.algorithm import fit_single, log_con_ica
+from lcic.fitting.plain.cautions import (
     FarOutliers,
     heavy_tails,
     warn_of_forced_rotation,
     warn_of_mixture,
     widest_gap,
 )
-from lcic.fitting.choice.candidates import Request
-from lcic.fitting.choice.held_out import trial_rows
-from lcic.fitting.choice.winner import choose_recipe
-from lcic.fitting.component.directions import checked_matrix
+from lcic.fitting.plain.choice.candidates import Request
+from lcic.fitting.plain.choice.held_out import trial_rows
+from lcic.fitting.plain.choice.winner import choose_recipe
+from lcic.fitting.plain.component.directions import checked_matrix
 from lcic.fitting.rows import Rows, Source
 from lcic.fitting.rows.dataset import Dataset
 from lcic.fitting.rows.preparation import Prepared, check_size, prepare
@@ -77,11 +77,11 @@ def _fit_several(
     settings: Settings,
     clustering: bool,
 ) -> tuple[Mixture, Record]:
-    from lcic.fitting.mixture.count import TRIAL_ROWS, choose_count, choose_mixture_recipe
-    from lcic.fitting.mixture.em import Stepping
-    from lcic.fitting.mixture.fit import fit_mixture
-    from lcic.fitting.mixture.rounding import in_pieces
-    from lcic.fitting.mixture.starts import Starting
+    from lcic.fitting.plain.mixture.count import TRIAL_ROWS, choose_count, choose_mixture_recipe
+    from lcic.fitting.plain.mixture.em import Stepping
+    from lcic.fitting.plain.mixture.fit import fit_mixture
+    from lcic.fitting.plain.mixture.rounding import in_pieces
+    from lcic.fitting.plain.mixture.starts import Starting
 
     record: Record = {}
     pieces = in_pieces(sample, data.count, TRIAL_ROWS, settings.seed)

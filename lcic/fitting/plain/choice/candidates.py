@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lcic.arrays import Floats
-from lcic.fitting.component.recipe import WIDE_COLUMNS, Recipe
+from lcic.fitting.plain.component.recipe import WIDE_COLUMNS, Recipe
 from lcic.fitting.rows import Rows
 from lcic.univariate.grids import CROWDED_CELLS_A_ROW
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from lcic.arrays import Floats
-from lcic.fitting.choice.candidates import (
+from lcic.fitting.plain.choice.candidates import (
     Request,
     first_rung,
     lead_and_rival,
@@ -15,7 +15,7 @@ from lcic.fitting.choice.candidates import (
     refinement_is_open,
     safest,
 )
-from lcic.fitting.choice.held_out import (
+from lcic.fitting.plain.choice.held_out import (
     FEWEST_ROWS,
     Directions,
     Grouping,
@@ -24,7 +24,7 @@ from lcic.fitting.choice.held_out import (
     make_folds,
     refined_directions,
 )
-from lcic.fitting.component.recipe import Recipe
+from lcic.fitting.plain.component.recipe import Recipe
 from lcic.fitting.rows import Rows
 from lcic.system.progress import report
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from lcic.arrays import Floats
 from lcic.errors import warn
-from lcic.fitting.choice.held_out import sampled_axes
-from lcic.fitting.component.marginals import axis_resolutions, sorted_axes
-from lcic.fitting.component.recipe import WIDE_COLUMNS
+from lcic.fitting.plain.choice.held_out import sampled_axes
+from lcic.fitting.plain.component.marginals import axis_resolutions, sorted_axes
+from lcic.fitting.plain.component.recipe import WIDE_COLUMNS
 from lcic.fitting.rows import Moments, Rows
 from lcic.fitting.rows.preparation import Prepared
 from lcic.fitting.rows.screening import Screening

@@ -5,9 +5,13 @@ import operator
 from dataclasses import replace
 
 from lcic.arrays import Floats
-from lcic.fitting.component.directions import find_directions, refine_directions, shrunk_moments
-from lcic.fitting.component.marginals import fit_marginals
-from lcic.fitting.component.recipe import Recipe
+from lcic.fitting.plain.component.directions import (
+    find_directions,
+    refine_directions,
+    shrunk_moments,
+)
+from lcic.fitting.plain.component.marginals import fit_marginals
+from lcic.fitting.plain.component.recipe import Recipe
 from lcic.fitting.rows import Rows
 from lcic.fitting.rows.dataset import Dataset
 from lcic.model.component import Component

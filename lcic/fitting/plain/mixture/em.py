@@ -7,11 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from lcic.arrays import Floats
-from lcic.fitting.component.directions import find_directions, refine_directions, shrunk_moments
-from lcic.fitting.component.marginals import fit_along
-from lcic.fitting.component.recipe import Recipe
-from lcic.fitting.mixture.gaussian import has_enough_rows
-from lcic.fitting.mixture.starts import fewest_rows
+from lcic.fitting.plain.component.directions import (
+    find_directions,
+    refine_directions,
+    shrunk_moments,
+)
+from lcic.fitting.plain.component.marginals import fit_along
+from lcic.fitting.plain.component.recipe import Recipe
+from lcic.fitting.plain.mixture.gaussian import has_enough_rows
+from lcic.fitting.plain.mixture.starts import fewest_rows
 from lcic.fitting.rows import Moments, Rows
 from lcic.model.component import Component
 from lcic.model.mixture import Mixture

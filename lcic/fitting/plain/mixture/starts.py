@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from lcic.arrays import Floats, Integers
-from lcic.fitting.mixture.gaussian import Quadratics, gaussian_em, supported
-from lcic.fitting.mixture.local_scatter import locally_whitened
-from lcic.fitting.mixture.rounding import BLUR, blurred, coarse_columns
+from lcic.fitting.plain.mixture.gaussian import Quadratics, gaussian_em, supported
+from lcic.fitting.plain.mixture.local_scatter import locally_whitened
+from lcic.fitting.plain.mixture.rounding import BLUR, blurred, coarse_columns
 from lcic.fitting.rows import Rows
 from lcic.system.threads import thread_map
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import lcic
-from lcic.fitting.pipeline import fit_source
+from lcic.fitting.plain.pipeline import fit_source
 from lcic.fitting.rows import MemorySource, Rows
 from lcic.settings import Settings
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from lcic.arrays import Floats, as_floats
 from lcic.errors import DataError, OptionError
-from lcic.fitting.component.recipe import WIDE_COLUMNS, Recipe
+from lcic.fitting.plain.component.recipe import WIDE_COLUMNS, Recipe
 from lcic.fitting.rows import Moments, Rows
 from lcic.system.threads import thread_map
 from lcic.unmixing.covariance import (

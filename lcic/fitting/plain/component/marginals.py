@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lcic.arrays import Floats
-from lcic.fitting.component.recipe import Recipe
+from lcic.fitting.plain.component.recipe import Recipe
 from lcic.fitting.rows import MemorySource, Rows, stack
 from lcic.fitting.rows.dataset import Dataset
 from lcic.model.component import Component

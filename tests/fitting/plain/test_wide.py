@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import lcic
-from lcic.fitting.choice import held_out
+from lcic.fitting.plain.choice import held_out
 from lcic.fitting.rows import Rows
 
 WIDTH = 520

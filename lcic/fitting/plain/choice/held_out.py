@@ -8,9 +8,13 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from lcic.arrays import Floats, Integers, softmax
-from lcic.fitting.component.directions import find_directions, refine_directions, shrunk_moments
-from lcic.fitting.component.marginals import fit_sorted, sorted_axes
-from lcic.fitting.component.recipe import WIDE_COLUMNS, Recipe
+from lcic.fitting.plain.component.directions import (
+    find_directions,
+    refine_directions,
+    shrunk_moments,
+)
+from lcic.fitting.plain.component.marginals import fit_sorted, sorted_axes
+from lcic.fitting.plain.component.recipe import WIDE_COLUMNS, Recipe
 from lcic.fitting.rows import Rows
 from lcic.system.threads import job_count, thread_map
 from lcic.univariate.axes import Axes

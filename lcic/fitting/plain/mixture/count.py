@@ -3,13 +3,13 @@
 from typing import Any
 
 from lcic.arrays import Floats
-from lcic.fitting.choice.candidates import Request
-from lcic.fitting.choice.held_out import FEWEST_ROWS, Score, trial_rows
-from lcic.fitting.choice.winner import Choice, choose_recipe
-from lcic.fitting.component.recipe import Recipe
-from lcic.fitting.mixture.fit import ROWS_A_COMPONENT
-from lcic.fitting.mixture.rounding import blurred, coarse_columns
-from lcic.fitting.mixture.starts import Starting, find_starts
+from lcic.fitting.plain.choice.candidates import Request
+from lcic.fitting.plain.choice.held_out import FEWEST_ROWS, Score, trial_rows
+from lcic.fitting.plain.choice.winner import Choice, choose_recipe
+from lcic.fitting.plain.component.recipe import Recipe
+from lcic.fitting.plain.mixture.fit import ROWS_A_COMPONENT
+from lcic.fitting.plain.mixture.rounding import blurred, coarse_columns
+from lcic.fitting.plain.mixture.starts import Starting, find_starts
 from lcic.fitting.rows import Rows
 from lcic.system.progress import report
 

@@ -9,7 +9,7 @@ it, the directions that lie between groups are the long ones.
 import numpy as np
 
 from lcic.arrays import Floats
-from lcic.fitting.mixture.gaussian import RIDGE
+from lcic.fitting.plain.mixture.gaussian import RIDGE
 
 _ROWS, _MOST_ROWS, _ROWS_A_COLUMN = 250, 1000, 20  # the work grows with the square of the rows
 _FAINT = -60.0  # the log of a weight; any lower would only slow the arithmetic

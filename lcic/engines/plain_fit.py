@@ -1,17 +1,16 @@
-"""Fitting a table with the engine that suits it."""
+"""Fitting a plain model to the complete rows of a table, by any engine."""
 
-import itertools
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import NamedTuple
 
 from lcic.arrays import Floats
 from lcic.engines.cleaning import Cleaner, Weights
-from lcic.engines.memory import default_memory_limit, load_table
+from lcic.engines.engine import Engine
+from lcic.engines.memory import load_table
 from lcic.engines.stream import StreamSource
-from lcic.fitting.pipeline import fit_source
+from lcic.fitting.plain.pipeline import fit_source
 from lcic.fitting.rows import Source
 from lcic.fitting.rows.preparation import check_size
 from lcic.model.plain import PlainModel
@@ -19,13 +18,7 @@ from lcic.settings import Settings
 from lcic.tables import Table
 
 
-class Engine(NamedTuple):
-    name: str = "auto"
-    scheduler: str | None = None
-    memory_limit: float | None = None
-
-
-def fit_table(
+def fit_plain_table(
     table: Table,
     features: list[int],
     weights: Weights,
@@ -44,7 +37,7 @@ def fit_table(
     else:
         columns, beside, weight_name = features, weights, ("weights",)
     weighted = weights is not None
-    cleaner = Cleaner(names + weight_name * weighted, weighted, missing)
+    cleaner = Cleaner(names + weight_name if weighted else names, weighted, missing)
     with _source(table, columns, beside, cleaner, engine) as (source, used):
         model = fit_source(source, names, settings, clustering=clustering, allow_wide=allow_wide)
     if features == list(range(len(table.names))):
@@ -59,18 +52,10 @@ def _source(
     table: Table, columns: list[int], weights: Floats | None, cleaner: Cleaner, engine: Engine
 ) -> Iterator[tuple[Source, str]]:
     """`weights` are any that were given beside the table, which only memory can pair with it."""
-    must_load = engine.name == "memory" or table.in_memory or weights is not None
-    if must_load or engine.name == "auto":
-        limit = math.inf if must_load else engine.memory_limit or default_memory_limit()
-        loaded = load_table(table, columns, weights, cleaner, limit)
-        if loaded is not None:
-            yield loaded, "memory"
-            return
-    parts = table.parts(columns)
-    if engine.name != "dask":
-        yield StreamSource(parts, cleaner, itertools.starmap), "stream"
+    limit = engine.memory_for(table) if weights is None else math.inf
+    if limit and (loaded := load_table(table, columns, weights, cleaner, limit)) is not None:
+        yield loaded, "memory"
         return
-    from lcic.engines.dask_cluster import dask_runner
-
-    with dask_runner(engine.scheduler, parts) as runner:
-        yield StreamSource(parts, cleaner, runner), "dask"
+    parts = table.parts(columns)
+    with engine.runner(parts) as runner:
+        yield StreamSource(parts, cleaner, runner), engine.streaming_name
