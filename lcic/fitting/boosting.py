@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import NamedTuple
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -78,6 +79,44 @@ def boost(
     """Minimises the cross-entropy. Two classes have one output, the log-odds of the second. More
     have a logit each. The first round holds no split, and only gives each class its share."""
     outputs = 1 if classes == 2 else classes
+    start = np.log(np.bincount(train.classes, train.weights, classes) + 0.5)
+    start = (start[1:] - start[0] if outputs == 1 else start - start.mean()).astype(np.float32)
+    scores, held_scores = (start[:, None].repeat(len(each.classes), 1) for each in (train, held))
+    trees = [_constant(float(each)) for each in start]
+    best, best_logs = 0, _log_probabilities(held_scores, held.classes)
+    rounds = itertools.islice(_rounds(bins, train, scores, settings), settings.rounds)
+    for turn, grown in enumerate(rounds, 1):
+        for tree, own in zip(grown, held_scores, strict=True):
+            _trees.add_tree(held.cells, *tree[:3], tree.values, own)
+        trees += grown
+        logs = _log_probabilities(held_scores, held.classes)
+        if (logs - best_logs) @ held.weights > 0:
+            best, best_logs = turn, logs
+        if turn - best >= settings.patience:
+            break
+    kept = _stacked(trees[: (best + 1) * outputs])
+    gains = np.bincount(kept.features.ravel() + 1, kept.gains.ravel(), len(bins) + 1)[1:]
+    forest = Forest(tuple(bins), kept.features, kept.leaves, kept.right, kept.values, outputs)
+    return Boosted(forest, gains / (gains.sum() or 1), best_logs)
+
+
+def continued(forest: Forest, train: Examples, settings: Boosting) -> Forest:
+    """The forest after `settings.rounds` more rounds on these rows, with none held out."""
+    scores = forest.predict_binned(np.ascontiguousarray(train.cells.T)[:, :, None])[:, 0]
+    scores = np.ascontiguousarray(scores.T, np.float32)
+    rounds = itertools.islice(_rounds(forest.bins, train, scores, settings), settings.rounds)
+    if not (trees := [tree for grown in rounds for tree in grown]):
+        return forest
+    more = _stacked(trees)
+    names = ("features", "leaves", "right", "values")
+    joined = (np.concatenate([getattr(forest, name), getattr(more, name)]) for name in names)
+    return Forest(forest.bins, *joined, forest.outputs)  # type: ignore[call-arg, arg-type]
+
+
+def _rounds(
+    bins: Sequence[Bins], train: Examples, scores: Singles, settings: Boosting
+) -> Iterator[list[_Tree]]:
+    """Each round's trees, without end. They are added to `scores`, which is (outputs, rows)."""
     grower = _trees.Grower(
         train.cells,
         np.array([each.size for each in bins]),
@@ -86,31 +125,25 @@ def boost(
         settings.leaf_rows,
         settings.leaf_real_rows,
     )
-    start = np.log(np.bincount(train.classes, train.weights, classes) + 0.5)
-    start = (start[1:] - start[0] if outputs == 1 else start - start.mean()).astype(np.float32)
-    scores, held_scores = (start[:, None].repeat(len(each.classes), 1) for each in (train, held))
-    targets = (train.classes == np.arange(classes)[-outputs:, None]).astype(np.float32)
+    classes = np.arange(max(len(scores), 2))[-len(scores) :]
+    targets = (train.classes == classes[:, None]).astype(np.float32)
     weights, terms = train.weights.astype(np.float32), np.ones((len(train.classes), 4), np.float32)
     terms[:, 3] = train.is_real
-    trees = [_constant(float(each)) for each in start]
-    best, best_logs = 0, _log_probabilities(held_scores, held.classes)
-    for turn in range(1, settings.rounds + 1):
-        for output, chances in enumerate(_probabilities(scores)):
-            terms[:, 0] = weights * (chances - targets[output])
+    while True:
+        trees = []
+        for chances, target, own in zip(_probabilities(scores), targets, scores, strict=True):
+            terms[:, 0] = weights * (chances - target)
             terms[:, 1] = weights * chances * (1 - chances)
-            tree = _Tree(*grower.grow(terms, settings.rate, settings.least_gain, scores[output]))
-            _trees.add_tree(held.cells, *tree[:3], tree.values, held_scores[output])
-            trees.append(tree)
-        logs = _log_probabilities(held_scores, held.classes)
-        if (logs - best_logs) @ held.weights > 0:
-            best, best_logs = turn, logs
-        if turn - best >= settings.patience:
-            break
-    kept = _Tree(*map(np.array, zip(*trees[: (best + 1) * outputs], strict=True)))
-    gains = np.bincount(kept.features.ravel() + 1, kept.gains.ravel(), len(bins) + 1)[1:]
-    features, leaves = kept.features.astype(np.intp), kept.leaves.astype(np.intp)
-    forest = Forest(tuple(bins), features, leaves, kept.right, kept.values, outputs)
-    return Boosted(forest, gains / (gains.sum() or 1), best_logs)
+            trees.append(_Tree(*grower.grow(terms, settings.rate, settings.least_gain, own)))
+        yield trees
+
+
+def _stacked(trees: Sequence[_Tree]) -> Any:
+    """As one `_Tree`, whose arrays have a first axis of trees."""
+    every = _Tree(*map(np.array, zip(*trees, strict=True)))
+    return every._replace(
+        features=every.features.astype(np.intp), leaves=every.leaves.astype(np.intp)
+    )
 
 
 class _Tree(NamedTuple):

@@ -82,8 +82,12 @@ class Forest:
     def predict(self, features: Sequence[Floats] | Floats) -> Floats:
         """Each feature is (rows,) or (rows, draws), with NaN for a gap. The scores have that
         shape, and one more axis if there are several outputs."""
-        scores = _trees.predict(binned(self.bins, features), *self._tables)
+        scores = self.predict_binned(binned(self.bins, features))
         return scores.reshape(features[0].shape + ((self.outputs,) if self.outputs > 1 else ()))
+
+    def predict_binned(self, bins: NDArray[np.uint8]) -> Floats:
+        """(rows, draws, outputs), from what `binned` gave."""
+        return _trees.predict(bins, *self._tables)
 
     def on_used_features(self) -> tuple[Forest, list[int]]:
         """The same forest without the features that it never splits, and those that are left."""

@@ -15,7 +15,7 @@ from lcic.columns.expressions import Cell, Expression
 from lcic.columns.rules import Evidence
 from lcic.columns.rules.clause import Clause
 from lcic.columns.rules.facts import Comparison
-from lcic.fitting.boosting import Boosting, Examples, bins_of, boost, cells_of
+from lcic.fitting.boosting import Boosting, Examples, bins_of, boost, cells_of, continued
 from lcic.fitting.rows import Rows
 from lcic.model.correction import Correction, feature_values
 from lcic.model.joint import Joint
@@ -23,6 +23,11 @@ from lcic.model.joint import Joint
 _FEWEST_ROWS = 100  # with fewer, held-out rows can show no clear gain
 _MOST_CELLS = 2**20  # of the training rows; the time to grow a tree is in proportion
 _HELD_OUT = 5  # one row in so many
+# Real rows weigh more than samples, so no split's gain is a chi-square, and none is asked for.
+_BOOSTING = Boosting(rate=0.2, rounds=200, patience=25, leaf_rows=30, least_gain=0.0)
+# The base density has seen the held-out rows, so they stop the trees early: on rows that it has
+# not seen, the gain lasts for about so many more rounds, and as many again as were kept.
+_FURTHER_ROUNDS, _MOST_FURTHER_ROUNDS = 60, 200
 _SHRINKAGES = (1.0, 0.75, 0.5)  # of the trees' sum
 _CEILINGS = (0.5, 1.0, 1.5, 2.0)  # nats; a ceiling of c costs about exp(c) draws for each sample
 _FLOORS = (-1.0, -2.0, -4.0)
@@ -73,12 +78,17 @@ def fit_correction(
         examples(real, rows.counts()[~is_held], made),
         examples(held_real, rows.counts()[is_held], held_made),
     )
-    forest = boost(bins, train, held, 2, Boosting(leaf_real_rows=leaf_rows)).forest
+    settings = _BOOSTING._replace(leaf_real_rows=leaf_rows)
+    forest = boost(bins, train, held, 2, settings).forest
     bound = _best_bound(
         forest.predict(held_real), rows.counts()[is_held], forest.predict(held_made)
     )
     if bound.gain < max(_CHANCE * bound.error, _LEAST_GAIN):
         return Corrected(None, 0.0)
+    every = [np.append(*pair) for pair in zip(real, held_real, strict=True)]
+    weights = np.append(rows.counts()[~is_held], rows.counts()[is_held])
+    rounds = min(_FURTHER_ROUNDS + len(forest.values), _MOST_FURTHER_ROUNDS)
+    forest = continued(forest, examples(every, weights, made), settings._replace(rounds=rounds))
     values = bound.shrinkage * forest.values
     values[0] -= bound.ceiling
     forest, used = replace(forest, values=values.round(5)).on_used_features()
