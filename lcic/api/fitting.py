@@ -54,10 +54,39 @@ def fit(
     rules: Sequence[str] | str | None = None,
     find_rules: bool = True,
 ) -> Any:
-    """Fit a density to the rows of `X`. The options are those of `lcic fit`.
+    """Fit a density to the rows of `X`. Returns a `Model`, or with `best` a `TableModel`.
 
-    `weights` is an array or a column's name, and `unmixing` may be a matrix. The result is a
-    `Model`, or with `best` a `TableModel`.
+    `X` is an array, a pandas or polars frame, a path or a list of paths, with one observation a
+    row. Without `best`, the paper's estimator is fitted to the complete rows of numbers. With it,
+    every column and row is used: text, dates and gaps too. "auto" and None leave a choice to
+    held-out rows.
+
+    For either fit:
+        weights: an array or a column's name. A weight w means that the row was seen w times.
+        components: the size of one mixture, or "auto". Default: 1, or with `best` an average.
+        columns, exclude: the names to fit, or to leave out.
+        seed: the same rows and seed give the same model, whatever `jobs`.
+        jobs: how many threads to use. Default: one for each core.
+
+    With `best`:
+        types: for a column, "number", "category", "date" or "id", in place of what is detected.
+        bounds: for a column, the (low, high) of its samples and fills. None is an open end.
+        rules: texts, such as "start <= end", that samples and fills must obey.
+        find_rules: whether to look for the other rules that the rows obey.
+
+    Without `best`:
+        unmixing: "auto", "pca", "ica", "fourier", "none", or a matrix with one direction a row.
+        whiten: True allows any invertible unmixing, and False only a rotation.
+        refine: whether to maximise the likelihood over the directions.
+        split: the share of the rows that find the directions, or "none" to use all for both steps.
+        marginal: the estimator on each axis: "tailed", "mle", "smoothed", "boosted" or "kde".
+        prior: pseudo-rows that keep a small fit from overfitting.
+        init, restarts: how a mixture starts, and how many starts are tried.
+        max_iter, tol: EM stops after so many steps, or on a smaller gain a row.
+        m_step: "weighted", or "resample" for the paper's heuristic.
+        missing: whether a row with a gap is dropped ("drop") or is an "error".
+
+    Raises DataError if the rows cannot be fitted, and OptionError for a wrong argument.
     """
     plain = Settings(
         components=Settings.components if components is None else components,

@@ -48,7 +48,7 @@ def table_for(model: AnyModel, X: Any, *, may_lack: bool = False) -> Iterator[Ta
 def values_for(model: AnyModel, X: Any) -> Floats:
     """The rows of `X`, as the model's cells."""
     with table_for(model, X) as table:
-        intake = Intake.of(model, table, empty_rows=not isinstance(model, PlainModel))
+        intake = Intake.of(model, table, empty_rows=model.scores_gaps)
         if (
             intake.reader.only_numbers
             and (own := table.own_array(intake.reader.numeric)) is not None

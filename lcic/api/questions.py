@@ -28,23 +28,38 @@ class Questions:
 
     @classmethod
     def of(cls, model: AnyModel) -> Self:
+        """The public form of an internal model. Use `lcic.fit` or `lcic.load` instead."""
         return cls(*(getattr(model, field.name) for field in dataclasses.fields(model)))
 
     def logpdf(self, X: Any) -> Floats:
+        """(rows,): the natural logarithm of the density at each row of `X`.
+
+        `X` is an array, a frame or a path. Columns are found by name, and an array's by position.
+        A `Model` gives NaN for a row with a gap. A `TableModel` scores the cells that a row has: a
+        probability for a label, and a density in the column's own units for a number.
+        """
         return self._model.log_density(self._watched(X))
 
     def pdf(self, X: Any) -> Floats:
+        """(rows,): the exponential of `logpdf`."""
         return np.exp(self.logpdf(X))
 
     def predict_proba(self, X: Any) -> Floats:
-        """Each row's probability of each component; component 0 is the largest."""
+        """(rows, components): each component's posterior probability; component 0 is the largest.
+
+        A `TableModel` must have been fitted with `components`.
+        """
         return self._model.responsibilities(self._values(X))
 
     def predict(self, X: Any) -> Integers:
+        """(rows,): the likeliest component by `predict_proba`, or -1 if a row cannot be scored."""
         return likeliest(self.predict_proba(X))
 
     def transform(self, X: Any, uniform: bool = False) -> Floats:
-        """The independent components, or their CDF values, in each row's likeliest component."""
+        """(rows, axes): the independent components, in each row's likeliest mixture component.
+
+        With `uniform` they are given as CDF values, which are uniform where the model is right.
+        """
         return self._model.axes(self._values(X), uniform)
 
     def anomaly(self, X: Any) -> Floats:
@@ -134,7 +149,7 @@ class Questions:
             return Report(report_figures(self._model, table, fitted, rows, seed))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write JSON if the name ends in .json, and NPZ otherwise."""
+        """Write the model for `lcic.load`: as JSON if `path` ends in .json, and otherwise NPZ."""
         write_document(self._document(), path)
 
     @property

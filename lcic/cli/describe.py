@@ -27,7 +27,7 @@ _WIDE_GAP, _CHANCE_GAP = 0.05, 1.8
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" + "s" * (count != 1)
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def headline(model: AnyModel) -> str:
@@ -117,5 +117,7 @@ def _score_lines(
 
 def _recipe(recipe: dict[str, Any]) -> str:
     method = _METHODS.get((recipe["unmixing"], recipe["whiten"]), "the given matrix")
-    method += _SHRINKS.get(recipe["shrink"], "") + ", refined" * recipe["refine"]
+    method += _SHRINKS.get(recipe["shrink"], "")
+    if recipe["refine"]:
+        method += ", refined"
     return f"{method}, prior {recipe['prior']:g}"

@@ -58,7 +58,8 @@ def _found(column: Column, cells: Floats) -> str:
         return f"always {shown(0).removesuffix(' 100%')}"
     if column.levels:
         rest = column.levels - len(order[:_NAMED_LABELS])
-        return ", ".join([*map(shown, order[:_NAMED_LABELS]), *[f"{rest:,} more"] * (rest > 0)])
+        named = ", ".join(map(shown, order[:_NAMED_LABELS]))
+        return f"{named}, {rest:,} more" if rest else named
     around = np.pad(counts, 1)
     points = (counts > _POINT_SHARE * len(cells)) & (
         counts > _POINT_LEAD * np.maximum(around[2:], around[:-2])

@@ -94,7 +94,9 @@ def spell(seconds: Floats, pattern: str) -> list[str | None]:
     whole = np.floor(local)
     carry, ticks = np.divmod(np.rint((local - whole) * 10**decimals).astype(np.int64), 10**decimals)
     days, clock = np.divmod(whole.astype(np.int64) + carry, DAY)
-    hours = clock // 3600 + 24 * days * (is_span(pattern) and "D" not in tokens)
+    hours = clock // 3600
+    if is_span(pattern) and "D" not in tokens:
+        hours = hours + 24 * days
     dates = days.astype("M8[D]")
     months = dates.astype("M8[M]").astype(np.int64)
     fields = {

@@ -31,8 +31,9 @@ class Span(NamedTuple):
     high: float
 
 
-def value_or_span(column: Column, given: Any, option: str) -> float | Span:
-    """A pair is a range, and so is a text LO:HI that is no value itself."""
+def value_or_span(column: Column, given: Any, option: str | None = None) -> float | Span:
+    """A pair is a range, and so is a text LO:HI that is no value itself. An error begins with
+    the name of the `option` that gave it, if any did."""
     if isinstance(given, tuple | list):
         return span_of(column, given, option)
     if not column.is_numeric:
@@ -44,21 +45,24 @@ def value_or_span(column: Column, given: Any, option: str) -> float | Span:
     return _number(column, given, option)
 
 
-def span_of(column: Column, given: Any, option: str) -> Span:
+def span_of(column: Column, given: Any, option: str | None) -> Span:
     """The range that a pair or a text LO:HI gives. An empty end is open."""
     if not column.is_numeric:
-        raise DataError(f"{option}: {shown(column.name)} holds labels, which have no range.")
+        raise DataError(f"{_prefix(option)}{shown(column.name)} holds labels, which have no range.")
     ends = _split(column, given) if isinstance(given, str) else given
     if not isinstance(ends, tuple | list) or len(ends) != 2:
         raise OptionError(
-            f"{option}: {shown(str(given))} is no range of {shown(column.name)}. Write LO:HI."
+            f"{_prefix(option)}{shown(str(given))} is no range of {shown(column.name)}. "
+            "Write LO:HI."
         )
     low, high = (
         side * np.inf if end is None or end == "" else _number(column, end, option)
         for end, side in zip(ends, (-1, 1), strict=True)
     )
     if low > high:
-        raise OptionError(f"{option}: the range of {shown(column.name)} ends below its start.")
+        raise OptionError(
+            f"{_prefix(option)}the range of {shown(column.name)} ends below its start."
+        )
     return Span(low, high)
 
 
@@ -85,10 +89,12 @@ def _split(column: Column, text: str) -> list[str] | None:
     return valid[len(valid) // 2] if valid else None
 
 
-def _number(column: Column, given: Any, option: str) -> float:
+def _number(column: Column, given: Any, option: str | None) -> float:
     if (number := _readable(column, given)) is None:
         kind = "a date" if column.kind == "date" else "a number"
-        raise OptionError(f"{option}: {shown(column.name)} takes {kind}, not {shown(str(given))}.")
+        raise OptionError(
+            f"{_prefix(option)}{shown(column.name)} takes {kind}, not {shown(str(given))}."
+        )
     return number
 
 
@@ -112,7 +118,7 @@ def _readable(column: Column, given: Any) -> float | None:
     return float(dates.on_month_grid(seconds, column.rounding)[0])
 
 
-def _label(column: Column, given: Any, option: str) -> float:
+def _label(column: Column, given: Any, option: str | None) -> float:
     text = tidy(str(given))
     code = float(kind_of(column).read(Cells(from_texts([text])))[0])
     if code >= 0:
@@ -122,4 +128,10 @@ def _label(column: Column, given: Any, option: str) -> float:
     folded = {label.casefold(): label for label in column.labels}
     close = [shown(folded[each]) for each in get_close_matches(text.casefold(), folded)]
     advice = f"Did you mean {' or '.join(close)}?" if close else f"It has {listed(column.labels)}."
-    raise DataError(f"{option}: {shown(column.name)} has no category {shown(text)}.\n{advice}")
+    raise DataError(
+        f"{_prefix(option)}{shown(column.name)} has no category {shown(text)}.\n{advice}"
+    )
+
+
+def _prefix(option: str | None) -> str:
+    return f"{option}: " if option else ""

@@ -75,13 +75,14 @@ class Tally:
         self.infinite.merge(later.infinite)
 
     def report(self) -> None:
-        for incidents, what in ((self.missing, "a missing"), (self.infinite, "an infinite")):
+        for incidents, what, advice in (
+            (self.missing, "a missing", ". --best handles rows with gaps."),
+            (self.infinite, "an infinite", ""),
+        ):
             if incidents.count:
                 warn(
                     f"dropped {incidents.count} of {self.read} rows for {what} value; "
-                    f"the first is at {incidents.first}"
-                    + ". --best handles rows with gaps."
-                    * (incidents is self.missing)
+                    f"the first is at {incidents.first}{advice}"
                 )
         if self.weightless and not self.used:
             raise DataError("all the weights are zero, so there is nothing to fit")
@@ -94,7 +95,7 @@ class Cleaner(NamedTuple):
 
     @property
     def width(self) -> int:
-        return len(self.names) - self.weighted
+        return len(self.names) - 1 if self.weighted else len(self.names)
 
     def no_rows(self) -> Rows:
         return Rows(np.empty((0, self.width)))

@@ -131,7 +131,8 @@ class _Problem:
 
     def start(self) -> Floats:
         """Weights under a Laplace density, which is broad enough to rule nothing out."""
-        inner = self._grid[self._open[0] : len(self._grid) - self._open[1]]
+        open_below, open_above = self._open
+        inner = self._grid[1 if open_below else 0 : -1 if open_above else None]
         middle = inner[len(inner) // 2]
         return self._expect(-np.abs(self._grid - middle) / (inner[-1] - inner[0])).weights
 

@@ -6,6 +6,8 @@ which stalls a line search. Subgradient steps with momentum average over the kin
 need a few hundred tents for thousands of rows, and a few thousand for more.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.optimize import minimize
 
@@ -16,9 +18,22 @@ from lcic.logconcave.tent import Ground, Tent
 from lcic.univariate.mle import fit_mle
 from lcic.univariate.points import Points
 
-# Each round's count of steps, and the first and last step's size in log-density, between which
-# it falls geometrically. A round starts from the last one's result; most samples need only one.
-_ROUNDS = ((600, 0.4, 0.0015), (900, 0.1, 0.0005), (1800, 0.1, 0.0002), (3600, 0.1, 0.0001))
+
+class _Round(NamedTuple):
+    """The steps' size, in log-density, falls geometrically from the first to the last."""
+
+    steps: int
+    first_size: float
+    last_size: float
+
+
+# A round starts from the last one's result; most samples need only one.
+_ROUNDS = (
+    _Round(steps=600, first_size=0.4, last_size=0.0015),
+    _Round(steps=900, first_size=0.1, last_size=0.0005),
+    _Round(steps=1800, first_size=0.1, last_size=0.0002),
+    _Round(steps=3600, first_size=0.1, last_size=0.0001),
+)
 _MOMENTUM = 0.9  # also the memory of the average that is returned
 _SCALE_MEMORY = 0.99  # of each pole's mean squared subgradient
 _SHALLOW = 3.0  # a pole deeper than this below the peak moves in proportion to its depth

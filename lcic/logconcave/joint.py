@@ -61,6 +61,7 @@ class JointDensity:
         return np.where(np.isfinite(rows).all(axis=1), values, np.nan)
 
     def pdf(self, X: Any) -> Floats:
+        """The density at each row of `X`, as (rows,); 0 outside the hull."""
         return np.exp(self.logpdf(X))
 
     def sample(self, n: int, seed: Seed = None) -> Floats:
@@ -73,6 +74,7 @@ class JointDensity:
         return rows
 
     def mean(self) -> Floats:
+        """The mean, in the order of `columns`."""
         return self._whitening.undo(self._tent.pulls @ self._tent.tips[:, :-1])
 
     def __repr__(self) -> str:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -29,13 +29,16 @@ class PlainModel:
     derived: tuple[Derived, ...]
     rows: int
     record: dict[str, Any]  # the settings, and what was chosen and why
+    scores_gaps: ClassVar[bool] = False  # whether `log_density` takes a row with empty cells
 
     @property
     def weights(self) -> Floats:
+        """(components,): the weight of each, largest first."""
         return self.mixture.weights
 
     @property
     def components(self) -> tuple[Component, ...]:
+        """The mixture's components. Each has a `centre`, an `unmixing` and `marginals`."""
         return self.mixture.components
 
     @functools.cached_property
@@ -46,10 +49,12 @@ class PlainModel:
 
     @property
     def independent_names(self) -> list[str]:
+        """The names of the columns that the density is over."""
         return [self.columns[column] for column in self.independent]
 
     @property
     def axis_count(self) -> int:
+        """How many columns `axes` returns."""
         return len(self.independent)
 
     @functools.cached_property
@@ -67,9 +72,11 @@ class PlainModel:
         return map_rows(functools.partial(plain_anomaly, self.joint), values.clip(-1e300, 1e300))
 
     def log_density(self, values: Floats) -> Floats:
+        """(rows,): the log-density of (rows, columns) values."""
         return self._map_rows(self.mixture.logpdf, values)
 
     def responsibilities(self, values: Floats) -> Floats:
+        """(rows, components): each component's posterior probability."""
         return self._map_rows(lambda block: self.mixture.posterior(block)[1].T, values)
 
     def axes(self, values: Floats, uniform: bool) -> Floats:
@@ -109,6 +116,7 @@ class PlainModel:
             yield self.sample(min(size, count - start), generator)
 
     def formula(self, relation: Derived) -> str:
+        """One of `derived`, as an equation in the columns' names."""
         return relation.formula(self.columns[relation.column], self.independent_names)
 
     @property

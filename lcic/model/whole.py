@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -25,14 +25,16 @@ class WholeModel:
     novelty: Floats  # for each column, the share of new rows that should bring a new label
     rows: int
     record: dict[str, Any]
+    scores_gaps: ClassVar[bool] = True  # whether `log_density` takes a row with empty cells
 
     @property
     def columns(self) -> tuple[str, ...]:
+        """The names of the fitted columns, in the order of their cells."""
         return self.joint.schema.names
 
     @property
     def weights(self) -> Floats:
-        """Of every component of every member."""
+        """(components,): the weight of every component of every member."""
         pairs = zip(self.joint.weights, self.joint.members, strict=True)
         return np.concatenate([weight * member.weights for weight, member in pairs])
 
@@ -70,6 +72,7 @@ class WholeModel:
 
     @property
     def axis_count(self) -> int:
+        """How many columns `axes` returns."""
         return len(self.one_mixture("transform").axis_variables)
 
     def axes(self, cells: Floats, uniform: bool) -> Floats:

@@ -26,7 +26,10 @@ class _Estimator(DensityMixin, BaseEstimator):  # type: ignore[misc]
     model_: Model
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
-        """A weight w means that the row was seen w times. `y` is ignored."""
+        """Fit to `X`, of shape (rows, features), and return the estimator. `y` is ignored.
+
+        A weight w means that the row was seen w times. A missing value is an error.
+        """
         self.__dict__.pop("model_", None)  # a failed fit must not leave an earlier one behind
         values = validate_data(self, unmasked(X), dtype=np.float64, ensure_min_samples=2)
         self._labels = labels_of(X)
@@ -61,23 +64,26 @@ class _Estimator(DensityMixin, BaseEstimator):  # type: ignore[misc]
         return hasattr(self, "model_")
 
     def score_samples(self, X: Any) -> Floats:
-        """The log-density of each row."""
+        """(rows,): the log-density of each row of `X`."""
         values = self._checked(X)
         return self.model_.logpdf(values)
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
-        """The mean log-density."""
+        """The mean log-density of the rows of `X`, with any weights. `y` is ignored."""
         return float(np.average(self.score_samples(X), weights=sample_weight))
 
     def predict_proba(self, X: Any) -> Floats:
+        """(rows, components): each component's posterior probability; 0 is the largest."""
         values = self._checked(X)
         return self.model_.predict_proba(values)
 
     def predict(self, X: Any) -> Integers:
+        """(rows,): the likeliest component of each row of `X`."""
         values = self._checked(X)
         return self.model_.predict(values)
 
     def fit_predict(self, X: Any, y: Any = None, sample_weight: Any = None) -> Integers:
+        """`fit`, and then `predict` on the same rows."""
         return self.fit(X, sample_weight=sample_weight).predict(X)
 
     def sample(self, n_samples: int = 1, random_state: Any = None) -> Floats:

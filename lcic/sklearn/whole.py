@@ -64,7 +64,7 @@ class _OnTables(BaseEstimator):  # type: ignore[misc]
             options = {
                 "dtype": None,
                 "ensure_all_finite": "allow-nan",
-                "ensure_min_samples": 1 + fitting,
+                "ensure_min_samples": 2 if fitting else 1,
             }
             cells = validate_data(self, unmasked(X), reset=fitting, **options)
             has_text = cells.dtype.kind in "OU" and any(
@@ -100,6 +100,7 @@ class LCICImputer(OneToOneFeatureMixin, TransformerMixin, _OnTables):  # type: i
         self.bounds = bounds
 
     def fit(self, X: Any, y: Any = None) -> Self:
+        """Learn the table `X`, gaps and all, and return the estimator. `y` is ignored."""
         frame = self._frame(X, fitting=True)
         self._fit(frame, {}, self.bounds)
         left_out = frame.drop(columns=list(self.model_.columns)).select_dtypes("number")
@@ -109,7 +110,7 @@ class LCICImputer(OneToOneFeatureMixin, TransformerMixin, _OnTables):  # type: i
         return self
 
     def transform(self, X: Any) -> Any:
-        """A DataFrame for a DataFrame, so that text keeps its column; otherwise an array."""
+        """`X` with its gaps filled: a DataFrame for a DataFrame, and otherwise an array."""
         frame = self._frame(X)
         filled = self.model_.impute(frame).fillna(self._medians)
         return (
@@ -123,6 +124,7 @@ class LCICClassifier(ClassifierMixin, _OnTables):  # type: ignore[misc]
     """Predicts from the joint density of the features and the class. The fit is `model_`."""
 
     def fit(self, X: Any, y: Any) -> Self:
+        """Learn the table `X` together with its classes `y`, and return the estimator."""
         frame = self._frame(X, fitting=True)
         if y is None:
             raise ValueError("LCICClassifier requires y to be passed, but the target y is None")
@@ -135,7 +137,7 @@ class LCICClassifier(ClassifierMixin, _OnTables):  # type: ignore[misc]
         return self
 
     def predict_proba(self, X: Any) -> Floats:
-        """Exact: the row's density with each class in turn, normalised."""
+        """(rows, classes): the row's density with each of `classes_` in turn, normalised."""
         frame = self._frame(X)
         cells = values_for(self.model_, frame.assign(**{self.target_: 0}))
         is_target = np.array(self.model_.columns) == self.target_
@@ -146,6 +148,7 @@ class LCICClassifier(ClassifierMixin, _OnTables):  # type: ignore[misc]
         return softmax(np.array(logs))[1].T
 
     def predict(self, X: Any) -> Any:
+        """(rows,): the likeliest of `classes_` for each row of `X`."""
         likeliest = self.predict_proba(X).argmax(axis=1)
         return self.classes_[likeliest]
 
@@ -168,6 +171,7 @@ class LCICDetector(OutlierMixin, _OnTables):  # type: ignore[misc]
         self.contamination = contamination
 
     def fit(self, X: Any, y: Any = None) -> Self:
+        """Learn the table `X`, set `offset_`, and return the estimator. `y` is ignored."""
         share = self.contamination
         if share != "auto" and not (isinstance(share, numbers.Real) and 0 < float(share) <= 0.5):
             raise OptionError(
@@ -185,8 +189,9 @@ class LCICDetector(OutlierMixin, _OnTables):  # type: ignore[misc]
         return -np.nan_to_num(self.model_.anomaly(frame))
 
     def decision_function(self, X: Any) -> Floats:
-        """Negative for an outlier."""
+        """(rows,): `score_samples` less `offset_`, which is negative for an outlier."""
         return self.score_samples(X) - self.offset_
 
     def predict(self, X: Any) -> Integers:
+        """(rows,): -1 for an outlier, and 1 for any other row."""
         return np.where(self.decision_function(X) < 0, -1, 1)

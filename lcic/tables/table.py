@@ -109,7 +109,9 @@ class Table:
             return self._index.require(model_columns, "the model needs")
         except DataError:
             if not self.has_header:
-                trained = f", or the {width} that it was fitted on" * (width not in (None, count))
+                trained = (
+                    "" if width in (None, count) else f", or the {width} that it was fitted on"
+                )
                 raise DataError(
                     f"{self._first.name} has no header and {here} columns, but the model needs "
                     f"{count}{trained}.\nAdd a header that names them: {listed(model_columns)}."

@@ -59,7 +59,7 @@ class Axes(NamedTuple):
     def means_and_deviations(self) -> tuple[Floats, Floats]:
         spans, middles = self.x[:, -1] - self.x[:, 0], self.x[:, self.x.shape[1] // 2]
         scaled = self.x - middles[:, None]
-        scaled /= (spans + (spans == 0))[:, None]  # so that squares stay in range
+        scaled /= np.where(spans == 0, 1, spans)[:, None]  # so that squares stay in range
         totals = self.totals()
         means = (scaled if self.weights is None else scaled * self.weights).sum(axis=1) / totals
         scaled -= means[:, None]

@@ -46,12 +46,15 @@ class Marginal:
         vars(self).update(knots=knots, log_density=phi)
 
     def logpdf(self, t: ArrayLike) -> Floats:
+        """The log-density at each of `t`, in its shape; minus infinity beyond a hard edge."""
         return self._apply(_kernel.add_log_density, t)
 
     def pdf(self, t: ArrayLike) -> Floats:
+        """The density at each of `t`, in its shape."""
         return np.exp(self.logpdf(t))
 
     def cdf(self, t: ArrayLike) -> Floats:
+        """The probability of a value at or below each of `t`, in its shape."""
         return self._apply(_kernel.cdf, t)
 
     def ppf(self, q: ArrayLike) -> Floats:
@@ -59,13 +62,16 @@ class Marginal:
         return self._apply(_kernel.quantile, q)
 
     def sample(self, n: int, seed: Seed = None) -> Floats:
+        """`n` independent draws. `seed` is a whole number or a numpy Generator."""
         return self.ppf(open_uniforms(np.random.default_rng(seed), (n,)))
 
     def mean(self) -> float:
+        """The mean, in closed form."""
         mode = self.knots[self.log_density.argmax()]
         return float(mode + self._linear_moment(self.knots - mode))
 
     def var(self) -> float:
+        """The variance, in closed form."""
         offsets = self.knots - self.knots[self.log_density.argmax()]
         offsets = offsets - self._linear_moment(offsets)
         start, stop, product = _kernel.segment_integrals(self.knots, self.log_density)
@@ -76,19 +82,23 @@ class Marginal:
         return float(inside + tails)
 
     def entropy(self) -> float:
+        """The differential entropy in nats, in closed form."""
         start, stop, _ = _kernel.segment_integrals(self.knots, self.log_density)
         phi = self.log_density
         return -float(start @ phi[:-1] + stop @ phi[1:] + self._tail_masses() @ (phi[[0, -1]] - 1))
 
     def mass(self) -> float:
+        """The integral over the line, which is 1 for any fitted density."""
         inside = _kernel.segment_integrals(self.knots, self.log_density)[:2].sum()
         return float(inside + self._tail_masses().sum())
 
     @property
     def has_tails(self) -> bool:
+        """Whether neither side ends in a hard edge."""
         return math.isfinite(self.left_slope) and math.isfinite(self.right_slope)
 
     def normalised(self) -> Marginal:
+        """The same shape, with a `mass` of 1."""
         phi = self.log_density - math.log(self.mass())
         return Marginal(self.knots, phi, self.left_slope, self.right_slope)
 

@@ -67,7 +67,7 @@ def _log_convolution(mle: Marginal, bandwidth: float, at: Floats) -> Floats:
 
     knots, phi = mle.knots, mle.log_density
     tilt = bandwidth * np.diff(phi) / np.diff(knots)
-    top = np.arange(len(tilt)) + (tilt > 0)
+    top = np.arange(len(tilt)) + np.where(tilt > 0, 1, 0)  # the knot at which each is higher
     result = np.empty(len(at))
     for block in blocks(len(at), len(knots)):
         gaps = (knots - at[block, None]) / bandwidth

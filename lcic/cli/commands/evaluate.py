@@ -49,7 +49,6 @@ def command(options: shared.Options, terminal: Terminal) -> None:
     """
     from lcic.engines.intake import Intake
     from lcic.engines.scoring import Evaluation
-    from lcic.model.plain import PlainModel
 
     tabular = [
         "keep",
@@ -70,7 +69,7 @@ def command(options: shared.Options, terminal: Terminal) -> None:
         reference = _reference(options, model, inputs)
         carried, is_whole = (
             shared.carried_columns(options, table),
-            not isinstance(model, PlainModel),
+            model.scores_gaps,
         )
         intake = Intake.of(model, table, carried, empty_rows=is_whole)
         asked = {name: options[name] for name in ("density", "anomaly", "explain", "rules")}

@@ -29,7 +29,9 @@ def command(options: shared.Options, terminal: Terminal) -> None:
 
     model, rows = shared.load_model(options["model"], options["data"]), 0
     mixed = len(model.weights) > 1
-    results = [f"z_{axis + 1}" for axis in range(model.axis_count)] + ["cluster"] * mixed
+    results = [f"z_{axis + 1}" for axis in range(model.axis_count)]
+    if mixed:
+        results.append("cluster")
     terminal.yield_to_results(options["output"])
     with shared.read_table(options, options["data"]) as table:
         carried = shared.carried_columns(options, table)

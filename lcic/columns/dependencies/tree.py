@@ -67,7 +67,8 @@ class Tree(Dependency):
                 known = values >= 0
                 child = self.children[at] + np.where(known, values, 0).astype(np.intp)
             else:
-                known, child = ~np.isnan(values), self.children[at] + (values > threshold)
+                known = ~np.isnan(values)
+                child = self.children[at] + np.where(values > threshold, 1, 0)
             nodes[here] = np.where(known, np.where(self._totals[child] > 0, child, at), -1)
         return nodes
 

@@ -262,9 +262,9 @@ class _Parser:
         self._at += 1
         column = Column(subject.part) if subject.part else self._columns[subject.column]
         try:
-            value = value_or_span(column, sign + token.text, "")
+            value = value_or_span(column, sign + token.text)
         except LcicError as error:
-            self._fail(str(error).removeprefix(": "), start)
+            self._fail(str(error), start)
         if isinstance(value, Span) or not math.isfinite(value):
             self._fail("one finite value belongs here", start)
         return value

@@ -43,7 +43,7 @@ def _draw(model: PlainModel, values: Floats, pair: list[int] | None) -> Figure:
     panels = [(index, axis) for index in range(count) for axis in range(shown_axes)][:MOST_PANELS]
     across = min(len(panels), 4 if len(panels) <= 16 else 6)
     down = math.ceil(len(panels) / across)
-    heights = [max(4.6, 1.15 * across)] * (width > 1) + [2.5 * down]
+    heights = [max(4.6, 1.15 * across), 2.5 * down] if width > 1 else [2.5 * down]
     figure = Figure(figsize=(max(7.0, 2.7 * across), sum(heights)), layout="constrained")
     regions = figure.subfigures(len(heights), 1, height_ratios=heights, squeeze=False)[:, 0]
     responsibilities = model.mixture.posterior(values)[1]
@@ -74,9 +74,8 @@ def _draw(model: PlainModel, values: Floats, pair: list[int] | None) -> Figure:
             _colour(index),
         )
         terms = main_terms(directions[index][axis], model.independent_names, 40)
-        upper.set_title(
-            f"cluster {index}, " * (count > 1) + f"axis {axis + 1}\n{terms}", fontsize=8
-        )
+        cluster = f"cluster {index}, " if count > 1 else ""
+        upper.set_title(f"{cluster}axis {axis + 1}\n{terms}", fontsize=8)
         if width == 1:
             lower.set_xlabel(printable(model.independent_names[0]))
         if column == 0:

@@ -30,7 +30,8 @@ def draw_columns(model: WholeModel, pieces: Iterable[Floats], pair: list[int] | 
     drawn = np.concatenate(list(Sampler(model.joint, None, gaps=True).rows(count, 0)))
     shown = min(len(columns), MOST_PANELS)
     across = min(shown, 4 if shown <= 20 else 6)
-    heights = [3.8] * (len(columns) > 1) + [2.0 * math.ceil(shown / across) + 0.3]
+    grid_height = 2.0 * math.ceil(shown / across) + 0.3
+    heights = [3.8, grid_height] if len(columns) > 1 else [grid_height]
     with styled():
         figure = Figure(figsize=(max(7.0, 2.7 * across), sum(heights)), layout="constrained")
         regions = figure.subfigures(len(heights), 1, height_ratios=heights, squeeze=False)[:, 0]
@@ -42,16 +43,18 @@ def draw_columns(model: WholeModel, pieces: Iterable[Floats], pair: list[int] | 
             axes.set_title(_title(column, own, new), fontsize=8)
         for axes in grid[shown:]:
             axes.set_visible(False)
-        key = "The model in blue" + ", and the data in grey" * bool(len(data))
-        regions[-1].suptitle(
-            key + f" (the first {shown} of {len(columns)} columns)" * (shown < len(columns))
-        )
+        key = "The model in blue, and the data in grey" if len(data) else "The model in blue"
+        if shown < len(columns):
+            key += f" (the first {shown} of {len(columns)} columns)"
+        regions[-1].suptitle(key)
     return figure
 
 
 def _title(column: Column, data: Floats, drawn: Floats) -> str:
     usual, seen = (np.isnan(each).sum() / max(len(each), 1) for each in (drawn, data))
-    gaps = f"\n{usual:.0%} empty" + f" (data {seen:.0%})" * bool(len(data))
+    gaps = f"\n{usual:.0%} empty"
+    if len(data):
+        gaps += f" (data {seen:.0%})"
     name = _short(column.name, _LONGEST_TITLE)
     return name + gaps if max(usual, seen) >= 0.005 else name
 
@@ -83,12 +86,13 @@ def _draw_bars(axes: Any, column: Column, data: Floats, drawn: Floats) -> None:
     if seen[-1]:
         codes, labels = [*codes, column.levels], [*labels, "(new)"]
     places = np.arange(len(codes))
-    axes.barh(places - 0.2 * bool(len(data)), usual[codes], 0.4 if len(data) else 0.7, color=_MODEL)
+    shift, thickness = (0.2, 0.4) if len(data) else (0.0, 0.7)
+    axes.barh(places - shift, usual[codes], thickness, color=_MODEL)
     axes.barh(places + 0.2, seen[codes], 0.4, color="0.7")
     axes.set_yticks(places, labels, fontsize=7 if len(codes) <= _MOST_BARS + 1 else 5.5)
     axes.invert_yaxis()
     axes.xaxis.set_major_formatter(lambda share, _: f"{100 * share:.3g}%")
-    if (rest := column.levels - len(codes) + bool(seen[-1])) > 0:
+    if (rest := column.levels - sum(1 for code in codes if code < column.levels)) > 0:
         axes.set_xlabel(f"and {rest:,} rarer")
 
 
@@ -135,7 +139,7 @@ def _closest_pair(model: WholeModel, drawn: Floats) -> list[int]:
     closeness = np.abs(rank_correlations(drawn[:_MOST_DOTS].T))
     merits = np.array(
         [
-            2.0 * (not each.levels) + (at not in schema.dependents)
+            (0.0 if each.levels else 2.0) + (0.0 if at in schema.dependents else 1.0)
             for at, each in enumerate(schema.columns)
         ]
     )
@@ -148,9 +152,9 @@ def _draw_pair(
     region: Any, columns: Sequence[Column], pair: list[int], data: Floats, drawn: Floats
 ) -> None:
     dots, generator = min(len(data) or _MOST_DOTS, _MOST_DOTS), np.random.default_rng(0)
-    sets = [("The data", data, _DATA)] * bool(len(data)) + [
-        ("Samples from the model", drawn, _MODEL)
-    ]
+    sets = [("Samples from the model", drawn, _MODEL)]
+    if len(data):
+        sets.insert(0, ("The data", data, _DATA))
     panels = region.subplots(1, len(sets), sharex=True, sharey=True, squeeze=False)[0]
     for axes, (title, cells, colour) in zip(panels, sets, strict=True):
         points = []
@@ -161,7 +165,8 @@ def _draw_pair(
                 places = np.array([codes.index(each) if each in codes else np.nan for each in own])
                 own = places + generator.uniform(-0.3, 0.3, len(own))
                 axis.set_ticks(range(len(codes)), [_label(column, code) for code in codes])
-                axes.tick_params(name, labelrotation=30 * (name == "x" and not column.is_numeric))
+                slanted = name == "x" and not column.is_numeric
+                axes.tick_params(name, labelrotation=30 if slanted else 0)
             else:
                 low, high, skewed = _view(column, [drawn[:, at], data[:, at]])
                 room = (low / 10, high / 10) if skewed else [(high - low) / 30] * 2

@@ -60,12 +60,15 @@ def _quoted_lines(columns: Sequence[pa.Array], delimiter: str, special: str) -> 
     for index, column in enumerate(columns):
         cells = to_text(column)
         if column.type == pa.string():
-            # Unquoted, a line that starts with # reads back as a comment.
-            needs_quotes = f".*[{special}].*" + "|#.*" * (index == 0) + "|" * alone
+            needs_quotes = f".*[{special}].*"
+            if index == 0:
+                needs_quotes += "|#.*"  # or the line would read back as a comment
+            if alone:
+                needs_quotes += "|"  # or an empty cell would make a blank line
             cells = pc.replace_substring(cells, '"', '""')
             cells = pc.replace_substring_regex(cells, f"(?s)^({needs_quotes})$", r'"\1"')
         pieces += [cells, delimiter]
-    return _joined([*pieces[:-1], "\n"], null='""' * alone)
+    return _joined([*pieces[:-1], "\n"], null='""' if alone else "")
 
 
 def _json_values(column: pa.Array) -> pa.Array:

@@ -56,7 +56,7 @@ def cut_blocks(
         pending, held = [rest], len(rest)
         wanted = min(max(size, 2 * held), MAX_LINE_BYTES + 1)
     if data := b"".join(pending):
-        lines = count_lines(data) + (data[-1] not in b"\r\n")
+        lines = count_lines(data) if data[-1] in b"\r\n" else count_lines(data) + 1
         yield Block(data, line, lines)
 
 

@@ -37,7 +37,8 @@ def data_rows(
     try:
         for row in split_records(decode(block.data), layout.delimiter, block.first_line):
             if row.is_blank:
-                rows += [row] * (empty_rows and len(row.cells) >= width)
+                if empty_rows and len(row.cells) >= width:
+                    rows.append(row)
                 continue
             if row.is_comment(layout.labelled, layout.text_width):
                 names = row.text.lstrip(" \t#")
@@ -148,7 +149,8 @@ def _ragged_error(row: Record, layout: Layout) -> DataError:
         advice += ", --skip-rows"
     if layout.delimiter == ",":
         advice += ", --decimal"
+    noun = "cell" if count == 1 else "cells"
     return DataError(
-        f"{layout.at(row.line)}: {shown(row.text)} has {count} cell{'s' * (count != 1)}, "
+        f"{layout.at(row.line)}: {shown(row.text)} has {count} {noun}, "
         f"but the table has {len(layout.names)} columns.\n{advice}."
     )

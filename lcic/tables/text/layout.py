@@ -37,8 +37,8 @@ from lcic.tables.text.encoding import (
 from lcic.tables.text.header import UNIT_NAME, Heading, HeadingFinder
 from lcic.tables.text.records import Record
 
-# Bytes and lines: the longer the lines, the fewer are sampled.
-_ENOUGH_HEAD = ((2**17, 1000), (2**20, 20), (2**22, 3))
+# A head of so many bytes is enough if it has so many lines: the longer they are, the fewer.
+_ENOUGH_LINES_BY_BYTES = {2**17: 1000, 2**20: 20, 2**22: 3}
 # A column with no number among fewer cells than this may yet turn out numeric.
 DECISIVE_CELLS = 10
 _UNIT_SIGNS = "%$€£¥"
@@ -186,7 +186,8 @@ def _head(pieces: Iterator[bytes], name: str, line: int) -> tuple[bytes, bool]:
         lines += count_lines(piece)
         if len(head) - line_end(head, len(head)) > MAX_LINE_BYTES + 1:
             raise long_line_error(name, line + lines)
-        if any(len(head) >= size and lines >= count for size, count in _ENOUGH_HEAD):
+        enough = _ENOUGH_LINES_BY_BYTES.items()
+        if any(len(head) >= size and lines >= count for size, count in enough):
             return head[: line_end(head, len(head))], False
     return head, True
 
@@ -219,7 +220,7 @@ def _sampled_kind(name: str, cells: Sequence[str], counted: int, missing: frozen
     kind = kind_of(tally(cells, missing))
     if kind is not Kind.NUMBER or not (any_number(cells[0]) or 0.0).is_integer():
         return kind
-    counted = min(counted, len(cells) - (not cells[-1].strip()))
+    counted = min(counted, len(cells) if cells[-1].strip() else len(cells) - 1)
     return kind_of_numbers(name, [*map(any_number, cells[:counted])])
 
 

@@ -40,7 +40,9 @@ def quick_parse(
         return None  # -9,999 is blanked out as -9999, and may be read as -9.999.
     missing = {word.encode(errors="replace"): math.nan for word in layout.missing}
     # Blank rows and repeats of the header are skipped, and the header in another order is refused.
-    unusual = [(), *layout.repeats, *([layout.names] * (not all(map(is_number, layout.names))))]
+    unusual = [(), *layout.repeats]
+    if not all(map(is_number, layout.names)):
+        unusual.append(layout.names)
     known = ["".join(cells).encode() for cells in unusual]
     data = block.data
     if (carried or not all(map(bytes.isascii, known))) and not data.isascii():

@@ -69,7 +69,7 @@ def settle_ending(block: Block, layout: Layout, reread: Reread) -> Ending:
     if not (labelled or len(columns) > 1 or not row.cells[0].strip()):
         return Ending(block, f"{layout.at(row.line)} {LOOKS_LIKE_TOTALS}")
     what = "means: it holds each column's mean" if is_mean else "totals: it holds each column's sum"
-    others = f" So is the rest of the footer, from line {top}." * (len(footer) > 1)
+    others = f" So is the rest of the footer, from line {top}." if len(footer) > 1 else ""
     return Ending(above, f"{layout.at(row.line)} is left out as a row of {what}.{others}")
 
 

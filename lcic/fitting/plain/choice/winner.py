@@ -92,7 +92,8 @@ def choose_recipe(
     candidates: list[Candidate] = []
     for recipe, found in zip(recipes, each_recipes_directions(trial, folds, recipes), strict=True):
         if components == 1:
-            report("comparing candidates", len(candidates) / (len(recipes) + 2 * may_refine))
+            turns = len(recipes) + 2 if may_refine else len(recipes)
+            report("comparing candidates", len(candidates) / turns)
         candidates.append(_best_prior(found, recipe, priors, first, candidates))
     gaussian_prior = min(_GAUSSIAN_PRIOR, len(trial) / components / 2) * unit
     if may_refine and _best(candidates).recipe.prior < gaussian_prior:

@@ -133,7 +133,8 @@ def _projected(centre: Floats, unmixing: Floats, rows: Rows) -> list[Rows]:
 
 
 def _fit_batch(axes: Axes, recipe: Recipe, width: int, resolutions: list[float]) -> list[Marginal]:
-    pinned = recipe.refine * (width - 1) / (1 if recipe.whiten else 2)  # free angles an axis
+    free_angles = (width - 1) / (1 if recipe.whiten else 2)  # of each axis
+    pinned = free_angles if recipe.refine else 0.0
 
     # Heavy weights that need so heavy a prior are no independent rows, and count as one each.
     unit = recipe.typical_weight if recipe.prior >= GUARD_ROWS * recipe.typical_weight else 1.0
