@@ -64,7 +64,7 @@ class Questions:
 
     def anomaly(self, X: Any) -> Floats:
         """Larger is odder: about 0 for a typical row, and over 1 for one in forty."""
-        return self._model.oddness(self._watched(X))
+        return self._model.anomaly_scores(self._watched(X))
 
     def broken_rules(self, X: Any) -> list[str | None]:
         """For each row, the text of the strongest of `rules` that it breaks, or None."""

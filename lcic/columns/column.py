@@ -90,10 +90,15 @@ class Column:
     def calendar(self, part: str, cells: Floats) -> Floats:
         """The year, quarter, month, day, weekday (Monday is 1), hour, minute or time (seconds
         since midnight) of each cell, in the column's zone. NaN for gaps and points."""
+        return calendar.part_of(part, self._wall_clock(cells))
+
+    def days(self, cells: Floats) -> Floats:
+        """The day of each cell, counted from 1970 in the column's zone."""
+        return np.asarray(np.floor(self._wall_clock(cells) / dates.DAY))
+
+    def _wall_clock(self, cells: Floats) -> Floats:
         seconds = dates.off_month_grid(self.quantities(cells), self.rounding)
-        return calendar.part_of(
-            part, seconds if self.form.local else calendar.to_local(seconds, self.zone)
-        )
+        return seconds if self.form.local else calendar.to_local(seconds, self.zone)
 
     def at_points(self, cells: Floats) -> Mask:
         """Which cells are among `points`."""

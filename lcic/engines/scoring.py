@@ -138,7 +138,7 @@ class Evaluation:
         if self.reference:
             yield self.reference.p_values(usualness(self.intake.model, values))
         if self.anomaly:
-            yield self.intake.model.oddness(values)
+            yield self.intake.model.anomaly_scores(values)
         if self.explainer:
             from lcic.engines.explaining import explanation_columns
 

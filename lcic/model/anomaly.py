@@ -40,12 +40,12 @@ class AnomalyScore:
     # the negative sign. None in format 2, to which all unseen numbers are alike.
     signs: Floats | None = None
 
-    def of(self, joint: Joint, cells: Floats) -> Floats:
-        """For (rows, columns) cells: 0 for a typical row, and 1 for about one in forty."""
+    def of(self, joint: Joint, cells: Floats, later: Mask) -> Floats:
+        """For (rows, columns) cells: 0 for a typical row, and 1 for about one in forty. Of the
+        cells that are `later`, only rules, lags and times of day count."""
         log_weights = joint.rulebook.log_weight(joint.breaches(cells, empty=True))
-        return self.judged(
-            joint.schema, cells, log_distance(self.members, joint.schema, cells), log_weights
-        )
+        distances = log_distance(self.members, joint.schema, cells, later)
+        return self.judged(joint.schema, np.where(later, np.nan, cells), distances, log_weights)
 
     def judged(
         self, schema: Schema, cells: Floats, log_distances: Floats, log_rule_weights: Floats
@@ -102,13 +102,17 @@ def usual_distance(parts: Floats, known: Mask) -> Floats:
     return total
 
 
-def log_distance(members: Sequence[CholeskyMember], schema: Schema, cells: Floats) -> Floats:
+def log_distance(
+    members: Sequence[CholeskyMember], schema: Schema, cells: Floats, later: Mask | None = None
+) -> Floats:
     """The mean over members of the logarithm of a squared distance. Dependents count in it too."""
-    rows, total, encoded = (
-        schema.derive(_measurements(schema.columns, cells)),
-        np.zeros(len(cells)),
-        {},
-    )
+    cells, total, encoded = _measurements(schema.columns, cells), np.zeros(len(cells)), {}
+    if later is None or not later.any():
+        rows = schema.derive(cells)
+    else:  # what is derived from a date holds at any time, but a counter wanders off its formula
+        is_date = np.array([column.kind == "date" for column in schema.columns])
+        rows = schema.derive(np.where(later & ~is_date, np.nan, cells))
+        rows.values[: len(schema.columns)][later.T] = np.nan
     rows.passive[:] = False
     for member in members:
         key = (member.encoding.axes, member.encoding.transforms, member.encoding.tables)

@@ -18,6 +18,7 @@ from lcic.system.threads import serial_blas, thread_map
 
 if TYPE_CHECKING:
     from lcic.model.joint import Joint
+    from lcic.model.timeline import Timeline
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,7 +65,14 @@ class PlainModel:
 
         return Joint.of_plain(self.columns, self.mixture, self.derived)
 
-    def oddness(self, values: Floats) -> Floats:
+    @property
+    def timeline(self) -> Timeline:
+        """An empty one: a plain model has no dates."""
+        from lcic.model.timeline import Timeline
+
+        return Timeline()
+
+    def anomaly_scores(self, values: Floats) -> Floats:
         """A row with gaps is judged on the cells that it has."""
         from lcic.model.blocks import map_rows
         from lcic.model.plain_anomaly import plain_anomaly

@@ -14,6 +14,7 @@ from lcic.model.blocks import map_rows
 from lcic.model.conditional.weighted import marginal_log_density
 from lcic.model.joint import Joint
 from lcic.model.members import Member
+from lcic.model.timeline import Timeline
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -22,6 +23,7 @@ class WholeModel:
 
     joint: Joint
     anomaly_score: AnomalyScore
+    timeline: Timeline
     novelty: Floats  # for each column, the share of new rows that should bring a new label
     rows: int
     record: dict[str, Any]
@@ -42,9 +44,13 @@ class WholeModel:
         """Of the cells that each row has."""
         return map_rows(lambda block: marginal_log_density(self.joint, block), cells)
 
-    def oddness(self, cells: Floats) -> Floats:
-        """The anomaly score of each row."""
-        return map_rows(lambda block: self.anomaly_score.of(self.joint, block), cells)
+    def anomaly_scores(self, cells: Floats) -> Floats:
+        """(rows,): larger is odder. Time moving on does not count."""
+
+        def of_block(block: Floats) -> Floats:
+            return self.anomaly_score.of(self.joint, block, self.timeline.later(block))
+
+        return map_rows(of_block, cells)
 
     @property
     def rules(self) -> tuple[str, ...]:

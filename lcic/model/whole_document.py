@@ -11,6 +11,7 @@ from lcic.model.joint import Joint
 from lcic.model.members import member_from
 from lcic.model.members.base import SharedTransforms
 from lcic.model.rulebook import rulebook_from
+from lcic.model.timeline import Timeline, timeline_from
 from lcic.model.whole import WholeModel
 from lcic.storage import FORMAT, Document
 from lcic.storage.fields import get_array, get_field, get_number, get_shares, require
@@ -36,6 +37,7 @@ def to_document(model: WholeModel) -> Document:
         "rules": joint.rulebook.entries(),
         "correction": joint.correction and joint.correction.entry(),
         "log_normaliser": joint.log_normaliser,
+        "timeline": model.timeline.entry(),
         "gauge": model.anomaly_score.entry(shared),
         "scales": [each.entry() for each in shared],
     }
@@ -63,4 +65,6 @@ def from_document(document: Document) -> WholeModel:
     novelty = get_array(document, "novelty", (width,))
     require(bool(((novelty >= 0) & (novelty <= 1)).all()), "novelty must hold shares")
     anomaly = anomaly_score_from(get_field(document, "gauge", dict), schema, shared)
-    return WholeModel(joint, anomaly, novelty, *rows_and_record(document, width))
+    entry = document.get("timeline")
+    timeline = Timeline.of_dates(columns) if entry is None else timeline_from(entry, columns)
+    return WholeModel(joint, anomaly, timeline, novelty, *rows_and_record(document, width))

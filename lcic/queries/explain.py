@@ -119,7 +119,7 @@ def _judged(joint: Joint, cells: Floats, at: int, log_density: Floats) -> tuple[
     draws = columns[at]
     if is_category(column):
         shares = label_shares(draws, weights, column.levels)
-        own = np.where(seen >= 0, shares[np.arange(len(seen)), seen.astype(np.intp)], 0)
+        own = np.where(seen >= 0, shares[np.arange(len(seen)), seen.clip(0).astype(np.intp)], 0)
         rarer = (shares * (shares <= own[:, None])).sum(axis=1)
         return shares.argmax(axis=1).astype(np.float64), np.maximum(
             rarer, np.exp(log_density.clip(max=0))

@@ -24,7 +24,7 @@ def usualness(model: PlainModel | WholeModel, values: Floats) -> Floats:
     A row that breaks a derived column's relation is below any other.
     """
     if not isinstance(model, PlainModel):
-        return -model.oddness(values)
+        return -model.anomaly_scores(values)
     log_density = model.log_density(values)
     if not model.derived:
         return log_density

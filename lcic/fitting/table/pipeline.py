@@ -26,6 +26,7 @@ from lcic.fitting.table.learners.ordinal import with_true_shares
 from lcic.fitting.table.rules.declared import declared_rules
 from lcic.fitting.table.stacking.ensemble import fit_members, refit_on_all_rows, try_learners
 from lcic.fitting.table.tilt import Known, with_tilt
+from lcic.fitting.table.timeline import fit_timeline
 from lcic.fitting.table.transforms.encodings import TrainingData
 from lcic.model.joint import Joint
 from lcic.model.whole import WholeModel
@@ -87,13 +88,14 @@ def fit_whole(
     report("calibrating")
     novelty = np.array([len(each.lonely) / each.known for each in surveyed.settled])
     lonely = [each.lonely for each in surveyed.settled]
+    timeline = fit_timeline(columns, surveyed.drawn.values)
     anomaly = fit_anomaly_score(joint, data, rows, lonely, novelty, left_out, seed)
     record |= {
         "settings": settings.as_record(),
         "total_weight": float(surveyed.weight),
         "correction_gain": gain,
     }
-    return WholeModel(joint, anomaly, novelty, surveyed.rows, record)
+    return WholeModel(joint, anomaly, timeline, novelty, surveyed.rows, record)
 
 
 def _prepared(
@@ -107,7 +109,8 @@ def _prepared(
     rows = as_evidence(columns, surveyed.drawn, settings.seed)
     typed = {at for at, each in enumerate(columns) if each.name in map(str, settings.types)}
     settled, recoded = with_codes(settled, typed | bounds.keys(), rows.values, source)
-    return recoded, surveyed._replace(settled=settled), recoded.rows(rows)
+    surveyed = surveyed._replace(settled=settled, drawn=recoded.rows(surveyed.drawn))
+    return recoded, surveyed, recoded.rows(rows)
 
 
 def _fit_average(

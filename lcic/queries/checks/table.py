@@ -91,7 +91,7 @@ def check_columns(
             rows + len(kept),
             scored + int(kept.sum()),
         )
-        p_values = reference.p_values(-model.oddness(cells))
+        p_values = reference.p_values(-model.anomaly_scores(cells))
         terms = (
             np.ones(len(cells)),
             weights,
