@@ -17,7 +17,6 @@ from lcic.arrays import Floats, Mask
 from lcic.columns.column import UNSEEN, Column
 from lcic.columns.schema import Schema
 from lcic.columns.transforms import Transform
-from lcic.model.joint import Joint
 from lcic.model.members.base import SharedTransforms
 from lcic.model.members.cholesky import CholeskyMember, cholesky_from
 from lcic.storage.fields import Entry, get_array, get_field, require
@@ -40,22 +39,22 @@ class AnomalyScore:
     # the negative sign. None in format 2, to which all unseen numbers are alike.
     signs: Floats | None = None
 
-    def of(self, joint: Joint, cells: Floats, later: Mask) -> Floats:
-        """For (rows, columns) cells: 0 for a typical row, and 1 for about one in forty. Of the
-        cells that are `later`, only rules, lags and times of day count."""
-        log_weights = joint.rulebook.log_weight(joint.breaches(cells, empty=True))
-        distances = log_distance(self.members, joint.schema, cells, later)
-        return self.judged(joint.schema, np.where(later, np.nan, cells), distances, log_weights)
+    def distance_part(self, schema: Schema, cells: Floats, later: Mask) -> Floats:
+        """(rows,), for (rows, columns) cells: 0 for a typical row, and 1 for about one in forty."""
+        distances = log_distance(self.members, schema, cells, later)
+        return self.standardised(schema, np.where(later, np.nan, cells), distances)
 
-    def judged(
-        self, schema: Schema, cells: Floats, log_distances: Floats, log_rule_weights: Floats
-    ) -> Floats:
-        """As `of`, from each row's distance and the weight of the rules that it breaks."""
+    def standardised(self, schema: Schema, cells: Floats, log_distances: Floats) -> Floats:
+        """As `distance_part`, from each row's `log_distance`."""
         usual = usual_distance(self.parts, ~np.isnan(_measurements(schema.columns, cells)))
         shares, medians, spreads = self.levels.T
         share = usual / self.parts.sum()
         anomaly = log_distances - np.log(usual) - np.interp(share, shares, medians)
-        anomaly /= np.interp(share, shares, spreads)
+        return np.asarray(anomaly / np.interp(share, shares, spreads))
+
+    def breach_part(self, schema: Schema, cells: Floats, log_rule_weights: Floats) -> Floats:
+        """(rows,): what distance cannot show. The weights are of the rules that each row breaks."""
+        anomaly = np.zeros(len(cells))
         for at, (column, own) in enumerate(zip(schema.columns, cells.T, strict=True)):
             if column.levels:
                 anomaly[own < 0] += self.breaches[at]
@@ -105,7 +104,8 @@ def usual_distance(parts: Floats, known: Mask) -> Floats:
 def log_distance(
     members: Sequence[CholeskyMember], schema: Schema, cells: Floats, later: Mask | None = None
 ) -> Floats:
-    """The mean over members of the logarithm of a squared distance. Dependents count in it too."""
+    """The mean over members of the logarithm of a squared distance. Dependents count in it too.
+    Cells that are `later` count only by what is derived from them."""
     cells, total, encoded = _measurements(schema.columns, cells), np.zeros(len(cells)), {}
     if later is None or not later.any():
         rows = schema.derive(cells)

@@ -1,10 +1,10 @@
 """Answering for many rows, a block at a time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from lcic.arrays import Floats
+from lcic.arrays import Floats, Mask
 from lcic.system.blas import serial_blas
 from lcic.system.threads import thread_map
 
@@ -19,3 +19,8 @@ def map_rows(function: Callable[[Floats], Floats], cells: Floats) -> Floats:
         result = np.concatenate(thread_map(lambda at: function(cells[at : at + size]), starts))
     result[np.isnan(cells).all(axis=1)] = np.nan
     return result
+
+
+def gaps_but(ignored: Sequence[int], cells: Floats) -> Mask:
+    """(columns,): where a NaN is a gap in the table. In an ignored column it is just unknown."""
+    return ~np.isin(np.arange(cells.shape[1]), ignored)

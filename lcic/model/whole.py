@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -10,16 +12,20 @@ import numpy as np
 from lcic.arrays import Floats, Mask
 from lcic.errors import ModelError
 from lcic.model.anomaly import AnomalyScore
-from lcic.model.blocks import map_rows
+from lcic.model.blocks import gaps_but, map_rows
 from lcic.model.conditional.weighted import marginal_log_density
 from lcic.model.joint import Joint
 from lcic.model.members import Member
+from lcic.model.partial_anomaly import PartialAnomaly
 from lcic.model.timeline import Timeline
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class WholeModel:
-    """Methods take cells in the order of `columns`. Only an empty row gives NaN."""
+    """Methods take cells in the order of `columns`. Only an empty row gives NaN.
+
+    `ignored` lists columns whose cells are NaN because they were not read, and so are no gaps.
+    """
 
     joint: Joint
     anomaly_score: AnomalyScore
@@ -40,26 +46,28 @@ class WholeModel:
         pairs = zip(self.joint.weights, self.joint.members, strict=True)
         return np.concatenate([weight * member.weights for weight, member in pairs])
 
-    def log_density(self, cells: Floats) -> Floats:
+    def log_density(self, cells: Floats, ignored: Sequence[int] = ()) -> Floats:
         """Of the cells that each row has."""
-        return map_rows(lambda block: marginal_log_density(self.joint, block), cells)
+        empty = gaps_but(ignored, cells)
+        return map_rows(lambda block: marginal_log_density(self.joint, block, empty), cells)
 
-    def anomaly_scores(self, cells: Floats) -> Floats:
+    def anomaly_scores(self, cells: Floats, ignored: Sequence[int] = ()) -> Floats:
         """(rows,): larger is odder. Time moving on does not count."""
+        anomaly, later = self._partial_anomaly, self.timeline.later
+        return map_rows(lambda block: anomaly.of(block, later(block), ignored), cells)
 
-        def of_block(block: Floats) -> Floats:
-            return self.anomaly_score.of(self.joint, block, self.timeline.later(block))
-
-        return map_rows(of_block, cells)
+    @functools.cached_property
+    def _partial_anomaly(self) -> PartialAnomaly:
+        return PartialAnomaly(self.anomaly_score, self.joint)
 
     @property
     def rules(self) -> tuple[str, ...]:
         """The texts of the rules that its samples obey, strongest first."""
         return tuple(rule.text(self.joint.schema.columns) for rule in self.joint.rulebook.rules)
 
-    def rule_breaches(self, cells: Floats) -> Mask:
+    def rule_breaches(self, cells: Floats, ignored: Sequence[int] = ()) -> Mask:
         """(rules, rows): which rows break each of `rules`."""
-        return self.joint.breaches(cells, empty=True)
+        return self.joint.breaches(cells, gaps_but(ignored, cells))
 
     def one_mixture(self, purpose: str) -> Member:
         """The only member. Raises ModelError, naming the `purpose`, for an average."""

@@ -87,11 +87,9 @@ def fit_anomaly_score(
     log_weights = np.minimum(log_weights, left_out_log_weights[: len(cells)])
     score, distances = _calibrated(schema, members, cells, generator)
     score = replace(score, breaches=breaches, signs=_signs(schema, rows))
-    anomalies, weights = (
-        score.judged(schema, cells, distances, log_weights),
-        data.weights[: len(cells)],
-    )
-    order = anomalies.argsort()
+    anomalies = score.standardised(schema, cells, distances)
+    anomalies += score.breach_part(schema, cells, log_weights)
+    order, weights = anomalies.argsort(), data.weights[: len(cells)]
     # Even steps of weight, so that a row counts as often as it was seen.
     steps = (np.arange(len(order)) + 0.5) * weights.mean()
     return replace(
