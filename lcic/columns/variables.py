@@ -13,6 +13,7 @@ from lcic.columns.column import Column
 from lcic.columns.rounding import Rounding
 
 FORBIDDEN = -30.0  # a log-weight that counts only if every draw has it
+MOVED = -4.0  # the log-weight of a parent that was moved to suit its child: others count for more
 _SCRAMBLE = np.array([1597.0, 2584.0]) * 1.6180339887498949  # keeps only the low digits
 
 

@@ -61,7 +61,7 @@ class Dependency(ABC):
         """Whether its proxy helps EM to assign rows to components."""
         return False
 
-    def weighs(self, guides: Sequence[int]) -> bool:
+    def weighs(self, variables: Sequence[Column], guides: Sequence[int]) -> bool:
         """Whether it weighs the draws of a parent, so that one draw is too few."""
         return True
 

@@ -35,7 +35,7 @@ class Classifier(Dependency):
     def rejects(self) -> bool:
         return True
 
-    def weighs(self, guides: Sequence[int]) -> bool:
+    def weighs(self, variables: Sequence[Column], guides: Sequence[int]) -> bool:
         return False
 
     def log_probabilities(self, scope: Scope, cells: Cells) -> Floats:

@@ -42,7 +42,7 @@ class Clock(Dependency):
     def keeps_proxy(self) -> bool:
         return True
 
-    def weighs(self, guides: Sequence[int]) -> bool:
+    def weighs(self, variables: Sequence[Column], guides: Sequence[int]) -> bool:
         return False
 
     def resolve(self, scope: Scope, rows: Variables) -> None:

@@ -37,7 +37,7 @@ class Equality(Dependency):
     def keeps_proxy(self) -> bool:
         return True
 
-    def weighs(self, guides: Sequence[int]) -> bool:
+    def weighs(self, variables: Sequence[Column], guides: Sequence[int]) -> bool:
         return False
 
     def matches(self, cells: Cells) -> Floats:

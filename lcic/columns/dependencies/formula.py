@@ -14,7 +14,7 @@ from lcic.columns.column import Column
 from lcic.columns.dependencies.base import Dependency
 from lcic.columns.expressions import Cell, Cells, Expression, expression_from, weighted_sum
 from lcic.columns.saving import column_entry, column_from
-from lcic.columns.variables import Draws, Scope, Variables
+from lcic.columns.variables import MOVED, Draws, Scope, Variables
 from lcic.storage.fields import (
     Entry,
     ascends,
@@ -30,6 +30,8 @@ from lcic.storage.fields import (
 Term = tuple[float, Expression]  # a coefficient, and what it multiplies
 
 _SECANT_STEPS = 4
+_FREEDOM = 12.0  # of the Student's t that stands in for a remainder's density, known only by draws
+_FAR = 3.0  # standard deviations; a label that needs a larger remainder is moved
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,8 +66,14 @@ class Formula(Dependency):
     def keeps_proxy(self) -> bool:
         return self.partial
 
-    def weighs(self, guides: Sequence[int]) -> bool:
-        return bool(self.remainder.levels) and self.column not in guides
+    def weighs(self, variables: Sequence[Column], guides: Sequence[int]) -> bool:
+        if self.remainder.levels:
+            return self.column not in guides
+        return bool(self._labelled_parents(variables))
+
+    def _labelled_parents(self, variables: Sequence[Column]) -> list[int]:
+        """Those that cannot be solved for, and of which the proxy may tell nothing."""
+        return [at for at in self.parents if variables[at].levels]
 
     @functools.cached_property
     def _products(self) -> list[Expression]:
@@ -107,11 +115,29 @@ class Formula(Dependency):
                 rows.log_measure[resolved] -= np.log(step)
         rows.values[scope.auxiliary[self.column]] = remainders
 
+    def propose(self, draws: Draws) -> None:
+        """A label whose intercept is far from the known value gives way to one that is near it.
+        Among hundreds of labels, the mixture's few draws would miss those."""
+        if self.by is None or self.terms or self.remainder.levels:
+            return
+        rows = draws.unresolved(self.column)
+        if not len(rows := rows[draws.from_member[self.by, rows]]):
+            return
+        cells, order = draws.picked(rows, flat=False), self.intercepts.argsort()
+        borders = (self.intercepts[order[1:]] + self.intercepts[order[:-1]]) / 2
+        aims = cells[self.column] - cells[draws.scope.auxiliary[self.column]]
+        nearest = order[np.searchsorted(borders, aims)]
+        moved = (np.abs(self._needed_remainders(draws, rows)) > _FAR) & (nearest != cells[self.by])
+        draws.put(self.by, rows, np.where(moved, nearest, cells[self.by]))
+        draws.weigh(rows, np.where(moved, MOVED, 0))
+
     def complete(self, draws: Draws) -> None:
         self._follow(draws, draws.lacking(self.column))
         if not len(unresolved := draws.unresolved(self.column)):
             return
-        self._solve_for_a_parent(draws, unresolved)
+        unsolved = self._solve_for_a_parent(draws, unresolved)
+        if not self.remainder.levels:
+            self._weigh_labels(draws, unsolved)
         if self.column in draws.guides:
             self._follow(draws, unresolved)
         elif self.remainder.levels:
@@ -139,8 +165,32 @@ class Formula(Dependency):
             numbers = np.where(codes >= 0, codes, 0)
         draws.put(self.column, rows, numbers)
 
-    def _solve_for_a_parent(self, draws: Draws, rows: Integers) -> None:
-        """Moves a drawn parent onto the formula, wherever that knows it better than the mixture."""
+    def _needed_remainders(self, draws: Draws, rows: Integers) -> Floats:
+        """(rows, draws): what each draw leaves of the known value, in standard units of the
+        remainders that its row has drawn."""
+        cells = draws.picked(rows, flat=False)
+        drawn = cells[draws.scope.auxiliary[self.column]]
+        low, middle, high = np.quantile(drawn, [0.16, 0.5, 0.84], axis=1, keepdims=True)
+        least = self.remainder.rounding.step / 2 or 1e-9 * np.abs(cells[self.column]) + 1e-150
+        with np.errstate(over="ignore", invalid="ignore"):
+            needed = self.remainders(draws.scope.variables, cells) - middle
+            standard: Floats = np.nan_to_num(needed / np.maximum((high - low) / 2, least))
+        return standard.clip(-1e6, 1e6)
+
+    def _weigh_labels(self, draws: Draws, rows: Integers) -> None:
+        """Weighs the drawn labels of parents by the remainders that they need."""
+        labelled = self._labelled_parents(draws.scope.variables)
+        if not len(rows := rows[np.isnan(draws.rows.values[labelled][:, rows]).any(axis=0)]):
+            return
+        logs = -(_FREEDOM + 1) / 2 * np.log1p(self._needed_remainders(draws, rows) ** 2 / _FREEDOM)
+        draws.weigh(rows, logs)
+        # Resampling would pick one of a few bad candidates. Such a row is to be drawn again.
+        chances = draws.second_uniforms_of(self.column, rows).reshape(logs.shape)[:, :1]
+        draws.valid[rows] &= chances < np.exp(logs).sum(axis=1, keepdims=True)
+
+    def _solve_for_a_parent(self, draws: Draws, rows: Integers) -> Integers:
+        """Moves a drawn parent onto the formula, wherever that knows it better than the mixture.
+        Returns the rows in which none was moved."""
         columns = draws.scope.variables
         is_linear = all(term.bare_column is not None for _, term in self.terms)
         in_parts = {cell.column for _, term in self.terms for cell in term.cells if cell.part}
@@ -166,6 +216,7 @@ class Formula(Dependency):
             if better.any():
                 draws.put(parent, own[better], solved[better])
             rows = np.setdiff1d(rows, own[better])
+        return rows
 
     def expression(self) -> Expression:
         """Its terms and intercept, with the remainder if that is a constant."""

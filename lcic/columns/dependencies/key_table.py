@@ -13,10 +13,8 @@ from lcic.arrays import Floats, Integers
 from lcic.columns.column import Column
 from lcic.columns.dependencies.base import Dependency
 from lcic.columns.keys import KeyCounts, key_counts_from
-from lcic.columns.variables import Draws, Scope, Variables, log_widths
+from lcic.columns.variables import MOVED, Draws, Scope, Variables, log_widths
 from lcic.storage.fields import LARGEST, Entry, get_flag, get_index, get_number, get_shares, require
-
-_MOVED = -4.0  # the log-weight of a key that was moved to suit a value: others count for more
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +101,7 @@ class KeyTable(Dependency):
             keys = cells[parent].copy()
             keys[moved] = inverse.value_at(values[moved], reach)
             draws.put(parent, rows, keys)
-            draws.weigh(rows, np.where(moved, _MOVED, 0))
+            draws.weigh(rows, np.where(moved, MOVED, 0))
             draws.wanted[parent, rows[values.reshape(len(rows), -1)[:, 0] >= 0]] = False
 
     def complete(self, draws: Draws) -> None:
@@ -112,7 +110,7 @@ class KeyTable(Dependency):
             cells = draws.picked(rows)
             keys = self.table.keys_of(columns, cells)
             logs = self._log_chances(keys.clip(0), cells[self.column])[0]
-            draws.weigh(rows, np.where(keys >= 0, logs, _MOVED))
+            draws.weigh(rows, np.where(keys >= 0, logs, MOVED))
         if not len(rows := draws.lacking(self.column)):
             return
         cells, uniforms = draws.picked(rows), draws.second_uniforms_of(self.column, rows)

@@ -88,8 +88,10 @@ class _Drawer:
         if len(joint.members) > 1:
             chances = softmax(joint.log_joint(rows.take(slice(1)) if rows.are_alike() else rows))[1]
         self._chances = np.broadcast_to(chances.T, (len(cells), len(joint.members)))
-        guides = list(question.guides)
-        strict = [each.column for each in joint.schema.dependencies if each.weighs(guides)]
+        schema, guides = joint.schema, list(question.guides)
+        strict = [
+            each.column for each in schema.dependencies if each.weighs(schema.variables, guides)
+        ]
         unresolved = ~np.isnan(rows.values[strict]) & ~rows.passive[strict]
         self._resampled = np.asarray(unresolved.any(axis=0) | (weigher is not None))
 
