@@ -23,5 +23,5 @@ def test_p_values_hold_their_level_or_say_why_not(name):
         warnings.simplefilter("always")
         assert (model.p_values(fresh, reference) < 0.01).mean() < 0.02 and not seen
         level = (model.p_values(fresh) < 0.01).mean()
-    warned = any("--calibrate, or refit with --best" in str(each.message) for each in seen)
+    warned = any("calibrate, or refit with best=True" in str(each.message) for each in seen)
     assert warned == (level > 0.02) == (name in ("lognormal", "student"))

@@ -1,0 +1,127 @@
+"""With each mechanism, a model is one density: held against the sum over every row of a grid."""
+
+import functools
+
+import numpy as np
+import pandas as pd
+import pytest
+from mechanisms import CASES, every_row, fitted
+from scipy import stats
+
+each_case = pytest.mark.parametrize("name", CASES)
+
+
+@functools.cache
+def enumerated(name):
+    """Every row, its probability, and the same for samples, which keep the rules and bounds."""
+    case, model = fitted(name)
+    grid = every_row(case)
+    chances = model.pdf(grid) * volume(case, grid.columns)
+    allowed = pd.isna(np.array(model.broken_rules(grid)))
+    for column in case.ranges:
+        allowed &= grid[column].between(case.table[column].min(), case.table[column].max())
+    return grid, chances, chances * np.asarray(allowed)
+
+
+def volume(case, columns):
+    """Of one cell of the grid. A date's density is by the second."""
+    steps = [own[1] - own[0] for name, own in case.ranges.items() if name in columns]
+    return np.prod([step.total_seconds() for step in steps if isinstance(step, pd.Timedelta)])
+
+
+def counts(rows, grid):
+    seen = rows.value_counts().reindex(pd.MultiIndex.from_frame(grid), fill_value=0).to_numpy()
+    assert seen.sum() == len(rows), "a sample lies off the grid"
+    return seen
+
+
+def pooled(rows, grid, chances):
+    """The counts and their expectations, in runs of the grid that should each hold twenty."""
+    expected = len(rows) * chances / chances.sum()
+    runs = np.unique(np.minimum(expected.cumsum(), len(rows) - 20) // 20, return_inverse=True)[1]
+    seen, expected = (np.bincount(runs, each) for each in (counts(rows, grid), expected))
+    return seen[expected > 5], expected[expected > 5]
+
+
+def p_value(seen, expected):
+    return stats.chi2.sf(((seen - expected) ** 2 / expected).sum(), len(seen))
+
+
+def columns_of(name, *, dependent):
+    schema = fitted(name)[1].joint.schema
+    return [each for at, each in enumerate(schema.names) if (at in schema.dependents) == dependent]
+
+
+def given_its_mode(name, column, count):
+    case, model = fitted(name)
+    grid, _, chances = enumerated(name)
+    value = case.table[column].mode()[0]
+    rows = model.sample(count, seed=0, given={column: value})
+    return pooled(rows, grid, chances * (grid[column] == value).to_numpy())
+
+
+@each_case
+def test_the_probabilities_add_up_to_one(name):
+    _, chances, kept = enumerated(name)
+    assert chances.sum() == pytest.approx(1, abs=0.015)  # the constant is a mean of draws
+    assert kept.sum() > 0.97
+
+
+@each_case
+def test_samples_come_as_often_as_their_probability(name):
+    grid, _, chances = enumerated(name)
+    rows = fitted(name)[1].sample(15_000, seed=0)
+    assert not counts(rows, grid)[chances == 0].any()
+    assert p_value(*pooled(rows, grid, chances)) > 1e-4
+
+
+@each_case
+def test_samples_given_a_free_column_follow_the_conditional(name):
+    for column in columns_of(name, dependent=False):
+        assert p_value(*given_its_mode(name, column, 2000)) > 1e-5, column
+
+
+@pytest.mark.parametrize(
+    "name", [*list(CASES)[: list(CASES).index("clock") + 1], "decision"], ids=str
+)
+def test_samples_given_a_dependent_column_come_near_the_conditional(name):
+    """Its parents are weighed among a few draws, so these are not exact."""
+    for column in columns_of(name, dependent=True):
+        seen, expected = given_its_mode(name, column, 2000)
+        by_chance = np.sqrt(2 / np.pi * expected).sum()
+        distance = (np.abs(seen - expected).sum() - by_chance + 2000 - seen.sum()) / 2 / 2000
+        assert distance < 0.15, column
+
+
+@each_case
+def test_a_row_without_a_cell_scores_the_sum_over_it(name):
+    """Not for a parent, whose children the mixture then scores as well as it can."""
+    (case, model), (grid, chances, _) = fitted(name), enumerated(name)
+    parents = {at for each in model.joint.schema.dependencies for at in each.parents}
+    for column in np.delete(grid.columns, sorted(parents)):
+        rest = grid.drop(columns=column)
+        sums = rest.assign(chance=chances).groupby(list(rest), as_index=False).sum()
+        sums = sums.nlargest(30, "chance").query("chance > 1e-4")
+        scores = model.logpdf(sums.drop(columns="chance").assign(**{column: None}))
+        errors = scores + np.log(volume(case, rest.columns) / sums.chance)
+        assert np.abs(errors).mean() < 0.1, column
+
+
+@each_case
+def test_fewer_rows_from_one_seed_are_the_first_of_more(name):
+    model = fitted(name)[1]
+    pd.testing.assert_frame_equal(model.sample(7, seed=3), model.sample(700, seed=3)[:7])
+
+
+@pytest.mark.parametrize(
+    ("name", "child", "parent", "most"),
+    [("mean_by_key", "height", "town", 12), ("formula_with_a_remainder", "pay", "hours", 12)],
+)
+def test_a_label_is_filled_to_suit_the_number_that_follows_it(name, child, parent, most):
+    case, model = fitted(name)
+    rows = case.table[:60]
+    filled = model.impute(rows.assign(**{parent: None}))
+    parents = [each for each in rows if each != child]
+    means = case.table.groupby(parents, as_index=False)[child].mean()
+    expected = filled[parents].astype(rows.dtypes[parents]).merge(means, how="left")[child]
+    assert (expected - rows[child]).abs().max() < most
