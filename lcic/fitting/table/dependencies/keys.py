@@ -117,7 +117,7 @@ class KeySearch:
         lifts = self._lift(agree[:-1] & agree[-1], agree[:-1] & differ[-1], variable)
         support = np.where(lifts > 1 - _NEARLY_EXACT / 4, (agree[:-1] & agree[-1]).sum(axis=1), 0)
         second = cells[int(support.argmax())]
-        enough = support.max() >= _LEAST_REPEATS * agree.shape[1] and second != first
+        enough = support.max() >= FEWEST_EXPECTED and second != first
         return tuple(sorted((first, second), key=cells.index)) if enough else None
 
     def _table(self, key: Key, variable: int) -> _Table:
