@@ -109,6 +109,7 @@ class WholeSettings:
     clustering: bool = False
     rules: Sequence[str] = ()
     find_rules: bool = True
+    min_count: int | None = None
 
     def __post_init__(self) -> None:
         Settings(components=1 if self.components is None else self.components, seed=self.seed)
@@ -120,12 +121,17 @@ class WholeSettings:
         is_list = isinstance(self.rules, list | tuple)
         if not is_list or not all(isinstance(each, str) for each in self.rules):
             raise OptionError(f"rules must be a list of texts, not {self.rules!r}")
+        if self.min_count is not None and not _is_whole(self.min_count, 1, math.inf):
+            raise OptionError(
+                f"--min-count must be a whole number, 1 or more, not {self.min_count!r}"
+            )
         if len(self.rules) > MAX_RULES // 2:
             raise OptionError(f"{len(self.rules)} rules are over the limit of {MAX_RULES // 2}")
 
     def as_record(self) -> dict[str, Any]:
         count = self.components if self.components in (None, "auto") else int(self.components)
-        return {"seed": int(self.seed)} | ({} if count is None else {"components": count})
+        given = {"components": count, "min_count": self.min_count and int(self.min_count)}
+        return {"seed": int(self.seed)} | {key: own for key, own in given.items() if own}
 
 
 def check_choice(name: str, value: object) -> None:

@@ -53,6 +53,7 @@ def fit(
     bounds: Mapping[str, Any] | None = None,
     rules: Sequence[str] | str | None = None,
     find_rules: bool = True,
+    min_count: int | None = None,
 ) -> Any:
     """Fit a density to the rows of `X`. Returns a `Model`, or with `best` a `TableModel`.
 
@@ -73,6 +74,7 @@ def fit(
         bounds: for a column, the (low, high) of its samples and fills. None is an open end.
         rules: texts, such as "start <= end", that samples and fills must obey.
         find_rules: whether to look for the other rules that the rows obey.
+        min_count: store nothing that rests on fewer rows, or on fewer values of a repeating id.
 
     Without `best`:
         unmixing: "auto", "pca", "ica", "fourier", "none", or a matrix with one direction a row.
@@ -112,10 +114,16 @@ def fit(
             raise OptionError(f"{changed[0]} does not go with best=True")
         declared = [rules] if isinstance(rules, str) else () if rules is None else rules
         settings = WholeSettings(
-            components, types or {}, bounds or {}, seed, rules=declared, find_rules=find_rules
+            components,
+            types or {},
+            bounds or {},
+            seed,
+            rules=declared,
+            find_rules=find_rules,
+            min_count=min_count,
         )
-    elif any(each is not None for each in (types, bounds, rules)) or not find_rules:
-        raise OptionError("types, bounds, rules and find_rules go with best=True")
+    elif any(each is not None for each in (types, bounds, rules, min_count)) or not find_rules:
+        raise OptionError("types, bounds, rules, find_rules and min_count go with best=True")
     if jobs is not None and jobs < 1:
         raise OptionError(f"jobs must be 1 or more, not {jobs}")
     with limit_jobs(jobs), table_of(X) as table:

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from lcic.api.table_model import TableModel
     from lcic.tables import Table
 
-_WHOLE_ONLY = ("types", "bounds", "rule", "no_rules")
+_WHOLE_ONLY = ("types", "bounds", "rule", "no_rules", "min_count")
 SETTINGS = [field.name for field in dataclasses.fields(Settings)]
 FIT_OPTIONS = [*SETTINGS, "columns", "exclude", "weights", "missing", "best", *_WHOLE_ONLY]
 
@@ -86,6 +86,12 @@ fit_options = together(
         help="With --best: a rule that samples and fills must obey, such as 'start <= end'.",
     ),
     click.option("--no-rules", is_flag=True, help="With --best: look for no rules beyond --rule."),
+    click.option(
+        "--min-count",
+        type=int,
+        metavar="N",
+        help="With --best: store nothing that rests on fewer than N rows, or N values of an id.",
+    ),
     click.option("--columns", metavar="A,B", help="Fit these: names, positions or ranges (2-5)."),
     click.option("--exclude", metavar="A,B", help="Fit all columns but these."),
     click.option("--weights", metavar="COLUMN", help="Weight w means a row was seen w times."),
@@ -154,6 +160,7 @@ def settings_from(options: Options) -> Settings | WholeSettings:
             seed,
             rules=rules,
             find_rules=not options["no_rules"],
+            min_count=options["min_count"],
         )
     for name in filter(is_given, _WHOLE_ONLY):
         raise click.UsageError(f"--{name.replace('_', '-')} goes with --best.")

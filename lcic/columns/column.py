@@ -51,6 +51,7 @@ class Column:
     # Cells that are point masses apart from the line, ascending: far codes, and words' stand-ins.
     points: Floats = field(default_factory=lambda: np.empty(0))
     words: Mapping[str, float] = field(default_factory=dict)  # and the number that stands in
+    pool: str = ""  # the label, if any, that stands for every label that the model lacks
 
     @property
     def levels(self) -> int:

@@ -15,15 +15,9 @@ from lcic.columns.column import Column
 from lcic.columns.kinds import KINDS, kind_of
 from lcic.columns.kinds.base import Cells, Evidence, LeftOut, Request
 from lcic.columns.kinds.identifier import Identifier, ShapeCount
-from lcic.columns.personal import personal_data
 from lcic.columns.texts import GapWords, tidy
 from lcic.errors import DataError, Notes
 from lcic.tables import Kind, Table, from_texts
-
-_PERSONAL = (
-    "the model stores labels that look personal, and samples will repeat them: {}. "
-    "--types NAME=id leaves a column out, and --min-count N pools its rare labels."
-)
 
 
 class ColumnCensus:
@@ -137,8 +131,6 @@ def detect(
         if verdict.column.form.dtype == "category" and table.frame_dtypes:
             column = _with_categories(verdict.column, table.frame_dtypes[at])
             verdict = verdict._replace(column=column)
-        if what := personal_data(verdict.column):
-            Evidence(request, Distinct(), notes).note(_PERSONAL, what)
         found.settled[at] = verdict
     return found
 

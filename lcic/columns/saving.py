@@ -38,6 +38,7 @@ def column_entry(column: Column) -> Entry:
         "points": column.points,
         "words": list(column.words),
         "stand_ins": list(column.words.values()),
+        "pool": column.pool,
         "rounding": {key: getattr(column.rounding, key) for key in ("step", "origin", "digits")},
         "low": low,
         "high": high,
@@ -58,7 +59,7 @@ def column_from(name: str, entry: Any) -> Column:
         side * math.inf if entry.get(key, 0) is None else get_number(entry, key)
         for key, side in (("low", -1), ("high", 1))
     )
-    entry = {"points": [], "words": [], "stand_ins": []} | entry
+    entry = {"points": [], "words": [], "stand_ins": [], "pool": ""} | entry
     points, words = get_array(entry, "points", None), get_texts(entry, "words")
     require(ascends(points) and not (labels and len(points)), "a column's points are malformed")
     stand_ins = get_array(entry, "stand_ins", (len(words),)).tolist()
@@ -66,7 +67,11 @@ def column_from(name: str, entry: Any) -> Column:
     require(valid and bool(labels or np.isin(stand_ins, points).all()), "a word has no point")
     rounding = replace(rounding_from(entry), exempt=tuple(points.tolist()))
     form, word_points = _form_from(entry), dict(zip(words, stand_ins, strict=True))
-    column = Column(name, kind, labels, values, rounding, low, high, form, points, word_points)
+    pool = get_field(entry, "pool", str)
+    require(not pool or (pool in labels and values is None), "a column's pool must be a label")
+    column = Column(
+        name, kind, labels, values, rounding, low, high, form, points, word_points, pool
+    )
     allowed = not labels or column.allows(np.arange(len(labels), dtype=np.float64)).any()
     require(low <= high and bool(allowed), "a column's bounds leave it no value")
     return column

@@ -84,7 +84,6 @@ class Draws:
     cells: list[Floats]  # for each variable, (rows, draws). A known cell is repeated
     log_weights: Floats  # (rows, draws)
     valid: Mask  # (rows, draws): False where the density is zero
-    log_acceptance: Floats  # (rows, draws): a further weight, at most 0, which rejection can apply
 
     def lacking(self, variable: int) -> Integers:
         """The rows for which the variable is to be drawn."""

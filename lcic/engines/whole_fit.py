@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 import operator
 from collections.abc import Iterator, Mapping, Sequence, Sized
 from dataclasses import replace
@@ -12,15 +13,18 @@ import numpy as np
 from lcic.arrays import Floats
 from lcic.columns.column import Column
 from lcic.columns.detection import detect, needs_census, requests_for
+from lcic.columns.kinds.identifier import Identifier
 from lcic.columns.reading import CellReader
 from lcic.engines.census import row_weights, take_census
 from lcic.engines.cleaning import Incidents, Tally, Weights, with_weights
 from lcic.engines.engine import Engine
 from lcic.engines.stream import StreamSource
+from lcic.engines.subjects import by_subject, hashed
 from lcic.errors import CellError, DataError, OptionError, warn
 from lcic.fitting.rows import MemorySource, Rows, Source, stack
 from lcic.fitting.rows.survey import draw_sample
 from lcic.fitting.table.pipeline import Surveyed, fit_whole
+from lcic.fitting.table.pooling import pooled
 from lcic.limits import MAX_WHOLE_COLUMNS
 from lcic.model.whole import WholeModel
 from lcic.names import listed, shown
@@ -31,6 +35,7 @@ from lcic.tables import Chunk, Kind, Part, Table
 from lcic.tables.table import ColumnSpec
 
 _PEAK_BYTES_A_CELL = 2 * 8  # the chunks, and the one array that they are joined into
+_TOO_RARE = "too few rows share its values"
 
 
 class CellCleaner(NamedTuple):
@@ -38,13 +43,16 @@ class CellCleaner(NamedTuple):
 
     reader: CellReader
     weight_name: str | None
+    ids: int = 0  # so many last carried columns follow the cells, as hashes
 
     def no_rows(self) -> Rows:
-        return Rows(np.empty((0, len(self.reader.columns))))
+        return Rows(np.empty((0, len(self.reader.columns) + self.ids)))
 
     def rows(self, chunk: Chunk, tally: Tally) -> Rows:
         weights, cells = row_weights(chunk, self.weight_name, tally), self.reader.cells(chunk)
         cells = np.where(np.isinf(cells), np.nan, cells)
+        if self.ids:
+            cells = np.column_stack([cells, *map(hashed, chunk.carried[-self.ids :])])
         rows = Rows(cells, None if self.weight_name is None else weights)
         return rows if weights.all() else rows.take(weights > 0)
 
@@ -99,8 +107,10 @@ def fit_whole_table(
         bounds = _by_position(table, settings.bounds, list(settled), "--bounds")
         columns = [each.column for each in settled.values()]
         reader = CellReader.of(columns, table, list(settled), fitting=True)
-        parts = _parts(table, weights, reader.numeric, reader.carried)
-        stream = StreamSource(parts, CellCleaner(reader, named), runner, sizes)
+        id_names = [each.name for each in ids if settings.min_count]
+        subjects = [at for at in counted if at in left_out and table.names[at] in id_names]
+        parts = _parts(table, weights, reader.numeric, [*reader.carried, *subjects])
+        stream = StreamSource(parts, CellCleaner(reader, named, len(subjects)), runner, sizes)
         rows, weight = census.tally.used, census.weight
         try:
             source, used = _source(stream, rows * (len(settled) + 1), engine, table)
@@ -110,6 +120,15 @@ def fit_whole_table(
             raise CellError(f"{error} --types NAME=category keeps it as a label.") from None
         infinite = {at: settled[at].column for at in settled if census.columns[at].has_infinity}
         _warn_of_infinity(table, {at: each for at, each in infinite.items() if each.is_numeric})
+        if least := settings.min_count:
+            drawn = by_subject(drawn, [table.names[at] for at in subjects], least, settings.seed)
+            kept, drawn = pooled(list(settled.values()), drawn, least)
+            lost = [at for index, at in enumerate(settled) if index not in kept]
+            ids = _renumbered(ids, [index for index in range(len(settled)) if index not in kept])
+            settled = {at: kept[index] for index, at in enumerate(settled) if index in kept}
+            left_out |= dict.fromkeys(lost, _TOO_RARE)
+            _check_any_left(table, settled, left_out)
+            source, rows, weight = MemorySource(drawn), len(drawn), drawn.counts().sum()
         _warn_of_left_out(table, {at: why for at, why in left_out.items() if asked.get(at) != "id"})
         notes.issue()
         by_column = {index: bounds[at] for index, at in enumerate(settled) if at in bounds}
@@ -122,6 +141,14 @@ def fit_whole_table(
     if list(settled) != list(range(len(table.names))):
         record["table"] = {"width": len(table.names), "positions": list(settled)}
     return replace(model, record=record), used
+
+
+def _renumbered(ids: list[Identifier], lost: list[int]) -> list[Identifier]:
+    """With their places in a sample, once the fitted columns at `lost` are left out."""
+    return [
+        replace(each, place=each.place - bisect.bisect_left(lost, each.place - before))
+        for before, each in enumerate(ids)
+    ]
 
 
 def _warn_of_infinity(table: Table, columns: dict[int, Column]) -> None:
@@ -141,7 +168,7 @@ def _warn_of_infinity(table: Table, columns: dict[int, Column]) -> None:
 
 def _warn_of_left_out(table: Table, left_out: dict[int, str]) -> None:
     if left_out:
-        keepable = set(left_out.values()) - {Kind.NESTED.value, Kind.EMPTY.value}
+        keepable = set(left_out.values()) - {Kind.NESTED.value, Kind.EMPTY.value, _TOO_RARE}
         advice = " --types keeps a column." if keepable else ""
         warn(f"Columns left out: {_reasons(table, left_out)}.{advice}")
 

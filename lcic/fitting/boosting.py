@@ -102,8 +102,8 @@ def boost(
 
 def continued(forest: Forest, train: Examples, settings: Boosting) -> Forest:
     """The forest after `settings.rounds` more rounds on these rows, with none held out."""
-    scores = forest.predict_binned(np.ascontiguousarray(train.cells.T)[:, :, None])[:, 0]
-    scores = np.ascontiguousarray(scores.T, np.float32)
+    so_far = forest.predict_binned(np.ascontiguousarray(train.cells.T)[:, :, None])[:, 0]
+    scores = np.ascontiguousarray(so_far.T, np.float32)
     rounds = itertools.islice(_rounds(forest.bins, train, scores, settings), settings.rounds)
     if not (trees := [tree for grown in rounds for tree in grown]):
         return forest

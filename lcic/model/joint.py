@@ -58,8 +58,7 @@ class Joint:
     @functools.cached_property
     def is_tilted(self) -> bool:
         """Whether draws from the base density must be weighed or rejected."""
-        rejects = any(each.rejects for each in self.schema.dependencies)
-        return bool(rejects or len(self.rulebook) or self.correction or self.log_normaliser)
+        return bool(len(self.rulebook) or self.correction or self.log_normaliser)
 
     def log_density(self, cells: Floats, empty: Mask | bool = False) -> Floats:
         """Of the cells that each row has. The tilt takes an unknown cell for an empty one;

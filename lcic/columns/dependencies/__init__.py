@@ -5,7 +5,6 @@ from typing import Any
 
 from lcic.columns.column import Column
 from lcic.columns.dependencies.base import Dependency
-from lcic.columns.dependencies.classifier import classifier_from
 from lcic.columns.dependencies.clock import clock_from
 from lcic.columns.dependencies.equality import equality_from
 from lcic.columns.dependencies.formula import formula_from
@@ -21,7 +20,6 @@ _LOADERS = {
     "key": key_table_from,
     "equality": equality_from,
     "clock": clock_from,
-    "classifier": classifier_from,
 }
 
 

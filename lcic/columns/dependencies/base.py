@@ -52,11 +52,6 @@ class Dependency(ABC):
         return False
 
     @property
-    def rejects(self) -> bool:
-        """Whether it gives draws a chance of acceptance."""
-        return False
-
-    @property
     def shapes_components(self) -> bool:
         """Whether its proxy helps EM to assign rows to components."""
         return False

@@ -96,7 +96,9 @@ class CategoryKind(ColumnKind):
         if text.lower() in _TRUTHS:  # Parquet's true is pandas' True
             twins = (code for label, code in self._codes.items() if label.lower() == text.lower())
             return next(twins, UNSEEN)
-        return np.nan if text in self.gap_words.among_labels else UNSEEN
+        if text in self.gap_words.among_labels:
+            return np.nan
+        return self._codes.get(self.column.pool, UNSEEN)
 
     def typed(self, cells: Floats, type_: pa.DataType | None = None) -> pa.Array:
         labels = from_text(from_texts(self.column.labels), type_ or self.own_type)

@@ -14,7 +14,7 @@ from lcic.columns.schema import Schema
 from lcic.columns.transforms import MarginalTransform
 from lcic.fitting.rows import Rows
 from lcic.fitting.table.learners import em
-from lcic.fitting.table.transforms.encodings import TrainingData
+from lcic.fitting.table.transforms.encodings import MinCount, TrainingData
 from lcic.model.anomaly import AnomalyScore, log_distance, usual_distance
 from lcic.model.joint import Joint
 from lcic.model.members.cholesky import CholeskyMember
@@ -74,7 +74,9 @@ def fit_anomaly_score(
         batch = em.Batch.of(encoding.encode(variables, training=True)[0], data.weights[own])
         random = np.random.default_rng([seed, 4, half])
         return [
-            CholeskyMember(encoding, _blurred(batch, encoding, starts, blur, random))
+            CholeskyMember(
+                encoding, _blurred(batch, encoding, starts, blur, random, data.min_count)
+            )
             for blur in _BLURS
         ]
 
@@ -162,11 +164,12 @@ def _blurred(
     starts: Integers,
     blur: _Blur,
     generator: np.random.Generator,
+    least: MinCount,
 ) -> Components:
     width, sizes = len(starts), np.array(encoding.sizes, np.intp)
     starts, prior = (
         starts if blur.own_share else np.arange(width),
-        em.Prior(_PRIOR_STRENGTH * (width + 2), _TABLE_PRIOR, 0),
+        em.Prior(_PRIOR_STRENGTH * (width + 2), _TABLE_PRIOR, 0, least.weight),
     )
     noise = blur.noise**2 * np.equal(*np.tril_indices(width))
     room = _BUDGET // (int(within_groups(starts).sum()) + width + int(sizes.sum()) + 1)
@@ -177,7 +180,10 @@ def _blurred(
         _MOST_HELD // (len(noise) + 1),
     )
     components = em.seeded(
-        em.one_component(rows, starts, sizes, prior), rows, max(count, 1), generator
+        em.one_component(rows, starts, sizes, prior),
+        rows,
+        least.components(max(count, 1), rows.weights),
+        generator,
     )
     components = replace(components, covariances=np.tile(noise, (len(components.weights), 1)))
     for _ in range(_STEPS):

@@ -19,15 +19,17 @@ from lcic.fitting.rows import Rows, Source
 from lcic.fitting.table.anomaly import fit_anomaly_score
 from lcic.fitting.table.dependencies.codes import with_codes
 from lcic.fitting.table.dependencies.search import find_dependencies
+from lcic.fitting.table.disclosure import warn_of_disclosure
 from lcic.fitting.table.evidence import as_evidence
 from lcic.fitting.table.learners.base import AllRows, Fitted
 from lcic.fitting.table.learners.ica import GREATEST_GAIN
 from lcic.fitting.table.learners.ordinal import with_true_shares
+from lcic.fitting.table.pooling import with_inner_range, within_ranges
 from lcic.fitting.table.rules.declared import declared_rules
 from lcic.fitting.table.stacking.ensemble import fit_members, refit_on_all_rows, try_learners
 from lcic.fitting.table.tilt import Known, with_tilt
 from lcic.fitting.table.timeline import fit_timeline
-from lcic.fitting.table.transforms.encodings import TrainingData
+from lcic.fitting.table.transforms.encodings import MinCount, TrainingData
 from lcic.model.joint import Joint
 from lcic.model.whole import WholeModel
 from lcic.names import shown
@@ -54,17 +56,20 @@ def fit_whole(
     columns, seed = tuple(each.column for each in surveyed.settled), settings.seed
     limited = _within_bounds(columns, rows, bounds)
     gappy = tuple(at for at, each in enumerate(surveyed.settled) if each.known < surveyed.rows)
-    free = TrainingData.of(Schema(columns, gappy, (), _UNSEEN_ROWS / surveyed.rows), rows)
+    least = MinCount.of(settings.min_count, surveyed.drawn, rows)
+    free = TrainingData.of(Schema(columns, gappy, (), _UNSEEN_ROWS / surveyed.rows), rows, least)
     shares = _shares(free.schema, surveyed)
     declared = declared_rules(settings.rules, free, shares)
 
     report("finding dependencies")
     dependencies, exact = find_dependencies(free, shares, declared.dependencies, seed)
     data = (
-        TrainingData.of(replace(free.schema, dependencies=dependencies), rows)
+        TrainingData.of(replace(free.schema, dependencies=dependencies), rows, least)
         if dependencies
         else free
     )
+
+    warn_of_disclosure(data.schema)
 
     if settings.components is None:
         data, fitted, record = _fit_average(data, None if declared.dependencies else free, seed)
@@ -80,15 +85,19 @@ def fit_whole(
     weights = np.array([each.weight for each in fitted])
     base = Joint(replace(data.schema, columns=limited), tuple(members), weights / weights.sum())
 
-    known = Known(declared.rules, exact if settings.find_rules else None, free.is_continuous)
+    known = Known(
+        declared.rules, exact if settings.find_rules else None, free.is_continuous, least.rows
+    )
     joint, gain, left_out = with_tilt(base, rows, known, source, surveyed.rows, seed)
     soft = sorted(at for at in joint.rulebook.columns - bounds.keys() if not columns[at].levels)
     joint = replace(joint, schema=replace(joint.schema, soft_bounds=tuple(soft)))
 
     report("calibrating")
-    novelty = np.array([len(each.lonely) / each.known for each in surveyed.settled])
+    novelty = np.array(
+        [(len(each.lonely) + each.withheld) / each.known for each in surveyed.settled]
+    )
     lonely = [each.lonely for each in surveyed.settled]
-    timeline = fit_timeline(columns, surveyed.drawn.values)
+    timeline = fit_timeline(columns, within_ranges(columns, surveyed.drawn.values))
     anomaly = fit_anomaly_score(joint, data, rows, lonely, novelty, left_out, seed)
     record |= {
         "settings": settings.as_record(),
@@ -103,12 +112,17 @@ def _prepared(
 ) -> tuple[Source, Surveyed, Rows]:
     """With each number's grid found, and codes as labels. Also the rows to learn from."""
     columns = with_roundings([each.column for each in surveyed.settled], surveyed.drawn.values)
+    if least := settings.min_count:
+        pairs = zip(columns, surveyed.drawn.values.T, strict=True)
+        columns = [with_inner_range(column, cells, least) for column, cells in pairs]
     settled = [
         each._replace(column=own) for each, own in zip(surveyed.settled, columns, strict=True)
     ]
     rows = as_evidence(columns, surveyed.drawn, settings.seed)
     typed = {at for at, each in enumerate(columns) if each.name in map(str, settings.types)}
-    settled, recoded = with_codes(settled, typed | bounds.keys(), rows.values, source)
+    # A code would be a label that was never pooled.
+    kept = set(range(len(columns))) if least else typed | bounds.keys()
+    settled, recoded = with_codes(settled, kept, rows.values, source)
     surveyed = surveyed._replace(settled=settled, drawn=recoded.rows(surveyed.drawn))
     return recoded, surveyed, recoded.rows(rows)
 

@@ -39,6 +39,7 @@ class Known(NamedTuple):
     declared: Sequence[Rule]
     exact: Sequence[Rule] | None  # met among the dependencies; None to look for no rules
     is_smooth: bool  # whether a plain model's assumptions hold
+    min_count: int  # rows, for a value in a rule or a leaf of the correction
 
 
 class Tilted(NamedTuple):
@@ -56,7 +57,9 @@ def with_tilt(
     first = draws.more(_FEWEST_BLOCKS)
     if not first.obeying.any():
         raise _impossible(bool(known.declared))
-    given = Evidences(columns, rows.values, first.cells[first.obeying], known.is_smooth)
+    given = Evidences(
+        columns, rows.values, first.cells[first.obeying], known.is_smooth, known.min_count
+    )
     rulebook, left_out = select_rules(given, known.declared, known.exact, seed)
     if len(rulebook) and (known.declared or len(rows) < count):
         rulebook = verified(rulebook, len(known.declared), columns, source, count)
@@ -75,7 +78,11 @@ def with_tilt(
     held = draws.more(_FEWEST_BLOCKS)
     log_breach = rulebook.log_weight(joint.breaches(held.cells, empty=True))
     correction, gain = fit_correction(
-        joint, rows, samples, held.cells[held.obeying & (log_breach == 0)], 0
+        joint,
+        _as_sampled(base, rows),
+        samples,
+        held.cells[held.obeying & (log_breach == 0)],
+        known.min_count,
     )
     joint = replace(joint, correction=correction)
     # The base density reaches past the bounds, so draws out there count too.
@@ -84,6 +91,12 @@ def with_tilt(
     return Tilted(
         replace(joint, log_normaliser=min(float(np.log(normaliser)), 0.0)), gain, left_out
     )
+
+
+def _as_sampled(base: Joint, rows: Rows) -> Rows:
+    """Without the rows that lack a cell which no sample does, since --min-count has hidden it."""
+    lacking = np.isnan(np.delete(rows.values, base.schema.gappy, axis=1)).any(axis=1)
+    return rows.take(np.flatnonzero(~lacking))
 
 
 class _Draws:

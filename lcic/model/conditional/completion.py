@@ -50,8 +50,7 @@ class Completions(NamedTuple):
     log_weights: Floats  # which make the draws follow the base density, within the bounds
     valid: Mask  # False where the base density is zero
     in_bounds: Mask
-    log_acceptance: Floats  # of the correction and of any classifiers; at most 0
-    log_correction: Floats
+    log_correction: Floats  # at most 0, so the logarithm of a chance of acceptance
     log_breach: Floats  # of the rules that the drawn cells break; 0 if none
 
     @property
@@ -59,7 +58,7 @@ class Completions(NamedTuple):
         """For the whole density, if a breach is out of the question. A rule outranks a bound."""
         return (
             self.log_weights
-            + self.log_acceptance
+            + self.log_correction
             + np.where(self.log_breach < 0, 2 * FORBIDDEN + self.log_breach, 0)
         )
 
@@ -74,14 +73,12 @@ def complete(joint: Joint, member: Member, question: Question, uniforms: Floats)
         dependency.complete(draws)
     log_correction, log_breach = _tilt(joint, question, draws)
     in_bounds = _keep_to_bounds(schema, question, draws)
-    log_acceptance = draws.log_acceptance + log_correction
     return Completions(
         draws.cells,
         log_density,
         draws.log_weights,
         draws.valid,
         in_bounds,
-        log_acceptance,
         log_correction,
         log_breach,
     )
@@ -117,7 +114,6 @@ def _draw(
         cells,
         drawn.log_weights,
         np.ones(shape, bool),
-        np.zeros(shape),
     )
     return draws, drawn.log_density
 

@@ -25,7 +25,7 @@ class Proposals(NamedTuple):
     cells: Floats  # (rows, columns)
     valid: Mask  # False where the base density is zero
     in_bounds: Mask
-    log_acceptance: Floats
+    log_correction: Floats
     log_breach: Floats
 
     @property
@@ -54,7 +54,7 @@ def sampled_completions(
     question = Question.of(joint.schema, cells, empty, draws_gaps=gaps)._replace(guides=guides)
     found = _Drawer(joint, cells, question, None).proposals(keys, 1 if joint.is_tilted else _ROUNDS)
     chances = uniforms(keys + np.uint64(3), 1)[:, 0]
-    return found.cells, found.obeying & (np.log(chances) < found.log_acceptance)
+    return found.cells, found.obeying & (np.log(chances) < found.log_correction)
 
 
 def imputed_completions(

@@ -31,9 +31,7 @@ def weighted_completions(
     question = Question.of(joint.schema, cells, empty)._replace(leaves_bounds=True)
     parts, log_shares = _by_members(joint, question, draws)
     log_weights = np.hstack([part.obeying_log_weights for part in parts])
-    log_tilts = log_weights - np.hstack(
-        [part.log_weights + part.log_acceptance - part.log_correction for part in parts]
-    )
+    log_tilts = log_weights - np.hstack([part.log_weights for part in parts])
     weights = _normalised(log_weights + log_shares)
     columns = [
         np.hstack([part.cells[at] for part in parts]) if question.wanted[at].any() else own[:, None]

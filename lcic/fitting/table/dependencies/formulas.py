@@ -167,14 +167,16 @@ def with_remainder(data: TrainingData, variable: int, guess: Guess) -> tuple[For
     if not column.rounding.step and 2 * np.count_nonzero(np.abs(left) < finest / 2) > known.sum():
         remainder = replace(remainder, rounding=Rounding(finest))
         left = remainder.rounding.snap(left)
-    distinct = np.unique(left[known])
-    if 0 < len(distinct) <= min(_FEW_REMAINDERS, max(int(known.sum()) // 4, 1)):
+    distinct, counts = np.unique(left[known], return_counts=True)
+    are_few = len(distinct) <= min(_FEW_REMAINDERS, max(int(known.sum()) // 4, 1))
+    if are_few and len(distinct := distinct[counts >= data.min_count.rows]):
         labels = tuple(f"{value:.15g}" for value in distinct)
         remainder = replace(remainder, kind="category", labels=labels, values=distinct)
     complete = ~np.isnan(values[[variable, *formula.parents]]).any(axis=0)
     if not column.rounding.step and not column.levels and remainder.levels:
         values_seen, counts = np.unique(values[variable, known], return_counts=True)
-        formula = replace(formula, atoms=values_seen[counts > 1][:_MOST_ATOMS])
+        atoms = values_seen[counts >= max(2, data.min_count.rows)]
+        formula = replace(formula, atoms=atoms[:_MOST_ATOMS])
     return replace(formula, remainder=remainder, partial=bool((complete & ~known).any())), left
 
 

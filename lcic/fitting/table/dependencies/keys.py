@@ -30,6 +30,7 @@ _LOOSE_KEYS = 2  # for each column, those with the most lift are tried, alone an
 _NEARLY_EXACT = 0.1  # of a column's entropy; a table that leaves less need not beat the pilot
 _PRIORS = (1e-3, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0)  # pseudo-rows for each key
 _MOST_PROXY_LABELS = 256  # a longer table in each component would crowd out the components
+_LEAST_STORED = 0.8  # of the rows must be in entries that --min-count leaves
 _WORTHLESS_PARTS = ("time", "minute")  # no other column goes with them
 
 
@@ -146,6 +147,8 @@ class KeySearch:
         if len(key) > 1:  # either cell alone may leave few rows to disagree
             expected *= 1 - max(self._lifts[cell][variable] for cell in key)
         telling = expected >= FEWEST_EXPECTED and len(sizes) <= MAX_KEY_ENTRIES
+        stored = sizes[sizes >= self._given.data.min_count.rows].sum()
+        telling = telling and stored >= _LEAST_STORED * len(known)
         hits = np.zeros(len(values), bool)
         hits[known] = counts > 0
         return _Table(
@@ -215,7 +218,7 @@ class KeySearch:
 
 
 def counts_by_key(data: TrainingData, key: Key, variable: int) -> KeyCounts:
-    """The weight of each key and value among the training rows."""
+    """The weight of each key and value among the training rows, but for the too rare."""
     variables, values = data.schema.variables, data.rows.values
     cells = [cell.identity(variables, values) for cell in key]
     own = (
@@ -223,7 +226,12 @@ def counts_by_key(data: TrainingData, key: Key, variable: int) -> KeyCounts:
         if variables[variable].levels
         else variables[variable].rounding.snap(values[variable])
     )
-    return KeyCounts.of(key, np.array([*cells, own]), data.weights)
+    entries = np.array([*cells, own])
+    counts = KeyCounts.of(key, entries, data.weights)
+    if not data.min_count.rows:
+        return counts
+    rows = KeyCounts.of(key, entries, np.ones(len(own))).counts
+    return counts.take(np.flatnonzero(rows >= data.min_count.rows))
 
 
 def _as_rule(variable: int, counts: KeyCounts, data: TrainingData) -> Rule:

@@ -77,6 +77,7 @@ class MeanSearch:
         others = sizes[codes] > 1
         errors = (standard - (sums[codes] - standard) / (sizes[codes] - 1 + prior))[others]
         residuals[known[others]] = spread * errors
+        sums[sizes < self._data.min_count.rows] = 0
         return _Means(
             max(float(np.mean(errors**2)), 1e-18),
             by,

@@ -53,6 +53,7 @@ class TreeGrower:
     ordered: Sequence[bool]
     column: int
     shares: Floats
+    min_count: int = 0  # rows, for a node to keep its counts
 
     @property
     def known(self) -> Integers:
@@ -89,7 +90,12 @@ class TreeGrower:
             if self.ordered[parent] and len(self.shares) <= _MOST_CUT_LABELS:
                 threshold = self._best_threshold(own, cells)
                 loss = self.loss(own, (cells > threshold).astype(np.intp))
-                found.append(Split(scale * loss + _CLEAR_GAIN / 2, parent, threshold))
+                if (
+                    self.min_count
+                    <= np.count_nonzero(cells > threshold)
+                    <= len(own) - self.min_count
+                ):
+                    found.append(Split(scale * loss + _CLEAR_GAIN / 2, parent, threshold))
             found = [each for each in found if each.loss < whole - _CLEAR_GAIN]
             if not found:
                 continue
@@ -160,6 +166,8 @@ class TreeGrower:
         for at, node in enumerate(nodes):
             if node.split is not None:
                 reached |= enumerate(self._parts(reached[at], node.split), node.first_child)
+            if at and len(reached[at]) < self.min_count:
+                reached[at] = reached[at][:0]
             keys.append(at * len(self.shares) + self.values[self.column, reached[at]])
         pairs, at_pair = np.unique(np.concatenate(keys).astype(np.intp), return_inverse=True)
         rows = np.concatenate([reached[at] for at in range(len(nodes))])
@@ -185,7 +193,9 @@ class TreeSearch:
 
     def _grower(self, variable: int) -> TreeGrower:
         values, shares = self._given.data.rows.values, self._given.shares[variable]
-        return TreeGrower(values, self._levels, self._ordered, variable, shares)
+        return TreeGrower(
+            values, self._levels, self._ordered, variable, shares, self._given.data.min_count.rows
+        )
 
     def offer(self, variable: int, parents: Sequence[int]) -> Offer | None:
         if not self._levels[variable]:

@@ -68,10 +68,13 @@ class CholeskyLearner:
         encoding, starts = data.encoding(self.style, generator)
         latent, weights = data.encoded(encoding), data.weights
         count = max(1, min(self._count(len(weights)), int(budget / _numbers_a_component(encoding))))
-        rows, prior = em.Batch.of(latent, weights), self.prior(encoding)
+        count = data.min_count.components(count, weights)
+        rows = em.Batch.of(latent, weights)
+        prior = self.prior(encoding)._replace(least_weight=data.min_count.weight)
         head = slice(max(_EARLY_ROWS * count, _FEWEST_EARLY_ROWS))
         early = rows if head.stop >= len(weights) else em.Batch.of(latent.take(head), weights[head])
-        components = grown(early, encoding, starts, count, prior, generator)
+        early_prior = prior if early is rows else prior._replace(least_weight=0)
+        components = grown(early, encoding, starts, count, early_prior, generator)
         if early is not rows:
             components = em.run_em(components, rows, prior, _LAST_STEPS)
         if count > 1 and not encoding.tables and not self.is_detailed:

@@ -89,7 +89,10 @@ def _plain_shares(data: TrainingData, count: int | str, settings: WholeSettings)
 def _fit(data: TrainingData, count: int, seed: int, shares: Floats | None) -> CholeskyMember:
     encoding, starts = data.encoding(_LEARNER.style, np.random.default_rng([seed, 5]))
     latent, prior = data.encoded(encoding), _LEARNER.prior(encoding)
-    rows, prior = em.Batch.of(latent, data.weights), prior._replace(neighbours=0)
+    rows, prior = (
+        em.Batch.of(latent, data.weights),
+        prior._replace(neighbours=0, least_weight=data.min_count.weight),
+    )
 
     def judged(components: Components) -> _Start:
         components = with_fitted_shapes(components, rows)

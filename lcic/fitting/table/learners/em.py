@@ -50,6 +50,7 @@ class Prior(NamedTuple):
     covariance: float
     tables: float
     neighbours: int
+    least_weight: float = 0.0  # of a component that is kept
 
 
 class Batch(NamedTuple):
@@ -89,7 +90,9 @@ def e_step(components: Components, rows: Batch) -> Sums:
 
 def m_step(components: Components, sums: Sums, prior: Prior, *, last: bool = True) -> Components:
     """The MAP update. Covariances and tables are shrunk towards those of the nearest components."""
-    kept = sums.totals >= min(_FEWEST_ROWS, sums.totals.max())
+    kept = sums.totals >= min(
+        max(_FEWEST_ROWS, prior.least_weight if last else 0), sums.totals.max()
+    )
     totals, counts = sums.totals[kept], sums.counts[kept]
     rows, columns = triangle(components.width)
     shifts = sums.offsets[kept] / totals[:, None]

@@ -30,7 +30,9 @@ class IcaLearner(NamedTuple):
 
     def applies(self, data: TrainingData, gaussian_shortfall: float) -> bool:
         within_reach = gaussian_shortfall < GREATEST_GAIN and len(data.weights) >= _FEWEST_ROWS
-        return within_reach and not data.schema.dependencies and data.is_continuous
+        # Its knots lie at single rows.
+        allowed = not (data.schema.dependencies or data.min_count.rows)
+        return within_reach and allowed and data.is_continuous
 
     def is_random(self, rows: int) -> bool:
         return False

@@ -29,8 +29,9 @@ class RuleData:
         cells: Floats,
         samples: Floats,
         generator: np.random.Generator,
+        min_count: int = 0,
     ) -> None:
-        self.columns, self.count = columns, len(cells)
+        self.columns, self.count, self.min_count = columns, len(cells), min_count
         # By name, so that the order of the columns changes nothing.
         self.by_name = sorted(
             (at for at, each in enumerate(columns) if each.levels != 1),

@@ -69,7 +69,9 @@ def _decides(text: str, parsed: Decision, data: TrainingData) -> Decides:
         .all()
     ):
         raise DataError(f"no row has all the cells of the rule {shown(text)}")
-    rule = Decides.of(parsed.column, counts_by_key(data, parsed.key, parsed.column))
+    if not len((counts := counts_by_key(data, parsed.key, parsed.column)).counts):
+        raise DataError(f"--min-count leaves no key of the rule {shown(text)}. Lower it.")
+    rule = Decides.of(parsed.column, counts)
     if len(rule.table.counts) > MAX_KEY_ENTRIES:
         raise DataError(
             f"the rule {shown(text)} has more than the limit of {MAX_KEY_ENTRIES:,} keys"

@@ -29,7 +29,7 @@ def _facts(data: RuleData) -> list[Simple]:
     found: list[tuple[int, Simple]] = []
     for at in data.by_name:
         column = data.columns[at]
-        if gaps := int(np.count_nonzero(np.isnan(data.rows.cells[at]))):
+        if (gaps := int(np.count_nonzero(np.isnan(data.rows.cells[at])))) >= max(1, data.min_count):
             found += [(data.count, Emptiness(at)), (data.count, Emptiness(at, negated=True))]
         for cell in (
             Cell(at, part) for part in ("", *_PARTS) if not part or part in column.calendar_parts
@@ -42,7 +42,7 @@ def _facts(data: RuleData) -> list[Simple]:
                 else max(FEWEST_EXPECTED, _HEAP_SHARE * (data.count - gaps))
             )
             for rank, place in enumerate(np.argsort(-counts, kind="stable")[:_MOST_VALUES]):
-                if counts[place] >= least:
+                if counts[place] >= max(least, data.min_count):
                     fact = Membership(cell, (float(values[place]),))
                     found.append((counts[place], fact))
                     if len(values) > 2 and (
@@ -136,7 +136,7 @@ def _bounds(data: RuleData, facts: list[Simple], true: np.ndarray) -> Iterator[C
             expected = below * np.count_nonzero(own) / len(own)
             if (
                 expected >= least
-                and own[below:through].sum() >= _FEWEST_AT_AN_EDGE
+                and own[below:through].sum() >= max(_FEWEST_AT_AN_EDGE, data.min_count)
                 and facts[place].columns != [at]
             ):
                 bound = Comparison(

@@ -40,6 +40,7 @@ class Evidences(NamedTuple):
     cells: Floats  # (rows, columns) of the training rows
     samples: Floats  # (rows, columns) from the model without rules
     is_smooth: bool  # whether a plain model's assumptions hold
+    min_count: int = 0  # rows, for a value to stand in a rule
 
 
 def select_rules(
@@ -48,7 +49,7 @@ def select_rules(
     """`exact` are the relations that the search for dependencies met; None to look for no rules."""
     generator, count = np.random.default_rng([seed, 8]), len(given.cells)
     searched = given.cells[: max(_SEARCHED_CELLS // len(given.columns), 4000)]
-    data = RuleData(given.columns, searched, given.samples, generator)
+    data = RuleData(given.columns, searched, given.samples, generator, given.min_count)
     candidates = [data.by_chance(rule) for rule in declared]
     if exact is not None:
         candidates += _candidates(data, exact, given.is_smooth)

@@ -16,7 +16,6 @@ from lcic.fitting.table.learners.cholesky import CANDIDATES, FEW_COMPONENTS
 from lcic.fitting.table.learners.ica import IcaLearner
 from lcic.fitting.table.stacking.weights import leaning, stacked
 from lcic.fitting.table.transforms.encodings import TrainingData
-from lcic.model.members import Member
 from lcic.system.progress import Steps
 from lcic.system.threads import thread_map
 
@@ -40,7 +39,6 @@ class Trial(NamedTuple):
     weights: Floats
     score: float  # of their average
     held_out: int  # rows
-    members: list[Member]  # each learner's fit to the first fold's rows
 
     def as_record(self) -> dict[str, Any]:
         """For the model's record of its fit."""
@@ -53,7 +51,7 @@ def try_learners(data: TrainingData, seed: int) -> Trial:
     """Stacking: the weights under which the learners' average best predicts held-out rows."""
     if len(data.weights) < _FEWEST_TRIED:
         return Trial(
-            [replace(FEW_COMPONENTS, fewest_components=1)], np.zeros(1), np.ones(1), 0.0, 0, []
+            [replace(FEW_COMPONENTS, fewest_components=1)], np.zeros(1), np.ones(1), 0.0, 0
         )
     width = len(data.schema.columns)
     turns = folds(len(data.weights))[: max(_COLUMN_TURNS // width, 1)]
@@ -72,14 +70,12 @@ def try_learners(data: TrainingData, seed: int) -> Trial:
         weights = leaning(weights, detailed, scores, counts, min(_SLACK * width, _MOST_SLACK))
     outside = np.concatenate([data.rows.log_factor[held] for _, held in splits]) @ counts
     means, total = (scores @ counts + outside) / counts.sum(), total + outside / counts.sum()
-    members = [each.member for each in tried]
-    return Trial(learners, means, weights / weights.sum(), total, len(counts), members)
+    return Trial(learners, means, weights / weights.sum(), total, len(counts))
 
 
 class _Tried(NamedTuple):
     learner: Learner
     scores: Floats  # of every fold's held-out rows
-    member: Member
 
 
 def _tried(
@@ -91,20 +87,19 @@ def _tried(
     jobs = [(at, fold) for at in range(len(learners)) for fold in range(len(splits))]
     progress = Steps("trying learners", len(jobs))
 
-    def attempt(job: tuple[int, int]) -> tuple[Member, Floats]:
+    def attempt(job: tuple[int, int]) -> Floats:
         own, held = splits[job[1]]
         member = learners[job[0]].fit(
             own, _BUDGET / _FEWEST_MEMBERS, np.random.default_rng([seed, 1, *job])
         )
         progress.done()
-        return member, member.log_density(data.rows.take(held))
+        return member.log_density(data.rows.take(held))
 
     found = dict(zip(jobs[::-1], thread_map(attempt, jobs[::-1]), strict=True))  # the slowest first
     return [
         _Tried(
             each,
-            np.concatenate([found[at, fold][1] for fold in range(len(splits))]),
-            found[at, 0][0],
+            np.concatenate([found[at, fold] for fold in range(len(splits))]),
         )
         for at, each in enumerate(learners)
     ]

@@ -37,6 +37,23 @@ class EncodingStyle(NamedTuple):
     orders_labels: bool = False  # whether labels are given an order, by what they go with
 
 
+class MinCount(NamedTuple):
+    """What --min-count asks of each stored part. Both are 0 without it."""
+
+    rows: int = 0
+    weight: float = 0.0  # of a component: more than any fewer rows could give it
+
+    @classmethod
+    def of(cls, least: int | None, drawn: Rows, evidence: Rows) -> MinCount:
+        """`evidence` are the `drawn` rows, as the fit weighs them."""
+        heaviest = np.sort(drawn.counts())[::-1][: least or 0].sum() / drawn.counts().sum()
+        return cls(least or 0, float(heaviest * evidence.counts().sum()))
+
+    def components(self, count: int, weights: Floats) -> int:
+        """`count`, or so few that on rows of these weights most will be heavy enough to keep."""
+        return max(1, min(count, int(weights.sum() / (2 * self.weight)))) if self.rows else count
+
+
 @dataclass(frozen=True, eq=False)
 class TrainingData:
     """Weighted rows as a schema's variables. Members that ask for the same transform share it."""
@@ -44,16 +61,17 @@ class TrainingData:
     schema: Schema
     rows: Variables
     weights: Floats
+    min_count: MinCount = field(default_factory=MinCount)
     _transforms: dict[tuple[object, ...], MarginalTransform | OrdinalProbit] = field(
         default_factory=dict
     )
 
     @classmethod
-    def of(cls, schema: Schema, rows: Rows) -> TrainingData:
-        return cls(schema, schema.derive(rows.values, empty=1), rows.counts())
+    def of(cls, schema: Schema, rows: Rows, least: MinCount | None = None) -> TrainingData:
+        return cls(schema, schema.derive(rows.values, empty=1), rows.counts(), least or MinCount())
 
     def take(self, rows: Integers) -> TrainingData:
-        return TrainingData(self.schema, self.rows.take(rows), self.weights[rows])
+        return TrainingData(self.schema, self.rows.take(rows), self.weights[rows], self.min_count)
 
     @functools.cached_property
     def _seen(self) -> list[int]:
@@ -75,16 +93,19 @@ class TrainingData:
         )
         own = (each.proxy_rounding for each in self.schema.dependencies if each.column == at)
         rounding = next(own, None) or rounding
-        histogram = Histogram.of(numbers, self.weights, rounding)
+        histogram = Histogram.of(numbers, self.weights, rounding).without_ends(self.min_count.rows)
         if len(histogram.values) > 1:
             return histogram
         # These rows missed the column's rare values, but a transform needs two.
         ends = np.array([self.schema.variables[at].low, self.schema.variables[at].high])
         if not np.isfinite(ends).all() or np.ptp(rounding.snap(ends)) == 0:
-            middle = histogram.values.sum()
+            middle = 0 if self.min_count.rows else histogram.values.sum()
             ends = middle + np.array([-1, 1]) * max(rounding.step or 1, 1e-3 * abs(middle))
         cells = np.append(numbers, ends)
-        return Histogram.of(cells, np.append(self.weights, [0.5, 0.5]), rounding)
+        weights = np.append(self.weights, [0.5, 0.5])
+        if self.min_count.rows:
+            cells, weights = ends, np.ones(2)
+        return Histogram.of(cells, weights, rounding)
 
     def encoding(
         self, style: EncodingStyle, generator: np.random.Generator
@@ -199,10 +220,6 @@ class TrainingData:
 def for_training(schema: Schema, rows: Variables) -> Variables:
     """A column that follows a key helps to form the components, so that keys with like values
     come to share them. Other dependent columns are only carried along."""
-    import os
-
-    if os.environ.get("X_CARRY"):
-        return rows
     passive = rows.passive.copy()
     passive[[each.column for each in schema.dependencies if each.shapes_components]] = False
     return rows._replace(passive=passive)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -61,6 +61,8 @@ class Histogram:
     counts: Floats
     masses: Floats
     rounding: Rounding
+    min_count: int = 0  # rows, for a value or an interval to be stored
+    beyond: tuple[float, float] = (0.0, 0.0)  # rows that are left out below and above
 
     @classmethod
     def of(cls, cells: Floats, weights: Floats, rounding: Rounding) -> Histogram:
@@ -71,12 +73,34 @@ class Histogram:
         return cls(values, np.bincount(at).astype(np.float64), masses, rounding)
 
     def take(self, kept: Mask) -> Histogram:
-        return Histogram(self.values[kept], self.counts[kept], self.masses[kept], self.rounding)
+        return replace(
+            self, values=self.values[kept], counts=self.counts[kept], masses=self.masses[kept]
+        )
+
+    def without_ends(self, least: int) -> Histogram:
+        """Without the outer values, unless `least` rows share them. Each new end is no row's own:
+        it lies between the last value left out and the first that is kept."""
+        if not least:
+            return self
+        below, above = self.counts.cumsum(), self.counts[::-1].cumsum()[::-1]
+        common = self.counts >= least
+        kept = ((below - self.counts >= least) | common) & ((above - self.counts >= least) | common)
+        inner = replace(self.take(kept), min_count=least)
+        if len(places := np.flatnonzero(kept)) < 2:
+            return inner
+        for end, outer in ((0, places[0] - 1), (-1, places[-1] + 1)):
+            if not common[places[end]]:
+                inner.values[end] = self.rounding.snap(
+                    inner.values[end] / 2 + self.values[outer] / 2
+                )
+        return replace(
+            inner, beyond=(self.counts[: places[0]].sum(), self.counts[places[-1] + 1 :].sum())
+        )
 
     def points(self) -> Mask:
         """The point masses. Two values are always left to lay a line through."""
         held = (self.masses >= _POINT_SHARE * self.masses.sum()) & (
-            self.counts >= _FEWEST_AT_A_POINT
+            self.counts >= max(_FEWEST_AT_A_POINT, self.min_count)
         )
         held[np.argsort(-self.masses, kind="stable")[len(held) - 2 :]] = False
         return np.asarray(held)
@@ -89,7 +113,9 @@ class Histogram:
         """
         by_chance = self.counts[self.counts > 1].sum() < _CHANCE_TIES * self.counts.sum()
         return max(
-            3 if by_chance else 2, float(np.sort(self.counts)[:-_MOST_HEAPS].max(initial=0)) + 1
+            3 if by_chance else 2,
+            self.min_count,
+            float(np.sort(self.counts)[:-_MOST_HEAPS].max(initial=0)) + 1,
         )
 
     @property
@@ -107,7 +133,7 @@ class Histogram:
         )
         below = np.append(0, self.masses.cumsum()) / self.masses.sum()
         at = np.searchsorted((below[1:] + below[:-1]) / 2, [_NORMAL.cdf(z) for z in scores])
-        at = np.unique(at[(at > 0) & (at < len(values))])
+        at = self._spaced(np.unique(at[(at > 0) & (at < len(values))]))
         inner, ends = values[at - 1] / 2 + values[at] / 2, values[[0, -1]]
         if self.rounding.step:
             under = self.rounding.snap(inner - self.rounding.step / 4)
@@ -116,6 +142,14 @@ class Histogram:
         kept = (inner > ends[0]) & (inner < ends[1]) & (np.diff(inner, prepend=-np.inf) > 0)
         starts = np.concatenate([[0], at[kept], [len(values)]]).astype(np.intp)
         return starts, np.concatenate([ends[:1], inner[kept], ends[1:]])
+
+    def _spaced(self, starts: Integers) -> Integers:
+        """Those that leave `min_count` rows in each interval."""
+        below, kept = np.append(0, self.counts.cumsum()), [0]
+        for at in starts.tolist():
+            if min(below[at] - below[kept[-1]], below[-1] - below[at]) >= self.min_count:
+                kept.append(at)
+        return np.array(kept[1:], np.intp)
 
     def coarse_values(self, step: float) -> Floats:
         first, last = np.ceil(self.values[0] / step), np.floor(self.values[-1] / step)
@@ -147,7 +181,7 @@ class Histogram:
             discount = max(scored(0.75, each) for each in (0.05, 0.25, 0.6, 1.0, 1.6))[1].discount
             return max(scored(each, discount) for each in (0.0, 0.25, 0.5, 0.75, 1.0))
 
-        top, best = best_trust(Heaps(), even)
+        top, best = best_trust(Heaps(fewest=max(2, self.min_count)), even)
         plain, best_spread = best, even
         for step in np.array(_COARSER_STEPS) * self.rounding.step:
             if not 2 < np.ptp(self.values) / step < _MOST_HEAPS or self.rounding.origin:
@@ -180,8 +214,8 @@ def fit_transform(
     else:
         heaps = _ATOMS._replace(fewest=histogram.fewest_at_an_atom)
     knots, masses = _fine_masses(free, points, starts, borders, heaps)
-    outside = 0.5 / (free.counts.sum() + 1)
-    below = outside + (1 - 2 * outside) * np.append(0, masses.cumsum()) / masses.sum()
+    outside = (np.array(free.beyond) + 0.5) / (free.counts.sum() + sum(free.beyond) + 1)
+    below = outside[0] + (1 - outside.sum()) * np.append(0, masses.cumsum()) / masses.sum()
     coarse = np.searchsorted(knots, borders - 1e-6 * free.rounding.step)
     coarse[-1] = len(knots) - 1
     shares = free.masses / free.masses.sum()
