@@ -20,7 +20,7 @@ from lcic.fitting.rows import Rows
 from lcic.model.correction import Correction, feature_values
 from lcic.model.joint import Joint
 
-_FEWEST_ROWS = 100  # with fewer, held-out rows can show no clear gain
+FEWEST_ROWS = 100  # with fewer, held-out rows can show no clear gain
 _MOST_CELLS = 2**20  # of the training rows; the time to grow a tree is in proportion
 _HELD_OUT = 5  # one row in so many
 # Real rows weigh more than samples, so no split's gain is a chi-square, and none is asked for.
@@ -50,7 +50,7 @@ def fit_correction(
     holds at least `leaf_rows` real rows."""
     columns = joint.schema.columns
     rows = rows.take(slice(max(_MOST_CELLS // len(columns), 4000)))
-    if min(len(rows), len(samples), len(held_samples)) < _FEWEST_ROWS:
+    if min(len(rows), len(samples), len(held_samples)) < FEWEST_ROWS:
         return Corrected(None, 0.0)
     features, is_held = _features(joint), np.arange(len(rows)) % _HELD_OUT == 0
     real, held_real, made, held_made = (

@@ -16,7 +16,7 @@ from lcic.arrays import Floats
 from lcic.columns.rules import Rule
 from lcic.errors import DataError
 from lcic.fitting.rows import Rows, Source
-from lcic.fitting.table.correction import fit_correction
+from lcic.fitting.table.correction import FEWEST_ROWS, fit_correction
 from lcic.fitting.table.rules.selection import Evidences, select_rules
 from lcic.fitting.table.rules.verification import verified
 from lcic.model.conditional.drawn import Proposals, proposals
@@ -27,6 +27,7 @@ from lcic.system.threads import thread_map
 
 _BLOCK_ROWS, _BLOCK_CELLS = 2**13, 2**19
 _SAMPLES_A_ROW = 4  # for the correction; with more, the rows' own noise is all that is left
+_SAMPLES_FOR_RULES = 40  # a row; a rarer breach is beyond what the rows could tell
 _FEWEST_BLOCKS = 2  # of each set: they show a breach in 10,000, and give Z to about 1%
 _MOST_SAMPLED_CELLS = 2**21
 _MOST_REDRAWS = 4  # times the blocks that would do if no sample were rejected
@@ -54,7 +55,7 @@ def with_tilt(
     """`rows` are a sample of the `count` in `source`."""
     columns, draws = base.schema.columns, _Draws(base, seed)
     report("finding rules")
-    first = draws.more(_FEWEST_BLOCKS)
+    first = draws.more(_FEWEST_BLOCKS, _SAMPLES_FOR_RULES * len(rows))
     if not first.obeying.any():
         raise _impossible(bool(known.declared))
     given = Evidences(
@@ -75,6 +76,8 @@ def with_tilt(
     ) > 0:
         more = (more := draws.more(blocks)).cells[more.obeying]
         samples = np.vstack([samples, more[~joint.breaks_a_rule(more)]])
+    if len(rows) < FEWEST_ROWS and not len(rulebook) and first.valid.all():
+        return Tilted(base, 0.0, left_out)
     held = draws.more(_FEWEST_BLOCKS)
     log_breach = rulebook.log_weight(joint.breaches(held.cells, empty=True))
     correction, gain = fit_correction(
@@ -107,14 +110,16 @@ class _Draws:
         self.size = min(_BLOCK_ROWS, _BLOCK_CELLS // len(base.schema.variables))
         self._starts: Iterator[int] = itertools.count(0, self.size)
 
-    def more(self, blocks: int) -> Proposals:
-        nothing = np.full((self.size, len(self._base.schema.columns)), np.nan)
+    def more(self, blocks: int, most: int | None = None) -> Proposals:
+        """With `most`, the blocks are cut short to hold about so many draws in all."""
+        size = self.size if most is None else min(self.size, most // blocks)
+        nothing = np.full((size, len(self._base.schema.columns)), np.nan)
 
         def block(start: int) -> Proposals:
             return proposals(
                 self._base,
                 nothing,
-                keys_of(self._seed, np.arange(start, start + self.size)),
+                keys_of(self._seed, np.arange(start, start + size)),
                 gaps=True,
             )
 

@@ -33,7 +33,7 @@ from lcic.fitting.table.transforms.marginal import Histogram
 
 LEAST_GAIN = 2.5  # nats a row: the formula leaves about a twelfth of the spread
 _MOST_FACTORS = 12  # with more numeric columns, only those closest to the target are multiplied
-_PROMISING = 0.25  # a formula that leaves more of the spread cannot gain enough, and is not judged
+_PROMISING = 0.15  # a formula that leaves more of the spread cannot gain enough, and is not judged
 _FEW_REMAINDERS = 16  # values; so few make the remainder a category, as they would a column
 _MOST_ATOMS = 4096  # of a formula; each takes a number in the file
 _TERM_COST = 0.02  # nats a row, so that of two equal formulas the shorter wins

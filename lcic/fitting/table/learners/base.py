@@ -33,10 +33,6 @@ class Learner(Protocol):
     def is_simple(self) -> bool:
         """Whether it is a parametric model that may be true, which others must clearly beat."""
 
-    @property
-    def is_detailed(self) -> bool:
-        """Whether its components are small, so that its samples are sharp."""
-
     def applies(self, data: TrainingData, gaussian_shortfall: float) -> bool:
         """Whether it is worth a trial, once one Gaussian is known to score so many nats a column
         under the best learner so far."""

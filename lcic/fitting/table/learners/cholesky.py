@@ -25,7 +25,8 @@ _LAST_STEPS = 3  # on all the rows, where the earlier ones saw only the first
 _FURTHER_STEPS = 24  # for large components on numbers alone, where EM is slow to settle
 # A mixture with one component in so many comes first, for so many steps, and seeds the rest.
 _SPLIT_FACTOR, _FIRST_STEPS = 5, 6
-_DETAILED_ROWS = 40  # a component, at most, for its samples to be sharp
+_SMALL_ROWS = 40  # a component, at most, for it to be small
+_ROWS_A_COLUMN = 0.75  # for each component; with fewer, it cannot beat one Gaussian
 _EARLY_ROWS, _FEWEST_EARLY_ROWS = 50, 4000  # a component and in all, that the first steps see
 _NUMBERS_A_SHAPE = 12  # what a residual's shape takes in a file, counted in floats
 _NEIGHBOURS = 8  # components, towards which each is shrunk
@@ -43,12 +44,9 @@ class CholeskyLearner:
     prior_strength: float = 1.0  # pseudo-rows for each axis, in a component's covariance
     is_simple: bool = False  # if so, its residuals stay Gaussian
 
-    @property
-    def is_detailed(self) -> bool:
-        return self.rows_a_component <= _DETAILED_ROWS
-
     def applies(self, data: TrainingData, gaussian_shortfall: float) -> bool:
-        return True
+        needed = _ROWS_A_COLUMN * len(data.schema.columns) * self.fewest_components
+        return self.is_simple or self is FEW_COMPONENTS or len(data.weights) >= needed
 
     def is_random(self, rows: int) -> bool:
         return self._count(rows) > 1
@@ -77,7 +75,7 @@ class CholeskyLearner:
         components = grown(early, encoding, starts, count, early_prior, generator)
         if early is not rows:
             components = em.run_em(components, rows, prior, _LAST_STEPS)
-        if count > 1 and not encoding.tables and not self.is_detailed:
+        if count > 1 and not encoding.tables and self.rows_a_component > _SMALL_ROWS:
             components = em.run_em(components, rows, prior, _FURTHER_STEPS)
         components = with_true_slopes(encoding, components)
         if self.is_simple:

@@ -26,7 +26,6 @@ class IcaLearner(NamedTuple):
     seed: int
     name: str = "the plain fit"
     is_simple: bool = True
-    is_detailed: bool = False
 
     def applies(self, data: TrainingData, gaussian_shortfall: float) -> bool:
         within_reach = gaussian_shortfall < GREATEST_GAIN and len(data.weights) >= _FEWEST_ROWS

@@ -14,7 +14,7 @@ from lcic.fitting.table.folds import folds
 from lcic.fitting.table.learners.base import AllRows, Fitted, Learner
 from lcic.fitting.table.learners.cholesky import CANDIDATES, FEW_COMPONENTS
 from lcic.fitting.table.learners.ica import IcaLearner
-from lcic.fitting.table.stacking.weights import leaning, stacked
+from lcic.fitting.table.stacking.weights import stacked
 from lcic.fitting.table.transforms.encodings import TrainingData
 from lcic.system.progress import Steps
 from lcic.system.threads import thread_map
@@ -29,8 +29,6 @@ _ROWS_A_MEMBER = 25  # a tiny table gains nothing from more starts
 _FEWEST_TRIED = 12  # rows; with fewer, none can be spared
 _COLUMN_TURNS = 120  # columns times folds: a wide row tells learners apart sooner, and costs more
 _LEAST_WEIGHT = 0.01  # a learner with less is not worth a member's time
-_SLACK, _MOST_SLACK = 0.012, 0.13  # nats a column, and a row, that may go to detail
-_FEW_ROWS_SHARE = 0.1  # a learner with less weight is there only for a few rows
 
 
 class Trial(NamedTuple):
@@ -57,17 +55,14 @@ def try_learners(data: TrainingData, seed: int) -> Trial:
     turns = folds(len(data.weights))[: max(_COLUMN_TURNS // width, 1)]
     splits = [(data.take(train), held) for train, held in turns]
     counts = np.concatenate([data.weights[held] for _, held in splits])
-    tried = _tried([*CANDIDATES], data, splits, seed)
+    tried = _tried([each for each in CANDIDATES if each.applies(data, 0.0)], data, splits, seed)
     means = np.array([each.scores for each in tried]) @ counts / counts.sum()
     if (plain := IcaLearner(seed)).applies(data, (means.max() - means[0]) / width):
         with suppress(DataError):
             tried[1:1] = _tried([plain], data, splits, seed)
     learners, scores = [each.learner for each in tried], np.array([each.scores for each in tried])
-    simple, detailed = np.array([(each.is_simple, each.is_detailed) for each in learners]).T
-    weights, total = stacked(scores, counts, int(simple.sum()))
+    weights, total = stacked(scores, counts, sum(each.is_simple for each in learners))
     weights[weights < _LEAST_WEIGHT] = 0
-    if weights[simple].sum() < _FEW_ROWS_SHARE < weights[detailed].sum():
-        weights = leaning(weights, detailed, scores, counts, min(_SLACK * width, _MOST_SLACK))
     outside = np.concatenate([data.rows.log_factor[held] for _, held in splits]) @ counts
     means, total = (scores @ counts + outside) / counts.sum(), total + outside / counts.sum()
     return Trial(learners, means, weights / weights.sum(), total, len(counts))

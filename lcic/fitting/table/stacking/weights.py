@@ -1,16 +1,15 @@
-"""Which recipes earn a place in the average, and their weights, from held-out rows."""
+"""Which learners earn a place in the average, and their weights, from held-out rows."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from lcic.arrays import Floats, Mask
+from lcic.arrays import Floats
 
-_CLEAR_GAIN = 2.5  # nats in all, which a recipe must add
-_FARTHEST = 30.0  # nats behind the best recipe; no single row may count for more
+_CLEAR_GAIN = 2.5  # nats in all, which a learner must add
+_FARTHEST = 30.0  # nats behind the best learner; no single row may count for more
 _CHANCE = 2.3  # standard errors
 _STEPS = 60
-_BOOSTS = (1, 1.5, 2, 3, 4, 6)
 
 
 def stacked(scores: Floats, counts: Floats, simple: int = 1) -> tuple[Floats, float]:
@@ -42,18 +41,3 @@ def _best_shares(odds: Floats, counts: Floats) -> tuple[Floats, Floats]:
     for _ in range(_STEPS):
         shares *= odds @ (counts / (shares @ odds)) / counts.sum()
     return np.log(shares @ odds), shares
-
-
-def leaning(
-    weights: Floats, favoured: Mask, scores: Floats, counts: Floats, slack: float
-) -> Floats:
-    """The weights that lean furthest to the `favoured`, at a cost of at most `slack` a row.
-
-    The likelihood is flat near its best, and a trial undersells small components: it has fewer
-    rows than the fit, and one start. Blur, which large ones have, is what gives samples away.
-    """
-    odds = np.exp((scores - scores.max(axis=0)).clip(-_FARTHEST))
-    options = [weights * np.where(favoured, boost, 1) for boost in _BOOSTS]
-    options = [each / each.sum() for each in options]
-    means = [np.average(np.log(each @ odds), weights=counts) for each in options]
-    return [each for each, mean in zip(options, means, strict=True) if mean >= means[0] - slack][-1]

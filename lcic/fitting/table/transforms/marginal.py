@@ -178,19 +178,23 @@ class Histogram:
                 heaps = start._replace(trust=trust, discount=discount)
                 return score(heaps, spread) - (_CLEAR_GAIN if trust else 0), heaps
 
+            if counts[counts >= start.fewest].sum() <= _CLEAR_GAIN:
+                return scored(0.0, 0.0)
             discount = max(scored(0.75, each) for each in (0.05, 0.25, 0.6, 1.0, 1.6))[1].discount
             return max(scored(each, discount) for each in (0.0, 0.25, 0.5, 0.75, 1.0))
 
         top, best = best_trust(Heaps(fewest=max(2, self.min_count)), even)
         plain, best_spread = best, even
-        for step in np.array(_COARSER_STEPS) * self.rounding.step:
-            if not 2 < np.ptp(self.values) / step < _MOST_HEAPS or self.rounding.origin:
+        steps, span = np.array(_COARSER_STEPS) * self.rounding.step, np.ptp(self.values)
+        for step in (
+            [] if self.rounding.origin else steps[(2 * steps < span) & (span < _MOST_HEAPS * steps)]
+        ):
+            off_grid = np.abs(self.values - np.rint(self.values / step) * step)
+            on_grid = off_grid < self.rounding.step / 2
+            by_chance = len(on_grid) * self.rounding.step / step
+            if on_grid.sum() < min(2 * by_chance + _CLEAR_GAIN, 0.7 * len(on_grid)):
                 continue
-            grid = self.coarse_values(step)
-            on_grid = np.isin(self.values, grid)
-            if on_grid.mean() < min(2 * self.rounding.step / step, 0.7):
-                continue
-            cells = np.histogram(grid, borders)[0][interval]
+            cells = np.histogram(self.coarse_values(step), borders)[0][interval]
             for share in (0.3, 0.6, 0.85, 0.97):
                 spread = np.where(cells, (1 - share) * even + share * on_grid / cells.clip(1), even)
                 option = plain._replace(coarse_step=float(step), coarse_share=share)
