@@ -36,6 +36,7 @@ from lcic.limits import MAX_RULE_LENGTH
 from lcic.names import NameIndex, listed, printable, shown
 
 _DEEPEST = 40  # brackets within brackets
+_FARTHEST_DATE = 6e10  # seconds from 1970: the calendar begins soon beyond it
 _SHOWN_AROUND = 30  # characters on each side of a mistake
 _SPELLINGS = {
     "==": "=",
@@ -233,6 +234,13 @@ class _Parser:
             self._require_numbers(right, other)
         if not left.cells and not right.cells:
             self._fail("it names no column", start)
+        if subject and not right.cells:
+            value, column = float(right.at((), ())), self._columns[subject.column]
+            if not abs(value) < (_FARTHEST_DATE if column.kind == "date" else math.inf):
+                self._fail("the number is too large", other)
+            if is_equality and len(right.tokens) == 1:  # a value in brackets
+                cell = self._as_cell(subject, value, other)
+                return Membership(subject, (cell,), relation.text == "!=", judges_new=True)
         return comparison(self._columns, left, relation.text, right)
 
     def _require_numbers(self, expression: Expression, token: _Token) -> None:
@@ -271,7 +279,11 @@ class _Parser:
 
     def _member(self, subject: Cell) -> float:
         """A value as a cell."""
-        start, value, column = self._peek(), self._value(subject), self._columns[subject.column]
+        start = self._peek()
+        return self._as_cell(subject, self._value(subject), start)
+
+    def _as_cell(self, subject: Cell, value: float, start: _Token) -> float:
+        column = self._columns[subject.column]
         if subject.part or not column.is_numeric:
             return value
         cell = float(column.from_numbers(np.array([value]))[0])
