@@ -139,13 +139,15 @@ def correction(rng):
     return Case(table, lambda document: document["correction"] is not None, {}, {"components": 1})
 
 
-CASES = {
-    each.__name__: each
-    for each in (
-        *(labels_by_key, numbers_by_key, mean_by_key, equality, formula, formula_with_a_remainder),
-        *(tree, clock, order, difference, exclusion, calendar, decision, correction),
-    )
-}
+def by_name(*cases):
+    return {each.__name__: each for each in cases}
+
+
+WITH_DEPENDENCIES = by_name(
+    *(labels_by_key, numbers_by_key, mean_by_key, decision),
+    *(equality, formula, formula_with_a_remainder, tree, clock),
+)
+CASES = WITH_DEPENDENCIES | by_name(order, difference, exclusion, calendar, correction)
 
 
 @functools.cache
@@ -160,3 +162,27 @@ def fitted(name):
 def every_row(case):
     values = [case.ranges.get(name, sorted(set(own))) for name, own in case.table.items()]
     return pd.DataFrame(itertools.product(*values), columns=case.table.columns)
+
+
+def staff(count, seed=0):
+    """A wider table, which keeps one rule of each kind."""
+    rng = np.random.default_rng(seed)
+    days = 7 * rng.integers(40, size=count) + rng.integers(5, size=count)
+    first, office = rng.integers(5, size=count), rng.integers(12, size=count)
+    base, bonus = rng.integers(100, 900, count), rng.integers(0, 200, count)
+    smokes = rng.random(count) < 0.4
+    return pd.DataFrame(
+        {
+            "hired": START + pd.to_timedelta(days, "D"),
+            "reviewed": START + pd.to_timedelta(days + rng.geometric(0.02, count) - 1, "D"),
+            "first_choice": named("c", first),
+            "second_choice": named("c", (first + rng.integers(1, 5, count)) % 5),
+            "office": named("o", office),
+            "town": named("t", office % 4),
+            "base": base,
+            "bonus": bonus,
+            "pay": base + bonus,
+            "smoker": np.where(smokes, "yes", "no"),
+            "cigarettes": np.where(smokes, rng.integers(1, 40, count), np.nan),
+        }
+    )

@@ -4,12 +4,17 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import run, table_of, two_groups
+from mechanisms import staff
 
 import lcic
 from lcic.engines.engine import Engine
 from lcic.engines.fitting import fit_table
+from lcic.engines.stream import StreamSource
 from lcic.fitting.rows import survey
+from lcic.fitting.table import tilt
+from lcic.fitting.table.learners import em
 from lcic.settings import WholeSettings
+from lcic.system.threads import limit_jobs
 from lcic.tables import open_table
 
 
@@ -31,34 +36,72 @@ def files(tmp_path_factory):
     return sorted(map(str, folder.iterdir()))
 
 
+def fitted_by(engine, paths, settings):
+    with limit_jobs(1), open_table(paths) as table:
+        model, used = fit_table(table, settings, Engine(engine))
+    assert used == engine
+    return lcic.TableModel.of(model)
+
+
 def test_rows_beyond_the_sample_count_and_the_engine_does_not(files, monkeypatch):
     monkeypatch.setattr(survey, "_SAMPLE_ROWS", 300)
     scores, new = {}, overlapping(4000, 1)
     for engine in ("memory", "stream"):
-        with open_table(files) as table:
-            model, used = fit_table(table, WholeSettings(), Engine(engine))
-        assert used == engine and "late" in model.joint.schema.columns[0].labels
-        scores[engine] = lcic.TableModel.of(model).logpdf(new).mean()
+        model = fitted_by(engine, files, WholeSettings())
+        assert "late" in model.joint.schema.columns[0].labels
+        scores[engine] = model.logpdf(new).mean()
     assert scores["stream"] == pytest.approx(scores["memory"], abs=0.002)
     assert scores["stream"] > lcic.fit(overlapping(300, 2), best=True).logpdf(new).mean() + 0.02
 
 
-def test_dask_fits_and_fills_as_one_machine_does(files, tmp_path):
+def test_dask_makes_the_passes_as_one_machine_does(files, monkeypatch):
+    """The sample is drawn in this process, so its smaller size holds for the workers too."""
+    monkeypatch.setattr(survey, "_SAMPLE_ROWS", 300)
+    summaries, scan = [], StreamSource.scan
+
+    def watched_scan(source, summarise, merge):
+        summaries.append(scan(source, summarise, merge))
+        return summaries[-1]
+
+    monkeypatch.setattr(StreamSource, "scan", watched_scan)
+    saved = {}
     for engine in ("stream", "dask"):
-        run(
-            "fit",
-            *files,
-            "--best",
-            "-k",
-            1,
-            "--engine",
-            engine,
-            "--jobs",
-            1,
-            "-o",
-            tmp_path / f"{engine}.npz",
-        )
-    assert (tmp_path / "dask.npz").read_bytes() == (tmp_path / "stream.npz").read_bytes()
-    asked = ["impute", tmp_path / "dask.npz", *files, "--draws", 2, "--seed", 1]
+        summaries.clear()
+        model = fitted_by(engine, files, WholeSettings(2, rules=["y < x + 20"]))
+        saved[engine] = model.__getstate__()
+        e_steps = [each for own in summaries if type(own) is list for each in own]
+        totals = [each.totals.sum() for each in e_steps if isinstance(each, em.Sums)]
+        assert totals and totals == pytest.approx([12_000] * len(totals), rel=0.01)
+    assert saved["dask"] == saved["stream"]
+
+
+def test_dask_fills_as_one_machine_does(files, tmp_path):
+    lcic.fit(pd.read_csv(files[2]), best=True, components=1).save(tmp_path / "model.npz")
+    asked = ["impute", tmp_path / "model.npz", *files[1:], "--draws", 2, "--seed", 1]
     run(*asked, "--engine", "dask", "--jobs", 1, "-o", tmp_path / "parts")
     pd.testing.assert_frame_equal(pd.read_parquet(tmp_path / "parts"), table_of(run(*asked)))
+
+
+@pytest.mark.parametrize("engine", ["memory", "stream", "dask"])
+def test_rules_hold_on_every_engine_unless_the_last_rows_break_them(engine, tmp_path, monkeypatch):
+    monkeypatch.setattr(survey, "_SAMPLE_ROWS", 600)
+    monkeypatch.setattr(survey, "_THINNING", 100)
+    kept = ["hired", "first_choice", "second_choice", "office", "town"]
+    table, paths = staff(30_000)[kept], [str(tmp_path / f"{at}.parquet") for at in range(2)]
+    table.iloc[-12:, 2] = table.iloc[-12:, 1]
+    table[:20_000].to_parquet(paths[0])
+    table[20_000:].to_parquet(paths[1])
+    found, verify = [], tilt.verified
+
+    def watched(rulebook, declared, columns, *others):
+        found.extend(rule.text(columns) for rule in rulebook.rules)
+        return verify(rulebook, declared, columns, *others)
+
+    monkeypatch.setattr(tilt, "verified", watched)
+    model = fitted_by(engine, paths, WholeSettings(1))
+    assert "first_choice != second_choice" in set(found) - set(model.rules)
+    assert not any(model.broken_rules(table))
+    rows = model.sample(3000, seed=0)
+    assert (rows.hired.dt.day_of_week < 5).all() and rows.groupby(
+        "office"
+    ).town.nunique().max() == 1

@@ -5,8 +5,11 @@ import functools
 import numpy as np
 import pandas as pd
 import pytest
-from mechanisms import CASES, every_row, fitted
+from mechanisms import CASES, WITH_DEPENDENCIES, every_row, fitted
 from scipy import stats
+
+import lcic
+from lcic.system.threads import limit_jobs
 
 each_case = pytest.mark.parametrize("name", CASES)
 
@@ -81,9 +84,7 @@ def test_samples_given_a_free_column_follow_the_conditional(name):
         assert p_value(*given_its_mode(name, column, 2000)) > 1e-5, column
 
 
-@pytest.mark.parametrize(
-    "name", [*list(CASES)[: list(CASES).index("clock") + 1], "decision"], ids=str
-)
+@pytest.mark.parametrize("name", WITH_DEPENDENCIES)
 def test_samples_given_a_dependent_column_come_near_the_conditional(name):
     """Its parents are weighed among a few draws, so these are not exact."""
     for column in columns_of(name, dependent=True):
@@ -111,6 +112,18 @@ def test_a_row_without_a_cell_scores_the_sum_over_it(name):
 def test_fewer_rows_from_one_seed_are_the_first_of_more(name):
     model = fitted(name)[1]
     pd.testing.assert_frame_equal(model.sample(7, seed=3), model.sample(700, seed=3)[:7])
+
+
+@pytest.mark.parametrize("name", ["correction", "calendar", "mean_by_key"])
+def test_threads_change_no_byte_of_a_model_and_no_sample(name):
+    case, model = fitted(name)
+    other = lcic.fit(case.table, best=True, jobs=3, **case.options)
+    assert other.__getstate__() == model.__getstate__()
+    samples = []
+    for jobs in (1, 3):
+        with limit_jobs(jobs):
+            samples.append(model.sample(40_000, seed=0))  # more than one block
+    pd.testing.assert_frame_equal(*samples)
 
 
 @pytest.mark.parametrize(
