@@ -13,6 +13,7 @@ import pytest
 from helpers import ENVIRONMENT, ROOT
 
 import lcic
+from lcic import limits
 from lcic.cli.main import COMMANDS
 
 README = (ROOT / "README.md").read_text()
@@ -88,6 +89,14 @@ def test_the_recipe_for_clusters(shell):
     assert "accuracy 0.94" in run_recipe("Cluster a table and plot it", shell)
     assert set(pd.read_csv("clusters.csv").cluster) == {0, 1}
     assert Path("clusters.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_rules_page_runs_and_states_the_limits(shell):
+    printed = shell("".join(blocks(PAGES["rules.md"], "sh")))
+    assert "total >= shipping" in printed and "broken_rule" in printed
+    stated = re.findall(r"\| ([\d,]+) \|$", sections("rules.md")["Limits"], re.MULTILINE)
+    rules, length, entries = limits.MAX_RULES, limits.MAX_RULE_LENGTH, limits.MAX_KEY_ENTRIES
+    assert {f"{each:,}" for each in (rules, rules // 2, length, entries)} <= set(stated)
 
 
 def test_the_python_page_runs_and_names_the_whole_api(shell):

@@ -1,0 +1,240 @@
+"""An evaluator that knows only docs/format-3.md, and format 2's page for the members."""
+
+import datetime
+import json
+import math
+import operator
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import ROOT
+from mechanisms import CASES, fitted, staff
+
+import lcic
+
+FORMAT_2 = {}
+PAGE = (ROOT / "docs" / "whole-table-format.md").read_text()
+exec(re.search(r"```python\n(.*?)```", PAGE, re.DOTALL)[1], FORMAT_2)
+snap, step_at, place = FORMAT_2["snap"], FORMAT_2["step_at"], FORMAT_2["place"]
+BINARY = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
+UNARY = {"days": lambda x: x / 86_400} | {
+    name: getattr(np, name) for name in ("abs", "sqrt", "exp", "log", "log10", "floor")
+}
+RELATIONS = dict(
+    zip(["<", "<=", "=", "!=", ">=", ">"], ["lt", "le", "eq", "ne", "ge", "gt"], strict=True)
+)
+
+
+class Row:
+    """Cells with no new label and no zone. NaN is a gap."""
+
+    def __init__(self, model, cells):
+        self.model, self.types, self.cells = model, model["types"], cells
+
+    def quantity(self, reference):
+        own, cell = self.types[reference["column"]], self.cells[reference["column"]]
+        if math.isnan(cell) or cell in own["points"]:
+            return math.nan
+        number = own["values"][int(cell)] if own["values"] else cell
+        if "part" not in reference:
+            return number
+        moment = datetime.datetime.fromtimestamp(number, datetime.UTC)
+        parts = {"quarter": (moment.month + 2) // 3, "weekday": moment.isoweekday()}
+        parts["time"] = number % 86_400
+        part = reference["part"]
+        return parts[part] if part in parts else getattr(moment, part)
+
+    def identity(self, reference):
+        return self.quantity(reference) if "part" in reference else self.cells[reference["column"]]
+
+    def value(self, expression):
+        stack = []
+        for token in expression:
+            if isinstance(token, dict):
+                stack.append(self.quantity(token))
+            elif token in BINARY:
+                stack[-2:] = [BINARY[token](*stack[-2:])]
+            else:
+                stack.append(UNARY[token](stack.pop()) if token in UNARY else token)
+        return stack[0]
+
+    def snapped(self, column):
+        own, cell = self.types[column], self.cells[column]
+        return cell if own["labels"] else snap(own["rounding"], cell)
+
+    def log_width(self, column):
+        return math.log(step_at(self.types[column]["rounding"], self.cells[column]) or 1)
+
+    def by_key(self, table):
+        """The counts of the row's key: of its own value, and of all."""
+        key = [self.identity(each) for each in table["key"]]
+        entries = zip(*table["entries"], table["counts"], strict=True)
+        counts = {value: count for *own, value, count in entries if own == key}
+        cell = self.snapped(table["column"])
+        own = sum(count for value, count in counts.items() if math.isclose(value, cell))
+        return own, sum(counts.values())
+
+    # Each relation gives what it adds, whether it takes its column, and its auxiliary.
+
+    def line(self, line):
+        rounding, remainder = self.types[line["column"]]["rounding"], line["remainder"]
+        total = line["intercepts"][0 if line["by"] is None else int(self.cells[line["by"]])]
+        total += sum(each["coefficient"] * self.value(each["expression"]) for each in line["terms"])
+        left = snap(rounding, self.quantity(line)) - snap(rounding, total)
+        left = snap(remainder["rounding"], left)
+        if not remainder["labels"]:
+            return 0, True, left
+        added, label = -math.log(rounding["step"] or 1), place(remainder["values"], left)
+        return (added, True, label) if label >= 0 else (added + self.log_unseen, True, None)
+
+    @property
+    def log_unseen(self):
+        return math.log(self.model["unseen"])
+
+    def lookup(self, tree):
+        node = 0
+        while (parent := tree["splits"][node]) >= 0:
+            cell, cut = self.cells[parent], tree["thresholds"][node]
+            child = tree["children"][node] + int(cell if cut is None else cell > cut)
+            if child not in tree["nodes"]:
+                break
+            node = child
+        triples = zip(tree["nodes"], tree["labels"], tree["counts"], strict=True)
+        counts = {label: count for at, label, count in triples if at == node}
+        return self.smoothed(tree, counts.get(self.cells[tree["column"]], 0), sum(counts.values()))
+
+    def smoothed(self, relation, count, total):
+        prior, share = relation["prior"], relation["shares"][int(self.cells[relation["column"]])]
+        return math.log((count + prior * share) / (total + prior)), True, None
+
+    def key(self, table):
+        (count, total), prior = self.by_key(table), table["prior"]
+        if not total and table["proxy"]:
+            return 0, False, None
+        if table["shares"]:
+            return self.smoothed(table, count, total)
+        if not count:
+            return math.log(prior / (total + prior)), False, None
+        return math.log(count / (total + prior)) - self.log_width(table["column"]), True, None
+
+    def equality(self, relation):
+        cell, sources = self.cells[relation["column"]], relation["sources"]
+        label = next((n for n, at in enumerate(sources, 1) if self.cells[at] == cell), 0)
+        return (-self.log_width(relation["column"]), True, label) if label else (0, False, 0)
+
+    def clock(self, relation):
+        time = (self.snapped(relation["column"]) - relation["start"]) % 86_400
+        return math.log(86_400), False, time
+
+    def base(self):
+        """For a row that has every parent."""
+        pairs = zip(self.cells, self.types, strict=True)
+        x = [None if math.isnan(c) else int(c) if own["labels"] else c for c, own in pairs]
+        x += [None] * len(self.model["gappy"])
+        types, score = self.types + [{"labels": [0, 1]}] * len(self.model["gappy"]), 0
+        for relation in self.model["relations"]:
+            added, takes, auxiliary = 0, False, None
+            if x[relation["column"]] is not None:
+                added, takes, auxiliary = getattr(self, relation["kind"])(relation)
+            if relation["kind"] in ("line", "equality", "clock"):
+                x.append(auxiliary)
+                types.append(
+                    relation.get("remainder") or {"labels": [0, *relation.get("sources", [])]}
+                )
+            score += added
+            if takes:
+                x[relation["column"]] = None
+        members = zip(self.model["weights"], self.model["members"], strict=True)
+        density = FORMAT_2["member_density"]
+        return score + math.log(sum(w * density(self.model, m, x, types) for w, m in members))
+
+    def truth(self, fact):
+        """True, False or None."""
+        if fact["kind"] == "emptiness":
+            return math.isnan(self.cells[fact["column"]]) != fact["negated"]
+        if fact["kind"] == "membership":
+            own = self.identity(fact)
+            return None if math.isnan(own) else (own in fact["values"]) != fact["negated"]
+        left, right = self.value(fact["left"]), self.value(fact["right"])
+        if math.isnan(left - right):
+            return None
+        holds, first = getattr(operator, RELATIONS[fact["relation"]]), fact["left"][0]
+        own = self.types[first["column"]] if isinstance(first, dict) else {}
+        if own.get("labels") and not own["values"]:
+            other = self.types[fact["right"][0]["column"]]
+            return holds(own["labels"][int(left)], other["labels"][int(right)])
+        slack = fact["tolerance"]
+        if len(fact["left"]) + len(fact["right"]) > 2:
+            slack += 1e-12 * (1 + min(abs(left), abs(right)))
+        return bool(holds(0 if abs(left - right) <= slack else left - right, 0))
+
+    def breaks(self, rule):
+        if rule["kind"] == "clause":
+            return all(map(self.truth, rule["if"])) and self.truth(rule["then"]) is False
+        if math.isnan(self.cells[rule["column"]]):
+            return False
+        count, total = self.by_key(rule)
+        return total > 0 and not count
+
+    def rules(self):
+        return sum(math.log(rule["weight"]) for rule in self.model["rules"] if self.breaks(rule))
+
+    def correction(self):
+        if (correction := self.model["correction"]) is None:
+            return 0
+        forest, bins = correction["forest"], []
+        for feature, own in zip(correction["features"], forest["bins"], strict=True):
+            is_cell, edges = len(feature) == 1 and "part" not in feature[0], own["edges"]
+            x = self.cells[feature[0]["column"]] if is_cell else self.value(feature)
+            if math.isnan(x):
+                bins.append(len(edges) + 1)
+            elif own["categorical"]:
+                bins.append(edges.index(x) + 1 if x in edges else 0)
+            else:
+                bins.append(sum(edge < x for edge in edges))
+        words, total = iter(forest["right"]), 0
+        for tree, values in enumerate(forest["values"]):
+            leaf = 0
+            for split, at in enumerate(each for each in forest["features"][tree] if each >= 0):
+                own = [next(words) for _ in range(0, len(forest["bins"][at]["edges"]) + 2, 16)]
+                if (
+                    leaf == forest["leaves"][tree][split]
+                    and own[bins[at] // 16] >> bins[at] % 16 & 1
+                ):
+                    leaf = split + 1
+            total += values[leaf]
+        return min(max(total, correction["floor"]), 0)
+
+    def log_density(self):
+        return self.base() + self.rules() + self.correction() - self.model["log_normaliser"]
+
+
+def check_against_the_page(model, table, path, count):
+    """On real rows, and on the same with one cell from another row, which breaks some rules."""
+    odd = table[:count].copy()
+    for row in range(count):
+        odd.iloc[row, row % table.shape[1]] = table.iloc[-1 - row, row % table.shape[1]]
+    rows = pd.concat([table[:2], odd])
+    model.save(path)
+    document = json.loads(path.read_text())
+    found = [Row(document, cells) for cells in model._values(rows).tolist()]
+    broken = [text is not None for text in model.broken_rules(rows)]
+    assert [row.rules() < 0 for row in found] == broken
+    # Far components are skipped, which shows only in a row that is far from all.
+    scores = [row.log_density() for row in found]
+    np.testing.assert_allclose(scores, model.logpdf(rows), atol=0.01, rtol=0.005)
+    return broken
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_page_gives_the_scores_of_each_mechanism(name, tmp_path):
+    case, model = fitted(name)
+    check_against_the_page(model, case.table, tmp_path / "model.json", 6)
+
+
+def test_the_page_gives_the_scores_of_many_rules_together(tmp_path):
+    table = staff(500)
+    model = lcic.fit(table, best=True, components=1)
+    assert any(check_against_the_page(model, table, tmp_path / "model.json", 44))
