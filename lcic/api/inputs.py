@@ -30,11 +30,13 @@ def weights_of(table: Table, weights: Any) -> Weights:
 
 
 def is_array(table: Table) -> bool:
+    """Whether the table is a bare array, whose columns have no names."""
     return table.in_memory and not table.has_header and table.frame_dtypes is None
 
 
 @contextmanager
 def table_for(model: AnyModel, X: Any, *, may_lack: bool = False) -> Iterator[Table]:
+    """`X` as a table. An array must have the model's width, unless it `may_lack` columns."""
     with table_of(_with_labels_as_names(X, model.columns), model.columns) as table:
         here, width = len(table.names), len(model.columns)
         trained = (

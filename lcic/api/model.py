@@ -71,6 +71,7 @@ def load(path: str | os.PathLike[str]) -> Model | TableModel:
 
 
 def public(model: AnyModel) -> Model | TableModel:
+    """The same model as a `Model` or a `TableModel`."""
     if isinstance(model, PlainModel):
         return Model.of(model)
     from lcic.api.table_model import TableModel

@@ -24,7 +24,7 @@ def _peak_bytes_a_row(cleaner: Cleaner) -> int:
 def load_table(
     table: Table, columns: list[int], weights: Floats | None, cleaner: Cleaner, memory_limit: float
 ) -> MemorySource | None:
-    """None if the fit would need more than `memory_limit` bytes."""
+    """The table's clean rows in memory; None if the fit would need over `memory_limit` bytes."""
     own = table.own_array(columns)
     if own is not None and not cleaner.weighted and np.isfinite(own).all():
         return MemorySource(Rows(own))  # nothing to clean, so no need of a copy

@@ -59,6 +59,7 @@ def scan_part(
     part: Part,
     start: int,
 ) -> tuple[Summary, Tally]:
+    """One part's summary, and the tally of its rows. `start` is the index of its first row."""
     tally = Tally()
     with serial_blas:
         summary = summarise(cleaner.no_rows(), start)

@@ -29,6 +29,7 @@ def to_document(model: PlainModel) -> Document:
 
 
 def from_document(document: Any) -> PlainModel:
+    """The plain model of a document of format 1. Raises ModelError if it is damaged."""
     check_version(document)
     columns = get_field(document, "columns", list)
     require(0 < len(columns) <= MAX_COLUMNS, f"a model has from 1 to {MAX_COLUMNS} columns")
@@ -49,6 +50,7 @@ def from_document(document: Any) -> PlainModel:
 
 
 def rows_and_record(document: Any, width: int) -> tuple[int, dict[str, Any]]:
+    """The count of training rows, and the fit's record, checked for a model of this `width`."""
     rows, record = get_field(document, "rows", int), get_field(document, "fit", dict)
     require(0 < rows < 2**63, "rows must be a positive count")
     check_record(record, width)

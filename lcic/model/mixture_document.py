@@ -20,6 +20,7 @@ _MASS_TOLERANCE, _SUM_TOLERANCE = 1e-6, 1e-9
 
 
 def mixture_entries(mixture: Mixture) -> list[Document]:
+    """Its keys of a model's document."""
     return [
         {
             "weight": float(weight),
@@ -35,6 +36,7 @@ def mixture_entries(mixture: Mixture) -> list[Document]:
 
 
 def mixture_from(document: Any, width: int) -> Mixture:
+    """The mixture that `mixture_entries` gave. Raises ModelError if it is damaged."""
     entries = get_field(document, "components", list)
     require(0 < len(entries) <= MAX_COMPONENTS, f"a model has 1 to {MAX_COMPONENTS} components")
     weights = np.array([get_number(entry, "weight") for entry in entries])

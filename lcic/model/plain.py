@@ -163,4 +163,5 @@ class PlainModel:
 
 
 def likeliest(probabilities: Floats) -> Integers:
+    """(rows,): the largest of (rows, components) probabilities, or -1 where they are NaN."""
     return np.where(np.isnan(probabilities[:, 0]), -1, probabilities.argmax(axis=1))

@@ -19,6 +19,7 @@ def keys_of(seed: int, numbers: NDArray[np.integer]) -> Keys:
 
 
 def next_keys(keys: Keys) -> Keys:
+    """For each stream, another that is independent of it."""
     return _mixed(~keys)
 
 

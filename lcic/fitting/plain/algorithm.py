@@ -33,6 +33,7 @@ def algorithm_1(
 
 
 def log_con_ica(data: Dataset, recipe: Recipe, start: Floats) -> Component:
+    """LogConICA: the directions `start` refined by likelihood, and a marginal along each."""
     report("refining the directions")
     unmixing = refine_directions(data.sample, start, recipe)
     report("fitting the marginals")

@@ -75,6 +75,7 @@ def warn_of_forced_rotation(component: Component, moments: Moments, method: str)
 
 
 def warn_of_mixture(mixture: Mixture, asked: int, names: list[str], steps: Floats) -> None:
+    """Warns of components that were removed, and of any that sits on tied values."""
     if len(mixture.weights) < asked:
         warn(
             f"the rows support only {len(mixture.weights)} of {asked} components; "

@@ -39,7 +39,10 @@ def fit_source(
     clustering: bool = False,
     allow_wide: bool = False,
 ) -> PlainModel:
-    """With `clustering`, components="auto" prefers few components to the best score."""
+    """A plain model of the rows of `source`, whose columns have these `names`.
+
+    With `clustering`, components="auto" prefers few components to the best score.
+    """
     check_size(len(names), settings.components)
     with serial_blas:
         prepared = prepare(source, names, settings.seed, allow_wide=allow_wide)

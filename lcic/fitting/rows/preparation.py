@@ -31,6 +31,7 @@ class Prepared(NamedTuple):
 
 
 def check_size(width: int, components: int | str) -> None:
+    """Raises an error if a model of this size would be past the limits."""
     if not 0 < width <= MAX_COLUMNS:
         raise DataError(f"lcic fits from 1 to {MAX_COLUMNS} columns, not {width}")
     if components != "auto" and int(components) * width**2 * 8 > MAX_MODEL_BYTES:

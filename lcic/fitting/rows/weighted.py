@@ -163,6 +163,7 @@ def _pieces(weights: Floats) -> Integers:
 
 
 def stack(pieces: list[Rows]) -> Rows:
+    """The rows of all the pieces, in order."""
     values = np.concatenate([piece.values.T for piece in pieces], axis=1).T
     if all(piece.weights is None for piece in pieces):
         return Rows(values)

@@ -1,6 +1,6 @@
 """A mixture of Cholesky components, which score and draw their variables one after another.
 
-A component has a mean and a covariance, whose Cholesky factor foretells each latent number from
+A component has a mean and a covariance, whose Cholesky factor predicts each latent number from
 those before it. The standardised residuals are independent, each with a log-concave density:
 LC-IC with a triangular unmixing. So a rounded value has an exact probability, a difference of
 two CDF values, and the density is normalised for any set of known variables. Categories are

@@ -78,7 +78,10 @@ def safest(recipes: list[Recipe]) -> Recipe:
 
 
 def lead_and_rival(recipes: list[Recipe], lead: Recipe) -> list[Recipe]:
-    """A recipe's rival is the safest one, whose own is the next simpler: rows only get fewer."""
+    """The recipes to try when `lead` has won a like choice: it, and the safest one.
+
+    If it is the safest, the next simpler one is its rival, since later choices have fewer rows.
+    """
     lead, safe = replace(lead, prior=0), safest(recipes)
     if lead in recipes and lead != safe:
         return [lead, safe]
@@ -91,6 +94,7 @@ def _may_share_a_unit(trial: Rows) -> bool:
 
 
 def open_priors(trial: Rows, components: int, unit: float, request: Request) -> tuple[float, ...]:
+    """The prior strengths to try, in pseudo-rows, ascending. `unit` is a typical row's weight."""
     if request.prior != "auto":
         return (float(request.prior),)
     if request.marginal in ("mle", "kde"):
@@ -121,6 +125,7 @@ def _typical_weight(trial: Rows, steps: Floats) -> float:
 
 
 def refinement_is_open(trial: Rows, components: int, request: Request) -> bool:
+    """Whether refining the directions is left to the fit, and there are rows enough to try it."""
     left_open = request.refine is None and request.method == "auto" and not request.papers_way
     needed = max(_FEWEST_REFINED_ROWS, _REFINED_ROWS_AN_ENTRY * trial.width**2)
     enough = len(trial) >= components * needed

@@ -127,6 +127,7 @@ def _for_each_group(
 
 
 def sampled_axes(width: int) -> Integers:
+    """The axes to look at: all of them, or in a wide table an evenly spaced few."""
     count = _SAMPLED_AXES if width > WIDE_COLUMNS else width
     return (2 * np.arange(count) + 1) * width // (2 * count)
 
@@ -164,7 +165,7 @@ def make_folds(trial: Rows, grouping: Grouping | None, *, counting: bool = False
 def each_recipes_directions(
     trial: Rows, folds: list[Fold], recipes: list[Recipe]
 ) -> Iterable[Directions]:
-    """One at a time; but in a wide table each step is one call to LAPACK, so side by side."""
+    """`fresh_directions` of each recipe; in threads if wide, where LAPACK does the work."""
     if trial.width <= WIDE_COLUMNS or len(recipes) == 1:
         return (fresh_directions(folds, recipe) for recipe in recipes)
 
@@ -178,6 +179,7 @@ def each_recipes_directions(
 
 
 def fresh_directions(folds: list[Fold], recipe: Recipe) -> Directions:
+    """The recipe's unmixing matrix for each group of each fold's training rows."""
     groups = [group for fold in folds for group in fold.groups]
     moments = [
         each
@@ -196,6 +198,8 @@ def fresh_directions(folds: list[Fold], recipe: Recipe) -> Directions:
 
 
 def refined_directions(folds: list[Fold], starts: list[list[Floats]], recipe: Recipe) -> Directions:
+    """The matrices `starts`, by fold and group, after a few trials of refinement."""
+
     def refine(fold: int, at: int) -> Floats:
         return refine_directions(
             folds[fold].groups[at], starts[fold][at], recipe, _REFINEMENT_TRIALS

@@ -103,22 +103,23 @@ def shrunk_moments(moments: list[Moments], recipe: Recipe) -> list[Moments]:
     if recipe.shrink == "none":
         return moments
     width = len(moments[0].mean)
-    pull = _SHRINKING_ROWS[recipe.shrink] * width
+    strength = _SHRINKING_ROWS[recipe.shrink] * width
     if recipe.shrink == "zero" and width > WIDE_COLUMNS:
-        return [each.decorrelated(each.total / (each.total + pull)) for each in moments]
+        return [each.decorrelated(each.total / (each.total + strength)) for each in moments]
     covariances = np.array([each.covariance for each in moments])
     totals = np.array([each.total for each in moments])[:, None, None]
     deviations = np.sqrt(covariances.diagonal(axis1=1, axis2=2)).clip(1e-150)
     scales = deviations[:, :, None] * deviations[:, None, :]
     own = totals * (covariances / scales)
     target = own.sum(axis=0) / totals.sum() if recipe.shrink == "pooled" else np.eye(width)
-    shrunk = scales * (own + pull * target) / (totals + pull)
+    shrunk = scales * (own + strength * target) / (totals + strength)
     return list(map(Moments.with_covariance, moments, shrunk))
 
 
 def refine_directions(
     rows: Rows, start: Floats, recipe: Recipe, max_trials: int = FULL_REFINEMENT
 ) -> Floats:
+    """The (columns, columns) unmixing matrix `start`, moved to raise the likelihood of `rows`."""
     if rows.width == 1:
         return start
     centred = (rows.values - rows.moments.mean).T

@@ -57,14 +57,17 @@ def fit_axes(
 
 
 def fit_sorted(directions: Floats, axes: Axes, recipe: Recipe) -> tuple[Marginal, ...]:
+    """A marginal for each row of `directions`, from the points that `axes` has sorted along it."""
     return fit_axes(directions, batches(*axes.x.shape), axes.take, recipe)
 
 
 def sorted_axes(rows: Rows, centre: Floats, unmixing: Floats) -> Axes:
+    """The rows projected on each direction of `unmixing`, and sorted with their weights."""
     return Axes.sort(unmixing @ (rows.values - centre).T, rows.weights)
 
 
 def fit_along(rows: Rows, unmixing: Floats, recipe: Recipe) -> Component:
+    """The component that has these directions, with a marginal fitted to `rows` along each."""
     centre = rows.moments.mean
     return Component(
         centre, unmixing, _fit_pieces(_projected(centre, unmixing, rows), unmixing, recipe)
@@ -72,6 +75,7 @@ def fit_along(rows: Rows, unmixing: Floats, recipe: Recipe) -> Component:
 
 
 def axis_resolutions(unmixing: Floats, steps: Floats | None) -> Floats:
+    """(axes,): how far the columns' rounding `steps` spread each direction's projections."""
     if steps is None:
         return np.zeros(len(unmixing))
     result: Floats = np.sqrt(np.square(unmixing * steps).sum(axis=1))
@@ -106,6 +110,7 @@ class Binning(NamedTuple):
 
 
 def merge_bins(first: list[Bins], second: list[Bins]) -> list[Bins]:
+    """Each axis's bins, for the rows of both."""
     return [one.merge(other) for one, other in zip(first, second, strict=True)]
 
 

@@ -101,6 +101,7 @@ def _best_and_chosen(scores: dict[int, Score], *, fewest: bool) -> tuple[int, in
 def choose_mixture_recipe(
     sample: Rows, count: int, steps: Floats, request: Request, starting: Starting
 ) -> Choice:
+    """The recipe under which `count` components score best on held-out rows of the sample."""
     trial = trial_rows(sample, max(TRIAL_ROWS, ROWS_A_COMPONENT * count))
     return _choose(trial, count, steps, request, starting)
 

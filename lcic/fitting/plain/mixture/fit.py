@@ -27,6 +27,7 @@ _LEAST_RESPONSIBILITY = 1e-12  # gives a grid even to a component that no sample
 def fit_mixture(
     data: Dataset, sample: Rows, count: int, recipe: Recipe, starting: Starting, stepping: Stepping
 ) -> Run:
+    """The best run of EM among the starts on the first rows of `sample`, refitted on the rest."""
     assert recipe.steps is not None
     rows = sample.take(slice(max(_EM_ROWS, ROWS_A_COMPONENT * count)))
     # Hard edges would pin every row to its first component, so they come in at the end.

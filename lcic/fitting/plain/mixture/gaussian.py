@@ -104,6 +104,7 @@ def has_enough_rows(responsibilities: Floats, counts: Floats, fewest: float) -> 
 
 
 def supported(responsibilities: Floats, counts: Floats, fewest: float) -> Floats:
+    """The (components, rows) responsibilities, without the components that have too few rows."""
     if responsibilities.sum(axis=1).min() >= fewest:
         return responsibilities
     return responsibilities[has_enough_rows(responsibilities, counts, fewest)]

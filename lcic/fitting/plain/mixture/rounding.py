@@ -25,6 +25,7 @@ def coarse_columns(rows: Rows) -> Mask:
 
 
 def blurred(rows: Rows, columns: Mask, steps: Floats, seed: int) -> Rows:
+    """The rows with Gaussian noise added to `columns`, in proportion to their cells' widths."""
     if not columns.any():
         return rows
     values, generator = rows.values.copy(order="F"), np.random.default_rng([seed, 3])
