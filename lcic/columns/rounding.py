@@ -12,6 +12,7 @@ from lcic.arrays import Floats
 _MOST_DECIMALS = 12
 _LARGEST_WHOLE = 1e12  # past it, a double has too few digits left to tell a step from chance
 _LARGEST_SINGLE = 1e6  # the same, for values that were stored as float32
+_MANY_APART = 30  # values; so many do not all lie next to a grid by chance
 _MOST_DIGITS = 6
 _FEWEST_FOR_A_FACTOR = 8  # distinct values; fewer share a factor by chance
 _STRAY_SHARE = 0.01  # of the rows may be off a grid, as 9.5333333 is among tenths
@@ -72,7 +73,10 @@ def find_rounding(values: Floats, counts: Floats) -> Rounding:
         if largest * 10**decimals > _LARGEST_WHOLE:
             break
         scaled = values * 10**decimals
-        noise = 1.2e-7 if single and largest * 10**decimals < _LARGEST_SINGLE else 2e-15
+        # Single precision that was cut to a few decimals, as in 127.489998, shows only as noise.
+        are_apart = len(np.unique(np.rint(scaled))) >= max(_MANY_APART, 0.9 * len(values))
+        most = _LARGEST_SINGLE if single else _LARGEST_SINGLE / 10 if are_apart else 0
+        noise = 1.2e-7 if largest * 10**decimals < most else 2e-15
         on_grid = np.abs(scaled - np.rint(scaled)) <= noise * np.abs(scaled).max()
         if counts[on_grid].sum() >= (1 - _STRAY_SHARE) * counts.sum():
             fits[decimals] = np.rint(scaled[on_grid])

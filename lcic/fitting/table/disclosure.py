@@ -10,6 +10,7 @@ from lcic.errors import warn
 from lcic.names import listed, shown
 
 _VALUES_A_KEY = 1.1  # with more, a value is no one key's own
+_MOST_NAMED = 5  # tables, in a warning
 
 
 def warn_of_disclosure(schema: Schema) -> None:
@@ -33,10 +34,12 @@ def warn_of_disclosure(schema: Schema) -> None:
         and not any(cell.part for cell in each.table.key)
         and FEW_VALUES < len(each.table.totals) > len(each.table.counts) / _VALUES_A_KEY
     ]
-    if tables:
-        keys = dict.fromkeys(schema.names[at] for each in tables for at in each.parents)
+    repeated = [
+        f"{shown(schema.names[each.column])} by {listed(schema.names[at] for at in each.parents)}"
+        for each in tables[:_MOST_NAMED]
+    ]
+    if repeated:
         warn(
-            f"samples will repeat the real {listed(schema.names[each.column] for each in tables)} "
-            f"of each {listed(keys)}. If those are people, give their id as --types NAME=id, "
-            "with --min-count N."
+            f"samples will repeat each key's real figures: {'; '.join(repeated)}. If the keys are "
+            "people, give their id as --types NAME=id, with --min-count N."
         )

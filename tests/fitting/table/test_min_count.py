@@ -85,7 +85,7 @@ def test_no_sample_holds_a_planted_person(fitted):
 
 def test_without_it_samples_repeat_people_and_the_fit_says_so():
     rows = visits(np.random.default_rng(0), 5)
-    with pytest.warns(UserWarning, match=r"samples will repeat the real .*min_count"):
+    with pytest.warns(UserWarning, match=r"samples will repeat each key.*min_count"):
         model = lcic.fit(rows, best=True, types={"customer": "id"})
     drawn = model.sample(1000, seed=0).astype({"born": str})
     assert len(drawn.merge(rows[["born", "pay"]].drop_duplicates())) > 100

@@ -20,12 +20,14 @@ from lcic.columns.rules.parsing import comparison
 from lcic.fitting.table.dependencies.offers import SEARCHED_ROWS, Offer, SearchData, entropy
 from lcic.fitting.table.dependencies.regression import (
     FINEST,
+    OFTEN,
     ROWS_A_TERM,
     Guess,
     closeness,
     exact_sums,
     fitted,
     forward_selection,
+    often_exact,
 )
 from lcic.fitting.table.surprise import FEWEST_EXPECTED, next_to_none
 from lcic.fitting.table.transforms.encodings import TrainingData
@@ -123,6 +125,9 @@ class FormulaSearch:
         plain = [Expression.of(Cell(at)) for at in numbers]
         options = [*plain, *_products(factors, numbers), *_functions(factors, numbers)]
         features = np.array([each.given(lambda cell: numbers[cell.column]) for each in options])
+        step = self._columns[variable].rounding.step or _finest(target)
+        for at in often_exact(target, features[len(plain) :], features[: len(plain)], step):
+            yield Guess(((1.0, options[len(plain) + at]),), 0.0)
         for count in (len(plain), len(options)):
             chosen = forward_selection(target, features[:count], len(plain))
             if chosen and (count == len(plain) or max(chosen) >= len(plain)):
@@ -141,7 +146,8 @@ class FormulaSearch:
             known.sum(), varied
         ):
             return formula, np.inf
-        if column.levels or _typical_size(left[known]) > _PROMISING * _typical_size(own[known]):
+        is_narrow = _typical_size(left[known]) <= _PROMISING * _typical_size(own[known])
+        if column.levels or not (is_narrow or np.mean(left[known] == 0) >= OFTEN):
             return None
         ones, remainder = np.ones(np.count_nonzero(known)), formula.remainder
         alone, rest = (

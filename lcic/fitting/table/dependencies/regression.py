@@ -13,6 +13,7 @@ from lcic.columns.expressions import Cell, Expression
 
 FINEST = 1e-9  # of a number's size: a smaller difference is only float rounding
 ROWS_A_TERM = 8  # with fewer, some term fits by chance
+OFTEN = 0.25  # of the rows; an exact formula for fewer seldom gains enough
 _MOST_TERMS = 12  # of a formula that is not exact; each costs a pass over all the options
 _USEFUL_TERM = 0.93  # a term must leave at most this share of the typical error
 _SIMPLER = 0.9  # and a product must leave this share of what a plain column would
@@ -101,6 +102,16 @@ def forward_selection(target: Floats, features: Floats, plain: int) -> list[int]
     if len(chosen) and errors[-1] > _USEFUL_TERM * errors[-2]:
         chosen.pop()
     return chosen if errors[-1] < _HOPELESS * errors[0] else []
+
+
+def often_exact(target: Floats, features: Floats, plain: Floats, step: float) -> list[int]:
+    """The feature, if any, that the target often equals to within `step`, where it equals no
+    `plain` one. Least squares misses it when the other rows follow something else."""
+    informative = ~(np.abs(plain - target) <= step / 2).any(axis=0) & (
+        target != lower_median(target)
+    )
+    shares = (np.abs(features[:, informative] - target[informative]) <= step / 2).sum(axis=1)
+    return [int(shares.argmax())] if shares.max(initial=0) >= OFTEN * len(target) else []
 
 
 def fitted(

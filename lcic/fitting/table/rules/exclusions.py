@@ -42,7 +42,8 @@ def _facts(data: RuleData) -> list[Simple]:
                 else max(FEWEST_EXPECTED, _HEAP_SHARE * (data.count - gaps))
             )
             for rank, place in enumerate(np.argsort(-counts, kind="stable")[:_MOST_VALUES]):
-                if counts[place] >= max(least, data.min_count):
+                is_point = values[place] in column.points
+                if counts[place] >= max(FEWEST_EXPECTED if is_point else least, data.min_count):
                     fact = Membership(cell, (float(values[place]),))
                     found.append((counts[place], fact))
                     if len(values) > 2 and (

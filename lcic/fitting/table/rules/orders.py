@@ -10,13 +10,14 @@ import numpy as np
 from lcic.arrays import Floats
 from lcic.columns.expressions import Cell, Expression, weighted_sum
 from lcic.columns.rules.clause import Clause
-from lcic.columns.rules.facts import Comparison
+from lcic.columns.rules.facts import Comparison, Membership
 from lcic.fitting.table.rules.candidates import Candidate, RuleData
 from lcic.fitting.table.surprise import FEWEST_EXPECTED, next_to_none
 
 _SCREENED_ROWS = 200  # a pair that these break twice is not looked at again
 _FEWEST_TIGHT = 3  # rows in which parts make up all of their whole, so that it is no chance bound
-_MOST_UNEQUAL_COLUMNS = 40  # of few values; their pairs are each tested on all the rows
+_MOST_PAIRED_COLUMNS = 60  # whose every pair is tried
+_MOST_SIGNS = 4  # labels: above, below, level, and one for neither
 
 
 def _rule(first: int, relation: str, second: int) -> Clause:
@@ -72,10 +73,37 @@ def _sums_of_parts(
         yield data.by_chance(Clause(Comparison(left, "<=", Expression.of(Cell(whole)))))
 
 
+def signs(data: RuleData) -> Iterator[Candidate]:
+    """Labels that say which of two numbers is the larger, as "late" does of two dates."""
+    columns = data.columns
+    numeric = [at for at in data.by_name if not columns[at].levels][:_MOST_PAIRED_COLUMNS]
+    pairs = [
+        (first, second)
+        for first, second in itertools.combinations(numeric, 2)
+        if columns[first].kind == columns[second].kind
+    ]
+    labelled = [at for at in data.by_name if 1 < columns[at].levels <= _MOST_SIGNS]
+    if not pairs or not labelled:
+        return
+    head = {at: data.rows.value_of(Cell(at))[:_SCREENED_ROWS] for at in numeric}
+    sides = np.array([[head[a] > head[b], head[a] < head[b]] for a, b in pairs], np.float32)
+    for at in labelled:
+        labels = data.rows.cells[at][:_SCREENED_ROWS, None] == np.arange(columns[at].levels)
+        counts = sides @ labels.astype(np.float32)  # (pairs, sides, labels)
+        told = (counts.min(axis=1).sum(axis=1) <= 1) & (counts.sum(axis=2).min(axis=1) > 1)
+        for pair in np.flatnonzero(told):
+            for label in np.flatnonzero(counts[pair].any(axis=0)):
+                relation = ">=" if counts[pair, 0, label] > counts[pair, 1, label] else "<="
+                order = _rule(pairs[pair][0], relation, pairs[pair][1]).conclusion
+                rule = Clause(order, (Membership(Cell(at), (float(label),)),))
+                if _holds(rule.broken_by(data.rows)):
+                    yield data.by_chance(rule)
+
+
 def differences(data: RuleData) -> Iterator[Candidate]:
     """a != b, for columns that draw on the same few values, as ranks and choices do."""
     columns = data.columns
-    few = [at for at in data.by_name if columns[at].levels > 2][:_MOST_UNEQUAL_COLUMNS]
+    few = [at for at in data.by_name if columns[at].levels > 2][:_MOST_PAIRED_COLUMNS]
     labels = {at: set(columns[at].labels) for at in few}
     for first, second in itertools.combinations(few, 2):
         shared = len(labels[first] & labels[second]) / max(len(labels[first]), len(labels[second]))

@@ -13,13 +13,13 @@ from lcic.columns.rules import Evidence, Rule
 from lcic.fitting.table.rules.calendar import closed_times
 from lcic.fitting.table.rules.candidates import Candidate, RuleData
 from lcic.fitting.table.rules.exclusions import exclusions
-from lcic.fitting.table.rules.orders import differences, orders
+from lcic.fitting.table.rules.orders import differences, orders, signs
 from lcic.fitting.table.surprise import FEWEST_EXPECTED, least_expected, next_to_none
 from lcic.limits import MAX_RULES
 from lcic.model.rulebook import Rulebook
 from lcic.system.threads import thread_map
 
-_SEARCHES = (closed_times, orders, differences, exclusions)
+_SEARCHES = (closed_times, orders, signs, differences, exclusions)
 _SEARCHED_CELLS = 2**19  # of the training rows; the rest only verify what these suggest
 _MOST_CANDIDATES = 6000  # the strongest; each is tested on every sample
 _SWAPPED_ROWS = 8192
