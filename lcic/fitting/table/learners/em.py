@@ -38,6 +38,8 @@ _ROWS_A_LEVEL = 0.05  # pseudo-rows that a table gets beyond the prior's
 _OWN_PART = 0.7  # a row's usual responsibility in its own component
 _TABLE_DISTANCE = 1.5  # other labels altogether count as four standard deviations
 _SETTLED = 1e-3  # nats a row; EM stops on a smaller gain
+_MOST_LEAPS, _LONGEST_LEAP = 6, 16.0  # of accelerated EM, and the steps that one may stand for
+_STILL = 0.02  # standard units; a leap that moves no moment by more is the last
 _GENTLEST_TAIL = 0.5  # nats a standard deviation, at least, by which a tail falls
 _GAUSSIAN = np.exp(-(GRID**2) / 2) / np.exp(-(GRID**2) / 2).sum()
 _GUARD = np.exp(-(2**0.5) * np.abs(GRID) / _GUARD_WIDTH)
@@ -161,14 +163,42 @@ def run_em(components: Components, rows: Batch, prior: Prior, steps: int) -> Com
 
 
 def one_component(rows: Batch, starts: Integers, sizes: Integers, prior: Prior) -> Components:
-    """One Gaussian, with independent tables of these `sizes`. Gaps take a few steps."""
+    """One Gaussian, with independent tables of these `sizes`. Gaps take more steps."""
     first, second = triangle(len(starts))
     tables = (1 / sizes).repeat(sizes)[None]
     covariances = (first == second).astype(np.float64)[None]
     standard = Components(
         np.ones(1), np.zeros((1, len(starts))), covariances, starts, sizes, tables
     )
-    return run_em(standard, rows, prior, 6 if (rows.latent.roles == UNKNOWN).any() else 1)
+    fitted = run_em(standard, rows, prior, 1)
+    for _ in range(_MOST_LEAPS if (rows.latent.roles == UNKNOWN).any() else 0):
+        earlier, fitted = fitted, _leap(fitted, rows, prior)
+        if np.abs(_moments(fitted) - _moments(earlier)).max() < _STILL:
+            break
+    return fitted
+
+
+def _moments(gaussian: Components) -> Floats:
+    return np.append(gaussian.means, gaussian.covariances)
+
+
+def _leap(start: Components, rows: Batch, prior: Prior) -> Components:
+    """Three steps of EM on one Gaussian, with an extrapolation before the last: SQUAREM (Varadhan
+    and Roland, 2008). Plain EM crawls where most of a column is missing."""
+    first = run_em(start, rows, prior, 1)
+    second = run_em(first, rows, prior, 1)
+    step = _moments(first) - _moments(start)
+    bend = _moments(second) - _moments(first) - step
+    length = min(float(step @ step / max(float(bend @ bend), 1e-30)) ** 0.5, _LONGEST_LEAP)
+    while length > 1:
+        moments = _moments(start) + 2 * length * step + length**2 * bend
+        means, covariances = np.split(moments[None], [start.width], axis=1)
+        lower = np.zeros((start.width, start.width))
+        lower[triangle(start.width)] = covariances[0]
+        if np.linalg.eigvalsh(lower)[0] > _LEAST_VARIANCE:
+            return run_em(replace(second, means=means, covariances=covariances), rows, prior, 1)
+        length /= 2
+    return second
 
 
 def seeded(
@@ -179,7 +209,7 @@ def seeded(
     seeds = rows.latent.take(np.sort(np.argsort(keys)[:count]))
     count = len(seeds.roles)
     parent = parents.sweep(seeds, _REACH).choose(generator.random((count, 1)))[1][:, 0]
-    means = np.where(seeds.roles == UNKNOWN, parents.means[parent], seeds.centre)
+    means = _expected(seeds, parents.means[parent], parents.covariances[parent])
     tables = parents.tables[parent]
     row, table = np.nonzero(seeds.codes > NO_CODE)
     tables[row, seeds.codes[row, table]] += 1
@@ -188,6 +218,20 @@ def seeded(
     return Components(
         np.full(count, 1 / count), means, covariances, parents.starts, parents.sizes, tables
     )
+
+
+def _expected(rows: Latent, means: Floats, covariances: Floats) -> Floats:
+    """(rows, axes): each unknown number at its conditional mean, by a Gaussian for each row."""
+    result, unknown = rows.centre.copy(), rows.roles == UNKNOWN
+    first, second = triangle(means.shape[1])
+    gappy = np.flatnonzero(unknown.any(axis=1))
+    full, known = np.zeros((len(gappy), *means.shape[1:] * 2)), ~unknown[gappy]
+    full[:, first, second] = full[:, second, first] = covariances[gappy]
+    among_known = np.where(known[:, :, None] & known[:, None], full, np.eye(means.shape[1]))
+    offsets = np.where(known, result[gappy] - means[gappy], 0)
+    shifts = full @ np.linalg.solve(among_known, offsets[:, :, None])
+    result[gappy] = np.where(known, result[gappy], means[gappy] + shifts[:, :, 0])
+    return result
 
 
 def with_gaussian_shapes(components: Components, *, guarded: bool = True) -> Components:
