@@ -22,6 +22,7 @@ _ARGUMENTS = {
     "--no-whiten": "whiten=False",
     "--no-rules": "find_rules=False",
     "--rule": "rules",
+    "--where-applicable": "where_applicable=True",
 }
 # The library has no options for reading. Its users read such a file themselves.
 _READ_CSV = {

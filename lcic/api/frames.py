@@ -15,7 +15,7 @@ from lcic.columns.kinds import kind_of
 from lcic.columns.kinds.base import Cells
 from lcic.columns.texts import tidy
 from lcic.columns.writing import exact_series, to_series
-from lcic.engines.filling import Imputation
+from lcic.engines.filling import Imputation, Tally
 from lcic.queries.explain import Explanation
 from lcic.tables import Table
 from lcic.tables.conversion import is_period, to_periods
@@ -47,9 +47,11 @@ def imputed_frame(imputation: Imputation, table: Table, X: Any) -> pd.DataFrame:
     """Of a frame, the index and every cell that was present stay as they were."""
     pieces: list[list[pa.Array]] = []
     gap_pieces: list[Mask] = []
+    tally = Tally()
     for chunk in imputation.intake.chunks(table):
-        pieces += imputation.pieces(chunk, sum(map(len, gap_pieces)))
-        gap_pieces.append(np.isnan(chunk.values))
+        pieces += imputation.pieces(chunk, sum(map(len, gap_pieces)), tally)
+        gap_pieces.append(np.isnan(chunk.values) & imputation.imputer.asked)
+    imputation.report(tally)
     arrays = [pa.chunked_array(each) for each in zip(*pieces, strict=True)]
     start, columns = 1 if imputation.draws else 0, imputation.joint.schema.columns
     inputs = range(start, start + len(table.names))

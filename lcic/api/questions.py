@@ -89,17 +89,23 @@ class Questions:
         interval: float | None = None,
         draws: int | None = None,
         seed: Any = None,
+        columns: Sequence[str] | str | None = None,
+        where_applicable: bool = False,
     ) -> Any:
         """`X` with its gaps filled, as by `lcic impute`.
+
+        Only `columns` are filled, if they are given. `where_applicable` leaves a cell empty if the
+        rules say that it does not apply, or it is an unticked box.
 
         A DataFrame; or an array, if `X` is an array of numbers and no column is added.
         """
         from lcic.api.frames import imputed_frame
         from lcic.api.inputs import is_array, table_for
-        from lcic.engines.filling import Imputation
+        from lcic.engines.filling import Imputation, Request
 
+        request = Request(predict, interval, draws, seed, columns, where_applicable)
         with table_for(self._model, X, may_lack=predict is not None) as table:
-            asked = Imputation.of(self._model, table, predict, interval, draws, seed, "parquet")
+            asked = Imputation.of(self._model, table, request, "parquet")
             frame = imputed_frame(asked, table, X)
         numeric = all(dtype.kind in "iuf" for dtype in frame.dtypes)
         as_array = is_array(table) and numeric and len(asked.names) == len(table.names)

@@ -72,17 +72,21 @@ class Schema:
         without = {each.column for each in self.dependencies if not each.has_proxy}
         return self.dependents.intersection(self.gap_variables) | without
 
-    def derive(self, cells: Floats, *, empty: Floats | float | None = None) -> Variables:
+    def derive(
+        self, cells: Floats, *, empty: Floats | float | None = None, flags: Floats | None = None
+    ) -> Variables:
         """The variables of (rows, columns) cells.
 
         The gap flags are unknown, so that they count for nothing, unless `empty` is given. Then
         a flag is 0 beside a cell, and `empty` beside a gap: 1 in a fit, or NaN to be drawn.
-        `empty` may be an array of (flags, rows).
+        `empty` may be an array of (flags, rows). `flags`, of that shape, sets them all outright.
         """
         values = np.full((len(self.variables), len(cells)), np.nan)
         values[: len(self.columns)] = cells.T
         if empty is not None:
             values[self.gap_variables] = np.where(np.isnan(values[list(self.gappy)]), empty, 0)
+        if flags is not None:
+            values[self.gap_variables] = flags
         rows = Variables(values, np.zeros(values.shape, bool), *np.zeros((2, len(cells))))
         for column, own in zip(self.columns, values, strict=False):
             if column.levels:

@@ -2,34 +2,55 @@
 
 from __future__ import annotations
 
+import math
 import numbers
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from lcic.arrays import Floats, Integers, Mask
+from lcic.arrays import Floats
 from lcic.columns.reading import CellReader
 from lcic.columns.writing import for_format, spelled
 from lcic.engines.fill_writing import FillWriter, keep_types_if_needed
 from lcic.engines.intake import AnyModel, Intake, model_columns
 from lcic.engines.scoring import output_names
-from lcic.errors import DataError, OptionError
-from lcic.model.conditional.drawn import imputed_completions
+from lcic.errors import DataError, OptionError, warn
 from lcic.model.joint import Joint
-from lcic.model.uniforms import keys_of, next_keys
-from lcic.names import NameIndex, name_for
-from lcic.queries.fills import fill, is_category, row_blocks
+from lcic.names import NameIndex, listed, name_for
+from lcic.queries.fills import is_category
+from lcic.queries.imputer import Answers, Imputer
 from lcic.system.blas import serial_blas
-from lcic.system.threads import thread_map
 from lcic.tables import Chunk, Table, TableWriter, from_numpy
 from lcic.tables.table import ColumnSpec
 
 _TYPED_FORMATS = ("parquet", "jsonl")
 _PIECE_ROWS = 2**15  # of the output, held at once
-_DRAWN_CELLS = 2**4  # what a cell costs while it is drawn, in cells of `row_blocks`
+
+
+class Request(NamedTuple):
+    """The arguments of `impute`."""
+
+    predict: ColumnSpec | None = None
+    interval: float | None = None
+    draws: int | None = None
+    seed: Any = None
+    columns: ColumnSpec | None = None
+    where_applicable: bool = False
+
+
+@dataclass
+class Tally:
+    """Counts of cells in the output."""
+
+    filled: int = 0
+    inapplicable: Counter[int] = field(default_factory=Counter)  # of those, by the model's column
+
+    def __add__(self, other: Tally) -> Tally:
+        return Tally(self.filled + other.filled, self.inapplicable + other.inapplicable)
 
 
 @dataclass(frozen=True)
@@ -38,6 +59,7 @@ class Imputation:
     then intervals. With `draws`, the number of the draw comes first."""
 
     intake: Intake
+    imputer: Imputer
     names: list[str]
     positions: list[int | None]  # of the model's columns in the input
     predicted: list[int]
@@ -47,25 +69,22 @@ class Imputation:
     format: str
     interval: float | None
     draws: int | None
-    seed: int
 
     @classmethod
-    def of(
-        cls,
-        model: AnyModel,
-        table: Table,
-        predict: ColumnSpec | None,
-        interval: float | None,
-        draws: int | None,
-        seed: Any,
-        format: str,
-    ) -> Imputation:
+    def of(cls, model: AnyModel, table: Table, request: Request, format: str) -> Imputation:
+        interval, draws = request.interval, request.draws
         _check(interval, draws)
-        joint, predicted = model.joint, _predicted(model.columns, predict)
-        columns, positions = joint.schema.columns, _positions(model, table, predicted)
+        predicted = _selected(model.columns, request.predict, "predict")
+        asked = list(range(len(model.columns)))
+        if request.columns is not None:
+            asked = sorted({*predicted, *_selected(model.columns, request.columns, "columns")})
+        imputer = Imputer.of(model, asked, predicted, request.where_applicable)
+        if draws:
+            imputer = imputer.for_draws(int(np.random.default_rng(request.seed).integers(2**63)))
+        columns, positions = imputer.joint.schema.columns, _positions(model, table, predicted)
         used = [None if at in predicted else place for at, place in enumerate(positions)]
         every = range(len(table.names))
-        described = (predicted or list(range(len(columns)))) * (interval is not None)
+        described = (predicted or asked) * (interval is not None)
         results = [columns[at].name for at in predicted if positions[at] is None]
         results += [
             f"{table.names[p]}_input" for at in predicted if (p := positions[at]) is not None
@@ -89,10 +108,12 @@ class Imputation:
                 is_parsed = parses and at in reader.as_numbers
                 stored = pa.float64() if is_parsed else table.carried_type(place)
                 writers.append(FillWriter(reader.kinds[at], stored, table.decimal_mark(place)))
-        keep_types_if_needed(writers, reader, table)
-        own_seed = int(np.random.default_rng(seed).integers(2**63))
+        keep_types_if_needed(
+            [own if at in asked else None for at, own in enumerate(writers)], reader, table
+        )
         return cls(
             intake,
+            imputer,
             names,
             positions,
             predicted,
@@ -102,7 +123,6 @@ class Imputation:
             format,
             interval,
             draws,
-            own_seed,
         )
 
     @property
@@ -113,19 +133,30 @@ class Imputation:
     def numbers_rows(self) -> bool:
         return self.draws is not None
 
-    def run(self, chunks: Iterable[Chunk], writer: TableWriter | None, first_row: int = 0) -> int:
-        """Returns the count of cells that were filled."""
+    def run(self, chunks: Iterable[Chunk], writer: TableWriter | None, first_row: int = 0) -> Tally:
+        """Writes the output for these chunks of the intake."""
         assert writer is not None
-        count = 0
+        tally = Tally()
         for chunk in chunks:
-            for piece in self.pieces(chunk, first_row):
+            for piece in self.pieces(chunk, first_row, tally):
                 writer.write(self.names, piece)
             first_row += len(chunk.values)
-            count += int(np.isnan(chunk.values).sum())
-        return count
+        return tally
 
-    def pieces(self, chunk: Chunk, first_row: int) -> Iterator[list[pa.Array]]:
-        """The output for one chunk of the intake. `first_row` counts the table's earlier rows."""
+    def report(self, tally: Tally) -> int:
+        """Warns of fills that do not apply. Returns the count of fills in one completed table."""
+        copies, names = self.draws or 1, self.joint.schema.names
+        if count := math.ceil(tally.inapplicable.total() / copies):
+            warn(
+                f"{count} of the filled cells did not apply to their rows, or were unticked boxes, "
+                f"in {listed(names[at] for at in sorted(tally.inapplicable))}. "
+                "--where-applicable leaves them empty."
+            )
+        return math.ceil(tally.filled / copies)
+
+    def pieces(self, chunk: Chunk, first_row: int, tally: Tally) -> Iterator[list[pa.Array]]:
+        """The output for one chunk of the intake, whose fills are added to the `tally`.
+        `first_row` counts the table's earlier rows."""
         count, copies = len(chunk.values), self.draws or 1
         for at, (writer, place) in enumerate(zip(self.writers, self.positions, strict=True)):
             if writer is not None and place is not None:
@@ -136,34 +167,21 @@ class Imputation:
             rows, draw = np.divmod(
                 np.arange(start, min(start + _PIECE_ROWS, count * copies)), copies
             )
-            given = chunk.values[rows]
-            # An infinite cell is copied, but is no evidence.
-            cells = np.where(np.isinf(given), np.nan, given)
             with serial_blas:
                 if self.draws:
-                    answers = [self._drawn(cells, rows + first_row, draw)]
+                    answers = self.imputer.draw(chunk.values[rows], rows + first_row, draw)
                 else:
-                    answers = list(fill(self.joint, cells, self.interval))
+                    answers = self.imputer.guess(chunk.values[rows], self.interval)
+            tally.filled += int(answers.filled.sum())
+            tally.inapplicable.update(np.nonzero(answers.inapplicable)[1].tolist())
             inputs = [
                 each.take(from_numpy(rows)) if self.draws else each.slice(start, len(rows))
                 for each in chunk.carried
             ]
-            yield [from_numpy(draw + 1)] * bool(self.draws) + self._columns(
-                inputs, np.isnan(given), answers
-            )
+            yield [from_numpy(draw + 1)] * bool(self.draws) + self._columns(inputs, answers)
 
-    def _drawn(self, cells: Floats, rows: Integers, draws: Integers) -> Floats:
-        keys = next_keys(next_keys(keys_of(self.seed, rows)) + draws.astype(np.uint64))
-        gappy = np.flatnonzero(np.isnan(cells).any(axis=1))
-
-        def draw_block(block: slice) -> None:
-            own = gappy[block]
-            cells[own] = imputed_completions(self.joint, cells[own], keys[own])
-
-        thread_map(draw_block, row_blocks(len(gappy), _DRAWN_CELLS * cells.shape[1]))
-        return cells
-
-    def _columns(self, inputs: list[pa.Array], gaps: Mask, answers: list[Floats]) -> list[pa.Array]:
+    def _columns(self, inputs: list[pa.Array], answers: Answers) -> list[pa.Array]:
+        fills, filled = answers.fills, answers.filled
         output, absent, set_aside = list(inputs), {}, {}
 
         def written(at: int, cells: Floats) -> pa.Array:
@@ -175,18 +193,20 @@ class Imputation:
             return for_format(column, cells, self.format)
 
         for at, (writer, place) in enumerate(zip(self.writers, self.positions, strict=True)):
-            cells = answers[0][gaps[:, at], at]
+            if not self.imputer.asked[at]:
+                continue
+            cells = np.where(filled[:, at], fills.cells[:, at], np.nan)
             if place is None:
                 absent[at] = written(at, cells)
             elif writer is None or at in self.predicted:
                 set_aside[at], output[place] = inputs[place], written(at, cells)
             else:
-                output[place] = writer.filled(inputs[place], gaps[:, at], cells)
+                output[place] = writer.filled(inputs[place], filled[:, at], cells[filled[:, at]])
         output += [absent[at] for at in self.predicted if at in absent]
         output += [set_aside[at] for at in self.predicted if at in set_aside]
         for at in self.described:
             _, low, high, probability = (
-                np.where(gaps[:, at], each[:, at], np.nan) for each in answers
+                np.where(filled[:, at], each[:, at], np.nan) for each in fills
             )
             if is_category(self.joint.schema.columns[at]):
                 output.append(from_numpy(probability))
@@ -209,12 +229,13 @@ def _check(interval: Any, draws: Any) -> None:
         raise OptionError("interval does not go with draws: the draws themselves show the spread")
 
 
-def _predicted(names: Sequence[str], predict: ColumnSpec | None) -> list[int]:
+def _selected(names: Sequence[str], spec: ColumnSpec | None, option: str) -> list[int]:
+    """The positions among the model's `names` that this option's value picks."""
     index = NameIndex(names, "the model")
-    if predict is None or isinstance(predict, str):
-        return [] if predict is None else index.select(predict, "--predict")
+    if spec is None or isinstance(spec, str):
+        return [] if spec is None else index.select(spec, f"--{option}")
     return index.require(
-        list(dict.fromkeys(name_for(each, names) for each in predict)), "predict lists by name"
+        list(dict.fromkeys(name_for(each, names) for each in spec)), f"{option} lists by name"
     )
 
 

@@ -25,6 +25,7 @@ from lcic.model.members import Member
 from lcic.model.members.ica import IcaMember
 from lcic.model.mixture import Mixture
 from lcic.model.rulebook import Rulebook
+from lcic.model.uncertainty import Uncertainty
 
 _DEPENDENCY_STRENGTH = 5.0  # nats, as of a rule whose breach has a weight under 1%
 
@@ -41,6 +42,7 @@ class Joint:
     rulebook: Rulebook = field(default_factory=Rulebook)
     correction: Correction | None = None
     log_normaliser: float = 0.0  # log Z
+    uncertainty: Uncertainty | None = None
 
     @classmethod
     def of_plain(
@@ -54,6 +56,12 @@ class Joint:
         member = IcaMember(mixture, tuple(range(len(names))), loadings, intercepts)
         schema = Schema(tuple(Column(name, form=Form("double")) for name in names))
         return cls(schema, (member,), np.ones(1), derived)
+
+    @property
+    def has_legacy_fills(self) -> bool:
+        """Whether it is of format 1 or 2, whose answers must stay as they were: each gap is filled
+        on its own, a gap is no evidence, and draws take the model for the truth."""
+        return self.uncertainty is None
 
     @functools.cached_property
     def is_tilted(self) -> bool:

@@ -109,16 +109,20 @@ class Timeline:
             found[:, at] = cells[:, at] < 0
         return found
 
-    def rewind(self, cells: Floats) -> Rewound:
+    def rewind(self, cells: Floats, *, to_fill: bool = False) -> Rewound:
         """Later rows as they would have been in the training period. Other rows stay as they are.
 
         Dates that keep in step go back together by whole weeks, so their differences, weekdays and
-        times of day stay. Later counters and labels become unknown.
+        times of day stay. Later counters and labels become unknown. If the rows are `to_fill`, one
+        also goes back if a date that it lacks may fall after the period.
         """
         rewound = Rewound(np.where(self.later(cells), np.nan, cells), np.zeros(cells.shape))
         for group in self._groups:
             dates = [t for t in group if _can_shift(self.columns[t.column])]
-            rows = np.flatnonzero(self._later_rows(group, cells)[0])
+            is_later = self._later_rows(group, cells)[0]
+            rows = np.flatnonzero(
+                is_later | self._may_end_later(dates, cells) if to_fill else is_later
+            )
             if not len(rows) or not dates or (shifts := self._shifts(dates, cells[rows])) is None:
                 continue
             for at in (track.column for track in dates):
@@ -170,6 +174,15 @@ class Timeline:
                 fits &= ~(lead < group[0].edge)
             is_later |= fits & (own > track.end)
         return is_later, ordinary
+
+    def _may_end_later(self, dates: list[Track], cells: Floats) -> Mask:
+        """(rows,): which lack a date that their lead and a long lag would put past its end."""
+        found = np.zeros(len(cells), bool)
+        for track in (each for each in dates if each.most_lag < LARGEST):
+            leads = self.columns[track.lead].quantities(cells[:, track.lead])
+            longest = track.most_lag - (track.most_lag - track.least_lag) / 4  # less its margin
+            found |= np.isnan(cells[:, track.column]) & (leads + longest > track.end)
+        return found
 
     def _shifts(self, dates: list[Track], cells: Floats) -> Floats | None:
         """(rows,): the least that brings each well into the period. None if that is too short."""

@@ -12,6 +12,7 @@ from lcic.model.members import member_from
 from lcic.model.members.base import SharedTransforms
 from lcic.model.rulebook import rulebook_from
 from lcic.model.timeline import Timeline, timeline_from
+from lcic.model.uncertainty import uncertainty_from
 from lcic.model.whole import WholeModel
 from lcic.storage import FORMAT, Document
 from lcic.storage.fields import get_array, get_field, get_number, get_shares, require
@@ -37,6 +38,7 @@ def to_document(model: WholeModel) -> Document:
         "rules": joint.rulebook.entries(),
         "correction": joint.correction and joint.correction.entry(),
         "log_normaliser": joint.log_normaliser,
+        "uncertainty": joint.uncertainty and joint.uncertainty.entry(),
         "timeline": model.timeline.entry(),
         "gauge": model.anomaly_score.entry(shared),
         "scales": [each.entry() for each in shared],
@@ -54,6 +56,7 @@ def from_document(document: Document) -> WholeModel:
         member_from(each, schema, shared) for each in get_field(document, "members", list)
     )
     correction = get_field(document, "correction", dict | None)
+    uncertainty = document.get("uncertainty")
     joint = Joint(
         schema,
         members,
@@ -61,6 +64,7 @@ def from_document(document: Document) -> WholeModel:
         rulebook=rulebook_from(get_field(document, "rules", list), columns),
         correction=None if correction is None else correction_from(correction, columns),
         log_normaliser=get_number(document, "log_normaliser"),
+        uncertainty=None if uncertainty is None else uncertainty_from(uncertainty, columns),
     )
     novelty = get_array(document, "novelty", (width,))
     require(bool(((novelty >= 0) & (novelty <= 1)).all()), "novelty must hold shares")

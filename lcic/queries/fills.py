@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lcic.arrays import Floats, Integers, softmax
+from lcic.arrays import Floats, Integers, Mask, softmax
 from lcic.columns.column import Column
-from lcic.model.conditional.weighted import weighted_completions
+from lcic.model.conditional.completion import gap_flags
+from lcic.model.conditional.weighted import Weighted, weighted_completions
 from lcic.model.joint import Joint
 from lcic.system.threads import thread_map
 
@@ -16,6 +17,7 @@ DRAWS = 256  # the median of as many has a standard error of about 0.04 conditio
 SURE_DRAWS = 1024  # for an interval or a probability, which rest on fewer of them
 _LEADERS, _CLOSE = 3, 0.1  # labels whose densities are worked out, if the best two are so close
 _DRAWN = 1e-9  # a label with less weight was out of bounds, or broke a relation
+_LOWEST_TILT = -500.0  # nats; the exponential of any more would overflow
 _CELLS = 2**22  # of draws, held at once
 
 
@@ -33,23 +35,46 @@ def row_blocks(rows: int, cells_a_row: int) -> list[slice]:
     return [slice(start, start + size) for start in range(0, rows, size)]
 
 
+class Holed(NamedTuple):
+    """Rows to be filled. The arrays are (rows, columns)."""
+
+    cells: Floats  # NaN where unknown
+    gaps: Mask  # the NaN that are gaps in the table; the others were hidden, to be predicted
+    empty: Mask  # those that rules and correction are to see as empty
+
+    def take(self, rows: Integers | slice) -> Holed:
+        return Holed(self.cells[rows], self.gaps[rows], self.empty[rows])
+
+    def evidence(self, joint: Joint) -> Mask | None:
+        """The gaps, if the model takes them as evidence."""
+        return None if joint.has_legacy_fills else self.gaps
+
+    def completions(self, joint: Joint, draws: int) -> Weighted:
+        return weighted_completions(joint, self.cells, draws, self.empty, self.evidence(joint))
+
+
 class _Leaders(NamedTuple):
-    """For some gaps in categories: where they are, their likeliest labels, and those's shares."""
+    """For some gaps in categories: where they are, and their likeliest labels. The last three
+    arrays are (gaps, labels)."""
 
     rows: Integers
     columns: Integers
     labels: Integers
     shares: Floats
+    untilted: Floats  # the shares by the base density alone
 
     @classmethod
-    def of(cls, rows: Integers, at: int, shares: Floats) -> _Leaders:
-        shares = np.pad(shares, ((0, 0), (0, max(_LEADERS - shares.shape[1], 0))))
-        labels = np.argsort(-shares, axis=1, kind="stable")[:, :_LEADERS]
-        return cls(rows, np.full(len(rows), at), labels, np.take_along_axis(shares, labels, axis=1))
+    def of(cls, rows: Integers, at: int, shares: Floats, untilted: Floats) -> _Leaders:
+        padding = (0, 0), (0, max(_LEADERS - shares.shape[1], 0))
+        both = np.pad(shares, padding), np.pad(untilted, padding)
+        labels = np.argsort(-both[0], axis=1, kind="stable")[:, :_LEADERS]
+        taken = (np.take_along_axis(each, labels, axis=1) for each in both)
+        return cls(rows, np.full(len(rows), at), labels, *taken)
 
 
-def fill(joint: Joint, cells: Floats, interval: float | None = None) -> Fills:
-    """A number gets its conditional median, and a category its likeliest label."""
+def fill(joint: Joint, holed: Holed, interval: float | None = None) -> Fills:
+    """Each gap's own best guess: a number's conditional median, a category's likeliest label."""
+    cells = holed.cells
     fills = Fills(cells.copy(), *np.full((3, *cells.shape), np.nan))
     gaps, count = np.isnan(cells), SURE_DRAWS if interval else DRAWS
     gappy = np.flatnonzero(gaps.any(axis=1))
@@ -57,12 +82,14 @@ def fill(joint: Joint, cells: Floats, interval: float | None = None) -> Fills:
 
     def fill_block(block: slice) -> list[_Leaders]:
         rows, leaders = gappy[block], []
-        draws, weights, _ = weighted_completions(joint, cells[rows], count)
+        draws, weights, log_tilts = holed.take(rows).completions(joint, count)
+        plain = weights * np.exp(-log_tilts.clip(_LOWEST_TILT)) if joint.is_tilted else weights
         for at in np.flatnonzero(gaps[rows].any(axis=0)).tolist():
             column, own = joint.schema.columns[at], np.flatnonzero(gaps[rows, at])
             if is_category(column):
-                shares = label_shares(draws[at][own], weights[own], column.levels)
-                leaders.append(_Leaders.of(rows[own], at, shares))
+                labels = draws[at][own]
+                both = (label_shares(labels, each[own], column.levels) for each in (weights, plain))
+                leaders.append(_Leaders.of(rows[own], at, *both))
                 continue
             ranked = Ranked.of(draws[at][own], weights[own])
             fills.cells[rows[own], at] = ranked.median()
@@ -74,26 +101,30 @@ def fill(joint: Joint, cells: Floats, interval: float | None = None) -> Fills:
     if found := [each for leaders in thread_map(fill_block, blocks) for each in leaders]:
         leaders = _Leaders(*map(np.concatenate, zip(*found, strict=True)))
         close = leaders.shares[:, 0] - leaders.shares[:, 1] < (np.inf if interval else _CLOSE)
-        _sharpen(joint, cells, leaders, np.flatnonzero(close))
+        _sharpen(joint, holed, leaders, np.flatnonzero(close & (leaders.shares[:, 1] > _DRAWN)))
         places, best = (leaders.rows, leaders.columns), leaders.shares.argmax(axis=1)
         fills.cells[places] = leaders.labels[np.arange(len(best)), best]
         fills.probability[places] = leaders.shares.max(axis=1).clip(max=1)
     return fills
 
 
-def _sharpen(joint: Joint, cells: Floats, leaders: _Leaders, chosen: Integers) -> None:
-    """Labels that were drawn share their draws' weight by their exact densities."""
+def _sharpen(joint: Joint, holed: Holed, leaders: _Leaders, chosen: Integers) -> None:
+    """Labels that were drawn share their draws' weight anew: by their exact base densities, each
+    times the mean tilt of its draws."""
 
     def sharpen_block(block: slice) -> None:
         own = chosen[block]
         gap, rank = np.nonzero(leaders.shares[own] > _DRAWN)
-        tried = cells[leaders.rows[own[gap]]]
-        tried[np.arange(len(gap)), leaders.columns[own[gap]]] = leaders.labels[own[gap], rank]
+        asked, places = holed.take(leaders.rows[own[gap]]), (own[gap], rank)
+        flags = gap_flags(joint.schema, asked.cells, asked.evidence(joint))
+        asked.cells[np.arange(len(gap)), leaders.columns[own[gap]]] = leaders.labels[places]
+        rows = joint.schema.derive(asked.cells, flags=flags)
         logs = np.full((_LEADERS, len(own)), -np.inf)
-        logs[rank, gap] = joint.log_density(tried)
+        logs[rank, gap] = softmax(joint.log_joint(rows))[0] + rows.log_factor
+        logs[rank, gap] += np.log(leaders.shares[places] / leaders.untilted[places])
         leaders.shares[own] = (softmax(logs)[1] * leaders.shares[own].sum(axis=1)).T
 
-    thread_map(sharpen_block, row_blocks(len(chosen), 64 * cells.shape[1]))
+    thread_map(sharpen_block, row_blocks(len(chosen), 64 * holed.cells.shape[1]))
 
 
 def is_category(column: Column) -> bool:

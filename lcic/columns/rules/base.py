@@ -66,6 +66,10 @@ class Rule(Protocol):
     def columns(self) -> list[int]:
         """Those that it speaks of."""
 
+    @property
+    def kept_by_emptying(self) -> list[int]:
+        """The columns whose mere presence can break it, whatever they hold."""
+
     def broken_by(self, rows: Evidence) -> Mask:
         """Which rows are known to break it."""
 

@@ -10,7 +10,7 @@ from typing import Any
 from lcic.arrays import Floats, Mask
 from lcic.columns.column import Column
 from lcic.columns.rules.base import Evidence
-from lcic.columns.rules.facts import Fact, fact_from
+from lcic.columns.rules.facts import Emptiness, Fact, fact_from
 from lcic.storage.fields import Entry, get_field
 
 
@@ -23,6 +23,15 @@ class Clause:
     def columns(self) -> list[int]:
         facts = (self.conclusion, *self.conditions)
         return list(dict.fromkeys(at for fact in facts for at in fact.columns))
+
+    @property
+    def kept_by_emptying(self) -> list[int]:
+        facts = [(self.conclusion, False), *((each, True) for each in self.conditions)]
+        return [
+            fact.column
+            for fact, is_condition in facts
+            if isinstance(fact, Emptiness) and fact.negated == is_condition
+        ]
 
     def broken_by(self, rows: Evidence) -> Mask:
         broken = rows.truth(self.conclusion).false

@@ -32,6 +32,10 @@ class Decides:
     def columns(self) -> list[int]:
         return list(dict.fromkeys([self.column, *(cell.column for cell in self.table.key)]))
 
+    @property
+    def kept_by_emptying(self) -> list[int]:
+        return []
+
     def _values(self, rows: Evidence) -> Floats:
         return np.append(self.table.values, np.nan)[self.table.keys_of(rows.columns, rows.cells)]
 

@@ -30,6 +30,7 @@ from lcic.fitting.table.stacking.ensemble import fit_members, refit_on_all_rows,
 from lcic.fitting.table.tilt import Known, with_tilt
 from lcic.fitting.table.timeline import fit_timeline
 from lcic.fitting.table.transforms.encodings import MinCount, TrainingData
+from lcic.fitting.table.uncertainty import fit_uncertainty
 from lcic.model.joint import Joint
 from lcic.model.whole import WholeModel
 from lcic.names import shown
@@ -89,15 +90,18 @@ def fit_whole(
         declared.rules, exact if settings.find_rules else None, free.is_continuous, least.rows
     )
     joint, gain, left_out = with_tilt(base, rows, known, source, surveyed.rows, seed)
-    soft = sorted(at for at in joint.rulebook.columns - bounds.keys() if not columns[at].levels)
-    joint = replace(joint, schema=replace(joint.schema, soft_bounds=tuple(soft)))
+    timeline = fit_timeline(columns, within_ranges(columns, surveyed.drawn.values))
+    free_to_leave = (joint.rulebook.columns | timeline.moving) - bounds.keys()
+    soft = tuple(sorted(at for at in free_to_leave if not columns[at].levels))
+    counts = [each.known for each in surveyed.settled]
+    uncertainty = fit_uncertainty(columns, rows, counts, bounds, least.rows)
+    joint = replace(joint, schema=replace(joint.schema, soft_bounds=soft), uncertainty=uncertainty)
 
     report("calibrating")
     novelty = np.array(
         [(len(each.lonely) + each.withheld) / each.known for each in surveyed.settled]
     )
     lonely = [each.lonely for each in surveyed.settled]
-    timeline = fit_timeline(columns, within_ranges(columns, surveyed.drawn.values))
     anomaly = fit_anomaly_score(joint, data, rows, lonely, novelty, left_out, seed)
     record |= {
         "settings": settings.as_record(),

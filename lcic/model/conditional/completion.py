@@ -36,10 +36,38 @@ class Question(NamedTuple):
         wanted[schema.gap_variables] &= draws_gaps
         return cls(rows, wanted, np.where(np.isnan(cells.T), gap, 0), draws_gaps)
 
+    @classmethod
+    def of_fills(
+        cls, schema: Schema, cells: Floats, empty: Mask | bool, gaps: Mask | None
+    ) -> Question:
+        """As `of`. With `gaps`, which marks the NaN that are gaps in the table rather than hidden
+        cells, it is evidence which cells are there and which are not."""
+        question = cls.of(schema, cells, empty)._replace(leaves_bounds=True)
+        if gaps is None or not schema.gappy:
+            return question
+        return question._replace(rows=schema.derive(cells, flags=gap_flags(schema, cells, gaps)))
+
     def take(self, rows: np.ndarray) -> Question:
         return self._replace(
             rows=self.rows.take(rows), wanted=self.wanted[:, rows], empty=self.empty[:, rows]
         )
+
+
+def gap_flags(schema: Schema, cells: Floats, gaps: Mask | None) -> Floats:
+    """(flags, rows), for rows that are to be filled: 0 beside a cell, 1 beside one of the `gaps`,
+    and NaN beside a hidden cell. With no `gaps`, all are NaN."""
+    if gaps is None:
+        return np.full((len(schema.gappy), len(cells)), np.nan)
+    unknown, gappy = np.isnan(cells).T, list(schema.gappy)
+    flags = np.where(unknown, np.where(gaps.T, 1, np.nan), 0)[gappy]
+    # A flag of 1 leads to the components that never saw the cell, which fill it poorly. That is
+    # worth it only for what it tells of another column's label.
+    labels = unknown & np.array([column.levels > 1 for column in schema.columns])[:, None]
+    is_idle = (labels.sum(axis=0) == labels[gappy]) & (flags == 1)
+    in_mixture = ~np.isin(schema.gap_variables, list(schema.hidden))
+    is_box = np.array([schema.columns[at].levels == 1 for at in gappy], bool)
+    flags[is_idle & (in_mixture & ~is_box)[:, None]] = np.nan
+    return flags
 
 
 class Completions(NamedTuple):

@@ -62,18 +62,21 @@ def imputed_completions(
     cells: Floats,
     keys: Keys,
     empty: Mask | bool = False,
+    gaps: Mask | None = None,
     weigher: Weigher | None = None,
+    member_weights: Floats | float = 1.0,
 ) -> Floats:
     """A draw for every row of (rows, columns) cells. No row can be rejected, so the tilt and any
-    `weigher` choose among a few candidates."""
-    question = Question.of(joint.schema, cells, empty)._replace(leaves_bounds=True)
+    `weigher` choose among a few candidates. `empty` and `gaps` are as for `Question.of_fills`.
+    `member_weights`, of (rows, members), multiply the members' chances."""
+    question = Question.of_fills(joint.schema, cells, empty, gaps)
 
     def log_weights(rows: Integers, found: Completions) -> Floats:
         return found.obeying_log_weights + (0 if weigher is None else weigher(rows, found))
 
     resamples = joint.is_tilted or weigher is not None
     return (
-        _Drawer(joint, cells, question, log_weights if resamples else None)
+        _Drawer(joint, cells, question, log_weights if resamples else None, member_weights)
         .proposals(keys, _ROUNDS)
         .cells
     )
@@ -81,13 +84,20 @@ def imputed_completions(
 
 class _Drawer:
     def __init__(
-        self, joint: Joint, cells: Floats, question: Question, weigher: Weigher | None
+        self,
+        joint: Joint,
+        cells: Floats,
+        question: Question,
+        weigher: Weigher | None,
+        member_weights: Floats | float = 1.0,
     ) -> None:
         self._joint, self._cells, self._question, self._weigher = joint, cells, question, weigher
         rows, chances = question.rows, np.ones((1, 1))
         if len(joint.members) > 1:
             chances = softmax(joint.log_joint(rows.take(slice(1)) if rows.are_alike() else rows))[1]
-        self._chances = np.broadcast_to(chances.T, (len(cells), len(joint.members)))
+        self._chances = np.broadcast_to(
+            chances.T * member_weights, (len(cells), len(joint.members))
+        )
         schema, guides = joint.schema, list(question.guides)
         strict = [
             each.column for each in schema.dependencies if each.weighs(schema.variables, guides)

@@ -24,11 +24,12 @@ class Weighted(NamedTuple):
 
 
 def weighted_completions(
-    joint: Joint, cells: Floats, draws: int, empty: Mask | bool = False
+    joint: Joint, cells: Floats, draws: int, empty: Mask | bool = False, gaps: Mask | None = None
 ) -> Weighted:
     """About `draws` completions of each row of (rows, columns) cells. Those that break a rule
-    have weight only if all do. Cells that are `empty` stay so to the rules and the correction."""
-    question = Question.of(joint.schema, cells, empty)._replace(leaves_bounds=True)
+    have weight only if all do. Cells that are `empty` stay so to the rules and the correction.
+    `gaps` is as for `Question.of_fills`."""
+    question = Question.of_fills(joint.schema, cells, empty, gaps)
     parts, log_shares = _by_members(joint, question, draws)
     log_weights = np.hstack([part.obeying_log_weights for part in parts])
     log_tilts = log_weights - np.hstack([part.log_weights for part in parts])
