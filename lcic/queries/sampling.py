@@ -6,7 +6,6 @@ drawn from the model's own density over the range, so its rarity costs nothing.
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -165,18 +164,20 @@ class Sampler:
             raise OptionError(f"n must be a whole number, 0 or more, not {count!r}")
         own_seed = int(np.random.default_rng(seed).integers(2**63))
         # Each member draws its own share of a block, which should be worth the setting up.
-        most = max(_BLOCK_CELLS // len(self._condition.cells), 1)
-        size = min(_BLOCK_ROWS, most, int(1.1 * count / max(self._kept, 1e-4)) + 64)
+        most = min(_BLOCK_ROWS, max(_BLOCK_CELLS // len(self._condition.cells), 1))
+        usual = int(1.1 * count / max(self._kept, 1e-4)) + 64
 
-        def block(start: int) -> Floats:
-            cells, accepted = self._completed(keys_of(own_seed, np.arange(start, start + size)))
+        def block(numbers: Integers) -> Floats:
+            cells, accepted = self._completed(keys_of(own_seed, numbers))
             return cells[accepted & self._condition.keeps(self._joint, cells)]
 
-        starts, fruitless = itertools.count(0, size), 0
+        start = fruitless = 0
         while fruitless < (_MOST_FRUITLESS if self._joint.is_tilted else 4 * _PILOT_ROWS):
-            needed = int(count / max(self._kept, 1e-4)) // size + 1
+            size = min(most, max(usual, fruitless))  # so that a hopeless search soon ends
+            needed = min(job_count(), int(count / max(self._kept, 1e-4)) // size + 1)
+            numbers, start = np.arange(start, start + needed * size), start + needed * size
             with serial_blas:
-                blocks = thread_map(block, itertools.islice(starts, min(job_count(), needed)))
+                blocks = thread_map(block, numbers.reshape(needed, size))
             for cells in blocks:
                 fruitless = 0 if len(cells) else fruitless + size
                 if len(cells) or not count:
