@@ -84,6 +84,7 @@ class Draws:
     cells: list[Floats]  # for each variable, (rows, draws). A known cell is repeated
     log_weights: Floats  # (rows, draws)
     valid: Mask  # (rows, draws): False where the density is zero
+    are_fills: bool = False  # if so, they may heed more evidence than the density does
 
     def lacking(self, variable: int) -> Integers:
         """The rows for which the variable is to be drawn."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from lcic.arrays import Floats, Integers, Mask, softmax
 from lcic.columns.column import Column
-from lcic.model.conditional.completion import gap_flags
+from lcic.model.conditional.completion import evidence_for_fills
 from lcic.model.conditional.weighted import Weighted, weighted_completions
 from lcic.model.joint import Joint
 from lcic.system.threads import thread_map
@@ -116,9 +116,9 @@ def _sharpen(joint: Joint, holed: Holed, leaders: _Leaders, chosen: Integers) ->
         own = chosen[block]
         gap, rank = np.nonzero(leaders.shares[own] > _DRAWN)
         asked, places = holed.take(leaders.rows[own[gap]]), (own[gap], rank)
-        flags = gap_flags(joint.schema, asked.cells, asked.evidence(joint))
-        asked.cells[np.arange(len(gap)), leaders.columns[own[gap]]] = leaders.labels[places]
-        rows = joint.schema.derive(asked.cells, flags=flags)
+        tried = asked.cells.copy()
+        tried[np.arange(len(gap)), leaders.columns[own[gap]]] = leaders.labels[places]
+        rows = evidence_for_fills(joint.schema, asked.cells, asked.evidence(joint), tried)
         logs = np.full((_LEADERS, len(own)), -np.inf)
         logs[rank, gap] = softmax(joint.log_joint(rows))[0] + rows.log_factor
         logs[rank, gap] += np.log(leaders.shares[places] / leaders.untilted[places])

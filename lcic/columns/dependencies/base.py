@@ -56,6 +56,12 @@ class Dependency(ABC):
         """Whether its proxy helps EM to assign rows to components."""
         return False
 
+    @property
+    def informs_fills(self) -> bool:
+        """Whether its proxy is evidence for fills even where its parents are known. The density
+        then ignores it, and so misses what it shares with the rest of the row."""
+        return False
+
     def weighs(self, variables: Sequence[Column], guides: Sequence[int]) -> bool:
         """Whether it weighs the draws of a parent, so that one draw is too few."""
         return True

@@ -9,12 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from lcic.arrays import Floats, Integers
+from lcic.arrays import Floats, Integers, Mask
 from lcic.columns.column import Column
 from lcic.columns.dependencies.base import Dependency
 from lcic.columns.keys import KeyCounts, key_counts_from
 from lcic.columns.variables import MOVED, Draws, Scope, Variables, log_widths
 from lcic.storage.fields import LARGEST, Entry, get_flag, get_index, get_number, get_shares, require
+
+_LEAST_AGREEMENT = 1e-3  # a weight; where the mixture is far from all of a key's values, they tie
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +47,10 @@ class KeyTable(Dependency):
     @property
     def shapes_components(self) -> bool:
         return True
+
+    @property
+    def informs_fills(self) -> bool:
+        return self.proxy
 
     def _log_chances(self, keys: Integers, values: Floats) -> tuple[Floats, Floats]:
         """For known keys and values: the log of the table's factor, and the count."""
@@ -125,6 +131,12 @@ class KeyTable(Dependency):
             rest = (reach[shared] - totals[shared]) / self.prior
             values[shared] = np.searchsorted(self.shares.cumsum()[:-1], rest, "right")
         values[seen] = self.table.value_at(keys[seen], reach[seen])
+        if draws.are_fills and self.shares is None:
+            proxies = cells[self.column].reshape(len(rows), -1)
+            draws.weigh(
+                rows,
+                _agreement(values.reshape(proxies.shape), proxies, seen.reshape(proxies.shape)),
+            )
         draws.put(self.column, rows, values)
 
     def in_words(self, variables: Sequence[Column]) -> str:
@@ -137,6 +149,16 @@ class KeyTable(Dependency):
     def entry(self) -> Entry:
         own = {"prior": self.prior, "shares": self.shares, "proxy": self.proxy}
         return {"kind": "key", "column": self.column, **self.table.entry(), **own}
+
+
+def _agreement(values: Floats, proxies: Floats, seen: Mask) -> Floats:
+    """Log-weights that favour those of a key's `values` that lie near the mixture's draws, which
+    know the rest of the row. All are (rows, draws). The `seen` values keep their total weight."""
+    spread = proxies.std(axis=1, keepdims=True)
+    distances = (values - proxies) / np.where(spread > 0, spread, np.inf)
+    weights = np.where(seen, np.exp(-(distances**2) / 2) + _LEAST_AGREEMENT, 0)
+    mean = weights.sum(axis=1, keepdims=True) / seen.sum(axis=1, keepdims=True).clip(1)
+    return np.asarray(np.log(np.divide(weights, mean, out=np.ones(weights.shape), where=seen)))
 
 
 def key_table_from(entry: Any, variables: Sequence[Column], width: int) -> KeyTable:

@@ -24,6 +24,7 @@ class Question(NamedTuple):
     draws_gaps: bool  # whether drawn cells may come out empty
     guides: Collection[int] = ()  # known columns that are only aimed at: a formula may move them
     leaves_bounds: bool = False  # whether a soft bound may yield to a rule
+    are_fills: bool = False  # as in `Draws`
 
     @classmethod
     def of(
@@ -43,9 +44,9 @@ class Question(NamedTuple):
         """As `of`. With `gaps`, which marks the NaN that are gaps in the table rather than hidden
         cells, it is evidence which cells are there and which are not."""
         question = cls.of(schema, cells, empty)._replace(leaves_bounds=True)
-        if gaps is None or not schema.gappy:
+        if gaps is None:
             return question
-        return question._replace(rows=schema.derive(cells, flags=gap_flags(schema, cells, gaps)))
+        return question._replace(rows=evidence_for_fills(schema, cells, gaps), are_fills=True)
 
     def take(self, rows: np.ndarray) -> Question:
         return self._replace(
@@ -53,11 +54,23 @@ class Question(NamedTuple):
         )
 
 
-def gap_flags(schema: Schema, cells: Floats, gaps: Mask | None) -> Floats:
-    """(flags, rows), for rows that are to be filled: 0 beside a cell, 1 beside one of the `gaps`,
-    and NaN beside a hidden cell. With no `gaps`, all are NaN."""
+def evidence_for_fills(
+    schema: Schema, cells: Floats, gaps: Mask | None, tried: Floats | None = None
+) -> Variables:
+    """The variables of (rows, columns) cells that are to be filled, as for `Question.of_fills`.
+    `tried` are the same cells with some fills, to be scored."""
+    tried = cells if tried is None else tried
     if gaps is None:
-        return np.full((len(schema.gappy), len(cells)), np.nan)
+        return schema.derive(tried)
+    rows = schema.derive(tried, flags=_gap_flags(schema, cells, gaps))
+    for at in (each.column for each in schema.dependencies if each.informs_fills):
+        rows.passive[at] &= np.isnan(cells[:, at])
+    return rows
+
+
+def _gap_flags(schema: Schema, cells: Floats, gaps: Mask) -> Floats:
+    """(flags, rows), for rows that are to be filled: 0 beside a cell, 1 beside one of the `gaps`,
+    and NaN beside a hidden cell."""
     unknown, gappy = np.isnan(cells).T, list(schema.gappy)
     flags = np.where(unknown, np.where(gaps.T, 1, np.nan), 0)[gappy]
     # A flag of 1 leads to the components that never saw the cell, which fill it poorly. That is
@@ -142,6 +155,7 @@ def _draw(
         cells,
         drawn.log_weights,
         np.ones(shape, bool),
+        question.are_fills,
     )
     return draws, drawn.log_density
 
