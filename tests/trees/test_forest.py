@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from lcic.fitting.boosting import Boosting, Examples, bins_of, boost, boosted_classifier, cells_of
+from lcic.fitting.boosting import Booster, Boosting, Examples, bins_of, boosted_classifier, cells_of
 from lcic.trees.forest import Bins, forest_from
 
 CATEGORICAL = np.array([False, False, True, False])
@@ -69,17 +69,18 @@ def test_draws_that_share_features_score_as_single_rows_do(found):
     np.testing.assert_array_equal(found.forest.predict(features).ravel(), alone)
 
 
-def test_several_classes_get_their_probabilities():
-    rng = np.random.default_rng(0)
-    x = rng.integers(2, size=9000).astype(float)
-    truth = np.array([[0.7, 0.2, 0.1], [0.1, 0.3, 0.6]])
-    classes = (rng.random((9000, 1)) > truth.cumsum(axis=1)[x.astype(int)]).sum(axis=1)
+def test_weights_count_as_copies_and_leaves_hold_enough_real_rows():
+    x = np.repeat([0.0, 1.0, 2.0], [200, 200, 60])
+    positive = (np.arange(460) % 2 == 0) & (np.arange(460) < 420)
     bins = bins_of([x], [False])
-    every = Examples(cells_of(bins, [x]), classes, np.ones(9000), np.ones(9000, bool))
-    held = np.arange(9000) % 4 == 0
-    forest = boost(bins, every.take(~held), every.take(held), 3, Boosting()).forest
-    odds = np.exp(forest.predict([np.array([0.0, 1.0])]))
-    np.testing.assert_allclose(odds / odds.sum(axis=1, keepdims=True), truth, atol=0.03)
+    weights = np.where(positive & (x == 1), 3.0, 1.0)
+    examples = Examples(cells_of(bins, [x]), positive, weights, positive)
+    odds = []
+    for least in (0, 20):
+        booster = Booster(bins, examples, Boosting(leaf_real_rows=least, least_gain=0))
+        booster.grow(200)
+        odds.append(np.exp(booster.result(200).forest.predict([np.arange(3.0)])))
+    np.testing.assert_allclose(odds, [[1, 3, 10 / 50], [1, 310 / 150, 310 / 150]], rtol=1e-3)
 
 
 def test_a_common_value_gets_a_bin_to_itself():

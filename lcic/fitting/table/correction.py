@@ -1,4 +1,8 @@
-"""Fitting the correction: boosted trees learn the log-ratio of the rows to the model's samples."""
+"""Fitting the correction: boosted trees learn the log-ratio of the rows to the model's samples.
+
+Its size is chosen by cross-validation, against base densities that have not seen the held-out
+rows either. Against one that has, those rows would seem to lose, and it would stop too early.
+"""
 
 from __future__ import annotations
 
@@ -8,27 +12,25 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lcic.arrays import Floats
+from lcic.columns.column import Column
 from lcic.columns.dependencies.formula import Formula
 from lcic.columns.expressions import Cell, Expression
 from lcic.columns.rules import Evidence
 from lcic.columns.rules.clause import Clause
 from lcic.columns.rules.facts import Comparison
-from lcic.fitting.boosting import Boosting, Examples, bins_of, boost, cells_of, continued
+from lcic.fitting.boosting import Booster, Boosting, Examples, bins_of, cells_of
 from lcic.fitting.rows import Rows
 from lcic.model.correction import Correction, feature_values
 from lcic.model.joint import Joint
+from lcic.system.threads import thread_map
 
-FEWEST_ROWS = 100  # with fewer, held-out rows can show no clear gain
-_MOST_CELLS = 2**20  # of the training rows; the time to grow a tree is in proportion
-_HELD_OUT = 5  # one row in so many
 # Real rows weigh more than samples, so no split's gain is a chi-square, and none is asked for.
-_BOOSTING = Boosting(rate=0.2, rounds=200, patience=25, leaf_rows=30, least_gain=0.0)
-# The base density has seen the held-out rows, so they stop the trees early: on rows that it has
-# not seen, the gain lasts for about so many more rounds, and as many again as were kept.
-_FURTHER_ROUNDS, _MOST_FURTHER_ROUNDS = 60, 200
-_SHRINKAGES = (1.0, 0.75, 0.5)  # of the trees' sum
+_BOOSTING = Boosting(rate=0.2, rounds=240, patience=30, leaf_rows=30, least_gain=0.0)
+_STRIDE = 10  # rounds between two looks at the held-out rows
+_MOST_ROUNDS = 400  # on all the rows, which bear more than a fold's do
 _CEILINGS = (0.5, 1.0, 1.5, 2.0)  # nats; a ceiling of c costs about exp(c) draws for each sample
 _FLOORS = (-1.0, -2.0, -4.0)
 _WORTH_A_NAT = 0.01  # nats a row that a ceiling must gain, for each nat that it is higher
@@ -38,90 +40,102 @@ _MOST_DIFFERENCES = 20  # of ordered pairs, as features
 _RHYTHMS = ("weekday", "month", "day", "time", "minute")
 
 
-class Corrected(NamedTuple):
-    correction: Correction | None
+class Contrast(NamedTuple):
+    """Real rows, and (rows, columns) samples of a base density with its rules."""
+
+    rows: Rows
+    samples: Floats
+
+
+class Size(NamedTuple):
+    """How much of the correction to keep, and what that gains."""
+
     gain: float  # nats a held-out row
+    error: float
+    rounds: int
+    floor: float
+    ceiling: float
+
+
+def chosen_size(
+    joint: Joint, folds: Sequence[tuple[Contrast, Contrast]], leaf_rows: int
+) -> Size | None:
+    """From each fold's training and held-out part. None, unless the held-out rows clearly gain."""
+    features, columns = _features(joint), joint.schema.columns
+    boosters = [_booster(features, columns, *fold, leaf_rows=leaf_rows) for fold in folds]
+    weights = [held.rows.counts() for _, held in folds]
+    best = Size(0.0, 0.0, 0, _FLOORS[-1], _CEILINGS[-1])
+    best_scores = [each.held_scores.copy() for each in boosters]
+    for rounds in range(_STRIDE, _BOOSTING.rounds + 1, _STRIDE):
+        thread_map(lambda each: each.grow(_STRIDE), boosters)
+        scores = [each.held_scores.copy() for each in boosters]
+        if (size := _judged(best._replace(rounds=rounds), scores, weights)).gain > best.gain:
+            best, best_scores = size, scores
+        if rounds - best.rounds >= _BOOSTING.patience:
+            break
+    options = (
+        _judged(best._replace(floor=floor, ceiling=ceiling), best_scores, weights)
+        for floor, ceiling in itertools.product(_FLOORS, _CEILINGS)
+    )
+    best = max(options, key=lambda each: each.gain - _WORTH_A_NAT * each.ceiling)
+    return best if best.gain > max(_CHANCE * best.error, _LEAST_GAIN) else None
+
+
+def _judged(size: Size, scores: list[NDArray[np.float32]], weights: list[Floats]) -> Size:
+    """A row gains its f, less the log of the samples' mean of exp(f). Each fold's `scores` are
+    those of its rows, which have these `weights`, and then those of its samples."""
+    gains, variance = [], 0.0
+    for own, counts in zip(scores, weights, strict=True):
+        logs = own.astype(np.float64).clip(size.floor, size.ceiling)
+        odds = np.exp(logs[len(counts) :])
+        gains.append(logs[: len(counts)] - np.log(odds.mean()))
+        variance += odds.var() / odds.mean() ** 2 / len(odds) / len(scores) ** 2
+    every, shares = np.concatenate(gains), np.concatenate(weights) / sum(map(np.sum, weights))
+    variance += every.var() * (shares @ shares)
+    return size._replace(gain=float(every @ shares), error=float(variance**0.5))
 
 
 def fit_correction(
-    joint: Joint, rows: Rows, samples: Floats, held_samples: Floats, leaf_rows: int
-) -> Corrected:
-    """Both sets of samples are (rows, columns), from `joint` with its rules. Each leaf of a tree
-    holds at least `leaf_rows` real rows."""
-    columns = joint.schema.columns
-    rows = rows.take(slice(max(_MOST_CELLS // len(columns), 4000)))
-    if min(len(rows), len(samples), len(held_samples)) < FEWEST_ROWS:
-        return Corrected(None, 0.0)
-    features, is_held = _features(joint), np.arange(len(rows)) % _HELD_OUT == 0
-    real, held_real, made, held_made = (
-        feature_values(features, Evidence.of_rows(columns, cells))
-        for cells in (rows.values[~is_held], rows.values[is_held], samples, held_samples)
-    )
+    joint: Joint, train: Contrast, size: Size, growth: float, leaf_rows: int
+) -> Correction:
+    """`train` has `growth` times the rows of a fold. Each leaf holds `leaf_rows` real rows."""
+    features = _features(joint)
+    booster = _booster(features, joint.schema.columns, train, leaf_rows=leaf_rows)
+    booster.grow(rounds := min(round(size.rounds * growth**0.5), _MOST_ROUNDS))
+    forest = booster.result(rounds).forest
+    values = forest.values.copy()
+    values[0] -= size.ceiling
+    forest, used = replace(forest, values=values.round(5)).on_used_features()
+    return Correction(tuple(features[at] for at in used), forest, size.floor - size.ceiling)
+
+
+def _booster(
+    features: Sequence[Expression],
+    columns: Sequence[Column],
+    train: Contrast,
+    held: Contrast | None = None,
+    *,
+    leaf_rows: int,
+) -> Booster:
+    def values(cells: Floats) -> list[Floats]:
+        return feature_values(features, Evidence.of_rows(columns, cells))
+
+    made, weights = values(train.samples), train.rows.counts()
     is_text = [
         (at := each.bare_column) is not None and not columns[at].is_numeric for each in features
     ]
     # Edges between the samples' values give no real row away.
     bins = bins_of(made, is_text)
-
-    def examples(real: Sequence[Floats], weights: Floats, made: Sequence[Floats]) -> Examples:
-        """Both classes weigh the same, so the log-odds are the log-ratio of their densities."""
-        is_real = np.arange(len(weights) + len(made[0])) < len(weights)
-        weights = np.append(weights, np.full(len(made[0]), weights.sum() / len(made[0])))
-        return Examples(
-            np.vstack([cells_of(bins, real), cells_of(bins, made)]),
-            is_real.astype(np.intp),
-            weights,
-            is_real,
-        )
-
-    train, held = (
-        examples(real, rows.counts()[~is_held], made),
-        examples(held_real, rows.counts()[is_held], held_made),
+    cells = np.vstack([cells_of(bins, values(train.rows.values)), cells_of(bins, made)])
+    is_real = np.arange(len(cells)) < len(weights)
+    # Both classes weigh the same, so the log-odds are the log-ratio of their densities.
+    weights = np.append(weights, np.full(len(train.samples), weights.sum() / len(train.samples)))
+    return Booster(
+        bins,
+        Examples(cells, is_real, weights, is_real),
+        _BOOSTING._replace(leaf_real_rows=leaf_rows),
+        held and cells_of(bins, values(np.vstack([held.rows.values, held.samples]))),
     )
-    settings = _BOOSTING._replace(leaf_real_rows=leaf_rows)
-    forest = boost(bins, train, held, 2, settings).forest
-    bound = _best_bound(
-        forest.predict(held_real), rows.counts()[is_held], forest.predict(held_made)
-    )
-    if bound.gain < max(_CHANCE * bound.error, _LEAST_GAIN):
-        return Corrected(None, 0.0)
-    every = [np.append(*pair) for pair in zip(real, held_real, strict=True)]
-    weights = np.append(rows.counts()[~is_held], rows.counts()[is_held])
-    rounds = min(_FURTHER_ROUNDS + len(forest.values), _MOST_FURTHER_ROUNDS)
-    forest = continued(forest, examples(every, weights, made), settings._replace(rounds=rounds))
-    values = bound.shrinkage * forest.values
-    values[0] -= bound.ceiling
-    forest, used = replace(forest, values=values.round(5)).on_used_features()
-    return Corrected(
-        Correction(tuple(features[at] for at in used), forest, bound.floor - bound.ceiling),
-        bound.gain,
-    )
-
-
-class _Bound(NamedTuple):
-    gain: float
-    error: float
-    shrinkage: float
-    floor: float
-    ceiling: float
-
-
-def _best_bound(real: Floats, weights: Floats, made: Floats) -> _Bound:
-    """The held-out rows gain the mean of f, less the log of the samples' mean of exp(f)."""
-
-    def bound(shrinkage: float, floor: float, ceiling: float) -> _Bound:
-        logs, odds = (
-            (shrinkage * real).clip(floor, ceiling),
-            np.exp((shrinkage * made).clip(floor, ceiling)),
-        )
-        gain = np.average(logs, weights=weights) - np.log(odds.mean())
-        variance = logs.var() * (
-            weights @ weights
-        ) / weights.sum() ** 2 + odds.var() / odds.mean() ** 2 / len(odds)
-        return _Bound(float(gain), float(variance**0.5), shrinkage, floor, ceiling)
-
-    options = itertools.starmap(bound, itertools.product(_SHRINKAGES, _FLOORS, _CEILINGS))
-    return max(options, key=lambda each: each.gain - _WORTH_A_NAT * each.ceiling)
 
 
 def _features(joint: Joint) -> list[Expression]:

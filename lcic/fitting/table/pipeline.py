@@ -21,13 +21,14 @@ from lcic.fitting.table.dependencies.codes import with_codes
 from lcic.fitting.table.dependencies.search import find_dependencies
 from lcic.fitting.table.disclosure import warn_of_disclosure
 from lcic.fitting.table.evidence import as_evidence
+from lcic.fitting.table.folds import folds
 from lcic.fitting.table.learners.base import AllRows, Fitted
 from lcic.fitting.table.learners.ica import GREATEST_GAIN
 from lcic.fitting.table.learners.ordinal import with_true_shares
 from lcic.fitting.table.pooling import with_inner_range, within_ranges
 from lcic.fitting.table.rules.declared import declared_rules
-from lcic.fitting.table.stacking.ensemble import fit_members, refit_on_all_rows, try_learners
-from lcic.fitting.table.tilt import Known, with_tilt
+from lcic.fitting.table.stacking.ensemble import Trial, fit_members, refit_on_all_rows, try_learners
+from lcic.fitting.table.tilt import Fold, Known, with_tilt
 from lcic.fitting.table.timeline import fit_timeline
 from lcic.fitting.table.transforms.encodings import MinCount, TrainingData
 from lcic.fitting.table.uncertainty import fit_uncertainty
@@ -73,23 +74,29 @@ def fit_whole(
     warn_of_disclosure(data.schema)
 
     if settings.components is None:
-        data, fitted, record = _fit_average(data, None if declared.dependencies else free, seed)
+        data, trial = _best_trial(data, None if declared.dependencies else free, seed)
+        fitted, record, by_fold = (
+            fit_members(data, trial, seed),
+            trial.as_record(),
+            trial.averages(),
+        )
     else:
         from lcic.fitting.table.learners.clusters import fit_clusters
 
         fitted, record = fit_clusters(data, settings)
+        by_fold = [fitted]  # a few components remember no one row
     if len(surveyed.drawn) < surveyed.rows:
         fitted = refit_on_all_rows(
             fitted, AllRows(source, data.schema, surveyed.rows, surveyed.weight)
         )
-    members = thread_map(lambda each: with_true_shares(each.member, shares), fitted)
-    weights = np.array([each.weight for each in fitted])
-    base = Joint(replace(data.schema, columns=limited), tuple(members), weights / weights.sum())
+    schema = replace(data.schema, columns=limited)
+    base, *bases = (_base(schema, each, shares) for each in (fitted, *by_fold))
+    splits = [Fold(*fold, own) for fold, own in zip(folds(len(rows)), bases, strict=False)]
 
     known = Known(
         declared.rules, exact if settings.find_rules else None, free.is_continuous, least.rows
     )
-    joint, gain, left_out = with_tilt(base, rows, known, source, surveyed.rows, seed)
+    joint, gain, left_out = with_tilt(base, splits, rows, known, source, surveyed.rows, seed)
     timeline = fit_timeline(columns, within_ranges(columns, surveyed.drawn.values))
     free_to_leave = (joint.rulebook.columns | timeline.moving) - bounds.keys()
     soft = tuple(sorted(at for at in free_to_leave if not columns[at].levels))
@@ -131,9 +138,15 @@ def _prepared(
     return recoded, surveyed, recoded.rows(rows)
 
 
-def _fit_average(
+def _base(schema: Schema, fitted: list[Fitted], shares: Mapping[int, Floats]) -> Joint:
+    members = thread_map(lambda each: with_true_shares(each.member, shares), fitted)
+    weights = np.array([each.weight for each in fitted])
+    return Joint(schema, tuple(members), weights / weights.sum())
+
+
+def _best_trial(
     data: TrainingData, free: TrainingData | None, seed: int
-) -> tuple[TrainingData, list[Fitted], dict[str, Any]]:
+) -> tuple[TrainingData, Trial]:
     """`free` is the same rows with no dependencies, if they may be dropped."""
     trial = try_learners(data, seed)
     near_gaussian = trial.scores[0] > trial.score - GREATEST_GAIN * len(data.schema.columns)
@@ -142,7 +155,7 @@ def _fit_average(
         assert free is not None
         if (other := try_learners(free, seed)).score > trial.score:
             data, trial = free, other
-    return data, fit_members(data, trial, seed), trial.as_record()
+    return data, trial
 
 
 def _shares(schema: Schema, surveyed: Surveyed) -> dict[int, Floats]:

@@ -5,18 +5,17 @@ All three are fitted against samples of the base density.
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from lcic.arrays import Floats
+from lcic.arrays import Floats, Integers
 from lcic.columns.rules import Rule
 from lcic.errors import DataError
 from lcic.fitting.rows import Rows, Source
-from lcic.fitting.table.correction import FEWEST_ROWS, fit_correction
+from lcic.fitting.table.correction import Contrast, chosen_size, fit_correction
 from lcic.fitting.table.rules.selection import Evidences, select_rules
 from lcic.fitting.table.rules.verification import verified
 from lcic.model.conditional.drawn import Proposals, proposals
@@ -26,12 +25,22 @@ from lcic.system.progress import report
 from lcic.system.threads import thread_map
 
 _BLOCK_ROWS, _BLOCK_CELLS = 2**13, 2**19
+_MOST_DRAWS = 2**14  # they show a breach in 10,000, and give Z to about 1%
+_DRAWS_FOR_RULES = 40  # a row; a rarer breach is beyond what the rows could tell
 _SAMPLES_A_ROW = 4  # for the correction; with more, the rows' own noise is all that is left
-_SAMPLES_FOR_RULES = 40  # a row; a rarer breach is beyond what the rows could tell
-_FEWEST_BLOCKS = 2  # of each set: they show a breach in 10,000, and give Z to about 1%
-_MOST_SAMPLED_CELLS = 2**21
-_MOST_REDRAWS = 4  # times the blocks that would do if no sample were rejected
+_FEWEST_SAMPLES = 2000  # for a fold: they cost next to nothing
+_FEWEST_ROWS = 100  # with fewer, held-out rows can show no clear gain
+_MOST_CELLS = 2**19  # of the rows for the correction; the time to grow a tree is in proportion
+_MOST_REDRAWS = 4  # times the draws that would do if no sample were rejected
 _LEAST_PASSING = 1e-3  # of the draws; with fewer, samples would take too long
+
+
+class Fold(NamedTuple):
+    """The rows to train on, those to hold out, and a base density that was fitted to the first."""
+
+    train: Integers
+    held: Integers
+    base: Joint
 
 
 class Known(NamedTuple):
@@ -50,81 +59,97 @@ class Tilted(NamedTuple):
 
 
 def with_tilt(
-    base: Joint, rows: Rows, known: Known, source: Source, count: int, seed: int
+    base: Joint,
+    folds: Sequence[Fold],
+    rows: Rows,
+    known: Known,
+    source: Source,
+    count: int,
+    seed: int,
 ) -> Tilted:
     """`rows` are a sample of the `count` in `source`."""
-    columns, draws = base.schema.columns, _Draws(base, seed)
+    columns, draws = base.schema.columns, _Draws(seed)
     report("finding rules")
-    first = draws.more(_FEWEST_BLOCKS, _SAMPLES_FOR_RULES * len(rows))
-    if not first.obeying.any():
+    first = draws.more(base, min(_MOST_DRAWS, _DRAWS_FOR_RULES * len(rows)))
+    if not len(samples := first.cells[first.obeying]):
         raise _impossible(bool(known.declared))
-    given = Evidences(
-        columns, rows.values, first.cells[first.obeying], known.is_smooth, known.min_count
-    )
+    given = Evidences(columns, rows.values, samples, known.is_smooth, known.min_count)
     rulebook, left_out = select_rules(given, known.declared, known.exact, seed)
     if len(rulebook) and (known.declared or len(rows) < count):
         rulebook = verified(rulebook, len(known.declared), columns, source, count)
     joint = replace(base, rulebook=rulebook)
-    report("fitting the correction")
-    samples = first.cells[first.obeying]
     samples = samples[~joint.breaks_a_rule(samples)]
     if (passing := len(samples) / len(first.cells)) < _LEAST_PASSING:
         raise _impossible(bool(known.declared))
-    wanted = min(_SAMPLES_A_ROW * len(rows), _MOST_SAMPLED_CELLS // len(columns))
-    if (
-        blocks := int((wanted - len(samples)) / draws.size / max(passing, 1 / _MOST_REDRAWS) + 0.5)
-    ) > 0:
-        more = (more := draws.more(blocks)).cells[more.obeying]
-        samples = np.vstack([samples, more[~joint.breaks_a_rule(more)]])
-    if len(rows) < FEWEST_ROWS and not len(rulebook) and first.valid.all():
-        return Tilted(base, 0.0, left_out)
-    held = draws.more(_FEWEST_BLOCKS)
-    log_breach = rulebook.log_weight(joint.breaches(held.cells, empty=True))
-    correction, gain = fit_correction(
-        joint,
-        _as_sampled(base, rows),
-        samples,
-        held.cells[held.obeying & (log_breach == 0)],
-        known.min_count,
-    )
-    joint = replace(joint, correction=correction)
+
+    report("fitting the correction")
+    draws.redraws = min(1 / passing, _MOST_REDRAWS)
+    joint, gain = _with_correction(joint, folds, rows, samples, draws, known.min_count)
+    if not joint.is_tilted and first.valid.all():
+        return Tilted(joint, gain, left_out)
+    # Draws that the rules and the correction were fitted to would flatter them.
+    fresh = draws.more(base, _MOST_DRAWS)
+    log_breach = rulebook.log_weight(joint.breaches(fresh.cells, empty=True))
     # The base density reaches past the bounds, so draws out there count too.
-    log_breach[~held.in_bounds] = np.log(np.exp(log_breach[held.in_bounds]).mean())
-    normaliser = np.mean(held.valid * np.exp(log_breach + joint.log_correction(held.cells)))
-    return Tilted(
-        replace(joint, log_normaliser=min(float(np.log(normaliser)), 0.0)), gain, left_out
-    )
+    if fresh.in_bounds.any():
+        log_breach[~fresh.in_bounds] = np.log(np.exp(log_breach[fresh.in_bounds]).mean())
+    normaliser = np.mean(fresh.valid * np.exp(log_breach + joint.log_correction(fresh.cells)))
+    return Tilted(replace(joint, log_normaliser=float(np.log(normaliser))), gain, left_out)
 
 
-def _as_sampled(base: Joint, rows: Rows) -> Rows:
-    """Without the rows that lack a cell which no sample does, since --min-count has hidden it."""
-    lacking = np.isnan(np.delete(rows.values, base.schema.gappy, axis=1)).any(axis=1)
-    return rows.take(np.flatnonzero(~lacking))
+def _with_correction(
+    joint: Joint, folds: Sequence[Fold], rows: Rows, samples: Floats, draws: _Draws, leaf_rows: int
+) -> tuple[Joint, float]:
+    """Also the gain. `samples` are some of the joint's that are at hand."""
+    # --min-count hides cells, where no sample has a gap.
+    hidden = np.isnan(np.delete(rows.values, joint.schema.gappy, axis=1)).any(axis=1)
+    usable = np.where(hidden, False, np.arange(len(rows)) < _MOST_CELLS // rows.width)
+    if not folds or np.count_nonzero(usable) < _FEWEST_ROWS:
+        return joint, 0.0
+    contrasts = []
+    for fold in folds:
+        train, held = (rows.take(own[usable[own]]) for own in (fold.train, fold.held))
+        wanted = max(_SAMPLES_A_ROW * (len(train) + len(held)), _FEWEST_SAMPLES)
+        made = draws.obeying(fold.base, joint, wanted)
+        cut = len(made) * len(train) // (len(train) + len(held))
+        if min(len(held), cut, len(made) - cut) < 2:
+            return joint, 0.0
+        contrasts.append((Contrast(train, made[:cut]), Contrast(held, made[cut:])))
+    if (size := chosen_size(joint, contrasts, leaf_rows)) is None:
+        return joint, 0.0
+    rows = rows.take(np.flatnonzero(usable))
+    wanted = max(_SAMPLES_A_ROW * len(rows), _FEWEST_SAMPLES)
+    if len(samples) < 0.8 * wanted:
+        samples = np.vstack([samples, draws.obeying(joint, joint, wanted - len(samples))])
+    growth = len(rows) / len(contrasts[0][0].rows)
+    correction = fit_correction(joint, Contrast(rows, samples), size, growth, leaf_rows)
+    return replace(joint, correction=correction), size.gain
 
 
 class _Draws:
-    """Blocks of draws from a base density, each new."""
+    """Draws from base densities, each new."""
 
-    def __init__(self, base: Joint, seed: int) -> None:
-        self._base, self._seed = base, seed
-        self.size = min(_BLOCK_ROWS, _BLOCK_CELLS // len(base.schema.variables))
-        self._starts: Iterator[int] = itertools.count(0, self.size)
+    def __init__(self, seed: int) -> None:
+        self._seed, self._used = seed, 0
+        self.redraws = 1.0  # draws for each that keeps to the rules and the bounds
 
-    def more(self, blocks: int, most: int | None = None) -> Proposals:
-        """With `most`, the blocks are cut short to hold about so many draws in all."""
-        size = self.size if most is None else min(self.size, most // blocks)
-        nothing = np.full((size, len(self._base.schema.columns)), np.nan)
+    def more(self, base: Joint, count: int) -> Proposals:
+        """In even blocks, of which there are at least two so that threads can share them."""
+        most = min(_BLOCK_ROWS, _BLOCK_CELLS // len(base.schema.variables))
+        places = np.arange(self._used, self._used + count)
+        self._used += count
 
-        def block(start: int) -> Proposals:
-            return proposals(
-                self._base,
-                nothing,
-                keys_of(self._seed, np.arange(start, start + size)),
-                gaps=True,
-            )
+        def block(own: Integers) -> Proposals:
+            nothing = np.full((len(own), len(base.schema.columns)), np.nan)
+            return proposals(base, nothing, keys_of(self._seed, own), gaps=True)
 
-        found = thread_map(block, itertools.islice(self._starts, blocks))
+        found = thread_map(block, np.array_split(places, 2 * -(-count // (2 * most))))
         return Proposals(*map(np.concatenate, zip(*found, strict=True)))
+
+    def obeying(self, base: Joint, ruled: Joint, count: int) -> Floats:
+        """About `count` (rows, columns) samples of `base` that keep the rules of `ruled`."""
+        found = self.more(replace(base, rulebook=ruled.rulebook), round(count * self.redraws))
+        return np.asarray(found.cells[found.obeying])
 
 
 def _impossible(has_rules: bool) -> DataError:

@@ -16,14 +16,13 @@ from lcic.fitting.table.learners.cholesky import CANDIDATES, FEW_COMPONENTS
 from lcic.fitting.table.learners.ica import IcaLearner
 from lcic.fitting.table.stacking.weights import stacked
 from lcic.fitting.table.transforms.encodings import TrainingData
+from lcic.model.members import Member
 from lcic.system.progress import Steps
 from lcic.system.threads import thread_map
 
 _BUDGET = 600_000  # numbers, for all the members: it keeps a model under 20 MB, even as JSON
-_FEWEST_MEMBERS, _MOST_MEMBERS = (
-    5,
-    16,
-)  # of learners that are random; an average of more gains little
+# Of learners that are random. An average of more gains little.
+_FEWEST_MEMBERS, _MOST_MEMBERS = 5, 16
 _MEMBER_CELLS = 500_000  # rows times variables, for all the members, between those limits
 _ROWS_A_MEMBER = 25  # a tiny table gains nothing from more starts
 _FEWEST_TRIED = 12  # rows; with fewer, none can be spared
@@ -37,6 +36,18 @@ class Trial(NamedTuple):
     weights: Floats
     score: float  # of their average
     held_out: int  # rows
+    members: list[list[Member]]  # for each fold, each learner's fit to its training rows
+
+    def averages(self) -> list[list[Fitted]]:
+        """For each fold, the members that have a weight."""
+        return [
+            [
+                Fitted(*each)
+                for each in zip(own, self.weights, self.learners, strict=True)
+                if each[1]
+            ]
+            for own in self.members
+        ]
 
     def as_record(self) -> dict[str, Any]:
         """For the model's record of its fit."""
@@ -49,7 +60,7 @@ def try_learners(data: TrainingData, seed: int) -> Trial:
     """Stacking: the weights under which the learners' average best predicts held-out rows."""
     if len(data.weights) < _FEWEST_TRIED:
         return Trial(
-            [replace(FEW_COMPONENTS, fewest_components=1)], np.zeros(1), np.ones(1), 0.0, 0
+            [replace(FEW_COMPONENTS, fewest_components=1)], np.zeros(1), np.ones(1), 0.0, 0, []
         )
     width = len(data.schema.columns)
     turns = folds(len(data.weights))[: max(_COLUMN_TURNS // width, 1)]
@@ -65,12 +76,14 @@ def try_learners(data: TrainingData, seed: int) -> Trial:
     weights[weights < _LEAST_WEIGHT] = 0
     outside = np.concatenate([data.rows.log_factor[held] for _, held in splits]) @ counts
     means, total = (scores @ counts + outside) / counts.sum(), total + outside / counts.sum()
-    return Trial(learners, means, weights / weights.sum(), total, len(counts))
+    members = [list(own) for own in zip(*(each.members for each in tried), strict=True)]
+    return Trial(learners, means, weights / weights.sum(), total, len(counts), members)
 
 
 class _Tried(NamedTuple):
     learner: Learner
     scores: Floats  # of every fold's held-out rows
+    members: list[Member]  # one for each fold
 
 
 def _tried(
@@ -82,19 +95,20 @@ def _tried(
     jobs = [(at, fold) for at in range(len(learners)) for fold in range(len(splits))]
     progress = Steps("trying learners", len(jobs))
 
-    def attempt(job: tuple[int, int]) -> Floats:
+    def attempt(job: tuple[int, int]) -> tuple[Floats, Member]:
         own, held = splits[job[1]]
         member = learners[job[0]].fit(
             own, _BUDGET / _FEWEST_MEMBERS, np.random.default_rng([seed, 1, *job])
         )
         progress.done()
-        return member.log_density(data.rows.take(held))
+        return member.log_density(data.rows.take(held)), member
 
     found = dict(zip(jobs[::-1], thread_map(attempt, jobs[::-1]), strict=True))  # the slowest first
     return [
         _Tried(
             each,
-            np.concatenate([found[at, fold] for fold in range(len(splits))]),
+            np.concatenate([found[at, fold][0] for fold in range(len(splits))]),
+            [found[at, fold][1] for fold in range(len(splits))],
         )
         for at, each in enumerate(learners)
     ]
