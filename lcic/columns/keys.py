@@ -20,7 +20,14 @@ MOST_KEY_CELLS = 3
 
 def places_among(known: Floats | Integers, values: Floats | Integers) -> Integers:
     """Where each value stands among the ascending `known`, or -1."""
-    at = np.searchsorted(known, values).clip(max=len(known) - 1)
+    if 0 <= known[0] <= known[-1] < values.size and not (known % 1).any():
+        # Codes are looked up, which is several times quicker than a search.
+        table = np.zeros(int(known[-1]) + 1, np.intp)
+        table[known.astype(np.intp)] = np.arange(len(known))
+        with np.errstate(invalid="ignore"):
+            at = table.take(values.astype(np.intp), mode="clip")
+    else:
+        at = np.searchsorted(known, values).clip(max=len(known) - 1)
     return np.where(known[at] == values, at, -1)
 
 

@@ -13,9 +13,10 @@ from lcic.columns.column import Column
 from lcic.columns.expressions import Expression, expression_from
 from lcic.columns.rules import Evidence
 from lcic.storage.fields import Entry, get_field, get_number, require
-from lcic.trees.forest import Forest, forest_from
+from lcic.trees.forest import Forest, binned, forest_from
 
 _LOWEST_FLOOR = -50.0
+_HASH_BASE = np.uint32(257)  # a prime above any bin; a collision only costs time
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +30,20 @@ class Correction:
     def log_factor(self, rows: Evidence) -> Floats:
         """f, in the shape of the rows' cells."""
         return self.forest.predict(feature_values(self.features, rows)).clip(self.floor, 0)
+
+    def log_factor_of_draws(self, rows: Evidence) -> Floats:
+        """f, for many draws of each row, as (rows, draws). Most fall into the same bins as another
+        draw of their row, and the forest skips such a repeat if it comes next."""
+        bins = binned(self.forest.bins, feature_values(self.features, rows))
+        hashes = np.zeros(bins.shape[1:], np.uint32)
+        for each in bins:
+            hashes *= _HASH_BASE
+            hashes += each
+        order = hashes.argsort(axis=1) + bins.shape[2] * np.arange(len(hashes))[:, None]
+        in_order = bins.reshape(len(bins), -1).take(order, axis=1)
+        logs = np.empty(hashes.shape)
+        logs.ravel()[order] = self.forest.predict_binned(in_order)[:, :, 0]
+        return logs.clip(self.floor, 0)
 
     def entry(self) -> Entry:
         """Its part of a model file."""

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from lcic.arrays import Floats, Mask
+from lcic.columns.rules import Evidence
 from lcic.columns.variables import FORBIDDEN
 from lcic.model.conditional.completion import Completions, Question, complete, use_count
 from lcic.model.joint import Joint
@@ -30,15 +32,23 @@ def weighted_completions(
     have weight only if all do. Cells that are `empty` stay so to the rules and the correction.
     `gaps` is as for `Question.of_fills`."""
     question = Question.of_fills(joint.schema, cells, empty, gaps)
-    parts, log_shares = _by_members(joint, question, draws)
-    log_weights = np.hstack([part.obeying_log_weights for part in parts])
-    log_tilts = log_weights - np.hstack([part.log_weights for part in parts])
-    weights = _normalised(log_weights + log_shares)
+    # The correction waits for all the members' draws, among which many are alike.
+    parts, log_shares = _by_members(replace(joint, correction=None), question, draws)
     columns = [
         np.hstack([part.cells[at] for part in parts]) if question.wanted[at].any() else own[:, None]
         for at, own in enumerate(cells.T)
     ]
-    return Weighted(columns, weights, log_tilts)
+    log_weights = np.hstack([part.obeying_log_weights for part in parts])
+    if joint.correction is not None:
+        is_empty = question.empty[:, :, None]
+        shown = [
+            np.where(flags == 1, np.nan, own) if (flags == 1).any() else own
+            for own, flags in zip(columns, is_empty, strict=True)
+        ]
+        rows = Evidence(joint.schema.columns, shown, is_empty.__getitem__)
+        log_weights += joint.correction.log_factor_of_draws(rows)
+    log_tilts = log_weights - np.hstack([part.log_weights for part in parts])
+    return Weighted(columns, _normalised(log_weights + log_shares), log_tilts)
 
 
 def marginal_log_density(joint: Joint, cells: Floats, empty: Mask | bool = True) -> Floats:
