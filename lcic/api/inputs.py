@@ -11,7 +11,7 @@ import numpy as np
 
 from lcic.arrays import Floats, as_floats, checked_weights
 from lcic.engines.cleaning import Weights
-from lcic.engines.intake import AnyModel, Intake
+from lcic.engines.intake import AnyModel, Intake, ignored_columns
 from lcic.errors import DataError
 from lcic.model.plain import PlainModel
 from lcic.names import positional_name
@@ -49,16 +49,19 @@ def table_for(model: AnyModel, X: Any, *, may_lack: bool = False) -> Iterator[Ta
 
 def values_for(model: AnyModel, X: Any) -> Floats:
     """The rows of `X`, as the model's cells."""
-    with table_for(model, X) as table:
-        intake = Intake.of(model, table, empty_rows=model.scores_gaps)
-        if (
-            intake.reader.only_numbers
-            and (own := table.own_array(intake.reader.numeric)) is not None
-        ):
-            return own
-        return np.concatenate(
-            [chunk.values.T for chunk in intake.chunks(table, warns=False)], axis=1
-        ).T
+    return values_without(model, X, None)[0]
+
+
+def values_without(model: AnyModel, X: Any, ignore: Any) -> tuple[Floats, tuple[int, ...]]:
+    """As `values_for`, with NaN in the columns that `ignore` lists. Also those columns."""
+    with table_for(model, X, may_lack=ignore is not None) as table:
+        ignored = ignored_columns(model, table, ignore, "ignore")
+        intake = Intake.of(model, table, empty_rows=model.scores_gaps, ignored=ignored)
+        own = table.own_array(intake.reader.numeric) if intake.reader.only_numbers else None
+        if own is None:
+            chunks = intake.chunks(table, warns=False)
+            own = np.concatenate([chunk.values.T for chunk in chunks], axis=1).T
+        return own, ignored
 
 
 def _with_labels_as_names(X: Any, columns: Sequence[str]) -> Any:

@@ -48,13 +48,15 @@ class Model(Questions, PlainModel):
     def _document(self) -> Document:
         return to_document(self)
 
-    def _watched(self, X: Any) -> Floats:
-        values = self._values(X)
-        for relation, rows in zip(self.derived, self.broken_relations(values), strict=True):
+    def _watched(self, X: Any, ignore: Any) -> tuple[Floats, tuple[int, ...]]:
+        values, ignored = super()._watched(X, ignore)
+        for relation, rows in zip(
+            self.derived, self.broken_relations(values, ignored), strict=True
+        ):
             if rows.any():
                 formula = shown(self.formula(relation))
                 warn(f"{rows.sum()} of {len(rows)} rows break the relation {formula}")
-        return values
+        return values, ignored
 
     def __setstate__(self, state: bytes | dict[str, Any]) -> None:
         """The first release pickled the attributes themselves."""

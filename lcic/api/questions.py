@@ -31,14 +31,15 @@ class Questions:
         """The public form of an internal model. Use `lcic.fit` or `lcic.load` instead."""
         return cls(*(getattr(model, field.name) for field in dataclasses.fields(model)))
 
-    def logpdf(self, X: Any) -> Floats:
+    def logpdf(self, X: Any, ignore: Sequence[str] | str | None = None) -> Floats:
         """(rows,): the natural logarithm of the density at each row of `X`.
 
         `X` is an array, a frame or a path. Columns are found by name, and an array's by position.
         A `Model` gives NaN for a row with a gap. A `TableModel` scores the cells that a row has: a
         probability for a label, and a density in the column's own units for a number.
+        `ignore` names columns to judge the rows without, which `X` may lack.
         """
-        return self._model.log_density(self._watched(X))
+        return self._model.log_density(*self._watched(X, ignore))
 
     def pdf(self, X: Any) -> Floats:
         """(rows,): the exponential of `logpdf`."""
@@ -62,9 +63,9 @@ class Questions:
         """
         return self._model.axes(self._values(X), uniform)
 
-    def anomaly(self, X: Any) -> Floats:
+    def anomaly(self, X: Any, ignore: Sequence[str] | str | None = None) -> Floats:
         """Larger is odder: about 0 for a typical row, and over 1 for one in forty."""
-        return self._model.anomaly_scores(self._watched(X))
+        return self._model.anomaly_scores(*self._watched(X, ignore))
 
     def broken_rules(self, X: Any) -> list[str | None]:
         """For each row, the text of the strongest of `rules` that it breaks, or None."""
@@ -72,15 +73,16 @@ class Questions:
 
         return broken_rules(self._model, self._values(X))
 
-    def explain(self, X: Any) -> pd.DataFrame:
+    def explain(self, X: Any, ignore: Sequence[str] | str | None = None) -> pd.DataFrame:
         """Each row's least likely cell: its `odd_column`, `expected` and `cell_p_value`."""
         from lcic.api.frames import explanation_frame
+        from lcic.api.inputs import values_without
         from lcic.queries.explain import Explainer
 
-        joint = self._model.joint
+        cells, ignored = values_without(self._model, X, ignore)
         with serial_blas:
-            found = Explainer.of(joint).explain(self._values(X))
-        return explanation_frame(joint.schema.columns, found, X)
+            found = Explainer(self._model, ignored).explain(cells)
+        return explanation_frame(self._model.joint.schema.columns, found, X)
 
     def impute(
         self,
@@ -111,23 +113,38 @@ class Questions:
         as_array = is_array(table) and numeric and len(asked.names) == len(table.names)
         return frame.to_numpy(np.float64, copy=True) if as_array else frame
 
-    def p_values(self, X: Any, calibrate: Any = None, seed: int = 0) -> Floats:
+    def p_values(
+        self,
+        X: Any,
+        calibrate: Any = None,
+        seed: int = 0,
+        ignore: Sequence[str] | str | None = None,
+    ) -> Floats:
         """Small means unusual: among the rows of `calibrate`, or else by the model."""
         from lcic.queries.p_values import Reference, usualness
 
+        cells, ignored = self._watched(X, ignore)
         if calibrate is None:
-            reference = Reference.built_in(self._model, seed)
+            reference = Reference.built_in(self._model, seed, ignored)
         else:
-            reference = Reference.of(self._model, [self._watched(calibrate)])
-        return reference.p_values(usualness(self._model, self._watched(X)))
+            reference = Reference.of(
+                self._model,
+                [self._watched(calibrate, [self._model.columns[at] for at in ignored] or None)[0]],
+                ignored,
+            )
+        return reference.p_values(usualness(self._model, cells, ignored))
 
-    def check(self, X: Any, weights: Any = None, seed: int = 0) -> dict[str, Any]:
+    def check(
+        self, X: Any, weights: Any = None, seed: int = 0, ignore: Sequence[str] | str | None = None
+    ) -> dict[str, Any]:
         """Whether the model fits these rows: what `lcic check --json` prints."""
         from lcic.api.inputs import table_for, weights_of
+        from lcic.engines.intake import ignored_columns
         from lcic.engines.scoring import check_table
 
-        with table_for(self._model, X) as table:
-            return check_table(self._model, table, weights_of(table, weights), seed)
+        with table_for(self._model, X, may_lack=ignore is not None) as table:
+            ignored = ignored_columns(self._model, table, ignore, "ignore")
+            return check_table(self._model, table, weights_of(table, weights), seed, ignored)
 
     def plot(self, X: Any = None, columns: Sequence[str] | str | None = None) -> Figure:
         """The figure of `lcic plot`. `columns` names the two to draw against each other."""
@@ -170,8 +187,10 @@ class Questions:
 
         return values_for(self._model, X)
 
-    def _watched(self, X: Any) -> Floats:
-        return self._values(X)
+    def _watched(self, X: Any, ignore: Any) -> tuple[Floats, tuple[int, ...]]:
+        from lcic.api.inputs import values_without
+
+        return values_without(self._model, X, ignore)
 
     def __getstate__(self) -> bytes:
         return to_bytes(self._document())

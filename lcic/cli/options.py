@@ -39,6 +39,9 @@ def choice(name: str) -> Any:
 
 model_argument = click.argument("model", type=PATH)
 data_argument = click.argument("data", nargs=-1, required=True, type=PATH)
+ignore_option = click.option(
+    "--ignore", metavar="A,B", help="Judge rows without these columns, which DATA may lack."
+)
 json_option = click.option("--json", is_flag=True, help="Print JSON.")
 simulation_seed = click.option(
     "--seed",

@@ -26,4 +26,8 @@ def explanation_columns(explainer: Explainer, cells: Floats) -> list[pa.Array]:
             expected[found.column == at] = texts or column.as_numbers(own)
     names = from_texts([*(column.name for column in columns), None])
     odd = names.take(from_numpy(found.column % len(names)))
-    return [odd, from_numpy(expected), from_numpy(found.p_value)]
+    return [
+        odd,
+        from_numpy(expected) if numeric else from_texts(expected.tolist()),
+        from_numpy(found.p_value),
+    ]

@@ -11,14 +11,15 @@ from lcic.arrays import Floats, Mask
 from lcic.columns.column import Column, Form
 from lcic.columns.reading import CellReader
 from lcic.engines.cleaning import Incidents
-from lcic.errors import warn
+from lcic.errors import DataError, OptionError, warn
 from lcic.model.plain import PlainModel
-from lcic.names import shown
+from lcic.names import NameIndex, name_for, shown
 from lcic.system.progress import report
 from lcic.tables import Chunk, Part, Table, from_numpy
 
 if TYPE_CHECKING:
     from lcic.model.whole import WholeModel
+    from lcic.tables.table import ColumnSpec
 
 AnyModel: TypeAlias = "PlainModel | WholeModel"
 
@@ -28,6 +29,40 @@ def model_columns(model: AnyModel, table: Table) -> list[int]:
     as_sampled = table.in_memory and len(table.names) == len(model.columns)
     layout = {} if as_sampled else model.record.get("table", {})
     return table.match(model.columns, layout.get("positions"), layout.get("width"))
+
+
+def ignored_columns(
+    model: AnyModel, table: Table, spec: ColumnSpec | None, option: str
+) -> tuple[int, ...]:
+    """The model's columns that `spec` lists. To name one that was never fitted does no harm."""
+    if spec is None:
+        return ()
+    left_out = [each["name"] for each in model.record.get("left_out", ())]
+    fitted = NameIndex(model.columns, "the model")
+    others = [name for name in (*left_out, *table.names) if fitted.get(name) is None]
+    names = list(dict.fromkeys([*model.columns, *(others if table.has_header else left_out)]))
+    index = NameIndex(names, "the model")
+    if isinstance(spec, str):
+        found = index.select(spec, option)
+    else:
+        wanted = dict.fromkeys(name_for(each, names) for each in spec)
+        found = index.require(list(wanted), f"{option} lists by name")
+    ignored = tuple(sorted(at for at in found if at < len(model.columns)))
+    if len(ignored) == len(model.columns):
+        raise OptionError(f"{option} leaves no column to judge.")
+    return ignored
+
+
+def _places_without(model: AnyModel, table: Table, ignored: Sequence[int]) -> list[int | None]:
+    """Where each of the model's columns is. None for an ignored one, which the table may lack."""
+    kept = [at for at in range(len(model.columns)) if at not in ignored]
+    try:
+        found = dict(enumerate(model_columns(model, table)))
+    except DataError:
+        if not ignored:
+            raise
+        found = dict(zip(kept, table.match([model.columns[at] for at in kept]), strict=True))
+    return [None if at in ignored else found[at] for at in range(len(model.columns))]
 
 
 def typed_columns(model: AnyModel) -> Sequence[Column]:
@@ -71,6 +106,7 @@ class Intake(NamedTuple):
     conditional: bool = False  # whether the question takes gaps, even of a plain model
     empty_rows: bool = False  # whether a line of bare delimiters is a row
     parses_carried: bool = False  # whether the model's numbers are carried as numbers, not as text
+    ignored: tuple[int, ...] = ()  # the model's columns that are not read, and hold NaN
 
     @classmethod
     def of(
@@ -81,10 +117,13 @@ class Intake(NamedTuple):
         extra: Sequence[int] = (),
         *,
         empty_rows: bool = False,
+        ignored: Sequence[int] = (),
     ) -> Intake:
-        reader = CellReader.of(typed_columns(model), table, model_columns(model, table))
+        reader = CellReader.of(typed_columns(model), table, _places_without(model, table, ignored))
         named = tuple((at, table.names[at]) for at in extra)
-        return cls(model, reader, tuple(carried), named, empty_rows=empty_rows)
+        return cls(
+            model, reader, tuple(carried), named, empty_rows=empty_rows, ignored=tuple(ignored)
+        )
 
     def chunks(self, table: Table, *, warns: bool = True) -> Iterator[Chunk]:
         oddities, expected = Oddities(), table.estimated_rows()
@@ -128,11 +167,15 @@ class Intake(NamedTuple):
             faults, width = {}, len(model.columns)
             if not self.conditional:
                 unclean = values[: len(values) * (not np.isfinite(values).all())]
-                faults["have a missing value, and no result"] = np.isnan(unclean)
+                faults["have a missing value, and no result"] = np.isnan(unclean) & ~np.isin(
+                    np.arange(values.shape[1]), self.ignored
+                )
                 faults["have an infinite value, and no result"] = np.isinf(unclean)
             else:
                 faults["are empty"] = _empty(values)
-            for relation, rows in zip(model.derived, model.broken_relations(values), strict=True):
+            for relation, rows in zip(
+                model.derived, model.broken_relations(values, self.ignored), strict=True
+            ):
                 cells = rows[:, None] & (np.arange(width) == relation.column)
                 faults[f"break the relation {shown(model.formula(relation))}"] = cells
             return faults
@@ -151,6 +194,10 @@ def _empty(cells: Floats) -> Mask:
 
 
 def model_chunks(
-    model: AnyModel, table: Table, carried: Sequence[int] = (), extra: Sequence[int] = ()
+    model: AnyModel,
+    table: Table,
+    carried: Sequence[int] = (),
+    extra: Sequence[int] = (),
+    ignored: Sequence[int] = (),
 ) -> Iterator[Chunk]:
-    return Intake.of(model, table, carried, extra).chunks(table)
+    return Intake.of(model, table, carried, extra, ignored=ignored).chunks(table)

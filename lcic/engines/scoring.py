@@ -17,27 +17,30 @@ from lcic.fitting.rows import Rows
 from lcic.model.plain import PlainModel
 from lcic.names import listed
 from lcic.queries.p_values import Reference, usualness
-from lcic.tables import Chunk, Table, TableWriter, from_texts
+from lcic.tables import Chunk, Table, TableWriter, from_numpy, from_texts
 
 if TYPE_CHECKING:
     from lcic.queries.explain import Explainer
 
 
-def check_table(model: AnyModel, table: Table, weights: Weights, seed: int) -> dict[str, Any]:
+def check_table(
+    model: AnyModel, table: Table, weights: Weights, seed: int, ignored: Sequence[int] = ()
+) -> dict[str, Any]:
+    """What `lcic check --json` prints. The model's `ignored` columns are not read."""
     if isinstance(weights, int):
-        chunks = model_chunks(model, table, extra=[weights])
+        chunks = model_chunks(model, table, extra=[weights], ignored=ignored)
         chunks = (refuse_negative_weights(chunk, table.names[weights]) for chunk in chunks)
     else:
-        chunks = model_chunks(model, table)
+        chunks = model_chunks(model, table, ignored=ignored)
         chunks = chunks if weights is None else with_weights(chunks, weights)
     pieces = (chunk.values for chunk in chunks)
     if isinstance(model, PlainModel):
         from lcic.queries.checks.plain import check_model
 
-        return check_model(model, pieces, seed)
+        return check_model(model, pieces, seed, ignored)
     from lcic.queries.checks.table import check_columns
 
-    return check_columns(model, pieces, seed)
+    return check_columns(model, pieces, seed, ignored=ignored)
 
 
 def output_names(table: Table, carried: Sequence[int], results: Sequence[str]) -> list[str]:
@@ -92,6 +95,7 @@ class Evaluation:
     reference: Reference | None
     explainer: Explainer | None
     rules: bool
+    max_p: float | None  # only rows with a p-value up to this are written
     numbers_rows = False
 
     @classmethod
@@ -105,6 +109,7 @@ class Evaluation:
         anomaly: bool,
         explain: bool,
         rules: bool = False,
+        max_p: float | None = None,
     ) -> Evaluation:
         results = ["log_density", *["density"] * density, *["p_value"] * bool(reference)]
         results, explainer = results + ["anomaly"] * anomaly, None
@@ -112,43 +117,51 @@ class Evaluation:
             from lcic.engines.explaining import NAMES
             from lcic.queries.explain import Explainer
 
-            results, explainer = [*results, *NAMES], Explainer.of(intake.model.joint)
+            results, explainer = [*results, *NAMES], Explainer(intake.model, intake.ignored)
         names = output_names(table, intake.carried, [*results, "broken_rule"] if rules else results)
-        return cls(intake, names, density, anomaly, reference, explainer, rules)
+        return cls(intake, names, density, anomaly, reference, explainer, rules, max_p)
 
     def run(
         self, chunks: Iterable[Chunk], writer: TableWriter | None, first_row: int = 0
     ) -> ScoreTotals:
         totals = ScoreTotals()
         for chunk in chunks:
-            log_density = self.intake.model.log_density(chunk.values)
+            log_density = self.intake.model.log_density(chunk.values, self.intake.ignored)
             totals.add(log_density)
             if writer is not None:
-                writer.write(
-                    self.names, [*chunk.carried, *self._results(chunk.values, log_density)]
-                )
+                writer.write(self.names, list(self._columns(chunk, log_density)))
         return totals
 
-    def _results(self, values: Floats, log_density: Floats) -> Iterator[Any]:
-        yield log_density
+    def _columns(self, chunk: Chunk, log_density: Floats) -> Iterator[Any]:
+        model, ignored = self.intake.model, self.intake.ignored
+        values, carried, rows = chunk.values, chunk.carried, np.arange(len(log_density))
+        if self.reference:
+            scores = usualness(model, values, ignored)
+            p_values = self.reference.p_values(scores)
+        if self.max_p is not None:
+            rows = np.flatnonzero(p_values <= self.max_p)
+            values, carried = values[rows], [each.take(from_numpy(rows)) for each in carried]
+        yield from carried
+        yield log_density[rows]
         if self.density:
             with np.errstate(over="ignore"):
-                density = np.exp(log_density)
+                density = np.exp(log_density[rows])
             yield density
         if self.reference:
-            yield self.reference.p_values(usualness(self.intake.model, values))
+            yield p_values[rows]
         if self.anomaly:
-            yield self.intake.model.anomaly_scores(values)
+            is_ranked_by_it = self.reference and not isinstance(model, PlainModel)
+            yield -scores[rows] if is_ranked_by_it else model.anomaly_scores(values, ignored)
         if self.explainer:
             from lcic.engines.explaining import explanation_columns
 
             yield from explanation_columns(self.explainer, values)
         if self.rules:
-            yield from_texts(broken_rules(self.intake.model, values))
+            yield from_texts(broken_rules(model, values, ignored))
 
 
-def broken_rules(model: AnyModel, cells: Floats) -> list[str | None]:
+def broken_rules(model: AnyModel, cells: Floats, ignored: Sequence[int] = ()) -> list[str | None]:
     """For each row, the text of the strongest rule that it breaks, or None."""
-    breaches, texts = model.rule_breaches(cells), [*model.rules, None]
+    breaches, texts = model.rule_breaches(cells, ignored), [*model.rules, None]
     first = np.vstack([breaches, np.ones(len(cells), bool)]).argmax(axis=0)
     return [texts[at] for at in first.tolist()]

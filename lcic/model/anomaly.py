@@ -19,7 +19,7 @@ from lcic.columns.schema import Schema
 from lcic.columns.transforms import Transform
 from lcic.model.members.base import SharedTransforms
 from lcic.model.members.cholesky import CholeskyMember, cholesky_from
-from lcic.storage.fields import Entry, get_array, get_field, require
+from lcic.storage.fields import Entry, get_array, get_field, get_number, require
 
 _NEAREST = 0.5  # added to every squared distance, so that a row at a centre has a logarithm
 _A_NAT_OF_RULES, _MOST_NATS = 0.4, 10.0  # so a broken rule adds from 1.2 to 4
@@ -38,6 +38,7 @@ class AnomalyScore:
     # What a number adds in each column if no training row had its sign, negated where that is
     # the negative sign. None in format 2, to which all unseen numbers are alike.
     signs: Floats | None = None
+    day_correlation: float = 0.0  # intraclass, by the timeline's day
 
     def distance_part(self, schema: Schema, cells: Floats, later: Mask) -> Floats:
         """(rows,), for (rows, columns) cells: 0 for a typical row, and 1 for about one in forty."""
@@ -68,7 +69,7 @@ class AnomalyScore:
         """Its part of a model file."""
         arrays = {
             name: getattr(self, name)
-            for name in ("parts", "levels", "breaches", "reference", "signs")
+            for name in ("parts", "levels", "breaches", "reference", "signs", "day_correlation")
         }
         return {"members": [each.entry(shared) for each in self.members], **arrays}
 
@@ -135,6 +136,8 @@ def anomaly_score_from(entry: Any, schema: Schema, shared: list[Transform]) -> A
         bool(valid and (reference[1:] >= reference[:-1]).all()), "the anomaly score is malformed"
     )
     signs = None if entry.get("signs") is None else get_array(entry, "signs", (width,))
+    by_day = get_number({"day_correlation": 0.0} | entry, "day_correlation")
+    require(0 <= by_day <= 1, "day_correlation must be from 0 to 1")
     return AnomalyScore(
-        members, parts, levels, get_array(entry, "breaches", parts.shape), reference, signs
+        members, parts, levels, get_array(entry, "breaches", parts.shape), reference, signs, by_day
     )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -72,14 +72,17 @@ class PlainModel:
 
         return Timeline()
 
-    def anomaly_scores(self, values: Floats) -> Floats:
+    def anomaly_scores(self, values: Floats, ignored: Sequence[int] = ()) -> Floats:
         """A row with gaps is judged on the cells that it has."""
         from lcic.model.blocks import map_rows
         from lcic.model.plain_anomaly import plain_anomaly
 
         return map_rows(functools.partial(plain_anomaly, self.joint), values.clip(-1e300, 1e300))
 
-    def log_density(self, values: Floats) -> Floats:
+    def log_density(self, values: Floats, ignored: Sequence[int] = ()) -> Floats:
+        """(rows,). The columns in `ignored` hold NaN, and are integrated out."""
+        if ignored:
+            return self._marginal_log_density(values, ignored)
         """(rows,): the log-density of (rows, columns) values."""
         return self._map_rows(self.mixture.logpdf, values)
 
@@ -132,14 +135,34 @@ class PlainModel:
         """The formulas of the derived columns."""
         return tuple(map(self.formula, self.derived))
 
-    def rule_breaches(self, values: Floats) -> Mask:
+    def rule_breaches(self, values: Floats, ignored: Sequence[int] = ()) -> Mask:
         """(rules, rows): which rows break each of `rules`."""
-        return np.array(self.broken_relations(values), bool).reshape(len(self.derived), len(values))
+        return np.array(self.broken_relations(values, ignored), bool).reshape(
+            len(self.derived), len(values)
+        )
 
-    def broken_relations(self, values: Floats) -> list[Mask]:
+    def broken_relations(self, values: Floats, ignored: Sequence[int] = ()) -> list[Mask]:
         """For each derived column, the rows that disagree with its formula."""
         free = values[:, self.independent] if self.derived else values
-        return [each.broken_by(free, values[:, each.column]) for each in self.derived]
+        if not ignored:
+            return [each.broken_by(free, values[:, each.column]) for each in self.derived]
+        unread = np.isin(self.independent, ignored)
+        return [
+            each.broken_by(
+                np.where(unread & (each.coefficients == 0), 0, free), values[:, each.column]
+            )
+            for each in self.derived
+        ]
+
+    def _marginal_log_density(self, values: Floats, ignored: Sequence[int]) -> Floats:
+        from lcic.model.blocks import gaps_but, map_rows
+
+        if set(ignored).isdisjoint(self.independent):
+            return self.log_density(np.where(gaps_but(ignored, values), values, 0))
+        complete = np.isfinite(np.delete(values, ignored, axis=1)).all(axis=1, keepdims=True)
+        return map_rows(
+            self.joint.log_density, np.where(complete, values.clip(-1e300, 1e300), np.nan)
+        )
 
     def _map_rows(self, function: Callable[[Floats], Floats], values: Floats) -> Floats:
         """Apply `function` to the independent columns of the complete rows, block by block."""

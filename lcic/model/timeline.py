@@ -59,6 +59,11 @@ class Track(NamedTuple):
         return cls(at, at, start, end, start, end + reach)
 
     @property
+    def has_lag(self) -> bool:
+        """Whether it is a date that is known to follow its lead at a steady lag."""
+        return self.most_lag < LARGEST
+
+    @property
     def edge(self) -> float:
         """Where the last part of its training range begins."""
         return self.end - _EDGE * (self.end - self.start)
@@ -189,7 +194,7 @@ class Timeline:
         lead, step = dates[0], max(self.columns[t.column].rounding.step for t in dates)
         lags = [(t.least_lag + t.most_lag) / 2 for t in dates]
         # The dates that follow need room too, where the training rows were cut off.
-        ceiling = min([lead.edge, *(t.end - t.most_lag for t in dates if t.most_lag < LARGEST)])
+        ceiling = min([lead.edge, *(t.end - t.most_lag for t in dates if t.has_lag)])
         ceiling = max(ceiling, (lead.start + lead.end) / 2)
         # The longest of the calendar's cycles that fits keeps the most of its rhythm.
         cycles = (_YEAR, step) if step and not step % MONTH else (52 * _WEEK, _WEEK, DAY, step)

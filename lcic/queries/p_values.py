@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -16,19 +16,23 @@ if TYPE_CHECKING:
     from lcic.model.whole import WholeModel
 
 _SIMULATED_ROWS = 99_999  # so p-values come in steps of 0.00001
+_SIMULATED_MARGINAL_ROWS = 19_999  # each costs an integral
 
 
-def usualness(model: PlainModel | WholeModel, values: Floats) -> Floats:
+def usualness(
+    model: PlainModel | WholeModel, values: Floats, ignored: Sequence[int] = ()
+) -> Floats:
     """What rows are ranked by: a plain model's log-density, or else minus the anomaly.
 
-    A row that breaks a derived column's relation is below any other.
+    A row that breaks a derived column's relation is below any other. The columns in `ignored`
+    hold NaN.
     """
     if not isinstance(model, PlainModel):
-        return -model.anomaly_scores(values)
-    log_density = model.log_density(values)
+        return -model.anomaly_scores(values, ignored)
+    log_density = model.log_density(values, ignored)
     if not model.derived:
         return log_density
-    broken = np.any(model.broken_relations(values), axis=0) & ~np.isnan(log_density)
+    broken = np.any(model.broken_relations(values, ignored), axis=0) & ~np.isnan(log_density)
     return np.where(broken, -np.inf, log_density)
 
 
@@ -37,8 +41,10 @@ class Reference:
     ranked: Floats  # the reference rows' usualness, ascending
 
     @classmethod
-    def of(cls, model: PlainModel | WholeModel, pieces: Iterable[Floats]) -> Reference:
-        scores = np.concatenate([usualness(model, rows) for rows in pieces])
+    def of(
+        cls, model: PlainModel | WholeModel, pieces: Iterable[Floats], ignored: Sequence[int] = ()
+    ) -> Reference:
+        scores = np.concatenate([usualness(model, rows, ignored) for rows in pieces])
         scores = scores[~np.isnan(scores)]
         if not len(scores):
             raise DataError("there is no complete row to calibrate with")
@@ -46,12 +52,20 @@ class Reference:
         return cls(scores)
 
     @classmethod
-    def built_in(cls, model: PlainModel | WholeModel, seed: int) -> Reference:
+    def built_in(
+        cls, model: PlainModel | WholeModel, seed: int, ignored: Sequence[int] = ()
+    ) -> Reference:
         """A plain model's own draws, or the held-out rows of a whole-table fit."""
         if not isinstance(model, PlainModel):
             return cls(-model.anomaly_score.reference[::-1])
         warn_of_heavy_tails(model)
-        return cls.of(model, model.simulate(_SIMULATED_ROWS, seed))
+        drawn = model.simulate(_SIMULATED_MARGINAL_ROWS if ignored else _SIMULATED_ROWS, seed)
+        is_ignored = np.isin(np.arange(len(model.columns)), ignored)
+        return cls.of(
+            model,
+            (np.where(is_ignored, np.nan, rows) for rows in drawn) if ignored else drawn,
+            ignored,
+        )
 
     def p_values(self, scores: Floats) -> Floats:
         """Counting the row itself makes this valid for any number of exchangeable rows."""

@@ -2,19 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 from lcic.arrays import Floats
-from lcic.columns.column import Column
 from lcic.engines.intake import AnyModel
 from lcic.model.plain import PlainModel
 from lcic.names import shown
 from lcic.queries.checks.measures import KINDS
 
-_LATER = 0.1  # of the rows lie past every sample, in a column of dates that have moved on
 # Plainer than `check` puts them. {size} is the measure's, without its sign.
 _RISEN_AND_FALLEN = {
     "shift": ("{where} runs higher than expected", "{where} runs lower than expected"),
@@ -59,18 +54,6 @@ def drift_figures(model: AnyModel, rows: Floats, drawn: Floats, seed: int) -> di
     for fault in faults:
         findings.setdefault(_sentence(fault), fault.get("column", names.get(fault["where"])))
     return check | {"findings": [{"text": text, "column": at} for text, at in findings.items()]}
-
-
-def moved_on(columns: Sequence[Column], real: Floats, drawn: Floats) -> list[int]:
-    """The columns of dates that are later than any the model draws, as new rows' always are."""
-
-    def is_later(at: int) -> bool:
-        own, other = (columns[at].quantities(rows[:, at]) for rows in (real, drawn))
-        own, other = own[np.isfinite(own)], other[np.isfinite(other)]
-        return len(own) > 0 and len(other) > 0 and bool(np.mean(own > other.max()) > _LATER)
-
-    dated = (at for at, column in enumerate(columns) if column.kind == "date")
-    return [at for at in dated if not columns[at].is_span and is_later(at)]
 
 
 def _sentence(fault: dict[str, Any]) -> str:

@@ -16,7 +16,7 @@ from lcic.queries.p_values import Reference
 from lcic.report.binning import Binning
 from lcic.report.classifier import classifier_figures
 from lcic.report.columns import column_figures
-from lcic.report.drift import drift_figures, moved_on
+from lcic.report.drift import drift_figures
 from lcic.report.nearness import nearness_figures
 from lcic.report.odd_rows import odd_row_figures
 from lcic.report.pairs import pair_figures
@@ -62,7 +62,7 @@ def _figures(
     report("checking for drift")
     drift = drift_figures(model, scan.sample.rows, drawn, seed)
     drifted = {finding["column"] for finding in drift["findings"]}
-    later = moved_on(columns, real, drawn)
+    later = [model.columns.index(name) for name in drift["moved_on"]]
     usable = [at for at in range(len(columns)) if at not in later]
     report("comparing with samples")
     binnings = [Binning.of(*each) for each in zip(columns, real.T, drawn.T, strict=True)]

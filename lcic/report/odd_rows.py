@@ -23,7 +23,7 @@ def odd_row_figures(
     if not rows:
         return []
     columns, cells = typed_columns(model), np.array([row.cells for row in rows])
-    found, breaches = Explainer.of(model.joint).explain(cells), model.rule_breaches(cells)
+    found, breaches = Explainer(model).explain(cells), model.rule_breaches(cells)
     p_values = reference.p_values(np.array([row.score for row in rows]))
     records = []
     for index, row in enumerate(rows):
@@ -35,8 +35,8 @@ def odd_row_figures(
                 "place": row.place,
                 "id": row.id,
                 "p_value": float(p_values[index]),
-                "odd_column": columns[at].name,
-                "value": texts[at],
+                "odd_column": columns[at].name if at >= 0 else None,
+                "value": texts[at] if at >= 0 else None,
                 "expected": None if math.isnan(expected) else cell_text(columns[at], expected, 5),
                 "broken_rules": [model.rules[each] for each in np.flatnonzero(breaches[:, index])],
                 "cells": texts,

@@ -15,6 +15,7 @@ _TITLE_WIDTH, _WIDEST_TITLE = 22, 40  # a longer name pushes its own line along
 @shared.model_argument
 @shared.data_argument
 @click.option("--weights", metavar="COLUMN", help="Weight w means a row was seen w times.")
+@shared.ignore_option
 @shared.json_option
 @shared.simulation_seed
 @shared.reading_options
@@ -28,12 +29,14 @@ def command(options: shared.Options, terminal: Terminal) -> int:
     Example:
       lcic check model.npz today.csv > report.txt || cat report.txt
     """
+    from lcic.engines.intake import ignored_columns
     from lcic.engines.scoring import check_table
 
     model = shared.load_model(options["model"], options["data"])
     with shared.read_table(options, options["data"]) as table:
         weights = shared.one_column(table, options["weights"], "--weights")
-        report = check_table(model, table, weights, options["seed"])
+        ignored = ignored_columns(model, table, options["ignore"], "--ignore")
+        report = check_table(model, table, weights, options["seed"], ignored)
     terminal.end_bar()
     with suppress(BrokenPipeError):  # the status still matters
         if options["json"]:
@@ -77,6 +80,8 @@ def _print(report: dict[str, Any]) -> None:
     show(f"{'The worst of each kind':<{width + 2}}{'value':>8} {'limit':>7}", "bold")
     for measure in report["measures"]:
         show_measure(KINDS[measure["kind"]].title, measure, measure["where"])
+    for note in report["notes"]:
+        show(note)
     show(report["verdict"], "bold green" if report["fits"] else "bold red")
     if report["advice"]:
         show(report["advice"])

@@ -31,9 +31,16 @@ if TYPE_CHECKING:
     multiple=True,
     help="Take p-values against these rows, not against the model.",
 )
+@click.option(
+    "--max-p",
+    type=float,
+    metavar="P",
+    help="Write only the rows with a p_value of P or less, and add that column.",
+)
 @click.option("--anomaly", is_flag=True, help="Add the column anomaly: larger is odder.")
 @click.option("--explain", is_flag=True, help="Add odd_column, expected and cell_p_value.")
 @click.option("--rules", is_flag=True, help="Add broken_rule: the strongest that the row breaks.")
+@shared.ignore_option
 @shared.simulation_seed
 @click.option("--summary", is_flag=True, help="Print only the totals, as JSON.")
 @shared.answering_engine
@@ -45,9 +52,9 @@ def command(options: shared.Options, terminal: Terminal) -> None:
     \b
     Examples:
       lcic evaluate model.npz new.parquet --keep id
-      lcic evaluate model.npz today.csv --append --p-value --explain -o scored.csv
+      lcic evaluate model.npz today.csv --append --max-p 0.001 --explain -o odd.csv
     """
-    from lcic.engines.intake import Intake
+    from lcic.engines.intake import Intake, ignored_columns
     from lcic.engines.scoring import Evaluation
 
     tabular = [
@@ -56,6 +63,7 @@ def command(options: shared.Options, terminal: Terminal) -> None:
         "density",
         "p_value",
         "calibrate",
+        "max_p",
         "anomaly",
         "explain",
         "rules",
@@ -63,16 +71,24 @@ def command(options: shared.Options, terminal: Terminal) -> None:
         "excel",
     ]
     shared.refuse_together(options, "summary", tabular)
+    if options["max_p"] is not None and not 0 < options["max_p"] <= 1:
+        raise click.UsageError(
+            f"--max-p takes a number over 0 and up to 1, not {options['max_p']:g}."
+        )
     model = shared.load_model(options["model"], [*options["data"], *options["calibrate"]])
     with shared.read_table(options, options["data"]) as table:
         inputs = [options["model"], *options["data"], *table.files]
-        reference = _reference(options, model, inputs)
+        ignored = ignored_columns(model, table, options["ignore"], "--ignore")
+        reference = _reference(options, model, inputs, ignored)
+        _warn_if_out_of_reach(options["max_p"], reference)
         carried, is_whole = (
             shared.carried_columns(options, table),
             model.scores_gaps,
         )
-        intake = Intake.of(model, table, carried, empty_rows=is_whole)
-        asked = {name: options[name] for name in ("density", "anomaly", "explain", "rules")}
+        intake = Intake.of(model, table, carried, empty_rows=is_whole, ignored=ignored)
+        asked = {
+            name: options[name] for name in ("density", "anomaly", "explain", "rules", "max_p")
+        }
         evaluation = Evaluation.of(intake, table, reference, **asked)
         if options["summary"]:
             check_output(options["output"], inputs)
@@ -95,7 +111,9 @@ def command(options: shared.Options, terminal: Terminal) -> None:
     )
 
 
-def _reference(options: shared.Options, model: AnyModel, inputs: list[str]) -> Reference | None:
+def _reference(
+    options: shared.Options, model: AnyModel, inputs: list[str], ignored: tuple[int, ...]
+) -> Reference | None:
     """Adds the files that it reads to `inputs`."""
     from lcic.engines.intake import model_chunks
     from lcic.queries.p_values import Reference
@@ -103,10 +121,20 @@ def _reference(options: shared.Options, model: AnyModel, inputs: list[str]) -> R
     if options["calibrate"]:
         with shared.read_table(options, options["calibrate"]) as table:
             inputs += [*options["calibrate"], *table.files]
-            return Reference.of(model, (chunk.values for chunk in model_chunks(model, table)))
-    if options["p_value"]:
-        return Reference.built_in(model, options["seed"])
+            chunks = model_chunks(model, table, ignored=ignored)
+            return Reference.of(model, (chunk.values for chunk in chunks), ignored)
+    if options["p_value"] or options["max_p"] is not None:
+        return Reference.built_in(model, options["seed"], ignored)
     return None
+
+
+def _warn_if_out_of_reach(max_p: float | None, reference: Reference | None) -> None:
+    """Otherwise a job would stay silent whatever its rows held."""
+    if max_p is not None and reference and max_p < (least := 1 / (len(reference.ranked) + 1)):
+        warn(
+            f"no row can pass --max-p {max_p:g}: among {len(reference.ranked):,} reference rows, "
+            f"the smallest p-value is {least:.3g}"
+        )
 
 
 def _evaluate(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import unicodedata
+import zlib
 from collections import Counter
 from dataclasses import replace
 
@@ -85,6 +86,9 @@ class CategoryKind(ColumnKind):
         if is_plain_number(value_type(cells.array.type)):  # 01234 has lost its zero
             for index in np.flatnonzero(codes == UNSEEN).tolist():
                 codes[index] = self._numbered.get(texts[index].as_py(), UNSEEN)
+        if not self.fitting:  # new labels stay apart, so that a check can see which rows share one
+            for index in np.flatnonzero(codes == UNSEEN).tolist():
+                codes[index] -= zlib.crc32(texts[index].as_py().encode()) / 2**32
         return codes[at]
 
     def code_of(self, text: str) -> float:

@@ -9,6 +9,7 @@ import numpy as np
 
 from lcic.arrays import Floats, Integers, Mask
 from lcic.columns.column import UNSEEN
+from lcic.columns.intraclass import intraclass_correlation, middle_ranks
 from lcic.columns.rounding import Rounding
 from lcic.columns.schema import Schema
 from lcic.columns.transforms import MarginalTransform
@@ -58,6 +59,7 @@ def fit_anomaly_score(
     lonely: list[Floats],
     novelty: Floats,
     left_out_log_weights: Floats,
+    day_column: int | None,
     seed: int,
 ) -> AnomalyScore:
     """`lonely` lists each column's labels that only one row has: to the others, they are new.
@@ -91,6 +93,11 @@ def fit_anomaly_score(
     score = replace(score, breaches=breaches, signs=_signs(schema, rows))
     anomalies = score.standardised(schema, cells, distances)
     anomalies += score.breach_part(schema, cells, log_weights)
+    if day_column is not None:
+        days = schema.columns[day_column].days(cells[:, day_column])
+        score = replace(
+            score, day_correlation=round(intraclass_correlation(middle_ranks(anomalies), days), 4)
+        )
     order, weights = anomalies.argsort(), data.weights[: len(cells)]
     # Even steps of weight, so that a row counts as often as it was seen.
     steps = (np.arange(len(order)) + 0.5) * weights.mean()

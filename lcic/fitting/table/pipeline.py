@@ -109,7 +109,9 @@ def fit_whole(
         [(len(each.lonely) + each.withheld) / each.known for each in surveyed.settled]
     )
     lonely = [each.lonely for each in surveyed.settled]
-    anomaly = fit_anomaly_score(joint, data, rows, lonely, novelty, left_out, seed)
+    anomaly = fit_anomaly_score(
+        joint, data, rows, lonely, novelty, left_out, timeline.day_column, seed
+    )
     record |= {
         "settings": settings.as_record(),
         "total_weight": float(surveyed.weight),

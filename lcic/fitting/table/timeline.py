@@ -57,7 +57,9 @@ def fit_timeline(columns: Sequence[Column], cells: Floats) -> Timeline:
         for at, column in enumerate(columns)
         if at not in tracked and _passes(column, cells[:, at], times)
     )
-    return Timeline(columns, tuple(sorted(tracks)), passing, *_by_day(columns, cells, leads))
+    return Timeline(
+        columns, tuple(sorted(tracks)), passing, *_by_day(columns, cells, leads, tracks)
+    )
 
 
 def _with_unsampled(column: Column, start: float, end: float) -> tuple[float, float]:
@@ -163,9 +165,10 @@ def _passes(column: Column, cells: Floats, times: list[Floats]) -> bool:
 
 
 def _by_day(
-    columns: Sequence[Column], cells: Floats, leads: list[Track]
+    columns: Sequence[Column], cells: Floats, leads: list[Track], tracks: list[Track]
 ) -> tuple[int | None, Floats]:
-    """The lead with the most rows a day, and each column's intraclass correlation by its day."""
+    """The lead with the most rows a day, and each column's intraclass correlation by its day.
+    For a date that follows a lead, that is of its lag."""
     days = {lead.column: columns[lead.column].days(cells[:, lead.column]) for lead in leads}
 
     def rows_a_day(at: int) -> float:
@@ -176,4 +179,7 @@ def _by_day(
         return None, np.empty(0)
     at = max(days, key=rows_a_day)
     found = [column_correlation(*each, days[at]) for each in zip(columns, cells.T, strict=True)]
+    for track in (each for each in tracks if each.has_lag):
+        own, lead = (columns[c].quantities(cells[:, c]) for c in (track.column, track.lead))
+        found[track.column] = column_correlation(Column(""), own - lead, days[at])
     return at, np.round(found, 4)

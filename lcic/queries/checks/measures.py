@@ -6,13 +6,16 @@ as well as the checked ones, since the model is an estimate.
 
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from statistics import NormalDist
 from typing import Any, NamedTuple
 
 UNUSUAL = 0.01  # the p-value under which a row is unusual
 SMALLEST_EFFECT = 0.1  # in standard deviations, as a log ratio, or as a correlation
 FALSE_ALARMS = 0.001  # for each kind of measure
+# A rare event matters once its share is so many times the usual one, and so much more.
+_RARE_RATIO, _LEAST_RARE_EXCESS = 3.0, 0.005
+_RARE_PRIOR = 2.0  # training rows: what was picked for never happening will happen more often
 SIMULATED_ROWS = 40_000  # their noise is a twentieth of the smallest effect
 
 
@@ -30,6 +33,8 @@ KINDS = {
     "share": Kind("change of share", "the share of rows in {where} is off by {value:+.1%}"),
     "new": Kind("new categories", "{value:.1%} more of {where} is new categories than should be"),
     "gaps": Kind("change in gaps", "the share of gaps in {where} is off by {value:+.1%}"),
+    "period": Kind("out of the period", "{value:.1%} of {where} lies too early or too far ahead"),
+    "rule": Kind("broken rule", "{value:.1%} more of the rows break {where} than should"),
     "likelihood": Kind("gap in likelihood", "the mean log-density is off by {value:+.2f}"),
     "unusual": Kind("excess of unusual", "{value:.1%} more of the rows are unusual than should be"),
     "odder": Kind("shift of p-values", "the rows are odder on the whole than unseen rows were"),
@@ -62,22 +67,52 @@ class Noise:
     checked: float  # rows
     trained: float
     simulated: float = SIMULATED_ROWS
+    false_alarms: float = FALSE_ALARMS
+    clustered: float = 0.0  # the variance that clusters of rows add to a standardised mean
 
     def deviations(self, tests: int) -> float:
         """How far chance takes the mean of a term whose standard deviation is 1."""
-        return _z(tests) * math.sqrt(1 / self.checked + 1 / self.trained + 1 / self.simulated)
+        variance = 1 / self.checked + 1 / self.trained + 1 / self.simulated + self.clustered
+        return self._z(tests) * math.sqrt(variance)
 
     def limit(self, tests: int, deviation: float = 1.0, floor: float = SMALLEST_EFFECT) -> float:
         """For the mean of a bounded term; the last part covers its skew over few rows."""
-        skew = _z(tests) * _z(tests) / (3 * self.checked)
+        skew = self._z(tests) ** 2 / (3 * self.checked)
         return max(floor, deviation * (self.deviations(tests) + skew))
+
+    def rare_limit(self, tests: int, usual: float) -> float:
+        """For the share of a rare event beyond the `usual` one, by the ratio of the likelihoods
+        of two Poisson rates and of one."""
+        checked = 1 / (1 / self.checked + self.clustered)
+        before = usual * self.trained + _RARE_PRIOR
+
+        def deviance(share: float) -> float:
+            pooled = (share * checked + before) / (checked + self.trained)
+            now = share * checked * math.log(share / pooled)
+            return 2 * (now + before * math.log(before / self.trained / pooled))
+
+        low, high = before / self.trained, 2.0
+        while high > 1.001 * low:
+            middle = math.sqrt(low * high)
+            low, high = (middle, high) if deviance(middle) < self._z(tests) ** 2 else (low, middle)
+        return max(
+            high - usual, min((_RARE_RATIO - 1) * usual, SMALLEST_EFFECT), _LEAST_RARE_EXCESS
+        )
 
     def of_component(self, checked: float, share: float) -> "Noise":
         return Noise(max(checked, 1e-9), self.trained * share)
 
+    def of_part(self, checked_share: float, usual_share: float) -> "Noise":
+        """Of these shares of the checked rows, and of the others."""
+        return replace(
+            self,
+            checked=self.checked * checked_share,
+            trained=self.trained * usual_share,
+            simulated=self.simulated * usual_share,
+        )
 
-def _z(tests: int) -> float:
-    return -NormalDist().inv_cdf(FALSE_ALARMS / (2 * tests))
+    def _z(self, tests: int) -> float:
+        return -NormalDist().inv_cdf(self.false_alarms / (2 * tests))
 
 
 def worst_of_each_kind(measures: Sequence[Measure]) -> list[Measure]:

@@ -1,12 +1,12 @@
 """Does a plain model fit these rows? Its axes must be independent, each with its own density."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from lcic.arrays import Floats
+from lcic.arrays import Floats, blocks
 from lcic.errors import DataError
 from lcic.model.plain import PlainModel
 from lcic.names import shown
@@ -33,8 +33,13 @@ _RARE_ROWS = 4  # a count of rare rows is far from normal, and needs the room of
 _LEAST_VARIANCE = 0.25  # of a polynomial; with less, it is the axis that misfits
 
 
-def check_model(model: PlainModel, pieces: Iterable[Floats], seed: int) -> dict[str, Any]:
-    """A piece with a column more than the model has the rows' weights there."""
+def check_model(
+    model: PlainModel, pieces: Iterable[Floats], seed: int, ignored: Sequence[int] = ()
+) -> dict[str, Any]:
+    """A piece with a column more than the model has the rows' weights there. The columns in
+    `ignored` hold NaN, and are not judged."""
+    if ignored:
+        pieces = _completed(model, pieces, ignored, seed)
     with serial_blas:
         ranked = Reference.of(model, model.simulate(SIMULATED_ROWS, seed)).ranked
         lowest, unusual = (float(ranked[int(share * len(ranked))]) for share in (_FLOORED, UNUSUAL))
@@ -50,6 +55,8 @@ def check_model(model: PlainModel, pieces: Iterable[Floats], seed: int) -> dict[
     noise = Noise(seen.effective_rows, min(trained, model.record.get("total_weight", trained)))
     axes, dependence = _axis_measures(model, seen, noise)
     columns = _column_measures(model, seen, expected, noise)
+    unjudged = {f"column {shown(model.columns[at])}" for at in ignored}
+    columns = [measure for measure in columns if measure.where not in unjudged]
     shares = _share_measures(model, seen, noise)
     rows = _row_measures(model, seen, expected, noise, float(np.maximum(ranked, lowest).std()))
     measures = [*columns, *(measure for measure, _ in axes), *dependence, *shares, *rows]
@@ -60,6 +67,8 @@ def check_model(model: PlainModel, pieces: Iterable[Floats], seed: int) -> dict[
         "fits": not faults,
         "verdict": verdict(faults),
         "advice": _advice(faults, model, weighted=seen.total != seen.scored),
+        "notes": [],
+        "moved_on": [],
         "rows": seen.rows,
         "scored": seen.scored,
         "mean_log_density": mean_score if math.isfinite(mean_score) else None,
@@ -69,6 +78,29 @@ def check_model(model: PlainModel, pieces: Iterable[Floats], seed: int) -> dict[
         "measures": [measure.as_record() for measure in worst],
         "axes": [measure.as_record() | {"cdf_gap": gap} for measure, gap in axes],
     }
+
+
+def _completed(
+    model: PlainModel, pieces: Iterable[Floats], ignored: Sequence[int], seed: int
+) -> Iterator[Floats]:
+    """The rows with their ignored cells drawn from the model, so that only others can misfit."""
+    from lcic.model.conditional.drawn import imputed_completions
+    from lcic.model.uniforms import keys_of
+
+    width, start = len(model.columns), 0
+    for piece in pieces:
+        for values in (piece[block].copy() for block in blocks(*piece.shape)):
+            rows = np.flatnonzero(
+                np.isfinite(np.delete(values[:, :width], ignored, axis=1)).all(axis=1)
+            )
+            values[:, list(ignored)] = 0
+            if len(rows):
+                cells = np.where(np.isin(np.arange(width), ignored), np.nan, values[rows, :width])
+                values[rows, :width] = imputed_completions(
+                    model.joint, cells, keys_of(seed, start + rows)
+                )
+            start += len(values)
+            yield values
 
 
 def _column_measures(

@@ -2,199 +2,219 @@
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from lcic.arrays import Floats
-from lcic.columns.column import Column
 from lcic.errors import DataError
 from lcic.model.whole import WholeModel
-from lcic.names import shown
+from lcic.names import listed
+from lcic.queries.checks.clustering import Clustering, find_clustering
+from lcic.queries.checks.columns import ColumnSums, gap_measure, value_measures
 from lcic.queries.checks.measures import (
     SIMULATED_ROWS,
-    SMALLEST_EFFECT,
     UNUSUAL,
     Measure,
     Noise,
     verdict,
     worst_of_each_kind,
 )
+from lcic.queries.checks.moving import TimeSums
 from lcic.queries.p_values import Reference
 from lcic.queries.sampling import Sampler
 
-_BINS = 128
-_CLIPPED = 0.002  # of the model's rows at each end, so that a wild row is no shift
+_FALSE_ALARMS = 2e-4  # for each kind of measure, so that a nightly check is silent for years
 _MOST_CELLS = 2**22  # of samples
-_LEAST_CDF_GAP = 0.05
-_LEAST_SHARE_EFFECT, _SHARE_RATIO = 0.05, 1.6  # a rare label's share matters once it is so far off
+_HEAD_ROWS, _HEAD_CELLS = 20_000, 2**19  # the first rows, in which clusters are sought
+_MANY_LABELS = 17  # fewer are the kinds of something, and not its names
 _LEAST_ODDER = 0.2  # standard deviations of a p-value
 
 
-class _ColumnSums:
-    """One column's weights by bin. A number also has the sums of its clipped, standard values."""
+class _Sums:
+    """What the check keeps of a stream of rows, in flat memory."""
 
-    def __init__(self, column: Column, usual: Floats) -> None:
-        self.column, self.total, self.gaps, self.new = column, 0.0, 0.0, 0.0
-        self.powers = np.zeros(3)
-        usual = usual[~np.isnan(usual)] if not np.isnan(usual).all() else np.zeros(1)
-        self._edges = np.unique(np.quantile(usual, np.linspace(0, 1, _BINS), method="lower"))
-        self.bins = np.zeros(column.levels or len(self._edges) + 1)
-        low, high = np.quantile(usual, [_CLIPPED, 1 - _CLIPPED])
-        self._centre, self._scale = usual.mean(), usual.std() or 1.0
-        self._ends = low - self._scale, high + self._scale
+    def __init__(
+        self, model: WholeModel, drawn: Floats, ignored: Sequence[int], strangers: Sequence[int]
+    ) -> None:
+        self._model, self._ignored = model, ignored
+        # New customers lie farther from the training rows than the old ones' rows did.
+        self._unranked = sorted({*ignored, *strangers})
+        self._reference = Reference.built_in(model, 0)
+        self.columns = [*map(ColumnSums, model.joint.schema.columns, drawn.T)]
+        self.time = TimeSums(model.timeline, drawn, model.rows)
+        self.rows = self.scored = 0
+        # The rest are weighted.
+        self.total = self.square = self.log_density = 0.0
+        self.ranked = self.unusual = self.p_values = 0.0
+        self.breaches = np.zeros(len(model.joint.rulebook))
 
     def add(self, cells: Floats, weights: Floats) -> None:
-        gaps = np.isnan(cells)
-        self.total, self.gaps = self.total + weights.sum(), self.gaps + weights[gaps].sum()
-        cells, weights = cells[~gaps], weights[~gaps]
-        if self.column.levels:
-            self.new += weights[cells < 0].sum()
-            self.bins += np.bincount(
-                cells[cells >= 0].astype(np.intp), weights[cells >= 0], len(self.bins)
-            )
-            return
-        self.bins += np.bincount(
-            np.searchsorted(self._edges, self.column.rounding.snap(cells)), weights, len(self.bins)
-        )
-        standard = (cells.clip(*self._ends) - self._centre) / self._scale
-        self.powers += [weights @ each for each in (standard, np.abs(standard), standard**2)]
+        for sums, own in zip(self.columns, cells.T, strict=True):
+            sums.add(own, weights)
+        kept = (weights > 0) & ~np.isnan(cells).all(axis=1)
+        self.rows, self.scored = self.rows + len(kept), self.scored + int(kept.sum())
+        cells, weights = cells[kept], weights[kept]
+        self.total += weights.sum()
+        self.square += float(weights @ weights)
+        self.log_density += float(weights @ self._model.log_density(cells, self._ignored))
+        self.breaches += self._model.rule_breaches(cells, self._ignored) @ weights
+        self.time.add(cells, weights)
+        cells[:, self._unranked] = np.nan
+        if len(ranked := np.flatnonzero(~np.isnan(cells).all(axis=1))):
+            scores = self._model.anomaly_scores(cells[ranked], self._unranked)
+            p_values, weights = self._reference.p_values(-scores), weights[ranked]
+            self.ranked += weights.sum()
+            self.unusual += float(weights @ (p_values < UNUSUAL))
+            self.p_values += float(weights @ p_values)
 
 
 def check_columns(
-    model: WholeModel, pieces: Iterable[Floats], seed: int, drawn: Floats | None = None
+    model: WholeModel,
+    pieces: Iterable[Floats],
+    seed: int,
+    drawn: Floats | None = None,
+    ignored: Sequence[int] = (),
 ) -> dict[str, Any]:
     """A piece with a column more than the model has the rows' weights there.
 
-    `drawn` is samples of the model, (n_rows, n_columns), if the caller has some already.
+    `drawn` is samples of the model, (n_rows, n_columns), if the caller has some already. The
+    columns in `ignored` hold NaN, and are not judged.
     """
-    columns, reference = model.joint.schema.columns, Reference.built_in(model, seed)
-    count = min(SIMULATED_ROWS, _MOST_CELLS // len(columns)) if drawn is None else len(drawn)
+    width = len(model.columns)
     if drawn is None:
+        count = min(SIMULATED_ROWS, _MOST_CELLS // width)
         drawn = np.concatenate(list(Sampler(model.joint, None, gaps=True).rows(count, seed)))
-    seen, expected = ([*map(_ColumnSums, columns, drawn.T)] for _ in range(2))
-    for sums, cells in zip(expected, drawn.T, strict=True):
-        sums.add(cells, np.ones(count))
-    rows, scored, totals = 0, 0, np.zeros(5)
-    for values in pieces:
-        cells = values[:, : len(columns)]
-        weights = values[:, -1] if values.shape[1] > len(columns) else np.ones(len(values))
-        weights = np.where(np.isfinite(weights), weights, 0)
-        for sums, own in zip(seen, cells.T, strict=True):
-            sums.add(own, weights)
-        kept = (weights > 0) & ~np.isnan(cells).all(axis=1)
-        cells, weights, rows, scored = (
-            cells[kept],
-            weights[kept],
-            rows + len(kept),
-            scored + int(kept.sum()),
-        )
-        p_values = reference.p_values(-model.anomaly_scores(cells))
-        terms = (
-            np.ones(len(cells)),
-            weights,
-            model.log_density(cells),
-            p_values < UNUSUAL,
-            p_values,
-        )
-        totals += [weights @ each for each in terms]
-    if not scored:
+    head, weighted = _with_head(pieces, width)
+    clustering = find_clustering(model, *head, drawn)
+    seen = _Sums(model, drawn, ignored, clustering.strangers)
+    for cells, weights in weighted:
+        seen.add(cells, weights)
+    if not seen.scored:
         raise DataError("there is no row to check")
-    _, square, score, unusual, mean_p = totals / totals[0]
-    checked = totals[0] / square
-    noise = Noise(checked, model.rows * checked / scored, count)
-    by_column = [
-        list(_column_measures(own, usual, float(novelty), noise, seen))
-        for own, usual, novelty in zip(seen, expected, model.novelty, strict=True)
-    ]
-    among = Noise(checked, min(noise.trained, len(reference.ranked)), math.inf)
-    excess_limit = among.limit(1, math.sqrt(UNUSUAL), 2 * UNUSUAL) + 3 / checked
+    checked = seen.total**2 / seen.square
+    noise = Noise(checked, model.rows * checked / seen.scored, len(drawn), _FALSE_ALARMS)
+    judged = [at for at in range(width) if at not in ignored]
+    by_column = {
+        at: list(_column_measures(model, at, seen, drawn, clustering, noise, len(judged)))
+        for at in judged
+    }
     measures = [
-        *(measure for own in by_column for measure in own),
-        Measure("unusual", "all rows", max(0.0, unusual - UNUSUAL), excess_limit),
-        Measure(
-            "odder",
-            "all rows",
-            max(0.0, (0.5 - mean_p) * 12**0.5),
-            among.limit(1, floor=_LEAST_ODDER),
-        ),
+        *itertools.chain(*by_column.values()),
+        *_rule_measures(model, seen, clustering, noise),
+        *_anomaly_measures(model, seen, clustering, noise),
     ]
     worst = worst_of_each_kind(measures)
     faults = [measure for measure in worst if measure.strain > 1]
+    moved_on = [model.columns[at] for at in seen.time.moved_on]
     return {
         "fits": not faults,
         "verdict": verdict(faults),
-        "advice": _advice(model, weighted=totals[0] != scored) if faults else "",
-        "rows": rows,
-        "scored": scored,
-        "mean_log_density": float(score),
-        "unusual_share": float(unusual),
+        "advice": _advice(model, weighted=seen.total != seen.scored) if faults else "",
+        "notes": _notes(model, moved_on, clustering),
+        "moved_on": moved_on,
+        "rows": seen.rows,
+        "scored": seen.scored,
+        "mean_log_density": float(seen.log_density / seen.total),
+        "unusual_share": float(seen.unusual / (seen.ranked or 1)),
         "expected_unusual_share": UNUSUAL,
         "measures": [measure.as_record() for measure in worst],
         "columns": [
-            max(own, key=lambda each: each.strain).as_record() | {"column": column.name}
-            for column, own in zip(columns, by_column, strict=True)
+            max(own, key=lambda each: each.strain).as_record() | {"column": model.columns[at]}
+            for at, own in by_column.items()
         ],
     }
 
 
+def _with_head(
+    pieces: Iterable[Floats], width: int
+) -> tuple[tuple[Floats, Floats], Iterator[tuple[Floats, Floats]]]:
+    """The cells and the weights of the first rows, and then of every piece, those included."""
+
+    def split(values: Floats) -> tuple[Floats, Floats]:
+        weights = values[:, -1] if values.shape[1] > width else np.ones(len(values))
+        return values[:, :width], np.where(np.isfinite(weights), weights, 0)
+
+    weighted, size = map(split, pieces), min(_HEAD_ROWS, _HEAD_CELLS // width)
+    first = [split(np.empty((0, width)))]
+    for piece in weighted:
+        first.append(piece)
+        if sum(len(weights) for _, weights in first) >= size:
+            break
+    cells, weights = (np.concatenate(each)[:size] for each in zip(*first, strict=True))
+    return (cells[weights > 0], weights[weights > 0]), itertools.chain(first[1:], weighted)
+
+
 def _column_measures(
-    seen: _ColumnSums, usual: _ColumnSums, novelty: float, noise: Noise, every: list[_ColumnSums]
+    model: WholeModel,
+    at: int,
+    seen: _Sums,
+    drawn: Floats,
+    clustering: Clustering,
+    noise: Noise,
+    tests: int,
 ) -> Iterator[Measure]:
-    where, tests = f"column {shown(seen.column.name)}", len(every)
-    yield _share_measure(
-        "gaps", where, seen.gaps / seen.total, usual.gaps / usual.total, noise, tests
-    )
-    known, usual_known = seen.total - seen.gaps, usual.total - usual.gaps
-    if not (seen.bins.any() or seen.new) or not usual_known:
+    own, noise = seen.columns[at], replace(noise, clustered=float(clustering.variances[at]))
+    usual = ColumnSums(own.column, drawn[:, at])
+    usual.add(drawn[:, at], np.ones(len(drawn)))
+    yield gap_measure(own, usual, noise, tests)
+    yield from seen.time.measures(at, noise, tests)
+    if seen.time.is_excused(at):
         return
-    share = usual_known / usual.total
-    noise = Noise(noise.checked * known / seen.total, noise.trained * share, usual_known)
-    shares, usual_shares = seen.bins / known, usual.bins / usual_known
-    if seen.column.levels:
-        yield _share_measure("new", where, max(seen.new / known, novelty), novelty, noise, tests)
-        at = int(np.abs(_angle(shares) - _angle(usual_shares)).argmax())
-        # Each column has the same chance of a false alarm, however many labels it has.
-        tests *= max(seen.column.levels - 1, 1)
-        where = f"{shown(seen.column.labels[at])} of {where}"
-        yield _share_measure("share", where, shares[at], usual_shares[at], noise, tests)
+    # A birth date creeps forward as time passes.
+    slack = (
+        seen.time.elapsed / usual.scale
+        if at in model.timeline.moving and own.column.kind == "date"
+        else 0
+    )
+    are_strangers = at in clustering.strangers and own.new > 0
+    for measure in value_measures(own, usual, float(model.novelty[at]), noise, tests):
+        if not (are_strangers and own.column.levels >= _MANY_LABELS):
+            yield replace(measure, limit=measure.limit + slack)
+
+
+def _rule_measures(
+    model: WholeModel, seen: _Sums, clustering: Clustering, noise: Noise
+) -> Iterator[Measure]:
+    rulebook = model.joint.rulebook
+    for rule, text, rate, broken in zip(
+        rulebook.rules, model.rules, rulebook.rates.tolist(), seen.breaches.tolist(), strict=True
+    ):
+        # A breach is shared by a cluster only as far as all of the rule's cells are.
+        own = replace(noise, clustered=float(clustering.variances[rule.columns].min()))
+        limit = own.rare_limit(len(rulebook), rate)
+        yield Measure("rule", f"the rule {text}", max(broken / seen.total - rate, 0.0), limit)
+
+
+def _anomaly_measures(
+    model: WholeModel, seen: _Sums, clustering: Clustering, noise: Noise
+) -> Iterator[Measure]:
+    if not seen.ranked:
         return
-    (mean, size, _), (usual_mean, usual_size, square) = (
-        seen.powers / known,
-        usual.powers / usual_known,
+    noise = replace(
+        noise,
+        checked=noise.checked * seen.ranked / seen.total,
+        trained=min(noise.trained, len(model.anomaly_score.reference)),
+        simulated=math.inf,
+        clustered=clustering.of_anomaly,
     )
-    yield Measure("shift", where, float(mean - usual_mean), noise.limit(tests))
-    if usual_size:
-        deviation = math.sqrt(max(square / usual_size**2 - 1, 0))
-        yield Measure(
-            "spread",
-            where,
-            float(size / usual_size - 1),
-            noise.limit(tests, deviation, 1.5 * SMALLEST_EFFECT),
-        )
-    gap = float(np.abs((shares - usual_shares).cumsum()).max())
-    # Kolmogorov's tail is that of about ten independent shares of a half.
-    yield Measure("shape", where, gap, noise.limit(10 * tests, 0.5, _LEAST_CDF_GAP))
+    limit = noise.limit(1, math.sqrt(UNUSUAL), 2 * UNUSUAL) + 3 / noise.checked
+    yield Measure("unusual", "all rows", max(0.0, seen.unusual / seen.ranked - UNUSUAL), limit)
+    odder = max(0.0, (0.5 - seen.p_values / seen.ranked) * 12**0.5)
+    yield Measure("odder", "all rows", odder, noise.limit(1, floor=_LEAST_ODDER))
 
 
-def _angle(shares: Any) -> Any:
-    """A share on the scale where its noise is the same at every size."""
-    return 2 * np.arcsin(np.sqrt(np.clip(shares, 0, 1)))
-
-
-def _share_measure(
-    kind: str, where: str, share: float, usual: float, noise: Noise, tests: int
-) -> Measure:
-    floor = float(
-        np.clip(_angle(_SHARE_RATIO * usual) - _angle(usual), _LEAST_SHARE_EFFECT, SMALLEST_EFFECT)
-    )
-    # Half a row either way keeps the angle honest where a count is near zero.
-    slack = math.copysign(0.5 / min(noise.checked, noise.trained), share - usual)
-    turn = math.copysign(max(floor, noise.deviations(tests)), slack)
-    edge = math.sin(min(max(float(_angle(usual + slack)) + turn, 0), math.pi) / 2) ** 2
-    return Measure(kind, where, float(share - usual), abs(edge - usual) + abs(slack))
+def _notes(model: WholeModel, moved_on: list[str], clustering: Clustering) -> list[str]:
+    """What differs from the training rows, and is no misfit."""
+    notes = [f"Time has moved on in {listed(moved_on)}, which is no drift."] if moved_on else []
+    names = [model.columns[at] for at in clustering.strangers]
+    if names := [name for name in names if name not in moved_on]:
+        notes.append(f"The rows come in groups that share {listed(names)}, so chance allows more.")
+    return notes
 
 
 def _advice(model: WholeModel, *, weighted: bool) -> str:
