@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, NamedTuple, cast
 import numpy as np
 
 from lcic.arrays import Floats, Integers, Mask
+from lcic.model.applicability import inapplicable, unticked
 from lcic.model.conditional.drawn import imputed_completions
 from lcic.model.joint import Joint
 from lcic.model.timeline import Timeline
 from lcic.model.uniforms import Keys, keys_of, next_keys
-from lcic.queries.applicability import inapplicable, unticked
 from lcic.queries.fills import Fills, Holed, fill, row_blocks
 from lcic.queries.late_rows import Past
 from lcic.queries.proper_draws import posterior_draw
@@ -125,13 +125,17 @@ class Imputer:
         )
         empty = unticked(self.joint.schema, gaps)
         if self.where_applicable:
-            empty = inapplicable(self.joint, cells, unknown, empty)
+            empty = self._inapplicable(cells, unknown, empty)
         return rows, Holed(cells, gaps, empty)
+
+    def _inapplicable(self, cells: Floats, unknown: Mask, empty: Mask) -> Mask:
+        columns, rules = self.joint.schema.columns, self.joint.rulebook.rules
+        return inapplicable(columns, rules, cells, unknown, empty)
 
     def _answers(self, given: Floats, rows: Integers, holed: Holed, fills: Fills) -> Answers:
         fills = fills._replace(cells=forced(self.joint, holed, fills.cells))
         unknown, barred = np.isnan(given), np.zeros(given.shape, bool)
-        barred[rows] = inapplicable(self.joint, fills.cells, unknown[rows], holed.empty)
+        barred[rows] = self._inapplicable(fills.cells, unknown[rows], holed.empty)
         whole = Fills(*np.full((len(fills), *given.shape), np.nan))
         for out, own in zip(whole, fills, strict=True):
             out[rows] = own

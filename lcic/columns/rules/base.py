@@ -70,6 +70,10 @@ class Rule(Protocol):
     def kept_by_emptying(self) -> list[int]:
         """The columns whose mere presence can break it, whatever they hold."""
 
+    @property
+    def valued(self) -> list[int]:
+        """The columns whose values it reads, and not only whether they are empty."""
+
     def broken_by(self, rows: Evidence) -> Mask:
         """Which rows are known to break it."""
 

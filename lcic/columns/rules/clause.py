@@ -33,6 +33,11 @@ class Clause:
             if isinstance(fact, Emptiness) and fact.negated == is_condition
         ]
 
+    @functools.cached_property
+    def valued(self) -> list[int]:
+        facts = (self.conclusion, *self.conditions)
+        return [at for fact in facts if not isinstance(fact, Emptiness) for at in fact.columns]
+
     def broken_by(self, rows: Evidence) -> Mask:
         broken = rows.truth(self.conclusion).false
         for condition in self.conditions:

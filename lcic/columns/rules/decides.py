@@ -36,6 +36,10 @@ class Decides:
     def kept_by_emptying(self) -> list[int]:
         return []
 
+    @property
+    def valued(self) -> list[int]:
+        return self.columns
+
     def _values(self, rows: Evidence) -> Floats:
         return np.append(self.table.values, np.nan)[self.table.keys_of(rows.columns, rows.cells)]
 

@@ -16,6 +16,7 @@ from lcic.fitting.table.rules.exclusions import exclusions
 from lcic.fitting.table.rules.orders import differences, orders, signs
 from lcic.fitting.table.surprise import FEWEST_EXPECTED, least_expected, next_to_none
 from lcic.limits import MAX_RULES
+from lcic.model.applicability import inapplicable
 from lcic.model.rulebook import Rulebook
 from lcic.system.threads import thread_map
 
@@ -23,6 +24,7 @@ _SEARCHES = (closed_times, orders, signs, differences, exclusions)
 _SEARCHED_CELLS = 2**19  # of the training rows; the rest only verify what these suggest
 _MOST_CANDIDATES = 6000  # the strongest; each is tested on every sample
 _SWAPPED_ROWS = 8192
+_SKIPPING_ROWS = 2000  # in which gaps that do not apply are counted
 _FEWEST_SWAPS = 3  # that a rule alone must catch, if it catches no sample
 _LEAST_PASSING = 0.02  # of the samples must keep the rules, or drawing would be too slow
 _HEAVIEST_BREACH = 0.05  # so that any broken rule costs three nats
@@ -57,7 +59,7 @@ def select_rules(
     swapped = Evidence.of_rows(given.columns, _with_one_cell_swapped(data, searched, generator))
     caught = [np.zeros(len(each.cells[0]), bool) for each in (data.samples, swapped)]
     kept: list[tuple[Rule, float, int]] = []
-    left_out = np.zeros(count)
+    left_out, skipped = np.zeros(count), _Skipped(given.columns, searched[:_SKIPPING_ROWS])
     for at, (rule, expected) in enumerate(candidates):
         expected, broken = expected * count / len(searched), rule.broken_by(rows)
         breaches, allowed = int(np.count_nonzero(broken)), next_to_none(count, expected)
@@ -69,13 +71,14 @@ def select_rules(
             for each, old in zip((data.samples, swapped), caught, strict=True)
         ]
         if at >= len(declared):
-            if not _is_needed(new, caught[0]):
+            if not (_is_needed(new, caught[0]) or skipped.grow_by(rule)):
                 continue
             if breaches > allowed:
                 left_out[broken] = np.minimum(left_out[broken], np.log(weight))
                 continue
         caught = [old | more for old, more in zip(caught, new, strict=True)]
         kept.append((rule, weight, breaches))
+        skipped.add(rule)
     rules, weights, counts = zip(*kept, strict=True) if kept else ((), (), ())
     # Good and Turing's estimate: new rows break the rules about as often as left-out ones would.
     rates = (np.array(counts) + 0.5 + np.count_nonzero(left_out) / max(len(kept), 1)) / (count + 1)
@@ -96,6 +99,35 @@ def _candidates(data: RuleData, exact: Sequence[Rule], is_smooth: bool) -> list[
         *(each for each in relations if each.expected >= FEWEST_EXPECTED),
         *found[:_MOST_CANDIDATES],
     ]
+
+
+class _Skipped:
+    """The gaps in some (rows, columns) cells that do not apply, by the rules so far.
+
+    Where questions are skipped together, no sample and no single wrong cell shows the lack of a
+    rule for one of them. But `impute` would fill it.
+    """
+
+    def __init__(self, columns: Sequence[Column], cells: Floats) -> None:
+        self._columns, self._cells, self._gaps = columns, cells, np.isnan(cells)
+        self._found = np.zeros(cells.shape, bool)
+        self._rules: list[Rule] = []
+
+    def _with(self, rules: Sequence[Rule]) -> Mask:
+        return inapplicable(self._columns, rules, self._cells, self._gaps, self._found)
+
+    def grow_by(self, rule: Rule) -> bool:
+        """Whether the rule would account for many more."""
+        places = rule.kept_by_emptying
+        if np.count_nonzero(self._gaps[:, places] & ~self._found[:, places]) < FEWEST_EXPECTED:
+            return False
+        return bool(np.count_nonzero(self._with([rule]) & ~self._found) >= FEWEST_EXPECTED)
+
+    def add(self, rule: Rule) -> None:
+        if rule.kept_by_emptying:
+            self._rules.append(rule)
+            if (self._with([rule]) != self._found).any():
+                self._found = self._with(self._rules)
 
 
 def _is_needed(new: list[Mask], caught_samples: Mask) -> bool:

@@ -5,12 +5,14 @@ All the arrays are (rows, columns).
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from lcic.arrays import Floats, Mask
-from lcic.columns.rules import Evidence
+from lcic.columns.column import Column
+from lcic.columns.rules import Evidence, Rule
 from lcic.columns.schema import Schema
-from lcic.model.joint import Joint
 
 
 def unticked(schema: Schema, gaps: Mask) -> Mask:
@@ -19,26 +21,25 @@ def unticked(schema: Schema, gaps: Mask) -> Mask:
     return gaps & np.isin(np.arange(gaps.shape[1]), boxes)
 
 
-def inapplicable(joint: Joint, cells: Floats, unknown: Mask, empty: Mask) -> Mask:
+def inapplicable(
+    columns: Sequence[Column], rules: Sequence[Rule], cells: Floats, unknown: Mask, empty: Mask
+) -> Mask:
     """The cells that are `empty`, and those of the `unknown` in which any value would break a rule.
 
     `cells` may hold fills for the unknown, or NaN. One cell that stays empty may settle another,
-    as with a follow-up to a follow-up.
+    as with a follow-up to a follow-up. A question that was not asked has no follow-up either.
     """
+    gates = [(rule, at) for rule in rules for at in rule.kept_by_emptying]
     found = empty.copy()
-    gates = [(rule, at) for rule in joint.rulebook.rules for at in rule.kept_by_emptying]
-    if not gates:
-        return found
-    values = np.where(found, np.nan, cells).T.copy()
-    flags = np.where(found, 1, np.where(unknown, np.nan, 0)).T.copy()
     while True:
         count = np.count_nonzero(found)
         for rule, at in gates:
             if (open_rows := unknown[:, at] & ~found[:, at]).any():
-                # As if the cell were there.
-                supposed = {each: flags[each] for each in rule.columns} | {at: np.zeros(len(cells))}
-                rows = Evidence(joint.schema.columns, values, supposed.__getitem__)
-                barred = open_rows & rule.broken_by(rows)
-                found[barred, at], flags[at, barred], values[at, barred] = True, 1, np.nan
+                values = {c: np.where(found[:, c], np.nan, cells[:, c]) for c in rule.columns}
+                flags = {c: np.where(unknown[:, c], np.nan, 0) for c in rule.columns}
+                flags = {c: np.where(found[:, c], 1, each) for c, each in flags.items()}
+                flags[at] = np.zeros(len(cells))  # as if the cell were there
+                barred = rule.broken_by(Evidence(columns, values, flags.__getitem__))
+                found[:, at] |= open_rows & (barred | found[:, rule.valued].any(axis=1))
         if np.count_nonzero(found) == count:
             return found
