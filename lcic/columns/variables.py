@@ -104,8 +104,9 @@ class Draws:
 
     def second_uniforms_of(self, variable: int, rows: Integers) -> Floats:
         """As `uniforms_of`, but as good as independent of the member's draw of the variable."""
-        both = (self.uniforms[:, :, 2 * variable : 2 * variable + 2] * _SCRAMBLE).sum(axis=2)
-        return np.broadcast_to(both % 1, self.valid.shape)[rows].ravel()
+        first, second = (self.uniforms[:, :, 2 * variable + at] * _SCRAMBLE[at] for at in (0, 1))
+        first += second
+        return np.broadcast_to(first - np.floor(first), self.valid.shape)[rows].ravel()
 
     def put(self, variable: int, rows: Integers, cells: Floats) -> None:
         """Sets these rows' draws of the variable, from a flat array."""

@@ -28,12 +28,12 @@ from lcic.model.joint import Joint
 from lcic.system.threads import thread_map
 
 # Real rows weigh more than samples, so no split's gain is a chi-square, and none is asked for.
-_BOOSTING = Boosting(rate=0.2, rounds=240, patience=30, leaf_rows=30, least_gain=0.0)
+_BOOSTING = Boosting(rate=0.22, rounds=200, patience=30, leaf_rows=30, least_gain=0.0)
 _STRIDE = 10  # rounds between two looks at the held-out rows
 _MOST_ROUNDS = 400  # on all the rows, which bear more than a fold's do
 _CEILINGS = (0.5, 1.0, 1.5, 2.0)  # nats; a ceiling of c costs about exp(c) draws for each sample
 _FLOORS = (-1.0, -2.0, -4.0)
-_WORTH_A_NAT = 0.01  # nats a row that a ceiling must gain, for each nat that it is higher
+_WORTH_A_NAT = 0.025  # nats a row that a ceiling must gain, for each nat that it is higher
 _CHANCE = 2.0  # standard errors, by which the held-out rows must gain
 _LEAST_GAIN = 0.005  # nats a row; less is not worth slower samples
 _MOST_DIFFERENCES = 20  # of ordered pairs, as features

@@ -90,7 +90,8 @@ def fit_whole(
             fitted, AllRows(source, data.schema, surveyed.rows, surveyed.weight)
         )
     schema = replace(data.schema, columns=limited)
-    base, *bases = (_base(schema, each, shares) for each in (fitted, *by_fold))
+    base = _base(schema, fitted, shares, 1.0)
+    bases = [_base(schema, each, shares, 1 / len(by_fold)) for each in by_fold]
     splits = [Fold(*fold, own) for fold, own in zip(folds(len(rows)), bases, strict=False)]
 
     known = Known(
@@ -140,8 +141,11 @@ def _prepared(
     return recoded, surveyed, recoded.rows(rows)
 
 
-def _base(schema: Schema, fitted: list[Fitted], shares: Mapping[int, Floats]) -> Joint:
-    members = thread_map(lambda each: with_true_shares(each.member, shares), fitted)
+def _base(schema: Schema, fitted: list[Fitted], shares: Mapping[int, Floats], part: float) -> Joint:
+    """`part` is this density's among several that are judged together."""
+    members = thread_map(
+        lambda own: with_true_shares(own.member, shares, part * own.weight), fitted
+    )
     weights = np.array([each.weight for each in fitted])
     return Joint(schema, tuple(members), weights / weights.sum())
 

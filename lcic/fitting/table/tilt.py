@@ -26,9 +26,10 @@ from lcic.system.threads import thread_map
 
 _BLOCK_ROWS, _BLOCK_CELLS = 2**13, 2**19
 _MOST_DRAWS = 2**14  # they show a breach in 10,000, and give Z to about 1%
+_NORMALISER_CELLS = 2**17  # a wide table gets fewer draws for Z, and an error of up to 3%
 _DRAWS_FOR_RULES = 40  # a row; a rarer breach is beyond what the rows could tell
 _SAMPLES_A_ROW = 4  # for the correction; with more, the rows' own noise is all that is left
-_FEWEST_SAMPLES = 2000  # for a fold: they cost next to nothing
+_FOLD_SAMPLES_A_ROW, _FEWEST_SAMPLES = 2, 2000  # a fold only sizes it, for which fewer do
 _FEWEST_ROWS = 100  # with fewer, held-out rows can show no clear gain
 _MOST_CELLS = 2**19  # of the rows for the correction; the time to grow a tree is in proportion
 _MOST_REDRAWS = 4  # times the draws that would do if no sample were rejected
@@ -88,7 +89,7 @@ def with_tilt(
     if not joint.is_tilted and first.valid.all():
         return Tilted(joint, gain, left_out)
     # Draws that the rules and the correction were fitted to would flatter them.
-    fresh = draws.more(base, _MOST_DRAWS)
+    fresh = draws.more(base, int(np.clip(_NORMALISER_CELLS / len(columns), 4096, _MOST_DRAWS)))
     log_breach = rulebook.log_weight(joint.breaches(fresh.cells, empty=True))
     # The base density reaches past the bounds, so draws out there count too.
     if fresh.in_bounds.any():
@@ -109,7 +110,7 @@ def _with_correction(
     contrasts = []
     for fold in folds:
         train, held = (rows.take(own[usable[own]]) for own in (fold.train, fold.held))
-        wanted = max(_SAMPLES_A_ROW * (len(train) + len(held)), _FEWEST_SAMPLES)
+        wanted = max(_FOLD_SAMPLES_A_ROW * (len(train) + len(held)), _FEWEST_SAMPLES)
         made = draws.obeying(fold.base, joint, wanted)
         cut = len(made) * len(train) // (len(train) + len(held))
         if min(len(held), cut, len(made) - cut) < 2:

@@ -19,6 +19,7 @@ from lcic.model.uniforms import strata
 _STEEPEST = 1.6  # the factor of an even split in two; a rarer label's slope is mostly noise
 _LEAST_LEFT = 0.3  # of a residual's variance
 _SHARE_DRAWS, _SHARE_CELLS = 2**14, 2**19  # in all, and times axes: shares come right to 0.3%
+_FEWEST_DRAWS = 2048
 
 
 def with_true_slopes(encoding: Encoding, components: Components) -> Components:
@@ -53,17 +54,18 @@ def with_true_slopes(encoding: Encoding, components: Components) -> Components:
     return replace(components, covariances=np.where(columns >= components.starts[rows], packed, 0))
 
 
-def with_true_shares(member: Member, shares: Mapping[int, Floats]) -> Member:
+def with_true_shares(member: Member, shares: Mapping[int, Floats], weight: float = 1.0) -> Member:
     """Moves the cuts between ordered labels until each label is drawn as often as it was seen.
 
-    Smooth shapes cannot follow sharp cuts, and would leave a label a few percent off.
+    Smooth shapes cannot follow sharp cuts, and would leave a label a few percent off. A member
+    with less `weight` in its average needs fewer draws.
     """
     if not isinstance(member, CholeskyMember):
         return member
     encoding, components = member.encoding, member.components
     if not any(isinstance(scale, OrdinalProbit) for scale in encoding.transforms):
         return member
-    draws = min(_SHARE_DRAWS, _SHARE_CELLS // components.width)
+    draws = max(int(weight * min(_SHARE_DRAWS, _SHARE_CELLS // components.width)), _FEWEST_DRAWS)
     levels = strata(draws, components.width + 1, 0)
     chosen = np.searchsorted(components.weights.cumsum()[:-1], levels[:, :, -1]).astype(np.int32)
     latent = components.draw_afresh(chosen, levels, *encoding.wide_cells)

@@ -22,8 +22,8 @@ from lcic.system.threads import thread_map
 
 _BUDGET = 600_000  # numbers, for all the members: it keeps a model under 20 MB, even as JSON
 # Of learners that are random. An average of more gains little.
-_FEWEST_MEMBERS, _MOST_MEMBERS = 5, 16
-_MEMBER_CELLS = 500_000  # rows times variables, for all the members, between those limits
+_FEWEST_MEMBERS, _MOST_MEMBERS = 4, 10
+_MEMBER_CELLS = 250_000  # rows times variables, for all the members, between those limits
 _ROWS_A_MEMBER = 25  # a tiny table gains nothing from more starts
 _FEWEST_TRIED = 12  # rows; with fewer, none can be spared
 _COLUMN_TURNS = 120  # columns times folds: a wide row tells learners apart sooner, and costs more
