@@ -5,16 +5,14 @@ several times. Rubin's rules then give 95% intervals for the mean of `y`, and fo
 Chained trees are mice's `cart`, which needs Rscript with the package mice.
 """
 
-import argparse
 import shutil
 import subprocess
 import tempfile
-import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from harness import Report, verdict
+from harness import Report, on_all_cores, size_parser, verdict
 from scipy import stats
 from scipy.spatial.distance import cdist
 
@@ -48,18 +46,15 @@ def tables(run):
     return whole, whole.assign(y=whole.y.mask(hidden))
 
 
-def by_lcic(runs):
-    """(runs, draws, rows): each completed `y`."""
-    found = []
-    for run in range(runs):
-        holed = tables(run)[1]
-        drawn = lcic.fit(holed, best=True, jobs=1).impute(holed, draws=DRAWS, seed=run)
-        found.append(drawn.y.to_numpy().reshape(ROWS, DRAWS).T)
-    return np.array(found)
+def by_lcic(run):
+    """(draws, rows): each completed `y`."""
+    holed = tables(run)[1]
+    drawn = lcic.fit(holed, best=True, jobs=1).impute(holed, draws=DRAWS, seed=run)
+    return drawn.y.to_numpy().reshape(ROWS, DRAWS).T
 
 
 def by_chained_trees(runs):
-    """As `by_lcic`."""
+    """(runs, draws, rows): each completed `y`."""
     with tempfile.TemporaryDirectory() as folder:
         given, filled = Path(folder, "given.csv"), Path(folder, "filled.txt")
         holed = pd.concat({run: tables(run)[1] for run in range(runs)}, names=["run"])
@@ -120,16 +115,13 @@ def add_rows(report, name, completed):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=500)
-    runs = parser.parse_args().runs
-    warnings.simplefilter("ignore", lcic.LcicWarning)
+    runs = 500 if size_parser(__doc__).parse_args().full else 60
     report = Report(
         f"Intervals pooled from {DRAWS} draws of {ROWS} rows, in {runs} runs",
         *("method", "missing", "mean covered", "slope covered", "bias of mean", "bias of slope"),
         *("width for mean", "width for slope", "energy distance", "92 to 97%"),
     )
-    add_rows(report, "lcic", by_lcic(runs))
+    add_rows(report, "lcic", on_all_cores(by_lcic, [(run,) for run in range(runs)]))
     if has_mice():
         add_rows(report, "chained trees", by_chained_trees(runs))
     else:

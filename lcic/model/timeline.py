@@ -9,6 +9,7 @@ question can be answered there.
 from __future__ import annotations
 
 import functools
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -34,6 +35,7 @@ _WEEK, _YEAR = 7 * DAY, 12 * MONTH
 # How far dates move on before they are odd: the longest of three years, a tenth of the training
 # period, and five steps of a coarse grid.
 _REACH, _REACH_SHARE, _REACH_STEPS = 3 * _YEAR, 0.1, 5
+_FARTHEST = 200 * _YEAR  # from the period; a date beyond is a code or a slip
 _EDGE = 0.1  # of the training period: its last part, where the density thins out
 
 
@@ -62,6 +64,12 @@ class Track(NamedTuple):
     def has_lag(self) -> bool:
         """Whether it is a date that is known to follow its lead at a steady lag."""
         return self.most_lag < LARGEST
+
+    @property
+    def seen_lags(self) -> tuple[float, float]:
+        """About the least and the greatest in the training rows: the lags less their margins."""
+        margin = (self.most_lag - self.least_lag) / 4
+        return (self.least_lag + margin, self.most_lag - margin) if self.has_lag else (0.0, 0.0)
 
     @property
     def edge(self) -> float:
@@ -119,16 +127,18 @@ class Timeline:
 
         Dates that keep in step go back together by whole weeks, so their differences, weekdays and
         times of day stay. Later counters and labels become unknown. If the rows are `to_fill`, one
-        also goes back if a date that it lacks may fall after the period.
+        also moves, from however far and either way, if a date that it lacks may fall outside it.
         """
         rewound = Rewound(np.where(self.later(cells), np.nan, cells), np.zeros(cells.shape))
         for group in self._groups:
             dates = [t for t in group if _can_shift(self.columns[t.column])]
-            is_later = self._later_rows(group, cells)[0]
-            rows = np.flatnonzero(
-                is_later | self._may_end_later(dates, cells) if to_fill else is_later
-            )
-            if not len(rows) or not dates or (shifts := self._shifts(dates, cells[rows])) is None:
+            anyhow = np.zeros(len(cells), bool)
+            if to_fill:
+                anyhow = self._lacks_a_date_outside(dates, cells)
+            rows = np.flatnonzero(self._later_rows(group, cells)[0] | anyhow)
+            if not len(rows) or not dates:
+                continue
+            if (shifts := self._shifts(dates, cells[rows], anyhow[rows])) is None:
                 continue
             for at in (track.column for track in dates):
                 rewound.shifts[rows, at] = shifts
@@ -180,17 +190,21 @@ class Timeline:
             is_later |= fits & (own > track.end)
         return is_later, ordinary
 
-    def _may_end_later(self, dates: list[Track], cells: Floats) -> Mask:
-        """(rows,): which lack a date that their lead and a long lag would put past its end."""
+    def _lacks_a_date_outside(self, dates: list[Track], cells: Floats) -> Mask:
+        """(rows,): which lack a date that their others put before its start, or may put past its
+        end."""
         found = np.zeros(len(cells), bool)
-        for track in (each for each in dates if each.most_lag < LARGEST):
-            leads = self.columns[track.lead].quantities(cells[:, track.lead])
-            longest = track.most_lag - (track.most_lag - track.least_lag) / 4  # less its margin
-            found |= np.isnan(cells[:, track.column]) & (leads + longest > track.end)
+        tied = [track for track in dates if track.has_lag or track.lead == track.column]
+        pairs = zip(tied, self._numbers(tied, cells), strict=True)
+        for (known, own), (lacking, other) in itertools.permutations(pairs, 2):
+            latest = own - known.seen_lags[0] + lacking.seen_lags[1]
+            is_outside = (latest > lacking.end) | (own < known.start)
+            found |= np.isnan(other) & is_outside & (np.abs(own - known.end) < _FARTHEST)
         return found
 
-    def _shifts(self, dates: list[Track], cells: Floats) -> Floats | None:
-        """(rows,): the least that brings each well into the period. None if that is too short."""
+    def _shifts(self, dates: list[Track], cells: Floats, anyhow: Mask) -> Floats | None:
+        """(rows,): the least that brings each well into the period. None if that is too short.
+        Rows that move `anyhow` need not be ordinary later ones."""
         lead, step = dates[0], max(self.columns[t.column].rounding.step for t in dates)
         lags = [(t.least_lag + t.most_lag) / 2 for t in dates]
         # The dates that follow need room too, where the training rows were cut off.
@@ -205,9 +219,10 @@ class Timeline:
             return None
         moments = np.full(len(cells), np.nan)
         for track, own, lag in zip(dates, self._numbers(dates, cells), lags, strict=True):
-            usable = np.isnan(moments) & (own >= track.low) & (own <= track.high)
+            usable = np.isnan(moments) & (anyhow | (own >= track.low) & (own <= track.high))
             moments[usable] = own[usable] - lag
-        return np.asarray(cycle * np.ceil(np.nan_to_num(moments - ceiling).clip(0) / cycle))
+        late, early = np.nan_to_num([moments - ceiling, (lead.start - moments) * anyhow]).clip(0)
+        return np.asarray(cycle * (np.ceil(late / cycle) - np.ceil(early / cycle)))
 
 
 def is_calendar_date(column: Column) -> bool:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -11,6 +11,7 @@ import numpy as np
 from lcic.arrays import Floats
 from lcic.columns.census import Settled
 from lcic.columns.column import Column
+from lcic.columns.dependencies.formula import Formula
 from lcic.columns.grids import with_roundings
 from lcic.columns.schema import Schema
 from lcic.columns.values import bounded, in_words
@@ -99,8 +100,7 @@ def fit_whole(
     )
     joint, gain, left_out = with_tilt(base, splits, rows, known, source, surveyed.rows, seed)
     timeline = fit_timeline(columns, within_ranges(columns, surveyed.drawn.values))
-    free_to_leave = (joint.rulebook.columns | timeline.moving) - bounds.keys()
-    soft = tuple(sorted(at for at in free_to_leave if not columns[at].levels))
+    soft = _soft_bounds(joint, timeline.moving, bounds.keys())
     counts = [each.known for each in surveyed.settled]
     uncertainty = fit_uncertainty(columns, rows, counts, bounds, least.rows)
     joint = replace(joint, schema=replace(joint.schema, soft_bounds=soft), uncertainty=uncertainty)
@@ -173,6 +173,16 @@ def _shares(schema: Schema, surveyed: Surveyed) -> dict[int, Floats]:
         known = surveyed.settled[at].known
         weights[flag] = np.array([known, surveyed.rows - known], np.float64)
     return {at: each / each.sum() for at, each in weights.items()}
+
+
+def _soft_bounds(joint: Joint, moving: Set[int], bounded: Set[int]) -> tuple[int, ...]:
+    """The numbers whose fills may leave their range: to keep a rule or an exact formula, or
+    because time has moved on. The user's bounds never yield."""
+    found = {*joint.rulebook.columns, *moving}
+    for each in joint.schema.dependencies:
+        if isinstance(each, Formula) and each.remainder.levels:
+            found |= {each.column, *each.parents}
+    return tuple(sorted(at for at in found - bounded if not joint.schema.columns[at].levels))
 
 
 def _within_bounds(
