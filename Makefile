@@ -48,6 +48,8 @@ bench: $(RIVALS)
 	$(BIN)/python benchmarks/scale.py $(SIZE)
 
 accuracy: $(RIVALS)
+	$(BIN)/python benchmarks/unseen_tables.py
+	$(BIN)/python benchmarks/published.py $(TABLES)
 	$(BIN)/python benchmarks/whole_tables.py $(TABLES)
 	$(BIN)/python benchmarks/whole_answers.py $(TABLES)
 	$(BIN)/python benchmarks/accuracy.py $(SIZE)

@@ -82,17 +82,17 @@ class Commands:
 
     def __init__(self, table, flags=("--best",)):
         self._folder = tempfile.TemporaryDirectory()
-        self._model = Path(self._folder.name, "model.npz")
-        self._run("fit", self._saved(table), *flags, "-o", self._model)
+        self.path = Path(self._folder.name, "model.npz")
+        self._run("fit", self.saved(table), *flags, "-o", self.path)
 
     def ask(self, command, table=None, *flags):
         answer = Path(self._folder.name, "answer.csv")
-        data = [] if table is None else [self._saved(table)]
-        self._run(command, self._model, *data, *flags, "-o", answer)
-        return pd.read_csv(answer)
+        data = [] if table is None else [self.saved(table)]
+        self._run(command, self.path, *data, *flags, "-o", answer)
+        return pd.read_csv(answer, skip_blank_lines=False)
 
-    def _saved(self, table):
-        table.to_csv(path := Path(self._folder.name, "table.csv"), index=False)
+    def saved(self, table):
+        table.convert_dtypes().to_csv(path := Path(self._folder.name, "table.csv"), index=False)
         return path
 
     def _run(self, *arguments):

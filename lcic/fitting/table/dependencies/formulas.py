@@ -39,6 +39,8 @@ _PROMISING = 0.15  # a formula that leaves more of the spread cannot gain enough
 _FEW_REMAINDERS = 16  # values; so few make the remainder a category, as they would a column
 _MOST_ATOMS = 4096  # of a formula; each takes a number in the file
 _TERM_COST = 0.02  # nats a row, so that of two equal formulas the shorter wins
+_WRITTEN_DIGITS = 3  # of a coefficient that someone wrote down
+_INEXACT = 0.05  # the least looseness of a formula with a remainder, so that an exact key wins
 _RARE_FLAG = 0.2  # a rarer 0/1 column would take all the draws in which no other is 1
 
 
@@ -81,9 +83,8 @@ class FormulaSearch:
         )
         if gain < LEAST_GAIN or len(column.points) or is_rare_flag:
             return None
-        return Offer(
-            formula, max(1 - gain / self._entropies[variable], 0), 1 + self._entropies[variable]
-        )
+        looseness = 0 if gain == np.inf else max(1 - gain / self._entropies[variable], _INEXACT)
+        return Offer(formula, looseness, 1 + self._entropies[variable])
 
     def rules(self) -> list[Rule]:
         """Each equation once, solved for the column that varies most."""
@@ -199,6 +200,8 @@ def _rule_of(formula: Formula, columns: Sequence[Column]) -> Rule | None:
     own, constant = Expression.of(Cell(formula.column)), float(formula.intercepts[0])
     reach, step = float(np.abs(values).max()), column.rounding.step
     if len(values) > 1 and 0 < reach < 1.5 * step:
+        if any(c != float(f"{c:.{_WRITTEN_DIGITS}g}") for c, _ in formula.terms):
+            return None  # a close regression, and no rule
         difference = own.then(*weighted_sum(formula.terms, constant).tokens, "-", "abs")
         return Clause(Comparison(difference, "<=", Expression.of(float(f"{1.5 * step:.6g}"))))
     constant += float(values[0]) if len(values) == 1 else 0

@@ -220,7 +220,7 @@ def fit_transform(
     knots, masses = _fine_masses(free, points, starts, borders, heaps)
     outside = (np.array(free.beyond) + 0.5) / (free.counts.sum() + sum(free.beyond) + 1)
     below = outside[0] + (1 - outside.sum()) * np.append(0, masses.cumsum()) / masses.sum()
-    coarse = np.searchsorted(knots, borders - 1e-6 * free.rounding.step)
+    coarse = np.searchsorted(knots, borders - free.rounding.step / 4)
     coarse[-1] = len(knots) - 1
     shares = free.masses / free.masses.sum()
     span = borders[-1] - borders[0]
