@@ -70,6 +70,7 @@ class Posterior(NamedTuple):
     rows: float  # of the training rows, those that had the cell
     shares: Floats  # (labels,) in those rows
     margins: Floats  # (2,): how far draws may fall below and above the column's range
+    gates: Integers  # the columns whose labels tell whether the cell is empty
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +98,9 @@ def uncertainty_from(entry: Any, columns: Sequence[Column]) -> Uncertainty:
     entries = get_field(entry, "posteriors", list)
     require(len(entries) == len(columns), "each column needs a posterior")
     pairs, count = zip(entries, columns, strict=True), len(predictors.columns)
-    return Uncertainty(predictors, tuple(_posterior_from(*each, count) for each in pairs))
+    return Uncertainty(
+        predictors, tuple(_posterior_from(*each, count, len(columns)) for each in pairs)
+    )
 
 
 def _predictors_from(entry: Any, columns: Sequence[Column]) -> Predictors:
@@ -112,7 +115,7 @@ def _predictors_from(entry: Any, columns: Sequence[Column]) -> Predictors:
     return Predictors(owners, labels, centres, scales)
 
 
-def _posterior_from(entry: Any, column: Column, count: int) -> Posterior:
+def _posterior_from(entry: Any, column: Column, count: int, width: int) -> Posterior:
     chosen = get_integers(entry, "predictors", None, 0, count)
     require(len(chosen) <= MOST_PREDICTORS, f"a column has at most {MOST_PREDICTORS} predictors")
     factor = get_array(entry, "factor", (len(chosen) + 1,) * 2)
@@ -124,4 +127,6 @@ def _posterior_from(entry: Any, column: Column, count: int) -> Posterior:
     valid = rows >= 1 and np.abs(factor).max() <= 1 and ((shares >= 0) & (shares <= 1)).all()
     valid = valid and ((margins >= 0) & (margins <= (0 if column.levels else LARGEST))).all()
     require(bool(valid), "a column's posterior is malformed")
-    return Posterior(chosen, factor, rows, shares, margins)
+    return Posterior(
+        chosen, factor, rows, shares, margins, get_integers(entry, "gates", None, 0, width)
+    )

@@ -118,7 +118,7 @@ def _sharpen(joint: Joint, holed: Holed, leaders: _Leaders, chosen: Integers) ->
         asked, places = holed.take(leaders.rows[own[gap]]), (own[gap], rank)
         tried = asked.cells.copy()
         tried[np.arange(len(gap)), leaders.columns[own[gap]]] = leaders.labels[places]
-        rows = evidence_for_fills(joint.schema, asked.cells, asked.evidence(joint), tried)
+        rows = evidence_for_fills(joint, asked.cells, asked.evidence(joint), tried)
         logs = np.full((_LEADERS, len(own)), -np.inf)
         logs[rank, gap] = softmax(joint.log_joint(rows))[0] + rows.log_factor
         logs[rank, gap] += np.log(leaders.shares[places] / leaders.untilted[places])

@@ -1,6 +1,7 @@
 """Fills that keep rules together, skipped questions, later dates, and proper draws."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -134,7 +135,8 @@ def mostly_missing():
     rng = np.random.default_rng(0)
     x, noise, luck = rng.normal(size=(3, 400))
     table = pd.DataFrame({"x": x, "y": np.where(0.6 * x + 0.8 * luck > -0.52, np.nan, x + noise)})
-    return table, fit(table, None)
+    model = fit(table, 1)  # without its correction, it is a linear regression
+    return table, replace(model, joint=replace(model.joint, correction=None))
 
 
 def test_draws_vary_as_those_of_a_bayesian_regression(mostly_missing):
@@ -164,7 +166,7 @@ def test_a_labels_share_varies_as_its_posterior_does():
 
 
 @pytest.mark.parametrize(
-    ("key", "value"), [("rows", 0), ("margins", [-1, 0]), ("factor", [[1]]), ("predictors", [9])]
+    ("key", "value"), [("rows", 0), ("margins", [-1, 0]), ("factor", [[1]]), ("gates", [2])]
 )
 def test_a_damaged_posterior_is_refused(mostly_missing, tmp_path, key, value):
     mostly_missing[1].save(path := tmp_path / "m.json")

@@ -24,6 +24,7 @@ _CHANCE = (
 # The values thin out towards an edge if their outer tenth spans this much of their quartiles'
 # range. It spans 0.2 of it if they are uniform, and 0.75 for 60 normal ones.
 _THIN = 0.25
+_GATE, _SURE = 0.2, 4.0  # the least correlation of a label with gaps, and in standard errors
 _MARGIN = 0.5  # of a column's range
 _NATURAL_LIMITS = np.array([0.0, 1.0, 100.0])  # of amounts, shares and percentages
 
@@ -40,17 +41,21 @@ def fit_uncertainty(
     are no predictors, since a pair of them may meet in fewer rows."""
     cells, weights = rows.values[:_MOST_ROWS], rows.counts()[:_MOST_ROWS]
     candidates, known = _candidates(columns, cells), ~np.isnan(cells)
-    if min_count:
-        candidates = candidates.take(np.flatnonzero(candidates.labels == NO_LABEL))
     x, owners = candidates.design(columns, cells), candidates.columns
     # A predictor tells if it goes with the column's value, or with where the column has gaps.
     with_values = np.abs(x[:, 1:].T @ x[:, 1:])
     with_gaps = np.abs(x[:, 1:].T @ (known - known.mean(axis=0))) / known.std(axis=0).clip(1e-9)
+    has_labels = np.array([column.levels > 0 for column in columns])[owners]
+    sizes = known.sum(axis=0)[owners, None]
+    is_gate = has_labels[:, None] & (with_gaps > np.maximum(_GATE * sizes, _SURE * sizes**0.5))
+    usable = (candidates.labels == NO_LABEL) | (not min_count)
     posteriors, most = [], min(MOST_PREDICTORS, max(_MOST_PAIRS // len(columns), 2))
     for at, (column, count) in enumerate(zip(columns, counts, strict=True)):
         telling = np.maximum(with_values[:, owners == at].max(axis=1, initial=0), with_gaps[:, at])
         order = np.argsort(-telling, kind="stable")
-        chosen = order[owners[order] != at][: min(most, count // max(_ROWS_A_PREDICTOR, min_count))]
+        chosen = order[((owners != at) & usable)[order]][
+            : min(most, count // max(_ROWS_A_PREDICTOR, min_count))
+        ]
         own, seen = x[:, np.append(0, chosen + 1)], known[:, at]
         shares = weights[seen] / weights[seen].sum()
         # The fit's residuals are narrower than new rows' are, and theta is measured by them.
@@ -63,7 +68,8 @@ def fit_uncertainty(
             labels = np.bincount(codes, shares, column.levels).astype(np.float64).round(_DECIMALS)
         elif at not in bounded and column.kind == "number":
             margins = _margins(column, column.quantities(cells[:, at]), own, ~seen)
-        posteriors.append(Posterior(chosen, factor, float(max(count, 1)), labels, margins))
+        gates = np.unique(owners[is_gate[:, at] & (owners != at)])
+        posteriors.append(Posterior(chosen, factor, float(max(count, 1)), labels, margins, gates))
     used = np.unique(np.concatenate([each.predictors for each in posteriors]))
     placed = (
         each._replace(predictors=np.searchsorted(used, each.predictors)) for each in posteriors

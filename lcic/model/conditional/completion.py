@@ -39,14 +39,14 @@ class Question(NamedTuple):
 
     @classmethod
     def of_fills(
-        cls, schema: Schema, cells: Floats, empty: Mask | bool, gaps: Mask | None
+        cls, joint: Joint, cells: Floats, empty: Mask | bool, gaps: Mask | None
     ) -> Question:
         """As `of`. With `gaps`, which marks the NaN that are gaps in the table rather than hidden
         cells, it is evidence which cells are there and which are not."""
-        question = cls.of(schema, cells, empty)._replace(leaves_bounds=True)
+        question = cls.of(joint.schema, cells, empty)._replace(leaves_bounds=True)
         if gaps is None:
             return question
-        return question._replace(rows=evidence_for_fills(schema, cells, gaps), are_fills=True)
+        return question._replace(rows=evidence_for_fills(joint, cells, gaps), are_fills=True)
 
     def take(self, rows: np.ndarray) -> Question:
         return self._replace(
@@ -55,31 +55,34 @@ class Question(NamedTuple):
 
 
 def evidence_for_fills(
-    schema: Schema, cells: Floats, gaps: Mask | None, tried: Floats | None = None
+    joint: Joint, cells: Floats, gaps: Mask | None, tried: Floats | None = None
 ) -> Variables:
     """The variables of (rows, columns) cells that are to be filled, as for `Question.of_fills`.
     `tried` are the same cells with some fills, to be scored."""
-    tried = cells if tried is None else tried
+    schema, tried = joint.schema, cells if tried is None else tried
     if gaps is None:
         return schema.derive(tried)
-    rows = schema.derive(tried, flags=_gap_flags(schema, cells, gaps))
+    rows = schema.derive(tried, flags=_gap_flags(joint, cells, gaps))
     for at in (each.column for each in schema.dependencies if each.informs_fills):
         rows.passive[at] &= np.isnan(cells[:, at])
     return rows
 
 
-def _gap_flags(schema: Schema, cells: Floats, gaps: Mask) -> Floats:
-    """(flags, rows), for rows that are to be filled: 0 beside a cell, 1 beside one of the `gaps`,
-    and NaN beside a hidden cell."""
-    unknown, gappy = np.isnan(cells).T, list(schema.gappy)
-    flags = np.where(unknown, np.where(gaps.T, 1, np.nan), 0)[gappy]
-    # A flag of 1 leads to the components that never saw the cell, which fill it poorly. That is
-    # worth it only for what it tells of another column's label.
-    labels = unknown & np.array([column.levels > 1 for column in schema.columns])[:, None]
-    is_idle = (labels.sum(axis=0) == labels[gappy]) & (flags == 1)
-    in_mixture = ~np.isin(schema.gap_variables, list(schema.hidden))
-    is_box = np.array([schema.columns[at].levels == 1 for at in gappy], bool)
-    flags[is_idle & (in_mixture & ~is_box)[:, None]] = np.nan
+def _gap_flags(joint: Joint, cells: Floats, gaps: Mask) -> Floats:
+    """(flags, rows), for rows that are to be filled.
+
+    A cell that is missing at random is like those that were seen, and components that never saw it
+    know nothing of it. So its flag is 0, as if it were there. It is 1 only where the gap has more
+    to tell: of a gate that is unknown too, to a dependency, or as an unticked box. Beside a cell
+    that was only hidden, that flag is NaN.
+    """
+    assert joint.uncertainty is not None
+    schema, unknown = joint.schema, np.isnan(cells)
+    flags = np.zeros((len(schema.gappy), len(cells)))
+    for own, (at, flag) in zip(flags, schema.scope.gap_flag.items(), strict=True):
+        tells = unknown[:, joint.uncertainty.posteriors[at].gates].any(axis=1)
+        tells |= flag in schema.hidden or schema.columns[at].levels == 1
+        own[unknown[:, at] & tells] = np.where(gaps[unknown[:, at] & tells, at], 1, np.nan)
     return flags
 
 

@@ -69,7 +69,7 @@ def imputed_completions(
     """A draw for every row of (rows, columns) cells. No row can be rejected, so the tilt and any
     `weigher` choose among a few candidates. `empty` and `gaps` are as for `Question.of_fills`.
     `member_weights`, of (rows, members), multiply the members' chances."""
-    question = Question.of_fills(joint.schema, cells, empty, gaps)
+    question = Question.of_fills(joint, cells, empty, gaps)
 
     def log_weights(rows: Integers, found: Completions) -> Floats:
         return found.obeying_log_weights + (0 if weigher is None else weigher(rows, found))

@@ -31,7 +31,7 @@ def weighted_completions(
     """About `draws` completions of each row of (rows, columns) cells. Those that break a rule
     have weight only if all do. Cells that are `empty` stay so to the rules and the correction.
     `gaps` is as for `Question.of_fills`."""
-    question = Question.of_fills(joint.schema, cells, empty, gaps)
+    question = Question.of_fills(joint, cells, empty, gaps)
     # The correction waits for all the members' draws, among which many are alike.
     parts, log_shares = _by_members(replace(joint, correction=None), question, draws)
     columns = [
