@@ -18,6 +18,7 @@ from lcic.fitting.rows import Rows, Source
 from lcic.fitting.table.correction import Contrast, chosen_size, fit_correction
 from lcic.fitting.table.rules.selection import Evidences, select_rules
 from lcic.fitting.table.rules.verification import verified
+from lcic.fitting.table.transforms.encodings import ROOM
 from lcic.model.conditional.drawn import Proposals, proposals
 from lcic.model.joint import Joint
 from lcic.model.uniforms import keys_of
@@ -85,7 +86,7 @@ def with_tilt(
 
     report("fitting the correction")
     draws.redraws = min(1 / passing, _MOST_REDRAWS)
-    joint, gain = _with_correction(joint, folds, rows, samples, draws, known.min_count)
+    joint, gain = _with_correction(joint, folds, rows, samples, draws, ROOM * known.min_count)
     if not joint.is_tilted and first.valid.all():
         return Tilted(joint, gain, left_out)
     # Draws that the rules and the correction were fitted to would flatter them.

@@ -28,6 +28,9 @@ _MOST_AXES_WITH_POINTS = 24  # each pattern of point masses costs a factorisatio
 _MOST_PROBIT_AXES = 32  # in all, with the numbers; each adds to every row's time
 _MOST_ORDERED_LEVELS = 32  # labels; more have no order that a line could show
 _GROUPING_ROWS, _ORDERING_ROWS = 2000, 8000  # enough for correlations, and for labels' means
+# Times --min-count: the usual size of a component or a leaf under it. With less, a row's score
+# still tells that it was fitted.
+ROOM = 6
 _FINE_STEP = 0.1  # of a column's spread given the others; a coarser step counts as discrete
 
 
@@ -50,8 +53,10 @@ class MinCount(NamedTuple):
         return cls(least or 0, float(heaviest * evidence.counts().sum()))
 
     def components(self, count: int, weights: Floats) -> int:
-        """`count`, or so few that on rows of these weights most will be heavy enough to keep."""
-        return max(1, min(count, int(weights.sum() / (2 * self.weight)))) if self.rows else count
+        """`count`, or so few that on rows of these weights none comes near the least."""
+        if not self.rows:
+            return count
+        return max(1, min(count, int(weights.sum() / (ROOM * self.weight))))
 
 
 @dataclass(frozen=True, eq=False)
