@@ -37,8 +37,10 @@ def test_samples_keep_every_planted_rule(model):
 @pytest.mark.parametrize("column", ["reviewed", "hired", "second_choice", "town", "bonus"])
 def test_drawn_fills_keep_every_planted_rule(model, column):
     rows = staff(40, seed=1).assign(**{column: None})
-    filled = model.impute(rows, draws=3, seed=0).astype({column: staff(1)[column].dtype})
-    assert set(broken_kinds(filled)) <= {"gap"}  # a fill leaves no cell empty
+    filled = model.impute(rows, draws=3, seed=0, where_applicable=True).astype(
+        {column: staff(1)[column].dtype}
+    )
+    assert broken_kinds(filled) == []
 
 
 def test_a_breach_is_named_and_scores_low_but_finite(model):
