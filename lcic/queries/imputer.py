@@ -136,6 +136,7 @@ class Imputer:
         fills = fills._replace(cells=forced(self.joint, holed, fills.cells))
         unknown, barred = np.isnan(given), np.zeros(given.shape, bool)
         barred[rows] = self._inapplicable(fills.cells, unknown[rows], holed.empty)
+        barred |= unticked(self.joint.schema, unknown)  # predicted ones too
         whole = Fills(*np.full((len(fills), *given.shape), np.nan))
         for out, own in zip(whole, fills, strict=True):
             out[rows] = own

@@ -1,7 +1,6 @@
 """Fills that keep rules together, skipped questions, later dates, and proper draws."""
 
 import json
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -135,8 +134,7 @@ def mostly_missing():
     rng = np.random.default_rng(0)
     x, noise, luck = rng.normal(size=(3, 400))
     table = pd.DataFrame({"x": x, "y": np.where(0.6 * x + 0.8 * luck > -0.52, np.nan, x + noise)})
-    model = fit(table, 1)  # without its correction, it is a linear regression
-    return table, replace(model, joint=replace(model.joint, correction=None))
+    return table, fit(table, 1)
 
 
 def test_draws_vary_as_those_of_a_bayesian_regression(mostly_missing):

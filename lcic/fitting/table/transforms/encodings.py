@@ -26,6 +26,7 @@ from lcic.model.members.encoding import Encoding
 _LARGEST_GROUP, _LARGEST_GAPPY_GROUP = 256, 40
 _MOST_AXES_WITH_POINTS = 24  # each pattern of point masses costs a factorisation too
 _MOST_PROBIT_AXES = 32  # in all, with the numbers; each adds to every row's time
+_MANY_GAPS = 0.25  # of the rows; a column with fewer keeps its random place among the axes
 _MOST_ORDERED_LEVELS = 32  # labels; more have no order that a line could show
 _GROUPING_ROWS, _ORDERING_ROWS = 2000, 8000  # enough for correlations, and for labels' means
 # Times --min-count: the usual size of a component or a leaf under it. With less, a row's score
@@ -126,7 +127,11 @@ class TrainingData:
         ]
         ordered.sort(key=lambda at: -variables[at].levels)
         ordered = ordered[: max(_MOST_PROBIT_AXES - len(numbers), 0)]
-        axes = [int(at) for part in (numbers, ordered) for at in generator.permutation(part)]
+        numbers, ordered = ([*map(int, generator.permutation(part))] for part in (numbers, ordered))
+        # A shape is fitted to the cells that were seen. Where many are missing at random, those are
+        # a fair sample only given the other numbers, which must then come first.
+        numbers.sort(key=lambda at: np.isnan(self.rows.values[at]).mean() // _MANY_GAPS)
+        axes = [*numbers, *ordered]
         axes, starts = self.grouped(axes)
         own = style.transform
         if len(axes) > _MOST_AXES_WITH_POINTS:
