@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -88,6 +88,19 @@ class Forest:
     def predict_binned(self, bins: NDArray[np.uint8]) -> Floats:
         """(rows, draws, outputs), from what `binned` gave."""
         return _trees.predict(bins, *self._tables)
+
+    def with_table(self, feature: int, groups: Integers, values: Floats) -> Forest:
+        """With one more tree, which adds `values[groups[bin]]` for the bin of one feature."""
+        leaves = np.arange(1, SPLITS + 1)
+        right = np.zeros((1, SPLITS, _trees.MOST_BINS), np.uint8)
+        right[0, :, : len(groups)] = groups == leaves[:, None]
+        return replace(
+            self,
+            features=np.vstack([self.features, np.where(leaves < len(values), feature, -1)]),
+            leaves=np.vstack([self.leaves, np.zeros(SPLITS, np.intp)]),
+            right=np.vstack([self.right, right]),
+            values=np.vstack([self.values, np.pad(values, (0, SPLITS + 1 - len(values)))]),
+        )
 
     def on_used_features(self) -> tuple[Forest, list[int]]:
         """The same forest without the features that it never splits, and those that are left."""

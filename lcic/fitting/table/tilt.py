@@ -11,11 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lcic.arrays import Floats, Integers
+from lcic.arrays import Floats, Integers, Mask
 from lcic.columns.rules import Rule
 from lcic.errors import DataError
 from lcic.fitting.rows import Rows, Source
 from lcic.fitting.table.correction import Contrast, chosen_size, fit_correction
+from lcic.fitting.table.raking import raked
 from lcic.fitting.table.rules.selection import Evidences, select_rules
 from lcic.fitting.table.rules.verification import verified
 from lcic.fitting.table.transforms.encodings import ROOM
@@ -26,8 +27,9 @@ from lcic.system.progress import report
 from lcic.system.threads import thread_map
 
 _BLOCK_ROWS, _BLOCK_CELLS = 2**13, 2**19
-_MOST_DRAWS = 2**14  # they show a breach in 10,000, and give Z to about 1%
-_NORMALISER_CELLS = 2**17  # a wide table gets fewer draws for Z, and an error of up to 3%
+_MOST_DRAWS = 2**14  # they show a breach in 10,000
+_EFFECTIVE_DRAWS = 2500  # accepted ones, which give Z and the columns' means to 2%
+_MOST_FRESH_CELLS = 2**20  # of the draws for those
 _DRAWS_FOR_RULES = 40  # a row; a rarer breach is beyond what the rows could tell
 _SAMPLES_A_ROW = 4  # for the correction; with more, the rows' own noise is all that is left
 _FOLD_SAMPLES_A_ROW, _FEWEST_SAMPLES = 2, 2000  # a fold only sizes it, for which fewer do
@@ -85,13 +87,21 @@ def with_tilt(
         raise _impossible(bool(known.declared))
 
     report("fitting the correction")
+    leaf_rows = ROOM * known.min_count
     draws.redraws = min(1 / passing, _MOST_REDRAWS)
-    joint, gain = _with_correction(joint, folds, rows, samples, draws, ROOM * known.min_count)
+    joint, gain = _with_correction(joint, folds, rows, samples, draws, leaf_rows)
     if not joint.is_tilted and first.valid.all():
         return Tilted(joint, gain, left_out)
     # Draws that the rules and the correction were fitted to would flatter them.
-    fresh = draws.more(base, int(np.clip(_NORMALISER_CELLS / len(columns), 4096, _MOST_DRAWS)))
+    accepted = passing * np.exp(joint.log_correction(samples[:_EFFECTIVE_DRAWS])).mean()
+    fresh = draws.more(
+        base, int(min(_EFFECTIVE_DRAWS / accepted, _MOST_FRESH_CELLS / len(columns)))
+    )
     log_breach = rulebook.log_weight(joint.breaches(fresh.cells, empty=True))
+    if joint.correction is not None:
+        obeying = fresh.cells[fresh.obeying & (log_breach == 0)]
+        own = rows.take(np.flatnonzero(_usable(joint, rows)))
+        joint = replace(joint, correction=raked(joint.correction, columns, own, obeying, leaf_rows))
     # The base density reaches past the bounds, so draws out there count too.
     if fresh.in_bounds.any():
         log_breach[~fresh.in_bounds] = np.log(np.exp(log_breach[fresh.in_bounds]).mean())
@@ -103,9 +113,7 @@ def _with_correction(
     joint: Joint, folds: Sequence[Fold], rows: Rows, samples: Floats, draws: _Draws, leaf_rows: int
 ) -> tuple[Joint, float]:
     """Also the gain. `samples` are some of the joint's that are at hand."""
-    # --min-count hides cells, where no sample has a gap.
-    hidden = np.isnan(np.delete(rows.values, joint.schema.gappy, axis=1)).any(axis=1)
-    usable = np.where(hidden, False, np.arange(len(rows)) < _MOST_CELLS // rows.width)
+    usable = _usable(joint, rows)
     if not folds or np.count_nonzero(usable) < _FEWEST_ROWS:
         return joint, 0.0
     contrasts = []
@@ -126,6 +134,12 @@ def _with_correction(
     growth = len(rows) / len(contrasts[0][0].rows)
     correction = fit_correction(joint, Contrast(rows, samples), size, growth, leaf_rows)
     return replace(joint, correction=correction), size.gain
+
+
+def _usable(joint: Joint, rows: Rows) -> Mask:
+    """The rows for the correction. --min-count hides cells, where no sample has a gap."""
+    hidden = np.isnan(np.delete(rows.values, joint.schema.gappy, axis=1)).any(axis=1)
+    return np.where(hidden, False, np.arange(len(rows)) < _MOST_CELLS // rows.width)
 
 
 class _Draws:
