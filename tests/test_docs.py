@@ -99,6 +99,11 @@ def test_the_rules_page_runs_and_states_the_limits(shell):
     assert {f"{each:,}" for each in (rules, rules // 2, length, entries)} <= set(stated)
 
 
+def test_the_sharing_page_runs(shell):
+    shell("".join(blocks(PAGES["sharing.md"], "sh")))
+    assert pd.read_csv("shared.csv").order_id.is_unique and Path("report.html").exists()
+
+
 def test_the_python_page_runs_and_names_the_whole_api(shell):
     names = {}
     exec("".join(blocks(PAGES["python.md"], "python")), names)
