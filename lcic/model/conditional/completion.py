@@ -206,7 +206,11 @@ def _keep_to_bounds(schema: Schema, question: Question, draws: Draws) -> Mask:
     for at, column in enumerate(schema.columns):
         if column.is_numeric and len(rows := np.flatnonzero(question.wanted[at])):
             cells = draws.picked(rows, flat=False)[at]
-            if (outside := ~column.allows(cells)).any():
+            outside = ~column.allows(cells)
+            if question.draws_gaps and at in schema.dependents and at in schema.gappy:
+                # Where it comes out empty, its formula need not give a value that it could hold.
+                outside &= draws.cells[schema.scope.gap_flag[at]][rows] != 1
+            if outside.any():
                 draws.weigh(rows, np.where(outside, FORBIDDEN, 0))
                 in_bounds[rows] &= ~outside
                 inside = column.nearest_allowed(np.nan_to_num(cells))

@@ -1,0 +1,43 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import lcic
+
+
+def test_a_formula_need_not_be_in_range_where_its_column_is_empty():
+    rng = np.random.default_rng(0)
+    yearly, nothing = rng.normal(7, 1, 1000).round(3), rng.random(1000) < 0.2
+    rows = {
+        "yearly": np.where(nothing, 0, yearly),
+        "monthly": np.where(nothing, np.nan, yearly - 2),
+    }
+    drawn = lcic.fit(pd.DataFrame(rows).round(3), best=True).sample(4000, seed=0)
+    assert (drawn.yearly == 0).mean() == pytest.approx(nothing.mean(), abs=0.03)
+    assert ((drawn.yearly == 0) == drawn.monthly.isna()).all()
+
+
+def test_a_label_that_gives_the_sign_of_a_difference_is_a_rule():
+    rng = np.random.default_rng(0)
+    opened = rng.normal(100, 10, 800).round(2)
+    rows = pd.DataFrame({"opened": opened, "closed": (opened + rng.normal(0, 3, 800)).round(2)})
+    rows["way"] = np.where(rows.closed > rows.opened, "up", "down")
+    drawn = lcic.fit(rows, best=True).sample(3000, seed=0).query("closed != opened")
+    assert ((drawn.closed > drawn.opened) == (drawn.way == "up")).all()
+
+
+def test_a_product_that_holds_for_half_the_rows_holds_as_often_in_samples():
+    rng = np.random.default_rng(0)
+    rows = pd.DataFrame({"count": rng.integers(20, 60, 1000), "price": rng.uniform(30, 170, 1000)})
+    rows["sales"] = rows["count"] * rows.price.round(2)
+    rows["price"] = rows.price.clip(upper=100)
+    drawn = lcic.fit(rows.round(2), best=True).sample(3000, seed=0)
+    exact = (drawn["count"] * drawn.price - drawn.sales).abs() < 0.005
+    assert exact.mean() == pytest.approx((rows.price < 100).mean(), abs=0.06)
+
+
+def test_single_precision_cut_to_six_decimals_keeps_its_cents():
+    prices = np.random.default_rng(0).uniform(90, 130, 400).round(2).astype(np.float32)
+    model = lcic.fit(pd.DataFrame({"price": prices.astype(float).round(6)}), best=True)
+    drawn = model.sample(200, seed=0).price
+    assert (drawn == drawn.round(2)).all()
