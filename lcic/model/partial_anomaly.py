@@ -39,7 +39,7 @@ class PartialAnomaly:
         for at, pattern in enumerate(patterns):
             rows = partial[owners.ravel() == at]
             own, firsts = np.unique(self._quantiles(pattern, ignored), return_index=True)
-            moves = self._quantiles(np.zeros_like(pattern), ())[firsts] - own
+            moves = self._of_whole_rows[firsts] - own
             scores[rows] += np.interp(scores[rows], own, moves)
         breaches = joint.breaches(cells, empty=gaps_but(ignored, cells))
         log_weights = joint.rulebook.log_weight(breaches)
@@ -54,6 +54,12 @@ class PartialAnomaly:
         nothing = np.full((count, width), np.nan)
         drawn = proposals(self._joint, nothing, keys_of(0, np.arange(count)), gaps=True)
         return drawn.cells[drawn.obeying] if drawn.obeying.mean() > 0.5 else drawn.cells
+
+    @functools.cached_property
+    def _of_whole_rows(self) -> Floats:
+        """Samples may blur what real rows keep sharp, and are then odder than those."""
+        nothing = np.zeros(len(self._joint.schema.columns), bool)
+        return np.minimum(self._quantiles(nothing, ()), np.quantile(self._score.reference, _LEVELS))
 
     def _quantiles(self, later: Mask, ignored: Sequence[int]) -> Floats:
         if (key := (later.tobytes(), tuple(ignored))) not in self._known:

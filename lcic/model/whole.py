@@ -15,6 +15,7 @@ from lcic.model.anomaly import AnomalyScore
 from lcic.model.blocks import gaps_but, map_rows
 from lcic.model.conditional.weighted import marginal_log_density
 from lcic.model.joint import Joint
+from lcic.model.margins import Margin
 from lcic.model.members import Member
 from lcic.model.partial_anomaly import PartialAnomaly
 from lcic.model.timeline import Timeline
@@ -30,6 +31,7 @@ class WholeModel:
     joint: Joint
     anomaly_score: AnomalyScore
     timeline: Timeline
+    margins: tuple[Margin, ...]  # one for each column; none in format 2
     novelty: Floats  # for each column, the share of new rows that should bring a new label
     rows: int
     record: dict[str, Any]

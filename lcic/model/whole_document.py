@@ -8,6 +8,7 @@ from lcic.model.anomaly import anomaly_score_from
 from lcic.model.correction import correction_from
 from lcic.model.document import rows_and_record
 from lcic.model.joint import Joint
+from lcic.model.margins import margins_from
 from lcic.model.members import member_from
 from lcic.model.members.base import SharedTransforms
 from lcic.model.rulebook import rulebook_from
@@ -40,6 +41,7 @@ def to_document(model: WholeModel) -> Document:
         "log_normaliser": joint.log_normaliser,
         "uncertainty": joint.uncertainty and joint.uncertainty.entry(),
         "timeline": model.timeline.entry(),
+        "margins": [each.entry() for each in model.margins],
         "gauge": model.anomaly_score.entry(shared),
         "scales": [each.entry() for each in shared],
     }
@@ -71,4 +73,5 @@ def from_document(document: Document) -> WholeModel:
     anomaly = anomaly_score_from(get_field(document, "gauge", dict), schema, shared)
     entry = document.get("timeline")
     timeline = Timeline.of_dates(columns) if entry is None else timeline_from(entry, columns)
-    return WholeModel(joint, anomaly, timeline, novelty, *rows_and_record(document, width))
+    margins = margins_from(document.get("margins", []), columns)
+    return WholeModel(joint, anomaly, timeline, margins, novelty, *rows_and_record(document, width))

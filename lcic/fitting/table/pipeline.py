@@ -34,6 +34,7 @@ from lcic.fitting.table.timeline import fit_timeline
 from lcic.fitting.table.transforms.encodings import MinCount, TrainingData
 from lcic.fitting.table.uncertainty import fit_uncertainty
 from lcic.model.joint import Joint
+from lcic.model.margins import Margin
 from lcic.model.whole import WholeModel
 from lcic.names import shown
 from lcic.settings import WholeSettings
@@ -118,7 +119,9 @@ def fit_whole(
         "total_weight": float(surveyed.weight),
         "correction_gain": gain,
     }
-    return WholeModel(joint, anomaly, timeline, novelty, surveyed.rows, record)
+    pairs = zip(columns, rows.values.T, strict=True)
+    margins = tuple(Margin.of(*pair, rows.counts(), least.rows) for pair in pairs)
+    return WholeModel(joint, anomaly, timeline, margins, novelty, surveyed.rows, record)
 
 
 def _prepared(

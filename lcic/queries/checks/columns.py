@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lcic.arrays import Floats
 from lcic.columns.column import Column
+from lcic.model.margins import Margin
 from lcic.names import shown
 from lcic.queries.checks.measures import SMALLEST_EFFECT, Measure, Noise
 
 _BINS = 128
 _CLIPPED = 0.002  # of the model's rows at each end, so that a wild row is no shift
+_UNMET_ROWS = 1.0  # of labels that the training rows missed, beyond those that they met once
 _LEAST_CDF_GAP = 0.05
 _LEAST_SHARE_EFFECT, _SHARE_RATIO = 0.05, 1.6  # a rare label's share matters once it is so far off
 
@@ -50,6 +52,29 @@ class ColumnSums:
         self.powers += [weights @ each for each in (standard, np.abs(standard), standard**2)]
 
 
+class Comparison(NamedTuple):
+    """The sums of some rows, and the usual ones."""
+
+    seen: ColumnSums
+    usual: ColumnSums
+
+    @classmethod
+    def with_samples(cls, column: Column, drawn: Floats) -> Comparison:
+        """With no rows seen yet. `drawn` is (rows,) cells."""
+        found = cls(ColumnSums(column, drawn), ColumnSums(column, drawn))
+        found.usual.add(drawn, np.ones(len(drawn)))
+        return found
+
+    @classmethod
+    def with_margin(cls, column: Column, margin: Margin) -> Comparison:
+        """With no rows seen yet."""
+        typical = margin.cells.repeat(np.ceil(_BINS * _BINS * margin.shares).astype(np.intp))
+        found = cls(ColumnSums(column, typical), ColumnSums(column, typical))
+        gaps = max(1 - margin.shares.sum(), 0.0)
+        found.usual.add(np.append(margin.cells, np.nan), np.append(margin.shares, gaps))
+        return found
+
+
 def gap_measure(seen: ColumnSums, usual: ColumnSums, noise: Noise, tests: int) -> Measure:
     """Of the share of empty cells, as one of so many `tests`."""
     shares = seen.gaps / seen.total, usual.gaps / usual.total
@@ -67,6 +92,7 @@ def value_measures(
     noise = noise.of_part(known / seen.total, usual_known / usual.total)
     shares, usual_shares = seen.bins / known, usual.bins / usual_known
     if seen.column.levels:
+        novelty += _UNMET_ROWS / noise.trained
         yield _share_measure("new", where, max(seen.new / known, novelty), novelty, noise, tests)
         at = int(np.abs(_angle(shares) - _angle(usual_shares)).argmax())
         # Each column has the same chance of a false alarm, however many labels it has.
@@ -74,13 +100,19 @@ def value_measures(
         where = f"{shown(seen.column.labels[at])} of {where}"
         yield _share_measure("share", where, shares[at], usual_shares[at], noise, tests)
         return
-    (mean, size, _), (usual_mean, usual_size, square) = (
+    (mean, size, own_square), (usual_mean, usual_size, square) = (
         seen.powers / known,
         usual.powers / usual_known,
     )
-    yield Measure("shift", where, float(mean - usual_mean), noise.limit(tests))
+    yield Measure(
+        "shift",
+        where,
+        float(mean - usual_mean),
+        noise.limit(tests, math.sqrt(max(own_square - mean**2, 1))),
+    )
     if usual_size:
-        deviation = math.sqrt(max(square / usual_size**2 - 1, 0))
+        # A small table may have missed the tails, and its model then understates the noise.
+        deviation = math.sqrt(max(square - usual_size**2, own_square - size**2, 0)) / usual_size
         yield Measure(
             "spread",
             where,

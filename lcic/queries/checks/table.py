@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
@@ -12,10 +13,11 @@ import numpy as np
 
 from lcic.arrays import Floats
 from lcic.errors import DataError
+from lcic.model.timeline import is_calendar_date
 from lcic.model.whole import WholeModel
 from lcic.names import listed
 from lcic.queries.checks.clustering import Clustering, find_clustering
-from lcic.queries.checks.columns import ColumnSums, gap_measure, value_measures
+from lcic.queries.checks.columns import Comparison, gap_measure, value_measures
 from lcic.queries.checks.measures import (
     SIMULATED_ROWS,
     UNUSUAL,
@@ -45,7 +47,9 @@ class _Sums:
         # New customers lie farther from the training rows than the old ones' rows did.
         self._unranked = sorted({*ignored, *strangers})
         self._reference = Reference.built_in(model, 0)
-        self.columns = [*map(ColumnSums, model.joint.schema.columns, drawn.T)]
+        columns = model.joint.schema.columns
+        self.columns = [*map(Comparison.with_samples, columns, drawn.T)]
+        self.margins = [*map(Comparison.with_margin, columns, model.margins)]
         self.time = TimeSums(model.timeline, drawn, model.rows)
         self.rows = self.scored = 0
         # The rest are weighted.
@@ -54,8 +58,9 @@ class _Sums:
         self.breaches = np.zeros(len(model.joint.rulebook))
 
     def add(self, cells: Floats, weights: Floats) -> None:
-        for sums, own in zip(self.columns, cells.T, strict=True):
-            sums.add(own, weights)
+        for comparisons in (self.columns, self.margins):
+            for comparison, own in zip(comparisons, cells.T, strict=False):
+                comparison.seen.add(own, weights)
         kept = (weights > 0) & ~np.isnan(cells).all(axis=1)
         self.rows, self.scored = self.rows + len(kept), self.scored + int(kept.sum())
         cells, weights = cells[kept], weights[kept]
@@ -99,10 +104,15 @@ def check_columns(
     checked = seen.total**2 / seen.square
     noise = Noise(checked, model.rows * checked / seen.scored, len(drawn), _FALSE_ALARMS)
     judged = [at for at in range(width) if at not in ignored]
-    by_column = {
-        at: list(_column_measures(model, at, seen, drawn, clustering, noise, len(judged)))
-        for at in judged
-    }
+    by_column, flawed = {}, []
+    for at in judged:
+        measures_of = functools.partial(
+            _column_measures, model, at, seen.time, clustering, noise, len(judged)
+        )
+        by_column[at] = list(measures_of(seen.columns[at]))
+        if seen.margins and any(each.strain > 1 for each in by_column[at]):
+            by_column[at] = _milder(by_column[at], measures_of(seen.margins[at]))
+            flawed += [model.columns[at]] if all(each.strain <= 1 for each in by_column[at]) else []
     measures = [
         *itertools.chain(*by_column.values()),
         *_rule_measures(model, seen, clustering, noise),
@@ -115,7 +125,7 @@ def check_columns(
         "fits": not faults,
         "verdict": verdict(faults),
         "advice": _advice(model, weighted=seen.total != seen.scored) if faults else "",
-        "notes": _notes(model, moved_on, clustering),
+        "notes": _notes(model, moved_on, flawed, clustering),
         "moved_on": moved_on,
         "rows": seen.rows,
         "scored": seen.scored,
@@ -152,29 +162,35 @@ def _with_head(
 def _column_measures(
     model: WholeModel,
     at: int,
-    seen: _Sums,
-    drawn: Floats,
+    time: TimeSums,
     clustering: Clustering,
     noise: Noise,
     tests: int,
+    comparison: Comparison,
 ) -> Iterator[Measure]:
-    own, noise = seen.columns[at], replace(noise, clustered=float(clustering.variances[at]))
-    usual = ColumnSums(own.column, drawn[:, at])
-    usual.add(drawn[:, at], np.ones(len(drawn)))
+    (own, usual), noise = comparison, replace(noise, clustered=float(clustering.variances[at]))
     yield gap_measure(own, usual, noise, tests)
-    yield from seen.time.measures(at, noise, tests)
-    if seen.time.is_excused(at):
+    yield from time.measures(at, noise, tests)
+    are_strangers = at in clustering.strangers and own.new and own.column.levels >= _MANY_LABELS
+    if time.is_excused(at) or are_strangers:
         return
     # A birth date creeps forward as time passes.
     slack = (
-        seen.time.elapsed / usual.scale
-        if at in model.timeline.moving and own.column.kind == "date"
-        else 0
+        time.elapsed / usual.scale if is_calendar_date(own.column) and not own.column.levels else 0
     )
-    are_strangers = at in clustering.strangers and own.new > 0
     for measure in value_measures(own, usual, float(model.novelty[at]), noise, tests):
-        if not (are_strangers and own.column.levels >= _MANY_LABELS):
-            yield replace(measure, limit=measure.limit + slack)
+        yield replace(measure, limit=measure.limit + slack)
+
+
+def _milder(by_samples: list[Measure], by_margin: Iterable[Measure]) -> list[Measure]:
+    """Rows that differ from the samples only as the training rows did have not drifted."""
+    others = {each.kind: each for each in by_margin}
+    return [
+        min(each, others.get(each.kind, each), key=lambda one: one.strain)
+        if each.strain > 1
+        else each
+        for each in by_samples
+    ]
 
 
 def _rule_measures(
@@ -208,12 +224,18 @@ def _anomaly_measures(
     yield Measure("odder", "all rows", odder, noise.limit(1, floor=_LEAST_ODDER))
 
 
-def _notes(model: WholeModel, moved_on: list[str], clustering: Clustering) -> list[str]:
+def _notes(
+    model: WholeModel, moved_on: list[str], flawed: list[str], clustering: Clustering
+) -> list[str]:
     """What differs from the training rows, and is no misfit."""
     notes = [f"Time has moved on in {listed(moved_on)}, which is no drift."] if moved_on else []
     names = [model.columns[at] for at in clustering.strangers]
     if names := [name for name in names if name not in moved_on]:
         notes.append(f"The rows come in groups that share {listed(names)}, so chance allows more.")
+    if flawed:
+        notes.append(
+            f"In {listed(flawed)} the rows are like the training rows, but unlike the samples."
+        )
     return notes
 
 
