@@ -27,7 +27,12 @@ def places_among(known: Floats | Integers, values: Floats | Integers) -> Integer
         with np.errstate(invalid="ignore"):
             at = table.take(values.astype(np.intp), mode="clip")
     else:
-        at = np.searchsorted(known, values).clip(max=len(known) - 1)
+        # A row's draws repeat its known cells, so each run of one value is searched for once.
+        flat, starts = values.ravel(), np.ones(values.size, bool)
+        starts[1:] = flat[1:] != flat[:-1]
+        firsts = np.flatnonzero(starts)
+        found = np.searchsorted(known, flat[firsts]).clip(max=len(known) - 1)
+        at = found.repeat(np.diff(firsts, append=len(flat))).reshape(values.shape)
     return np.where(known[at] == values, at, -1)
 
 
