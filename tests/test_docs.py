@@ -81,8 +81,9 @@ def test_the_recipes_for_orders(shell):
     assert gaps.max(axis=None) < 0.1 and pd.read_parquet("rare.parquet").age.min() >= 70
 
     printed = run_recipe("Explain last night's odd rows", shell)
-    assert "B2: kg should be near" in printed and "B3: total should be near 45.44" in printed
-    assert len(printed.splitlines()) < 8
+    odd = pd.read_csv("odd.csv", index_col="order_id")
+    assert odd.odd_column[["B2", "B3"]].tolist() == ["kg", "total"]
+    assert float(odd.expected["B3"]) == 45.44 and len(printed.splitlines()) == len(odd) < 8
 
 
 def test_the_recipe_for_clusters(shell):
