@@ -30,7 +30,7 @@ from lcic.system.threads import thread_map
 # Real rows weigh more than samples, so no split's gain is a chi-square, and none is asked for.
 _BOOSTING = Boosting(rate=0.22, rounds=200, patience=30, leaf_rows=30, least_gain=0.0)
 _STRIDE = 10  # rounds between two looks at the held-out rows
-_MOST_ROUNDS = 400  # on all the rows, which bear more than a fold's do
+_GROWTH_POWER, _MOST_ROUNDS = 0.8, 900  # all the rows bear more trees than a fold's do
 _CEILINGS = (0.5, 1.0, 1.5, 2.0)  # nats; a ceiling of c costs about exp(c) draws for each sample
 _FLOORS = (-1.0, -2.0, -4.0)
 _WORTH_A_NAT = 0.025  # nats a row that a ceiling must gain, for each nat that it is higher
@@ -101,7 +101,7 @@ def fit_correction(
     """`train` has `growth` times the rows of a fold. Each leaf holds `leaf_rows` real rows."""
     features = _features(joint)
     booster = _booster(features, joint.schema.columns, train, leaf_rows=leaf_rows)
-    booster.grow(rounds := min(round(size.rounds * growth**0.5), _MOST_ROUNDS))
+    booster.grow(rounds := min(round(size.rounds * growth**_GROWTH_POWER), _MOST_ROUNDS))
     forest = booster.result(rounds).forest
     values = forest.values.copy()
     values[0] -= size.ceiling

@@ -34,7 +34,7 @@ _DRAWS_FOR_RULES = 40  # a row; a rarer breach is beyond what the rows could tel
 _SAMPLES_A_ROW = 4  # for the correction; with more, the rows' own noise is all that is left
 _FOLD_SAMPLES_A_ROW, _FEWEST_SAMPLES = 2, 2000  # a fold only sizes it, for which fewer do
 _FEWEST_ROWS = 100  # with fewer, held-out rows can show no clear gain
-_MOST_CELLS = 2**19  # of the rows for the correction; the time to grow a tree is in proportion
+_MOST_CELLS = 2**20  # of the rows for the correction; the time to grow a tree is in proportion
 _MOST_REDRAWS = 4  # times the draws that would do if no sample were rejected
 _LEAST_PASSING = 1e-3  # of the draws; with fewer, samples would take too long
 
