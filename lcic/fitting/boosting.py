@@ -14,6 +14,7 @@ from lcic.trees.forest import MOST_EDGES, SPLITS, Bins, Forest, binned
 
 _BINNED_ROWS = 8192  # enough to place 254 quantiles
 _ROWS_A_BIN = 8
+_FIXED_POINT = 2**30  # units in all the rows' weight, so that every sum fits an int32
 
 
 class Boosting(NamedTuple):
@@ -78,11 +79,12 @@ class Booster:
     ) -> None:
         self._bins, self._settings = tuple(bins), settings
         self._held = train.cells[:0] if held is None else held
+        self._unit = _FIXED_POINT / float(train.weights.sum())
         self._grower = _trees.Grower(
             train.cells,
             np.array([each.size for each in bins]),
             np.array([each.categorical for each in bins], np.uint8),
-            settings.penalty,
+            settings.penalty * self._unit,
             settings.leaf_rows,
             settings.leaf_real_rows,
         )
@@ -93,13 +95,13 @@ class Booster:
         self._scores = np.full(len(train.cells), start, np.float32)
         self.held_scores = np.full(len(self._held), start, np.float32)
         self._targets = train.is_positive.astype(np.float32)
-        self._weights = train.weights.astype(np.float32)
-        self._terms = np.ones((len(train.cells), 4), np.float32)
+        self._weights = (self._unit * train.weights).astype(np.float32)
+        self._terms = np.ones((len(train.cells), 4), np.int32)
         self._terms[:, 3] = train.is_real
 
     def grow(self, rounds: int = 1) -> None:
         """Adds so many trees."""
-        rate, least_gain = self._settings.rate, self._settings.least_gain
+        rate, least_gain = self._settings.rate, self._settings.least_gain * self._unit
         for _ in range(rounds):
             chances = 1 / (1 + np.exp(-self._scores.clip(-30, 30)))
             self._terms[:, 0] = self._weights * (chances - self._targets)

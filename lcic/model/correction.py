@@ -42,7 +42,7 @@ class Correction:
         order = hashes.argsort(axis=1) + bins.shape[2] * np.arange(len(hashes))[:, None]
         in_order = bins.reshape(len(bins), -1).take(order, axis=1)
         logs = np.empty(hashes.shape)
-        logs.ravel()[order] = self.forest.predict_binned(in_order)[:, :, 0]
+        logs.ravel()[order] = self.forest.predict_binned(in_order)
         return logs.clip(self.floor, 0)
 
     def entry(self) -> Entry:
@@ -66,7 +66,5 @@ def correction_from(entry: Any, columns: Sequence[Column]) -> Correction:
     features = tuple(expression_from(each, columns) for each in get_field(entry, "features", list))
     forest, floor = forest_from(get_field(entry, "forest", dict)), get_number(entry, "floor")
     valid = len(features) == len(forest.bins) and all(each.cells for each in features)
-    require(
-        valid and forest.outputs == 1 and _LOWEST_FLOOR <= floor <= 0, "the correction is malformed"
-    )
+    require(valid and _LOWEST_FLOOR <= floor <= 0, "the correction is malformed")
     return Correction(features, forest, floor)

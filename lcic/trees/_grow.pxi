@@ -1,7 +1,9 @@
 # One regression tree on gradients and hessians, grown best leaf first from histograms.
 
+# In fixed point, so that sums and their differences are exact. In single precision, a bin with most
+# of the rows drifts by more than a small leaf holds, and splits seem to gain what they do not.
 cdef struct Sums:
-    float gradient, hessian, rows, real_rows
+    int32_t gradient, hessian, rows, real_rows
 
 cdef struct Split:
     double gain
@@ -32,7 +34,7 @@ cdef class Grower:
     cdef const uint8_t[:, ::1] bins
     cdef const uint8_t[::1] categorical
     cdef int[::1] offsets, order, spare
-    cdef float[:, :, ::1] histograms
+    cdef int32_t[:, :, ::1] histograms
     cdef double penalty, fewest_rows, fewest_real_rows
     cdef int width
     cdef int starts[LEAVES]
@@ -47,7 +49,7 @@ cdef class Grower:
         require(len(bins) > 0 and (bins.max(axis=0) < sizes).all())
         self.offsets = np.append(0, np.cumsum(sizes)).astype(np.intc)
         self.order, self.spare = np.empty((2, len(bins)), np.intc)
-        self.histograms = np.empty((LEAVES, self.offsets[self.width], 4), np.float32)
+        self.histograms = np.empty((LEAVES, self.offsets[self.width], 4), np.int32)
         self.penalty, self.fewest_rows, self.fewest_real_rows = penalty, fewest_rows, fewest_real_rows
 
     cdef inline Sums* histogram(self, int leaf) noexcept nogil:
@@ -66,7 +68,7 @@ cdef class Grower:
                 add(histogram + offsets[feature] + bins[feature], &term)
 
     cdef inline double worth(self, Sums sums) noexcept nogil:
-        return sums.gradient * sums.gradient / (sums.hessian + self.penalty)
+        return <double> sums.gradient * sums.gradient / (sums.hessian + self.penalty)
 
     cdef inline double gain(self, Sums whole, Sums left) noexcept nogil:
         cdef Sums right = less(whole, left)
@@ -154,12 +156,13 @@ cdef class Grower:
         for at in range(size):
             self.histogram(large)[at] = less(self.histogram(large)[at], self.histogram(small)[at])
 
-    def grow(self, const float[:, ::1] terms, double rate, double least_gain, float[::1] scores):
+    def grow(self, const int32_t[:, ::1] terms, double rate, double least_gain, float[::1] scores):
         """Grows a tree, and adds its values to `scores`.
 
-        `terms` is (rows, 4): a gradient, a hessian, 1, and 1 if the row is real. Returns, for each
-        split, its feature (-1 for none), its leaf, the bins that go right and its gain; and then
-        the leaves' values. Split s sends its right side to the new leaf s + 1.
+        `terms` is (rows, 4): a gradient, a hessian, 1, and 1 if the row is real. The first two, the
+        penalty and the gains share one unit. Returns, for each split, its feature (-1 for none),
+        its leaf, the bins that go right and its gain; and then the leaves' values. Split s sends
+        its right side to the new leaf s + 1.
         """
         require(terms.shape[0] == scores.shape[0] == self.bins.shape[0] and terms.shape[1] == 4)
         arrays = (

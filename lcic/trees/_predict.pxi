@@ -54,22 +54,22 @@ cdef inline double total(const uint16_t* reached, const float* values, int count
 
 def predict(
     const uint8_t[:, :, ::1] bins, const int[::1] offsets, const uint16_t[:, ::1] masks,
-    const float[:, :, ::1] values,
+    const float[:, ::1] values,
 ):
-    """Scores as (rows, draws, outputs), from bins as (features, rows, draws).
+    """Scores as (rows, draws), from bins as (features, rows, draws).
 
-    `masks` is (all features' bins, trees), and `values` (outputs, trees of each, LEAF_SLOTS). The
+    `masks` is (all features' bins, trees), and `values` (trees, LEAF_SLOTS). The
     features that a row's draws share are looked up once.
     """
-    cdef int width = bins.shape[0], trees = masks.shape[1], each = values.shape[1]
+    cdef int width = bins.shape[0], trees = masks.shape[1]
     cdef Py_ssize_t row, draw, draws = bins.shape[2]
     require(offsets.shape[0] == width + 1 and offsets[width] == masks.shape[0])
-    require(trees == values.shape[0] * each > 0 and each % 4 == 0 and values.shape[2] == LEAVES)
-    result = np.empty((bins.shape[1], draws, values.shape[0]))
-    cdef double[:, :, ::1] out = result
+    require(trees == values.shape[0] > 0 and trees % 4 == 0 and values.shape[1] == LEAVES)
+    result = np.empty((bins.shape[1], draws))
+    cdef double[:, ::1] out = result
     cdef uint16_t[:, ::1] reached = np.empty((2, trees), np.uint16)
     cdef int[::1] varying = np.empty(width + 1, np.intc)
-    cdef int feature, count, at, output, differs
+    cdef int feature, count, at, differs
     cdef uint16_t* shared = &reached[0, 0]
     cdef uint16_t* own
     with nogil:
@@ -94,9 +94,5 @@ def predict(
                     feature = varying[at]
                     intersect(&reached[1, 0], own, &masks[offsets[feature] + bins[feature, row, draw], 0], trees)
                     own = &reached[1, 0]
-                for output in range(values.shape[0]):
-                    out[row, draw, output] = (
-                        total(own + output * each, &values[output, 0, 0], each)
-                        if differs else out[row, draw - 1, output]
-                    )
+                out[row, draw] = total(own, &values[0, 0], trees) if differs else out[row, draw - 1]
     return result

@@ -19,7 +19,7 @@ class Grower:
     ) -> None: ...
     def grow(
         self,
-        terms: NDArray[np.float32],
+        terms: NDArray[np.int32],
         rate: float,
         least_gain: float,
         scores: NDArray[np.float32],

@@ -17,7 +17,6 @@ from lcic.storage.fields import (
     get_array,
     get_field,
     get_flag,
-    get_index,
     get_integers,
     require,
 )
@@ -66,7 +65,7 @@ def binned(bins: Sequence[Bins], features: Sequence[Floats] | Floats) -> NDArray
 
 @dataclass(frozen=True, eq=False)
 class Forest:
-    """Tree t adds to output t modulo `outputs`.
+    """The sum of its trees.
 
     A row starts in leaf 0. Split s, if the row is in its leaf and its bin is one that goes right,
     moves the row to leaf s + 1.
@@ -77,16 +76,13 @@ class Forest:
     leaves: Integers  # (trees, SPLITS)
     right: NDArray[np.uint8]  # (trees, SPLITS, bins): 1 or 0
     values: Floats  # (trees, SPLITS + 1)
-    outputs: int = 1
 
     def predict(self, features: Sequence[Floats] | Floats) -> Floats:
-        """Each feature is (rows,) or (rows, draws), with NaN for a gap. The scores have that
-        shape, and one more axis if there are several outputs."""
-        scores = self.predict_binned(binned(self.bins, features))
-        return scores.reshape(features[0].shape + ((self.outputs,) if self.outputs > 1 else ()))
+        """Each feature is (rows,) or (rows, draws), with NaN for a gap. So are the sums."""
+        return self.predict_binned(binned(self.bins, features)).reshape(features[0].shape)
 
     def predict_binned(self, bins: NDArray[np.uint8]) -> Floats:
-        """(rows, draws, outputs), from what `binned` gave."""
+        """(rows, draws), from what `binned` gave."""
         return _trees.predict(bins, *self._tables)
 
     def with_table(self, feature: int, groups: Integers, values: Floats) -> Forest:
@@ -107,31 +103,30 @@ class Forest:
         used = np.unique(self.features[self.features >= 0]).tolist() or [0]
         features = np.where(self.features >= 0, np.searchsorted(used, self.features), -1)
         bins = tuple(self.bins[at] for at in used)
-        return Forest(bins, features, self.leaves, self.right, self.values, self.outputs), used
+        return Forest(bins, features, self.leaves, self.right, self.values), used
 
     @functools.cached_property
     def _tables(self) -> tuple[NDArray[np.intc], NDArray[np.uint16], NDArray[np.float32]]:
-        """The kernel's offsets, masks and values. Each output's trees stand together."""
+        """The kernel's offsets, masks and values. It takes trees four at a time."""
         trees = np.arange(len(self.values))
-        each = 4 * (len(trees) // (4 * self.outputs) + 1)
-        slots = trees % self.outputs * each + trees // self.outputs
+        padded = 4 * (len(trees) // 4 + 1)
         offsets = np.cumsum([0, *(own.size for own in self.bins)]).astype(np.intc)
-        masks = np.full((offsets[-1], each * self.outputs), 0xFFFF, np.uint16)
+        masks = np.full((offsets[-1], padded), 0xFFFF, np.uint16)
         # The leaves under each leaf, found from the last split backwards.
         under = np.tile(1 << np.arange(SPLITS + 1), (len(trees), 1)).astype(np.uint16)
-        reachable = np.zeros(each * self.outputs, np.uint16)
+        reachable = np.zeros(padded, np.uint16)
         for split in reversed(range(SPLITS)):
             for feature in np.unique(self.features[self.features[:, split] >= 0, split]):
                 own = np.flatnonzero(self.features[:, split] == feature)
                 left, right = under[own, self.leaves[own, split]], under[own, split + 1]
                 goes_right = self.right[own, split, : self.bins[feature].size].T
                 rows = slice(offsets[feature], offsets[feature + 1])
-                masks[rows, slots[own]] &= ~np.where(goes_right, left, right)
+                masks[rows, own] &= ~np.where(goes_right, left, right)
                 under[own, self.leaves[own, split]] |= right
-        reachable[slots] = under[:, 0]
-        values = np.zeros((each * self.outputs, SPLITS + 1), np.float32)
-        values[slots[:, None], _trees.LEAF_SLOTS] = self.values
-        return offsets, masks & reachable, values.reshape(self.outputs, each, SPLITS + 1)
+        reachable[trees] = under[:, 0]
+        values = np.zeros((padded, SPLITS + 1), np.float32)
+        values[trees[:, None], _trees.LEAF_SLOTS] = self.values
+        return offsets, masks & reachable, values
 
     def entry(self) -> dict[str, Any]:
         """Its part of a model file. The bins that go right are the bits of 16-bit words."""
@@ -145,7 +140,6 @@ class Forest:
             "leaves": self.leaves,
             "right": words[words_in_use(sizes)].astype(np.intp),
             "values": self.values,
-            "outputs": self.outputs,
         }
 
 
@@ -158,8 +152,7 @@ def forest_from(entry: Any) -> Forest:
     """The forest that `Forest.entry` gave. Raises ModelError if it is damaged."""
     bins = tuple(map(_bins_from, get_field(entry, "bins", list)))
     shape = (len(get_field(entry, "features", list | np.ndarray)), SPLITS)
-    outputs = get_index(entry, "outputs", shape[0] + 1)
-    require(0 < shape[0] <= MAX_TREES and outputs > 0, f"a forest has 1 to {MAX_TREES} trees")
+    require(0 < shape[0] <= MAX_TREES, f"a forest has 1 to {MAX_TREES} trees")
     cells = shape[0] * sum(own.size for own in bins)
     require(0 < cells <= _MOST_MASKS, "a forest has too many bins, or none")
     features = get_integers(entry, "features", shape, -1, len(bins))
@@ -173,7 +166,7 @@ def forest_from(entry: Any) -> Forest:
     right[used] = np.unpackbits(words.view(np.uint8), axis=1, bitorder="little")
     values = get_array(entry, "values", (shape[0], SPLITS + 1))
     require(bool(np.abs(values).max() < _LARGEST_VALUE), "a leaf's value is out of range")
-    return Forest(bins, features, leaves, right, values, outputs)
+    return Forest(bins, features, leaves, right, values)
 
 
 def _bins_from(entry: Any) -> Bins:

@@ -87,3 +87,14 @@ def test_a_common_value_gets_a_bin_to_itself():
     values = np.append(np.linspace(-1, 1, 500), np.zeros(300))
     edges = Bins.of(values, False, 16).edges
     assert np.count_nonzero(np.searchsorted(edges, values) == np.searchsorted(edges, 0)) == 300
+
+
+def test_a_bin_with_most_of_many_rows_shows_no_false_gain():
+    """Real rows come first and samples after them, so a running sum strays far from 0."""
+    rng, is_real = np.random.default_rng(0), np.arange(200_000) < 40_000
+    features = np.array([rng.random(200_000), rng.random(200_000) < 0.001])
+    bins = bins_of(features, [False, False])
+    examples = Examples(cells_of(bins, features), is_real, np.where(is_real, 1, 0.2613), is_real)
+    booster = Booster(bins, examples, Boosting(least_gain=25))
+    booster.grow(5)
+    assert (booster.result(5).forest.features < 0).all()
