@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from mechanisms import CASES, fitted
+from mechanisms import CASES, fitted, staff
 
 import lcic
 
@@ -59,3 +59,17 @@ def test_a_rule_that_no_row_can_keep_ends_sampling(tmp_path):
     fact["right"] = fact["left"]
     with pytest.raises(lcic.DataError, match="draws met the model's bounds and rules"):
         loaded(document, tmp_path).sample(3, seed=0)
+
+
+def test_a_gap_flag_cannot_have_a_proxy(tmp_path):
+    table = staff(300)[["office", "cigarettes"]].dropna()
+    table.loc[table.office < "o3", "cigarettes"] = np.nan
+    lcic.fit(table, best=True, components=1).save(tmp_path / "model.json")
+    document = json.loads((tmp_path / "model.json").read_text())
+    counts = {"key": [{"column": 0}], "entries": [[0], [1]], "counts": [9], "prior": 1}
+    document["relations"] = [{"kind": "key", "column": 2, "shares": [0.5, 0.5], **counts}]
+    document["relations"][0]["proxy"] = False
+    assert len(loaded(document, tmp_path).sample(3, seed=0)) == 3
+    document["relations"][0]["proxy"] = True
+    with pytest.raises(lcic.ModelError, match="a table by key is malformed"):
+        loaded(document, tmp_path)

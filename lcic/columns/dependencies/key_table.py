@@ -171,7 +171,8 @@ def key_table_from(entry: Any, variables: Sequence[Column], width: int) -> KeyTa
     )
     table = key_counts_from(entry, variables, at)
     valid = 1 / LARGEST < prior < LARGEST and all(cell.column < width for cell in table.key)
-    require(valid and (proxy or levels > 0), "a table by key is malformed")
+    # A gap flag has no proxy, and a number needs one.
+    require(valid and (at < width if proxy else levels > 0), "a table by key is malformed")
     return KeyTable(
         at, table, prior, get_shares(entry, "shares", levels) if levels else None, proxy
     )
