@@ -47,18 +47,24 @@ def fit_timeline(columns: Sequence[Column], cells: Floats) -> Timeline:
     dates.sort(key=lambda at: (np.nanmedian(numbers[at]), columns[at].name))
     tracks = _in_step([Track.of_date(at, columns[at], *ends[at]) for at in dates], numbers)
     leads = [track for track in tracks if track.lead == track.column]
-    for at in numbers:
-        if columns[at].kind != "date" and (track := _counter(at, ends[at], leads, columns, cells)):
-            tracks.append(track)
-    tracked = {track.column for track in tracks}
     times = [middle_ranks(numbers[lead.column]) for lead in leads]
-    passing = tuple(
+    passing = {
         at
         for at, column in enumerate(columns)
-        if at not in tracked and _passes(column, cells[:, at], times)
-    )
+        if at not in dates and _passes(column, cells[:, at], times)
+    }
+    for at in numbers:
+        is_code = at in passing and columns[at].levels >= _MANY  # which may jump by any amount
+        if columns[at].kind == "date" or is_code:
+            continue
+        if track := _counter(at, ends[at], leads, columns, cells):
+            tracks.append(track)
+            passing.discard(at)
     return Timeline(
-        columns, tuple(sorted(tracks)), passing, *_by_day(columns, cells, leads, tracks)
+        columns,
+        tuple(sorted(tracks)),
+        tuple(sorted(passing)),
+        *_by_day(columns, cells, leads, tracks),
     )
 
 

@@ -7,6 +7,7 @@ A cluster is a day, or the rows that share a value of a many-valued column, as a
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,12 +20,15 @@ from lcic.model.whole import WholeModel
 # Effective counts of values. With fewer in the model, uneven shares are drift and not clusters.
 _FEWEST_IN_THE_MODEL, _FEWEST_CLUSTERS = 15, 3
 _FEWEST_MATES = 0.5  # a row, in its cluster; fewer may be chance, and matter little
+_REPEATS = 1.5  # mates a row; with fewer, rows were just repeated
+_DECIDES = 0.98  # the intraclass correlation of a column that a key decides
 _MOST_KEYS = 5
 _OF_THE_CLUSTER = 0.5  # the intraclass correlation from which a column describes the cluster
 
 
 class Clustering(NamedTuple):
     variances: Floats  # (columns,): what clusters add to the variance of a standardised mean
+    of_training: Floats  # the same, for the training rows
     of_anomaly: float  # the same, for the anomaly score
     # The columns that describe clusters which the model has not seen, such as other customers.
     strangers: tuple[int, ...]
@@ -40,35 +44,51 @@ def find_clustering(model: WholeModel, cells: Floats, weights: Floats, drawn: Fl
         variances = same_day * timeline.day_correlations
         of_anomaly = same_day * model.anomaly_score.day_correlation
     tracked = {track.column for track in timeline.tracks if not columns[track.column].levels}
-    chances = {
-        at: chance
-        for at, column in enumerate(columns)
-        if at not in tracked
-        and (chance := _same_cluster(column, cells[:, at], weights, drawn[:, at]))
-    }
-    most, strangers = np.zeros(len(columns)), set[int]()
-    for key in sorted(chances, key=lambda at: (chances[at], columns[at].name))[:_MOST_KEYS]:
-        found = np.array(
-            [
-                column_correlation(*each, cells[:, key])
-                for each in zip(columns, cells.T, strict=True)
-            ]
-        )
-        found[key] = 1
-        # Twice, since the training rows came in such clusters too.
-        most = np.maximum(most, 2 * chances[key] * found)
-        own = set(np.flatnonzero(found > _OF_THE_CLUSTER).tolist())
-        # One column of unknown values may be garbled. Two that go together are something new.
-        if key in timeline.moving or len(own & chances.keys()) > 1:
-            strangers |= own
-    return Clustering(variances + most, of_anomaly, tuple(sorted(strangers)))
+    many = [at for at in range(len(columns)) if at not in tracked and _is_many_valued(drawn[:, at])]
+    chances = {at: _same_cluster(columns[at], cells[:, at], weights, drawn[:, at]) for at in many}
+    keys = sorted(
+        (at for at in many if chances[at]), key=lambda at: (-chances[at], columns[at].name)
+    )
+    (of_rows, of_training), strangers = np.zeros((2, len(columns))), set[int]()
+    for key in keys[:_MOST_KEYS]:
+        found, chance = _correlations(columns, cells, cells[:, key]), chances[key]
+        decided = set(np.flatnonzero(found > _DECIDES).tolist()) - {key}
+        # One column of unknown values may just be garbled or shifted, and surely is if it decides
+        # another whose many values the model knows.
+        are_new = key in timeline.moving or (decided and all(chances.get(at, 1) for at in decided))
+        for other in () if are_new else (at for at in keys[:_MOST_KEYS] if at != key):
+            pairs, least = _pairs(cells[:, [key, other]]), min(chance, chances[other])
+            if are_new := _excess_pairs(pairs, weights, np.array([-1.0]), 0.0).sum() > least / 2:
+                found, chance = _correlations(columns, cells, pairs), least
+                break
+        found[key] = bool(are_new)
+        if are_new and chance * len(cells) > _REPEATS:
+            strangers |= set(np.flatnonzero(found > _OF_THE_CLUSTER).tolist())
+        of_rows = np.maximum(of_rows, chance * found)
+        # The training rows came in such clusters too, unless these are a few repeats.
+        of_training = np.maximum(of_training, (chance - _REPEATS / len(cells)) * found)
+    return Clustering(variances + of_rows, of_training, of_anomaly, tuple(sorted(strangers)))
+
+
+def _correlations(columns: Sequence[Column], cells: Floats, groups: Floats) -> Floats:
+    return np.array(
+        [column_correlation(*each, groups) for each in zip(columns, cells.T, strict=True)]
+    )
+
+
+def _pairs(cells: Floats) -> Floats:
+    """(rows,): a number for each distinct row of (rows, 2) cells; NaN beside a gap."""
+    first, second = (np.unique(each, return_inverse=True)[1] for each in cells.T)
+    return np.where(np.isnan(cells).any(axis=1), np.nan, first * len(cells) + second)
+
+
+def _is_many_valued(drawn: Floats) -> bool:
+    counts = np.unique(drawn[~np.isnan(drawn)], return_counts=True)[1]
+    return bool(len(counts) and counts.sum() ** 2 >= _FEWEST_IN_THE_MODEL * (counts @ counts))
 
 
 def _same_cluster(column: Column, cells: Floats, weights: Floats, drawn: Floats) -> float:
     """q, if the column's values are clusters, and else 0."""
-    shares = np.unique(drawn[~np.isnan(drawn)], return_counts=True)[1] / len(drawn)
-    if not len(shares) or shares.sum() ** 2 < _FEWEST_IN_THE_MODEL * (shares @ shares):
-        return 0.0
     step = 0.0 if column.levels else column.rounding.step
     if step:
         cells, drawn = (

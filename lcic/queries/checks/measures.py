@@ -69,11 +69,12 @@ class Noise:
     simulated: float = SIMULATED_ROWS
     false_alarms: float = FALSE_ALARMS
     clustered: float = 0.0  # the variance that clusters of rows add to a standardised mean
+    clustered_training: float = 0.0  # and to that of the training rows
 
     def deviations(self, tests: int) -> float:
         """How far chance takes the mean of a term whose standard deviation is 1."""
         variance = 1 / self.checked + 1 / self.trained + 1 / self.simulated + self.clustered
-        return self._z(tests) * math.sqrt(variance)
+        return self._z(tests) * math.sqrt(variance + self.clustered_training)
 
     def limit(self, tests: int, deviation: float = 1.0, floor: float = SMALLEST_EFFECT) -> float:
         """For the mean of a bounded term; the last part covers its skew over few rows."""
@@ -84,14 +85,15 @@ class Noise:
         """For the share of a rare event beyond the `usual` one, by the ratio of the likelihoods
         of two Poisson rates and of one."""
         checked = 1 / (1 / self.checked + self.clustered)
-        before = usual * self.trained + _RARE_PRIOR
+        trained = 1 / (1 / self.trained + self.clustered_training)
+        before = usual * trained + _RARE_PRIOR
 
         def deviance(share: float) -> float:
-            pooled = (share * checked + before) / (checked + self.trained)
+            pooled = (share * checked + before) / (checked + trained)
             now = share * checked * math.log(share / pooled)
-            return 2 * (now + before * math.log(before / self.trained / pooled))
+            return 2 * (now + before * math.log(before / trained / pooled))
 
-        low, high = before / self.trained, 2.0
+        low, high = before / trained, 2.0
         while high > 1.001 * low:
             middle = math.sqrt(low * high)
             low, high = (middle, high) if deviance(middle) < self._z(tests) ** 2 else (low, middle)

@@ -75,7 +75,9 @@ class TimeSums:
             f"column {shown(self._timeline.columns[at].name)}",
             2 / (self._trained + 2),
         )
-        limit = replace(noise, clustered=0.0).rare_limit(len(self._tracks), usual_share)
+        limit = replace(noise, clustered=0.0, clustered_training=0.0).rare_limit(
+            len(self._tracks), usual_share
+        )
         yield Measure(
             "period", where, max(float(self._astray[at] / self._known[at]) - usual_share, 0), limit
         )

@@ -168,7 +168,7 @@ def _column_measures(
     tests: int,
     comparison: Comparison,
 ) -> Iterator[Measure]:
-    (own, usual), noise = comparison, replace(noise, clustered=float(clustering.variances[at]))
+    (own, usual), noise = comparison, _within_clusters(noise, clustering, [at])
     yield gap_measure(own, usual, noise, tests)
     yield from time.measures(at, noise, tests)
     are_strangers = at in clustering.strangers and own.new and own.column.levels >= _MANY_LABELS
@@ -180,6 +180,15 @@ def _column_measures(
     )
     for measure in value_measures(own, usual, float(model.novelty[at]), noise, tests):
         yield replace(measure, limit=measure.limit + slack)
+
+
+def _within_clusters(noise: Noise, clustering: Clustering, columns: list[int]) -> Noise:
+    """For what depends on these columns. A cluster shares it only as far as it shares them all."""
+    return replace(
+        noise,
+        clustered=float(clustering.variances[columns].min()),
+        clustered_training=float(clustering.of_training[columns].min()),
+    )
 
 
 def _milder(by_samples: list[Measure], by_margin: Iterable[Measure]) -> list[Measure]:
@@ -200,9 +209,7 @@ def _rule_measures(
     for rule, text, rate, broken in zip(
         rulebook.rules, model.rules, rulebook.rates.tolist(), seen.breaches.tolist(), strict=True
     ):
-        # A breach is shared by a cluster only as far as all of the rule's cells are.
-        own = replace(noise, clustered=float(clustering.variances[rule.columns].min()))
-        limit = own.rare_limit(len(rulebook), rate)
+        limit = _within_clusters(noise, clustering, rule.columns).rare_limit(len(rulebook), rate)
         yield Measure("rule", f"the rule {text}", max(broken / seen.total - rate, 0.0), limit)
 
 
