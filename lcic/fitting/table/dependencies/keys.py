@@ -28,9 +28,6 @@ _MOST_PAIRS, _PAIR_CELLS = 2000, 4e7  # of rows that share a key: for each key, 
 _LEAST_LIFT = 0.1  # of the disagreements, which a key must remove to be worth a count
 _LOOSE_KEYS = 2  # for each column, those with the most lift are tried, alone and with a second
 _NEARLY_EXACT = 0.1  # of a column's entropy; a table that leaves less need not beat the pilot
-# A table cuts its column off from all but the key. If it leaves more, samples lose by that, even
-# where the likelihood gains.
-_LOOSEST = 0.6
 _PRIORS = (1e-3, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0)  # pseudo-rows for each key
 _MOST_PROXY_LABELS = 256  # a longer table in each component would crowd out the components
 _LEAST_STORED = 0.8  # of the rows must be in entries that --min-count leaves
@@ -167,7 +164,7 @@ class KeySearch:
     def _beats_the_pilot(self, table: _Table, variable: int) -> bool:
         pilot = self._given.pilot
         logs, hits = table.log_chances[pilot.held], table.hits[pilot.held]
-        if not pilot.is_usable or _overall(table) > _LOOSEST:
+        if not pilot.is_usable or table.looseness > 1 - _LEAST_LIFT:
             return False
         keyed, others = ~np.isnan(logs), pilot.log_probability(variable).clip(max=0)
         if not self._schema.variables[variable].levels:  # a new number falls back on the mixture

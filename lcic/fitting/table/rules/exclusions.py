@@ -23,6 +23,7 @@ _HEAP_SHARE = 0.04  # of the rows, for one value of a many-valued number to be a
 _NEGATED_SHARE = 0.2  # "not this value" is a fact only of a value that is so common
 _PARTS = ("weekday", "hour", "month")
 _FEWEST_AT_AN_EDGE = 5  # rows; a bound that fewer rows reach would soon be passed
+_FEWEST_PAST_AN_EDGE = 4  # rows that the model without rules expects there
 
 
 def _facts(data: RuleData) -> list[Simple]:
@@ -145,4 +146,7 @@ def _bounds(data: RuleData, facts: list[Simple], true: np.ndarray) -> Iterator[C
                     ">=" if sign > 0 else "<=",
                     Expression.of(float(sign * edge)),
                 )
-                yield Candidate(Clause(bound, (facts[place],)), float(expected))
+                rule = Clause(bound, (facts[place],))
+                # Where the model itself seldom passes the edge, it is only the end of a tail.
+                if data.expected(rule, data.samples) >= _FEWEST_PAST_AN_EDGE:
+                    yield Candidate(rule, float(expected))
