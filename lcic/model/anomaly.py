@@ -53,9 +53,12 @@ class AnomalyScore:
         anomaly = log_distances - np.log(usual) - np.interp(share, shares, medians)
         return np.asarray(anomaly / np.interp(share, shares, spreads))
 
-    def breach_part(self, schema: Schema, cells: Floats, log_rule_weights: Floats) -> Floats:
-        """(rows,): what distance cannot show. The weights are of the rules that each row breaks."""
-        anomaly = np.zeros(len(cells))
+    def with_breaches(
+        self, schema: Schema, cells: Floats, distance_part: Floats, log_rule_weights: Floats
+    ) -> Floats:
+        """(rows,): the whole score. The weights are of the rules that each row breaks, which
+        count in full however central the row is."""
+        anomaly = np.where(log_rule_weights < 0, distance_part.clip(0), distance_part)
         for at, (column, own) in enumerate(zip(schema.columns, cells.T, strict=True)):
             if column.levels:
                 anomaly[own < 0] += self.breaches[at]

@@ -43,9 +43,8 @@ class PartialAnomaly:
             scores[rows] += np.interp(scores[rows], own, moves)
         breaches = joint.breaches(cells, empty=gaps_but(ignored, cells))
         log_weights = joint.rulebook.log_weight(breaches)
-        return scores + self._score.breach_part(
-            joint.schema, np.where(later, np.nan, cells), log_weights
-        )
+        known = np.where(later, np.nan, cells)
+        return self._score.with_breaches(joint.schema, known, scores, log_weights)
 
     @functools.cached_property
     def _samples(self) -> Floats:

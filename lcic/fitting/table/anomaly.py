@@ -92,7 +92,7 @@ def fit_anomaly_score(
     score, distances = _calibrated(schema, members, cells, generator)
     score = replace(score, breaches=breaches, signs=_signs(schema, rows))
     anomalies = score.standardised(schema, cells, distances)
-    anomalies += score.breach_part(schema, cells, log_weights)
+    anomalies = score.with_breaches(schema, cells, anomalies, log_weights)
     if day_column is not None:
         days = schema.columns[day_column].days(cells[:, day_column])
         score = replace(

@@ -32,6 +32,7 @@ _FEW_COMPONENTS = 200  # a model with no more is cheap enough for every row
 _SKETCH_DRAWS = 64
 _MOST_TRIED = 6  # cells of a row
 _WRITTEN_ALIKE = 1e-14  # relative: the error of a few sums of doubles
+_OF_THE_EDGE = 1.6  # nats: a rewound date lands where its tail is a tenth, and not a half
 _SUSPECT = 1e6  # nats of surprise, for each nat of the broken rules that speak of a cell
 
 
@@ -167,7 +168,7 @@ class Explainer:
         if judge.is_sketch:  # in an ordinary row, the usual value is seldom the most surprising
             asked &= ~judge.surprise.is_most_rows_value(rows.rewound)
         ranks, log_tails = judge.surprise.of_cells(rows.rewound, asked)
-        ranks = ranks.clip(max=_SUSPECT)
+        ranks = ranks.clip(max=_SUSPECT) - _OF_THE_EDGE * (rows.shifts > 0)
         is_suspect = (rows.suspects > 0) & gaps_but(self.ignored, rows.cells)
         for at in np.unique(rows.rule[rows.rule >= 0]):  # only its own cells can mend a rule
             others = ~np.isin(np.arange(ranks.shape[1]), self.joint.rulebook.rules[at].columns)
