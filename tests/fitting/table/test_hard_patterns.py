@@ -41,3 +41,10 @@ def test_single_precision_cut_to_six_decimals_keeps_its_cents():
     model = lcic.fit(pd.DataFrame({"price": prices.astype(float).round(6)}), best=True)
     drawn = model.sample(200, seed=0).price
     assert (drawn == drawn.round(2)).all()
+
+
+def test_numbers_over_forty_orders_of_magnitude_can_be_saved(tmp_path):
+    rng = np.random.default_rng(0)
+    rows = pd.DataFrame({"size": 10 ** rng.uniform(-40, 0, 300), "other": rng.normal(size=300)})
+    lcic.fit(rows, best=True).save(tmp_path / "model.json")
+    assert np.isfinite(lcic.load(tmp_path / "model.json").logpdf(rows / 2)).all()

@@ -225,14 +225,15 @@ def fit_transform(
     shares = free.masses / free.masses.sum()
     span = borders[-1] - borders[0]
     standard = (borders - free.values @ shares) / span
-    standard /= np.sqrt(shares @ ((free.values - free.values @ shares) / span) ** 2)
+    standard /= (spread := np.sqrt(shares @ ((free.values - free.values @ shares) / span) ** 2))
     targets = (1 - style.straightness) * _normal_scores(
         below[coarse]
     ) + style.straightness * standard
     # Heaps keep their exact shares of a normal; without them, each interval is straight.
     along = _normal_scores(below) if len(knots) > len(borders) and style.straightness < 1 else below
     latent = np.maximum.accumulate(np.interp(along, along[coarse], targets))
-    slopes = (np.diff(targets) / np.diff(borders))[[0, -1]]
+    # An interval that is many orders narrower than the span rises by less than a float can show.
+    slopes = (np.diff(targets) / np.diff(borders))[[0, -1]].clip(style.straightness / span / spread)
     return MarginalTransform(knots, latent, slopes, points, free.rounding)
 
 
