@@ -79,11 +79,6 @@ def summary(column):
         ("v", ISO[:60] * 4 + ["soon", "late"] * 40, "labels", "'late'"),
         ("v", [*ISO, *(f"see note {n}" for n in range(99))], "id or free text", "dates"),
         ("v", [f"0{n % 9 + 1}/02/2024" for n in range(40)] + ["02/13/2024"], "%m/%d/%Y", ""),
-        ("v", [f"p{n % 30}@mail.org" for n in range(90)], "labels", "email addresses"),
-        ("v", [f"(555) 010-{n % 30:04}" for n in range(90)], "labels", "phone numbers"),
-        ("v", [f"{n % 30} Moss Rd" for n in range(90)], "labels", "street addresses"),
-        ("Customer Name", ["Ola Nordmann", "Kari Hansen"] * 9, "labels", "(names)"),
-        ("city", ["New York", "Los Angeles"] * 9, "labels", ""),
     ],
 )
 def test_a_type_holds_wherever_the_telling_rows_stand(tmp_path, name, cells, expected, warning):

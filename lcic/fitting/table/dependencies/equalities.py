@@ -16,7 +16,6 @@ _SEARCHED_ROWS = 8000
 _LEAST_SHARE = 0.01  # of the rows, which a source must match beyond chance
 _LEAD = 3.0  # times as often as the next values up and down match: so no mere correlation
 _MOST_SOURCES = 3
-_LOOSENESS = 0.9  # it yields to any dependency that decides more
 
 
 class EqualitySearch:
@@ -52,8 +51,8 @@ class EqualitySearch:
         larger = np.mean(self._values[variable] > self._values[sources[0]])
         return Offer(
             Equality(variable, tuple(sources), column.name),
-            _LOOSENESS,
-            total / known + 0.01 * float(larger),
+            1 - total / known,
+            float(larger),
         )
 
     def rules(self) -> list[Rule]:
