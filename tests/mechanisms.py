@@ -155,7 +155,7 @@ def fitted(name):
     """The case and its model, which is known to hold the mechanism. Tests only read them."""
     case = CASES[name](np.random.default_rng(0))
     model = lcic.fit(case.table, best=True, jobs=1, **case.options)
-    assert case.holds(model._document()), f"the fit no longer needs {name} for this table"
+    assert case.holds(model._document()), f"the fit does without {name} on this table"
     return case, model
 
 

@@ -161,7 +161,7 @@ cdef class Sweep:
         return Shape(&self.phi[k, self.order[p], 0], &self.below[k, self.order[p], 0])
 
     cdef inline double expected(self, int k, int p) noexcept nogil:
-        """The variable at place p, as the residuals before it foretell it."""
+        """The variable at place p, as the residuals before it predict it."""
         cdef const double* own = &self.factors[<unsigned> k // LANES, (p * (p + 1)) >> 1, <unsigned> k % LANES]
         cdef double value = self.mean(k, p)
         cdef int q

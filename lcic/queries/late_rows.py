@@ -23,7 +23,7 @@ class Past(NamedTuple):
 
     @classmethod
     def of(cls, joint: Joint, timeline: Timeline, present: Holed) -> Past:
-        """A cell that no longer suits its row's dates, such as their month, is hidden."""
+        """A cell that does not suit its row's moved dates, such as their month, is hidden."""
         cells, shifts = timeline.rewind(present.cells, to_fill=True)
         if len(rows := np.flatnonzero(shifts.any(axis=1))):
             clashes = joint.suspects(cells[rows]) > joint.suspects(present.cells[rows])

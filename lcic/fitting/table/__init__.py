@@ -1,4 +1,3 @@
-"""The fit with --best: followers, then members of several recipes, weighted on held-out rows.
-
-`pipeline` shows the order of the work.
+"""The fit with --best. `pipeline` runs its stages in order: dependencies, transforms, learners,
+stacking, rules, the correction, and the anomaly score.
 """

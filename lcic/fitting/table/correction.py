@@ -32,7 +32,7 @@ _BOOSTING = Boosting(rate=0.22, rounds=200, patience=30, leaf_rows=30, least_gai
 _STRIDE = 10  # rounds between two looks at the held-out rows
 _GROWTH_POWER, _MOST_ROUNDS = 0.8, 900  # all the rows bear more trees than a fold's do
 _CEILINGS = (0.5, 1.0, 1.5, 2.0)  # nats; a ceiling of c costs about exp(c) draws for each sample
-_FLOORS = (-1.0, -2.0, -4.0)
+_FLOORS = (-1.0, -2.0, -4.0)  # nats; with no floor, one odd leaf could rule a real row out
 _WORTH_A_NAT = 0.025  # nats a row that a ceiling must gain, for each nat that it is higher
 _CHANCE = 2.0  # standard errors, by which the held-out rows must gain
 _LEAST_GAIN = 0.005  # nats a row; less is not worth slower samples

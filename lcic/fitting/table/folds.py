@@ -4,7 +4,7 @@ import numpy as np
 
 from lcic.arrays import Integers
 
-_FOLDS = 4
+_FOLDS = 4  # so a trial has three quarters of the rows
 _ENOUGH_HELD_OUT = 900  # rows; a smaller table holds out more of its folds in turn
 _MOST_TRAINED, _THINNING = 4500, 4  # rows; but a long table can afford one in so many
 _TINY = 50  # rows; fewer show only gross differences, for which two turns do

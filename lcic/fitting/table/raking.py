@@ -22,7 +22,7 @@ from lcic.trees.forest import Bins, binned
 
 _GROUPS = 8  # of a feature's bins, beside its gaps
 _LEAST_ROWS = 20  # in a group, whose share is otherwise mostly chance
-_SWEEPS = 4
+_SWEEPS = 4  # over the columns; related ones undo some of each other's steps
 _CHANCE = 3.0  # times the chi-square that the samples' own noise gives
 _LARGEST_STEP = 1.0  # nats
 _LARGEST_OFFSET = 0.7  # nats, which halves the share of draws that are accepted

@@ -26,7 +26,7 @@ from lcic.model.uniforms import keys_of
 from lcic.system.progress import report
 from lcic.system.threads import thread_map
 
-_BLOCK_ROWS, _BLOCK_CELLS = 2**13, 2**19
+_BLOCK_ROWS, _BLOCK_CELLS = 2**13, 2**19  # at most, drawn at once by one thread
 _MOST_DRAWS = 2**14  # they show a breach in 10,000
 _EFFECTIVE_DRAWS = 2500  # accepted ones, which give Z and the columns' means to 2%
 _MOST_FRESH_CELLS = 2**20  # of the draws for those

@@ -12,10 +12,10 @@ from lcic.columns.rules import Rule
 from lcic.fitting.table.dependencies.offers import Offer, SearchData
 from lcic.fitting.table.surprise import FEWEST_EXPECTED
 
-_SEARCHED_ROWS = 8000
+_SEARCHED_ROWS = 8000  # enough to see a source that a hundredth of the rows copy
 _LEAST_SHARE = 0.01  # of the rows, which a source must match beyond chance
 _LEAD = 3.0  # times as often as the next values up and down match: so no mere correlation
-_MOST_SOURCES = 3
+_MOST_SOURCES = 3  # columns; each is one more label in every component
 
 
 class EqualitySearch:

@@ -18,7 +18,7 @@ _MOST_TERMS = 12  # of a formula that is not exact; each costs a pass over all t
 _USEFUL_TERM = 0.93  # a term must leave at most this share of the typical error
 _SIMPLER = 0.9  # and a product must leave this share of what a plain column would
 _HOPELESS = 0.5  # of the spread; a sum that leaves more is not worth a robust fit
-_ROBUST_STEPS = 8
+_ROBUST_STEPS = 8  # of reweighting, after which a few wild rows have no pull left
 _EXACT = 1e-12  # of a column's variance, left by the others; sums of squares resolve no less
 _ROUND_DIGITS = (1, 3, 17)  # people write round coefficients
 

@@ -36,7 +36,7 @@ _RANDOM_STARTS = 6  # the best of more gains little
 _STEPS = 3  # of EM with fitted shapes, after the Gaussian ones
 _MOST_PLAIN_COMPONENTS = 12  # more are pieces of a density rather than clusters, and slow to fit
 _CLEAR_LEAD = 0.1  # nats a row in the categories, by which a random start must beat the plain one
-_COUNTS = (1, 2, 3, 4, 5, 6, 8, 12, 16, 24, 32)
+_COUNTS = (1, 2, 3, 4, 5, 6, 8, 12, 16, 24, 32)  # of components, tried in turn
 _ROWS_A_COMPONENT = 10  # at least, for a k to be tried
 _WORTH_A_CLUSTER = 0.1  # nats a held-out row
 

@@ -23,9 +23,8 @@ from lcic.model.members.components import (
 from lcic.univariate import _kernel
 
 _REACH = 5.0  # nats; a component further behind has under 1% of the row, and gets none
-_ROUNDING_SHARE = (
-    0.5  # of a cell's own variance. All of it would count twice, as scoring sums over cells
-)
+# Of a cell's own variance. All of it would count twice, as scoring sums over cells.
+_ROUNDING_SHARE = 0.5
 _WIDEST_CELL = 2.0  # standard deviations; an open cell counts as this wide
 _LEAST_VARIANCE = 1e-9  # keeps every covariance positive definite
 _FEWEST_ROWS = 1.5  # a component with less is dropped

@@ -19,7 +19,7 @@ from lcic.model.uniforms import strata
 _STEEPEST = 1.6  # the factor of an even split in two; a rarer label's slope is mostly noise
 _LEAST_LEFT = 0.3  # of a residual's variance
 _SHARE_DRAWS, _SHARE_CELLS = 2**14, 2**19  # in all, and times axes: shares come right to 0.3%
-_FEWEST_DRAWS = 2048
+_FEWEST_DRAWS = 2048  # for one member: its shares come right to 1%
 
 
 def with_true_slopes(encoding: Encoding, components: Components) -> Components:

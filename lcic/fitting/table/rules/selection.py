@@ -23,7 +23,7 @@ from lcic.system.threads import thread_map
 _SEARCHES = (closed_times, orders, signs, differences, exclusions)
 _SEARCHED_CELLS = 2**19  # of the training rows; the rest only verify what these suggest
 _MOST_CANDIDATES = 6000  # the strongest; each is tested on every sample
-_SWAPPED_ROWS = 8192
+_SWAPPED_ROWS = 8192  # about 100 for each column of a wide table
 _SKIPPING_ROWS = 2000  # in which gaps that do not apply are counted
 _FEWEST_SWAPS = 3  # that a rule alone must catch, if it catches no sample
 _LEAST_PASSING = 0.02  # of the samples must keep the rules, or drawing would be too slow

@@ -9,7 +9,7 @@ from lcic.arrays import Floats
 _CLEAR_GAIN = 2.5  # nats in all, which a learner must add
 _FARTHEST = 30.0  # nats behind the best learner; no single row may count for more
 _CHANCE = 2.3  # standard errors
-_STEPS = 60
+_STEPS = 60  # of EM on the weights, by which they have settled to two digits
 
 
 def stacked(scores: Floats, counts: Floats, simple: int = 1) -> tuple[Floats, float]:

@@ -21,6 +21,7 @@ _FEWEST_AT_A_POINT = 5  # rows; fewer may share a value by chance
 _ROWS_AN_INTERVAL = 12  # so that each slope is known to about a third
 _HEAP_INTERVALS = 32  # heaps are judged against a histogram this fine
 _OUTERMOST_ROWS = 3  # fewer in an end interval would make its slope mostly chance
+# Times a column's step: the round values that people prefer.
 _COARSER_STEPS = (2, 5, 10, 20, 25, 50, 100, 500, 1000, 10**4, 10**5, 10**6)
 _CLEAR_GAIN = 3.0  # nats in all, which heaps must gain on left-out rows
 _CHANCE_TIES = 0.05  # of a continuous column's rows may be pairs, as float32 makes them
