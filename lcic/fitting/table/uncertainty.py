@@ -18,9 +18,8 @@ _ROWS_A_PREDICTOR = 10  # with fewer, theta would be too wide for its normal app
 _COMMON = 0.05  # of the rows must have a label, for it to be a predictor
 _PRIOR_ROWS = 1.0  # pseudo-rows on the Gram matrix's diagonal, which keep it invertible
 _DECIMALS = 6  # of a factor and of a share
-_CHANCE = (
-    1.64  # standard errors (5% by chance), by which the rows with a gap must lie nearer to an edge
-)
+# Standard errors (5% by chance), by which the rows with a gap must lie nearer to an edge.
+_CHANCE = 1.64
 # The values thin out towards an edge if their outer tenth spans this much of their quartiles'
 # range. It spans 0.2 of it if they are uniform, and 0.75 for 60 normal ones.
 _THIN = 0.25

@@ -35,9 +35,14 @@ class Proposals(NamedTuple):
 
 
 def proposals(joint: Joint, cells: Floats, keys: Keys, *, gaps: bool) -> Proposals:
-    """One draw for each row, with no rejection. With `gaps`, drawn cells may come out empty."""
-    question = Question.of(joint.schema, cells, draws_gaps=gaps)
-    return _Drawer(joint, cells, question, None).proposals(keys, 1)
+    """One draw for each row, with no rejection. With `gaps`, drawn cells may come out empty.
+
+    Uniform numbers go to the variables by name, so the order of the columns changes no draw.
+    """
+    drawer = _Drawer(joint, cells, Question.of(joint.schema, cells, draws_gaps=gaps), None)
+    ranks = np.argsort(np.argsort([each.name for each in joint.schema.variables], kind="stable"))
+    drawer.uses = np.append(2 * ranks[:, None] + [0, 1], 2 * len(ranks))
+    return drawer.proposals(keys, 1)
 
 
 def sampled_completions(
@@ -92,6 +97,7 @@ class _Drawer:
         member_weights: Floats | float = 1.0,
     ) -> None:
         self._joint, self._cells, self._question, self._weigher = joint, cells, question, weigher
+        self.uses: Integers | slice = slice(None)  # the order of a draw's uniform numbers
         rows, chances = question.rows, np.ones((1, 1))
         if len(joint.members) > 1:
             chances = softmax(joint.log_joint(rows.take(slice(1)) if rows.are_alike() else rows))[1]
@@ -128,6 +134,7 @@ class _Drawer:
     ) -> None:
         draws, uses = _CANDIDATES if self._resampled[rows[0]] else 1, use_count(self._joint.schema)
         own = uniforms(keys[rows] + np.uint64(1), draws * uses).reshape(len(rows), draws, uses)
+        own = own[:, :, self.uses]
         drawn = complete(self._joint, self._joint.members[member], self._question.take(rows), own)
         chosen: tuple[slice | Integers, int | Integers] = slice(None), 0
         if draws > 1:
