@@ -35,6 +35,7 @@ _PIECES = 512  # of a range, beside those between the members' own knots
 _POOL = 2**14  # joint values of several rare ranges, among which rows choose
 _TRIALS, _FINE_TRIALS = 128, 2048  # for a plain member, whose far tails few trials would miss
 _OPEN_REACH = 40.0  # standard deviations, for an open end
+_FEWEST_COMPARED = 2000  # samples, which give a share to about 1%
 _RULED_OUT = -1e200
 _OPTION = "--given"
 
@@ -239,6 +240,11 @@ class Sampler:
             raise self._condition.ruled_out(self._joint)
         odds = np.exp(logs - logs.max())
         return np.asarray(odds / odds.sum())
+
+
+def affordable_count(joint: Joint, draws: int) -> int:
+    """How many samples to compare rows with: those that so many draws give, or else a few."""
+    return max(int(draws * np.exp(joint.log_normaliser)), min(draws, _FEWEST_COMPARED))
 
 
 def _pieces_of(joint: Joint, at: int, span: Span, usual: Floats) -> _Pieces:

@@ -13,6 +13,7 @@ from lcic.engines.intake import AnyModel, typed_columns
 from lcic.errors import OptionError
 from lcic.model.plain import PlainModel
 from lcic.queries.p_values import Reference
+from lcic.queries.sampling import affordable_count
 from lcic.report.binning import Binning
 from lcic.report.classifier import classifier_figures
 from lcic.report.columns import column_figures
@@ -28,6 +29,7 @@ from lcic.tables import Table
 from lcic.version import __version__
 
 _SAMPLES, _SAMPLED_CELLS, _FEWEST_SAMPLES = 10_000, 400_000, 2000
+_MOST_DRAWS = 50_000  # of which a tilted model rejects some
 _SAMPLES_A_ROW = 5  # of training; with so many, the model is noisier than its samples
 
 
@@ -52,6 +54,7 @@ def _figures(
     columns, is_plain = typed_columns(model), isinstance(model, PlainModel)
     count = _SAMPLES if is_plain else min(_SAMPLES, _SAMPLES_A_ROW * model.rows)
     count = max(min(count, _SAMPLED_CELLS // len(columns)), _FEWEST_SAMPLES)
+    count = min(count, affordable_count(model.joint, _MOST_DRAWS))
     drawn = np.concatenate(list(sampled(model, count, seed, None, False)))
     reference = Reference.of(model, [drawn]) if is_plain else Reference.built_in(model, seed)
     scan = scan_table(model, table, reference, rows, seed)

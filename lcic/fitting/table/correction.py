@@ -34,6 +34,7 @@ _GROWTH_POWER, _MOST_ROUNDS = 0.8, 900  # all the rows bear more trees than a fo
 _CEILINGS = (0.5, 1.0, 1.5, 2.0)  # nats; a ceiling of c costs about exp(c) draws for each sample
 _FLOORS = (-1.0, -2.0, -4.0)  # nats; with no floor, one odd leaf could rule a real row out
 _WORTH_A_NAT = 0.025  # nats a row that a ceiling must gain, for each nat that it is higher
+_LEAST_ACCEPTED = 0.035  # of the draws; with fewer, samples and checks take too long
 _CHANCE = 2.0  # standard errors, by which the held-out rows must gain
 _LEAST_GAIN = 0.005  # nats a row; less is not worth slower samples
 _MOST_DIFFERENCES = 20  # of ordered pairs, as features
@@ -55,12 +56,16 @@ class Size(NamedTuple):
     rounds: int
     floor: float
     ceiling: float
+    accepted: float = 1.0  # the share of the samples that it would keep
 
 
 def chosen_size(
-    joint: Joint, folds: Sequence[tuple[Contrast, Contrast]], leaf_rows: int
+    joint: Joint, folds: Sequence[tuple[Contrast, Contrast]], leaf_rows: int, passing: float = 1.0
 ) -> Size | None:
-    """From each fold's training and held-out part. None, unless the held-out rows clearly gain."""
+    """From each fold's training and held-out part. None, unless the held-out rows clearly gain.
+
+    `passing` is the share of the base density's draws that keep the rules.
+    """
     features, columns = _features(joint), joint.schema.columns
     boosters = [_booster(features, columns, *fold, leaf_rows=leaf_rows) for fold in folds]
     weights = [held.rows.counts() for _, held in folds]
@@ -77,22 +82,28 @@ def chosen_size(
         _judged(best._replace(floor=floor, ceiling=ceiling), best_scores, weights)
         for floor, ceiling in itertools.product(_FLOORS, _CEILINGS)
     )
-    best = max(options, key=lambda each: each.gain - _WORTH_A_NAT * each.ceiling)
+    affordable = (
+        each
+        for each in options
+        if each.ceiling == _CEILINGS[0] or passing * each.accepted >= _LEAST_ACCEPTED
+    )
+    best = max(affordable, key=lambda each: each.gain - _WORTH_A_NAT * each.ceiling)
     return best if best.gain > max(_CHANCE * best.error, _LEAST_GAIN) else None
 
 
 def _judged(size: Size, scores: list[NDArray[np.float32]], weights: list[Floats]) -> Size:
     """A row gains its f, less the log of the samples' mean of exp(f). Each fold's `scores` are
     those of its rows, which have these `weights`, and then those of its samples."""
-    gains, variance = [], 0.0
+    gains, variance, accepted = [], 0.0, 0.0
     for own, counts in zip(scores, weights, strict=True):
         logs = own.astype(np.float64).clip(size.floor, size.ceiling)
         odds = np.exp(logs[len(counts) :])
         gains.append(logs[: len(counts)] - np.log(odds.mean()))
+        accepted += odds.mean() / np.exp(size.ceiling) / len(scores)
         variance += odds.var() / odds.mean() ** 2 / len(odds) / len(scores) ** 2
     every, shares = np.concatenate(gains), np.concatenate(weights) / sum(map(np.sum, weights))
     variance += every.var() * (shares @ shares)
-    return size._replace(gain=float(every @ shares), error=float(variance**0.5))
+    return size._replace(gain=float(every @ shares), error=float(variance**0.5), accepted=accepted)
 
 
 def fit_correction(

@@ -29,8 +29,8 @@ from lcic.system.threads import thread_map
 _BLOCK_ROWS, _BLOCK_CELLS = 2**13, 2**19  # at most, drawn at once by one thread
 _MOST_DRAWS = 2**14  # they show a breach in 10,000
 _EFFECTIVE_DRAWS = 2500  # accepted ones, which give Z and the columns' means to 2%
-_MOST_FRESH_CELLS = 2**20  # of the draws for those
-_DRAWS_FOR_RULES = 40  # a row; a rarer breach is beyond what the rows could tell
+_MOST_FRESH, _MOST_FRESH_CELLS = 2**15, 2**19  # draws for those; a costly model gets only 4%
+_DRAWS_FOR_RULES = 20  # a row; a rarer breach is beyond what the rows could tell
 _SAMPLES_A_ROW = 4  # for the correction; with more, the rows' own noise is all that is left
 _FOLD_SAMPLES_A_ROW, _FEWEST_SAMPLES = 2, 2000  # a fold only sizes it, for which fewer do
 _FEWEST_ROWS = 100  # with fewer, held-out rows can show no clear gain
@@ -74,7 +74,7 @@ def with_tilt(
     """`rows` are a sample of the `count` in `source`."""
     columns, draws = base.schema.columns, _Draws(seed)
     report("finding rules")
-    first = draws.more(base, min(_MOST_DRAWS, _DRAWS_FOR_RULES * len(rows)))
+    first = draws.more(base, min(_MOST_DRAWS, _DRAWS_FOR_RULES * len(rows)), stream=0)
     if not len(samples := first.cells[first.obeying]):
         raise _impossible(bool(known.declared))
     given = Evidences(columns, rows.values, samples, known.is_smooth, known.min_count)
@@ -88,15 +88,14 @@ def with_tilt(
 
     report("fitting the correction")
     leaf_rows = ROOM * known.min_count
-    draws.redraws = min(1 / passing, _MOST_REDRAWS)
+    draws.passing = passing
     joint, gain = _with_correction(joint, folds, rows, samples, draws, leaf_rows)
     if not joint.is_tilted and first.valid.all():
         return Tilted(joint, gain, left_out)
     # Draws that the rules and the correction were fitted to would flatter them.
     accepted = passing * np.exp(joint.log_correction(samples[:_EFFECTIVE_DRAWS])).mean()
-    fresh = draws.more(
-        base, int(min(_EFFECTIVE_DRAWS / accepted, _MOST_FRESH_CELLS / len(columns)))
-    )
+    count = min(_EFFECTIVE_DRAWS / accepted, _MOST_FRESH, _MOST_FRESH_CELLS / len(columns))
+    fresh = draws.more(base, int(count), stream=1)
     log_breach = rulebook.log_weight(joint.breaches(fresh.cells, empty=True))
     if joint.correction is not None:
         obeying = fresh.cells[fresh.obeying & (log_breach == 0)]
@@ -116,21 +115,23 @@ def _with_correction(
     usable = _usable(joint, rows)
     if not folds or np.count_nonzero(usable) < _FEWEST_ROWS:
         return joint, 0.0
-    contrasts = []
-    for fold in folds:
-        train, held = (rows.take(own[usable[own]]) for own in (fold.train, fold.held))
+
+    def contrasts_of(number: int) -> tuple[Contrast, Contrast]:
+        train, held = (rows.take(own[usable[own]]) for own in folds[number][:2])
         wanted = max(_FOLD_SAMPLES_A_ROW * (len(train) + len(held)), _FEWEST_SAMPLES)
-        made = draws.obeying(fold.base, joint, wanted)
-        cut = len(made) * len(train) // (len(train) + len(held))
-        if min(len(held), cut, len(made) - cut) < 2:
-            return joint, 0.0
-        contrasts.append((Contrast(train, made[:cut]), Contrast(held, made[cut:])))
-    if (size := chosen_size(joint, contrasts, leaf_rows)) is None:
+        made = draws.obeying(folds[number].base, joint, wanted, stream=3 + number)
+        cut = len(made) * len(train) // max(len(train) + len(held), 1)
+        return Contrast(train, made[:cut]), Contrast(held, made[cut:])
+
+    contrasts = thread_map(contrasts_of, range(len(folds)))
+    if min(len(part) for pair in contrasts for each in pair for part in each) < 2:
+        return joint, 0.0
+    if (size := chosen_size(joint, contrasts, leaf_rows, draws.passing)) is None:
         return joint, 0.0
     rows = rows.take(np.flatnonzero(usable))
     wanted = max(_SAMPLES_A_ROW * len(rows), _FEWEST_SAMPLES)
     if len(samples) < 0.8 * wanted:
-        samples = np.vstack([samples, draws.obeying(joint, joint, wanted - len(samples))])
+        samples = np.vstack([samples, draws.obeying(joint, joint, wanted - len(samples), stream=2)])
     growth = len(rows) / len(contrasts[0][0].rows)
     correction = fit_correction(joint, Contrast(rows, samples), size, growth, leaf_rows)
     return replace(joint, correction=correction), size.gain
@@ -143,28 +144,29 @@ def _usable(joint: Joint, rows: Rows) -> Mask:
 
 
 class _Draws:
-    """Draws from base densities, each new."""
+    """Draws from base densities. Those of different streams are independent."""
 
     def __init__(self, seed: int) -> None:
-        self._seed, self._used = seed, 0
-        self.redraws = 1.0  # draws for each that keeps to the rules and the bounds
+        self._seed = seed
+        self.passing = 1.0  # the share of the draws that keep to the rules and the bounds
 
-    def more(self, base: Joint, count: int) -> Proposals:
-        """In even blocks, of which there are at least two so that threads can share them."""
+    def more(self, base: Joint, count: int, stream: int) -> Proposals:
+        """In even blocks, which two threads can share if they are worth the setting up."""
         most = min(_BLOCK_ROWS, _BLOCK_CELLS // len(base.schema.variables))
-        places = np.arange(self._used, self._used + count)
-        self._used += count
+        places = (stream << 32) + np.arange(count)
+        blocks = 2 * -(-count // (2 * most)) if 2 * count > most else 1
 
         def block(own: Integers) -> Proposals:
             nothing = np.full((len(own), len(base.schema.columns)), np.nan)
             return proposals(base, nothing, keys_of(self._seed, own), gaps=True)
 
-        found = thread_map(block, np.array_split(places, 2 * -(-count // (2 * most))))
+        found = thread_map(block, np.array_split(places, blocks))
         return Proposals(*map(np.concatenate, zip(*found, strict=True)))
 
-    def obeying(self, base: Joint, ruled: Joint, count: int) -> Floats:
+    def obeying(self, base: Joint, ruled: Joint, count: int, stream: int) -> Floats:
         """About `count` (rows, columns) samples of `base` that keep the rules of `ruled`."""
-        found = self.more(replace(base, rulebook=ruled.rulebook), round(count * self.redraws))
+        count = round(count * min(1 / self.passing, _MOST_REDRAWS))
+        found = self.more(replace(base, rulebook=ruled.rulebook), count, stream)
         return np.asarray(found.cells[found.obeying])
 
 

@@ -28,7 +28,7 @@ from lcic.queries.checks.measures import (
 )
 from lcic.queries.checks.moving import TimeSums
 from lcic.queries.p_values import Reference
-from lcic.queries.sampling import Sampler
+from lcic.queries.sampling import Sampler, affordable_count
 
 _FALSE_ALARMS = 2e-4  # for each kind of measure, so that a nightly check is silent for years
 _MOST_CELLS = 2**22  # of samples
@@ -92,7 +92,7 @@ def check_columns(
     """
     width = len(model.columns)
     if drawn is None:
-        count = min(SIMULATED_ROWS, _MOST_CELLS // width)
+        count = affordable_count(model.joint, min(SIMULATED_ROWS, _MOST_CELLS // width))
         drawn = np.concatenate(list(Sampler(model.joint, None, gaps=True).rows(count, seed)))
     head, weighted = _with_head(pieces, width)
     clustering = find_clustering(model, *head, drawn)

@@ -14,7 +14,7 @@ from lcic.columns.values import in_words
 from lcic.model.whole import WholeModel
 from lcic.names import printable, shortened
 from lcic.queries.plots.style import MOST_PANELS, Figure, styled, subsample
-from lcic.queries.sampling import Sampler
+from lcic.queries.sampling import Sampler, affordable_count
 
 _DRAWN_ROWS, _DRAWN_CELLS, _MOST_DOTS = 20_000, 2**21, 3000
 _BINS, _MOST_BARS, _LONGEST_LABEL, _LONGEST_TITLE = 40, 10, 18, 26
@@ -26,7 +26,7 @@ _DATA, _MODEL = "0.55", "C0"
 def draw_columns(model: WholeModel, pieces: Iterable[Floats], pair: list[int] | None) -> Figure:
     columns = model.joint.schema.columns
     data = subsample(pieces, len(columns), with_gaps=True)
-    count = min(_DRAWN_ROWS, _DRAWN_CELLS // len(columns))
+    count = affordable_count(model.joint, min(_DRAWN_ROWS, _DRAWN_CELLS // len(columns)))
     drawn = np.concatenate(list(Sampler(model.joint, None, gaps=True).rows(count, 0)))
     shown = min(len(columns), MOST_PANELS)
     across = min(shown, 4 if shown <= 20 else 6)
