@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lcic.arrays import Floats, Integers, Mask
+from lcic.arrays import Floats, Integers
 from lcic.columns.rules import Rule
 from lcic.errors import DataError
 from lcic.fitting.rows import Rows, Source
@@ -22,11 +22,12 @@ from lcic.fitting.table.rules.verification import verified
 from lcic.fitting.table.transforms.encodings import ROOM
 from lcic.model.conditional.drawn import Proposals, proposals
 from lcic.model.joint import Joint
+from lcic.model.rulebook import Rulebook
 from lcic.model.uniforms import keys_of
 from lcic.system.progress import report
-from lcic.system.threads import thread_map
+from lcic.system.threads import side_by_side, thread_map
 
-_BLOCK_ROWS, _BLOCK_CELLS = 2**13, 2**19  # at most, drawn at once by one thread
+_BLOCK_ROWS, _BLOCK_CELLS = 2**14, 2**20  # at most, drawn at once by one thread
 _MOST_DRAWS = 2**14  # they show a breach in 10,000
 _EFFECTIVE_DRAWS = 2500  # accepted ones, which give Z and the columns' means to 2%
 _MOST_FRESH, _MOST_FRESH_CELLS = 2**15, 2**19  # draws for those; a costly model gets only 4%
@@ -35,7 +36,7 @@ _SAMPLES_A_ROW = 4  # for the correction; with more, the rows' own noise is all 
 _FOLD_SAMPLES_A_ROW, _FEWEST_SAMPLES = 2, 2000  # a fold only sizes it, for which fewer do
 _FEWEST_ROWS = 100  # with fewer, held-out rows can show no clear gain
 _MOST_CELLS = 2**20  # of the rows for the correction; the time to grow a tree is in proportion
-_MOST_REDRAWS = 4  # times the draws that would do if no sample were rejected
+_MOST_REDRAWS = 2.5  # times the draws that would do if no sample were rejected
 _LEAST_PASSING = 1e-3  # of the draws; with fewer, samples would take too long
 
 
@@ -87,34 +88,34 @@ def with_tilt(
         raise _impossible(bool(known.declared))
 
     report("fitting the correction")
-    leaf_rows = ROOM * known.min_count
     draws.passing = passing
-    joint, gain = _with_correction(joint, folds, rows, samples, draws, leaf_rows)
-    if not joint.is_tilted and first.valid.all():
-        return Tilted(joint, gain, left_out)
-    # Draws that the rules and the correction were fitted to would flatter them.
-    accepted = passing * np.exp(joint.log_correction(samples[:_EFFECTIVE_DRAWS])).mean()
-    count = min(_EFFECTIVE_DRAWS / accepted, _MOST_FRESH, _MOST_FRESH_CELLS / len(columns))
-    fresh = draws.more(base, int(count), stream=1)
-    log_breach = rulebook.log_weight(joint.breaches(fresh.cells, empty=True))
-    if joint.correction is not None:
-        obeying = fresh.cells[fresh.obeying & (log_breach == 0)]
-        own = rows.take(np.flatnonzero(_usable(joint, rows)))
-        joint = replace(joint, correction=raked(joint.correction, columns, own, obeying, leaf_rows))
+    corrected = _corrected(joint, folds, rows, samples, draws, ROOM * known.min_count)
+    if corrected is None and not len(rulebook) and first.valid.all():
+        return Tilted(joint, 0.0, left_out)
+    joint, gain, fresh = corrected or (joint, 0.0, draws.fresh(base, 1.0))
+    return Tilted(replace(joint, log_normaliser=_log_normaliser(joint, fresh)), gain, left_out)
+
+
+def _log_normaliser(joint: Joint, fresh: Proposals) -> float:
+    log_breach = joint.rulebook.log_weight(joint.breaches(fresh.cells, empty=True))
     # The base density reaches past the bounds, so draws out there count too.
     if fresh.in_bounds.any():
         log_breach[~fresh.in_bounds] = np.log(np.exp(log_breach[fresh.in_bounds]).mean())
-    normaliser = np.mean(fresh.valid * np.exp(log_breach + joint.log_correction(fresh.cells)))
-    return Tilted(replace(joint, log_normaliser=float(np.log(normaliser))), gain, left_out)
+    tilts = fresh.valid * np.exp(log_breach + joint.log_correction(fresh.cells))
+    return float(np.log(tilts.mean()))
 
 
-def _with_correction(
+def _corrected(
     joint: Joint, folds: Sequence[Fold], rows: Rows, samples: Floats, draws: _Draws, leaf_rows: int
-) -> tuple[Joint, float]:
-    """Also the gain. `samples` are some of the joint's that are at hand."""
-    usable = _usable(joint, rows)
+) -> tuple[Joint, float, Proposals] | None:
+    """The joint with a correction, its gain, and fresh draws from its base; None if no correction
+    gains. `samples` are some of the joint's that are at hand."""
+    # --min-count hides cells, where no sample has a gap.
+    hidden = np.isnan(np.delete(rows.values, joint.schema.gappy, axis=1)).any(axis=1)
+    usable = np.where(hidden, False, np.arange(len(rows)) < _MOST_CELLS // rows.width)
     if not folds or np.count_nonzero(usable) < _FEWEST_ROWS:
-        return joint, 0.0
+        return None
+    every = rows.take(np.flatnonzero(usable))
 
     def contrasts_of(number: int) -> tuple[Contrast, Contrast]:
         train, held = (rows.take(own[usable[own]]) for own in folds[number][:2])
@@ -123,24 +124,28 @@ def _with_correction(
         cut = len(made) * len(train) // max(len(train) + len(held), 1)
         return Contrast(train, made[:cut]), Contrast(held, made[cut:])
 
+    def topped_up() -> Floats:
+        wanted = max(_SAMPLES_A_ROW * len(every), _FEWEST_SAMPLES)
+        if len(samples) > 0.8 * wanted:
+            return samples
+        return np.vstack([samples, draws.obeying(joint, joint, wanted - len(samples), stream=2)])
+
     contrasts = thread_map(contrasts_of, range(len(folds)))
     if min(len(part) for pair in contrasts for each in pair for part in each) < 2:
-        return joint, 0.0
-    if (size := chosen_size(joint, contrasts, leaf_rows, draws.passing)) is None:
-        return joint, 0.0
-    rows = rows.take(np.flatnonzero(usable))
-    wanted = max(_SAMPLES_A_ROW * len(rows), _FEWEST_SAMPLES)
-    if len(samples) < 0.8 * wanted:
-        samples = np.vstack([samples, draws.obeying(joint, joint, wanted - len(samples), stream=2)])
-    growth = len(rows) / len(contrasts[0][0].rows)
-    correction = fit_correction(joint, Contrast(rows, samples), size, growth, leaf_rows)
-    return replace(joint, correction=correction), size.gain
-
-
-def _usable(joint: Joint, rows: Rows) -> Mask:
-    """The rows for the correction. --min-count hides cells, where no sample has a gap."""
-    hidden = np.isnan(np.delete(rows.values, joint.schema.gappy, axis=1)).any(axis=1)
-    return np.where(hidden, False, np.arange(len(rows)) < _MOST_CELLS // rows.width)
+        return None
+    size, made = side_by_side(
+        lambda: chosen_size(joint, contrasts, leaf_rows, draws.passing), topped_up
+    )
+    if size is None:
+        return None
+    growth = len(every) / len(contrasts[0][0].rows)
+    correction, fresh = side_by_side(
+        lambda: fit_correction(joint, Contrast(every, made), size, growth, leaf_rows),
+        lambda: draws.fresh(replace(joint, rulebook=Rulebook()), size.accepted),
+    )
+    obeying = fresh.cells[fresh.obeying & ~joint.breaks_a_rule(fresh.cells)]
+    correction = raked(correction, joint.schema.columns, every, obeying, leaf_rows)
+    return replace(joint, correction=correction), size.gain, fresh
 
 
 class _Draws:
@@ -154,7 +159,7 @@ class _Draws:
         """In even blocks, which two threads can share if they are worth the setting up."""
         most = min(_BLOCK_ROWS, _BLOCK_CELLS // len(base.schema.variables))
         places = (stream << 32) + np.arange(count)
-        blocks = 2 * -(-count // (2 * most)) if 2 * count > most else 1
+        blocks = 2 * -(-count // (2 * most)) if 4 * count > most else 1
 
         def block(own: Integers) -> Proposals:
             nothing = np.full((len(own), len(base.schema.columns)), np.nan)
@@ -162,6 +167,12 @@ class _Draws:
 
         found = thread_map(block, np.array_split(places, blocks))
         return Proposals(*map(np.concatenate, zip(*found, strict=True)))
+
+    def fresh(self, base: Joint, accepted: float) -> Proposals:
+        """For Z: draws that the rules and the trees were fitted to would flatter them. The
+        correction accepts this share of those that pass."""
+        most = min(_MOST_FRESH, _MOST_FRESH_CELLS / len(base.schema.columns))
+        return self.more(base, int(min(_EFFECTIVE_DRAWS / accepted / self.passing, most)), stream=1)
 
     def obeying(self, base: Joint, ruled: Joint, count: int, stream: int) -> Floats:
         """About `count` (rows, columns) samples of `base` that keep the rules of `ruled`."""
