@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
 from itertools import chain, islice
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from lcic.system.blas import serial_blas
 from lcic.system.resources import usable_cpus
@@ -91,13 +91,6 @@ def thread_map(
     if failures:
         raise failures[min(failures)]
     return [results[index] for index in range(len(tasks))]
-
-
-def side_by_side(first: Callable[[], Item], second: Callable[[], Result]) -> tuple[Item, Result]:
-    """Both results, from two threads if there are two."""
-    tasks: list[Callable[[], Any]] = [first, second]
-    one, other = thread_map(lambda task: task(), tasks)
-    return one, other
 
 
 def map_ahead(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:

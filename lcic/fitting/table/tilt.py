@@ -25,9 +25,9 @@ from lcic.model.joint import Joint
 from lcic.model.rulebook import Rulebook
 from lcic.model.uniforms import keys_of
 from lcic.system.progress import report
-from lcic.system.threads import side_by_side, thread_map
+from lcic.system.threads import thread_map
 
-_BLOCK_ROWS, _BLOCK_CELLS = 2**14, 2**20  # at most, drawn at once by one thread
+_BLOCK_ROWS, _BLOCK_CELLS = 2**15, 2**20  # at most, drawn at once by one thread
 _MOST_DRAWS = 2**14  # they show a breach in 10,000
 _EFFECTIVE_DRAWS = 2500  # accepted ones, which give Z and the columns' means to 2%
 _MOST_FRESH, _MOST_FRESH_CELLS = 2**15, 2**19  # draws for those; a costly model gets only 4%
@@ -124,25 +124,17 @@ def _corrected(
         cut = len(made) * len(train) // max(len(train) + len(held), 1)
         return Contrast(train, made[:cut]), Contrast(held, made[cut:])
 
-    def topped_up() -> Floats:
-        wanted = max(_SAMPLES_A_ROW * len(every), _FEWEST_SAMPLES)
-        if len(samples) > 0.8 * wanted:
-            return samples
-        return np.vstack([samples, draws.obeying(joint, joint, wanted - len(samples), stream=2)])
-
-    contrasts = thread_map(contrasts_of, range(len(folds)))
+    contrasts = [*map(contrasts_of, range(len(folds)))]
     if min(len(part) for pair in contrasts for each in pair for part in each) < 2:
         return None
-    size, made = side_by_side(
-        lambda: chosen_size(joint, contrasts, leaf_rows, draws.passing), topped_up
-    )
-    if size is None:
+    if (size := chosen_size(joint, contrasts, leaf_rows, draws.passing)) is None:
         return None
+    wanted = max(_SAMPLES_A_ROW * len(every), _FEWEST_SAMPLES)
+    if len(samples) < 0.8 * wanted:
+        samples = np.vstack([samples, draws.obeying(joint, joint, wanted - len(samples), stream=2)])
     growth = len(every) / len(contrasts[0][0].rows)
-    correction, fresh = side_by_side(
-        lambda: fit_correction(joint, Contrast(every, made), size, growth, leaf_rows),
-        lambda: draws.fresh(replace(joint, rulebook=Rulebook()), size.accepted),
-    )
+    correction = fit_correction(joint, Contrast(every, samples), size, growth, leaf_rows)
+    fresh = draws.fresh(replace(joint, rulebook=Rulebook()), size.accepted)
     obeying = fresh.cells[fresh.obeying & ~joint.breaks_a_rule(fresh.cells)]
     correction = raked(correction, joint.schema.columns, every, obeying, leaf_rows)
     return replace(joint, correction=correction), size.gain, fresh
@@ -156,16 +148,15 @@ class _Draws:
         self.passing = 1.0  # the share of the draws that keep to the rules and the bounds
 
     def more(self, base: Joint, count: int, stream: int) -> Proposals:
-        """In even blocks, which two threads can share if they are worth the setting up."""
+        """In even blocks. Smaller ones are mostly Python, on which threads only take turns."""
         most = min(_BLOCK_ROWS, _BLOCK_CELLS // len(base.schema.variables))
         places = (stream << 32) + np.arange(count)
-        blocks = 2 * -(-count // (2 * most)) if 4 * count > most else 1
 
         def block(own: Integers) -> Proposals:
             nothing = np.full((len(own), len(base.schema.columns)), np.nan)
             return proposals(base, nothing, keys_of(self._seed, own), gaps=True)
 
-        found = thread_map(block, np.array_split(places, blocks))
+        found = thread_map(block, np.array_split(places, -(-count // most)))
         return Proposals(*map(np.concatenate, zip(*found, strict=True)))
 
     def fresh(self, base: Joint, accepted: float) -> Proposals:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import threading
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Protocol
 
@@ -57,7 +56,7 @@ class Pilot:
     rows. It is fitted when it is first asked."""
 
     def __init__(self, data: TrainingData, seed: int) -> None:
-        self._data, self._seed, self._lock = data, seed, threading.Lock()
+        self._data, self._seed = data, seed
         self.train, self.held = folds(min(len(data.weights), _PILOT_ROWS))[0]
         self.is_usable = len(data.weights) >= _FEWEST_PILOT_ROWS
 
@@ -69,8 +68,7 @@ class Pilot:
 
     def log_probability(self, variable: int) -> Floats:
         """For each held-out row, of its cell given the others. A rounded number's is its cell's."""
-        with self._lock:
-            member, whole = self._fitted
+        member, whole = self._fitted
         rows = self._data.rows.take(self.held)
         values, rows.values[variable] = rows.values[variable].copy(), np.nan
         widths = log_widths(self._data.schema.variables[variable].rounding, np.nan_to_num(values))

@@ -18,7 +18,6 @@ from lcic.fitting.table.dependencies.means import MeanSearch
 from lcic.fitting.table.dependencies.offers import Offer, Search, SearchData
 from lcic.fitting.table.dependencies.trees import TreeSearch
 from lcic.fitting.table.transforms.encodings import TrainingData
-from lcic.system.threads import thread_map
 
 _SEARCHES: tuple[Callable[[SearchData], Search], ...] = (
     FormulaSearch,
@@ -43,7 +42,7 @@ def find_dependencies(
     """`data` has no dependencies yet. Those that are `declared` come before any other."""
     schema, given = data.schema, SearchData(data, shares, seed)
     variables, width = schema.variables, len(schema.columns)
-    searches = thread_map(lambda each: each(given), _SEARCHES)
+    searches = [each(given) for each in _SEARCHES]
     # By name, so that ties are broken alike whatever the order of the columns.
     by_name = sorted(
         (at for at, each in enumerate(variables) if each.levels != 1),
@@ -72,7 +71,7 @@ def find_dependencies(
     (trees,) = (each for each in searches if isinstance(each, TreeSearch))
     barred = {each.column for each in taken if each.column >= width}
     flags = [at for at in by_name if at >= width and at not in barred]
-    random = thread_map(lambda at: trees.at_random(at, parents_of(at, barred)), flags)
+    random = [trees.at_random(at, parents_of(at, barred)) for at in flags]
     return Found(
         (*filter(None, random), *taken), [rule for each in searches for rule in each.rules()]
     )
@@ -118,8 +117,8 @@ def _without_circles(
         if descendants(dependency.column, taken.values()).isdisjoint(dependency.parents):
             taken.setdefault(dependency.column, dependency)
     targets = [at for at in targets if at not in taken]
-    offers = thread_map(lambda at: best_offer(at, set()), targets)
-    waiting = {at: offer for at, offer in zip(targets, offers, strict=True) if offer}
+    # On one thread: the searches are small steps in Python, which a second only slows.
+    waiting = {at: offer for at in targets if (offer := best_offer(at, set()))}
     while waiting:
         at = min(waiting, key=lambda each: _rank(waiting[each]))
         dependency, barred = waiting.pop(at).dependency, descendants(at, taken.values())

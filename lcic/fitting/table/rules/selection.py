@@ -18,7 +18,6 @@ from lcic.fitting.table.surprise import FEWEST_EXPECTED, least_expected, next_to
 from lcic.limits import MAX_RULES
 from lcic.model.applicability import inapplicable
 from lcic.model.rulebook import Rulebook
-from lcic.system.threads import thread_map
 
 _SEARCHES = (closed_times, orders, signs, differences, exclusions)
 _SEARCHED_CELLS = 2**19  # of the training rows; the rest only verify what these suggest
@@ -87,7 +86,7 @@ def select_rules(
 
 def _candidates(data: RuleData, exact: Sequence[Rule], is_smooth: bool) -> list[Candidate]:
     """Equations and keys, and then the rest from the strongest down."""
-    found = [each for own in thread_map(lambda search: [*search(data)], _SEARCHES) for each in own]
+    found = [each for search in _SEARCHES for each in search(data)]
     least = least_expected(len(data.by_name) ** 2)
     found = sorted(
         (each for each in found if each.expected >= least), key=lambda each: -each.expected
