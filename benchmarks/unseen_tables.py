@@ -131,7 +131,7 @@ JOBS = {
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--tables", type=int, default=16, help="how many to draw")
+    parser.add_argument("--tables", type=int, default=12, help="how many to draw")
     parser.add_argument("--only", nargs="+", choices=JOBS, default=list(JOBS))
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:

@@ -48,3 +48,10 @@ def test_numbers_over_forty_orders_of_magnitude_can_be_saved(tmp_path):
     rows = pd.DataFrame({"size": 10 ** rng.uniform(-40, 0, 300), "other": rng.normal(size=300)})
     lcic.fit(rows, best=True).save(tmp_path / "model.json")
     assert np.isfinite(lcic.load(tmp_path / "model.json").logpdf(rows / 2)).all()
+
+
+def test_single_precision_with_a_wrong_last_digit_repeats_as_it_was_read():
+    rng = np.random.default_rng(0)
+    weights = np.nextafter(rng.uniform(0.9, 1.1, 30).astype(np.float32).astype(float), 2)
+    rows = pd.DataFrame({"weight": rng.choice(weights, 600), "other": rng.normal(size=600)})
+    assert lcic.fit(rows, best=True).sample(500, seed=0).weight.isin(weights).mean() > 0.85
