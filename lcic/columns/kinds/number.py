@@ -45,7 +45,7 @@ from lcic.tables.cells import is_number, missing_codes
 from lcic.tables.conversion import blank_out, is_period
 
 _LARGEST = 1e140  # past it, squares leave the range of a float
-_LAST_DIGITS = 1e-14  # relative: what a careless parser or printer changes in a double
+_LAST_DIGITS = 1e-11  # relative: what a careless parser or printer changes in a double
 _LONG_ID = 1e14  # if even the smallest is larger, long numbers are no amounts
 _AS_LABELS = (
     "words or codes stand among the numbers of {}, so all are taken as labels. If a word means "
@@ -212,7 +212,7 @@ class NumberKind(ColumnKind):
         numbers, digits = self._without_words(cells)[0], self.column.form.single
         if not digits:
             return numbers
-        # A value that the model has stored stays as it was read, even if its last digit was off.
+        # A value that the model has stored stays as it was read, even if its last digits were off.
         singles = as_single(numbers, digits)
         return np.where(
             np.abs(singles - numbers) < _LAST_DIGITS * np.abs(numbers), numbers, singles
