@@ -31,6 +31,7 @@ _BLOCK_ROWS, _BLOCK_CELLS = 2**15, 2**20  # at most, drawn at once by one thread
 _MOST_DRAWS = 2**14  # they show a breach in 10,000
 _EFFECTIVE_DRAWS = 2500  # accepted ones, which give Z and the columns' means to 2%
 _MOST_FRESH, _MOST_FRESH_CELLS = 2**15, 2**19  # draws for those; a costly model gets only 4%
+_NARROW_DRAWS = 2**17  # on up to 4 columns, where they are cheap and give Z to 0.1%
 _DRAWS_FOR_RULES = 20  # a row; a rarer breach is beyond what the rows could tell
 _SAMPLES_A_ROW = 4  # for the correction; with more, the rows' own noise is all that is left
 _FOLD_SAMPLES_A_ROW, _FEWEST_SAMPLES = 2, 2000  # a fold only sizes it, for which fewer do
@@ -154,7 +155,7 @@ class _Draws:
 
         def block(own: Integers) -> Proposals:
             nothing = np.full((len(own), len(base.schema.columns)), np.nan)
-            return proposals(base, nothing, keys_of(self._seed, own), gaps=True)
+            return proposals(base, nothing, keys_of(self._seed, own), gaps=True, by_name=True)
 
         found = thread_map(block, np.array_split(places, -(-count // most)))
         return Proposals(*map(np.concatenate, zip(*found, strict=True)))
@@ -162,8 +163,11 @@ class _Draws:
     def fresh(self, base: Joint, accepted: float) -> Proposals:
         """For Z: draws that the rules and the trees were fitted to would flatter them. The
         correction accepts this share of those that pass."""
-        most = min(_MOST_FRESH, _MOST_FRESH_CELLS / len(base.schema.columns))
-        return self.more(base, int(min(_EFFECTIVE_DRAWS / accepted / self.passing, most)), stream=1)
+        width = len(base.schema.columns)
+        count = min(
+            _EFFECTIVE_DRAWS / accepted / self.passing, _MOST_FRESH, _MOST_FRESH_CELLS / width
+        )
+        return self.more(base, int(max(count, _NARROW_DRAWS * min(4 / width, 1) ** 3)), stream=1)
 
     def obeying(self, base: Joint, ruled: Joint, count: int, stream: int) -> Floats:
         """About `count` (rows, columns) samples of `base` that keep the rules of `ruled`."""

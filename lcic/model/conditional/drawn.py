@@ -34,14 +34,18 @@ class Proposals(NamedTuple):
         return np.asarray(self.valid & self.in_bounds & (self.log_breach == 0))
 
 
-def proposals(joint: Joint, cells: Floats, keys: Keys, *, gaps: bool) -> Proposals:
+def proposals(
+    joint: Joint, cells: Floats, keys: Keys, *, gaps: bool, by_name: bool = False
+) -> Proposals:
     """One draw for each row, with no rejection. With `gaps`, drawn cells may come out empty.
 
-    Uniform numbers go to the variables by name, so the order of the columns changes no draw.
+    `by_name` deals the uniform numbers so that the order of the columns changes no draw.
     """
     drawer = _Drawer(joint, cells, Question.of(joint.schema, cells, draws_gaps=gaps), None)
-    ranks = np.argsort(np.argsort([each.name for each in joint.schema.variables], kind="stable"))
-    drawer.uses = np.append(2 * ranks[:, None] + [0, 1], 2 * len(ranks))
+    if by_name:
+        names = [each.name for each in joint.schema.variables]
+        ranks = np.argsort(np.argsort(names, kind="stable"))
+        drawer.uses = np.append(2 * ranks[:, None] + [0, 1], 2 * len(ranks))
     return drawer.proposals(keys, 1)
 
 
