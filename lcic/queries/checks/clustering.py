@@ -53,6 +53,8 @@ def find_clustering(model: WholeModel, cells: Floats, weights: Floats, drawn: Fl
     for key in keys[:_MOST_KEYS]:
         found, chance = _correlations(columns, cells, cells[:, key]), chances[key]
         decided = set(np.flatnonzero(found > _DECIDES).tolist()) - {key}
+        if not columns[key].levels:  # a shifted age still decides who is a child
+            decided &= chances.keys()
         # One column of unknown values may just be garbled or shifted, and surely is if it decides
         # another whose many values the model knows.
         are_new = key in timeline.moving or (decided and all(chances.get(at, 1) for at in decided))
