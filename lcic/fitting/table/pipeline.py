@@ -91,7 +91,7 @@ def fit_whole(
         fitted = refit_on_all_rows(
             fitted, AllRows(source, data.schema, surveyed.rows, surveyed.weight)
         )
-    schema = replace(data.schema, columns=limited)
+    schema, shares = replace(data.schema, columns=limited), shares | _auxiliary_shares(data)
     base = _base(schema, fitted, shares, 1.0)
     bases = [_base(schema, each, shares, 1 / len(by_fold)) for each in by_fold]
     splits = [Fold(*fold, own) for fold, own in zip(folds(len(rows)), bases, strict=False)]
@@ -186,6 +186,17 @@ def _soft_bounds(joint: Joint, moving: Set[int], bounded: Set[int]) -> tuple[int
         if isinstance(each, Formula) and each.remainder.levels:
             found |= {each.column, *each.parents}
     return tuple(sorted(at for at in found - bounded if not joint.schema.columns[at].levels))
+
+
+def _auxiliary_shares(data: TrainingData) -> dict[int, Floats]:
+    """Of the labels of each category that a dependency adds, in the training rows."""
+    found = {}
+    for at in data.schema.scope.auxiliary.values():
+        codes, levels = data.rows.values[at], data.schema.variables[at].levels
+        if levels and (known := codes >= 0).any():
+            weights = np.bincount(codes[known].astype(np.intp), data.weights[known], levels)
+            found[at] = weights / weights.sum()
+    return found
 
 
 def _within_bounds(
