@@ -5,7 +5,7 @@ from harness import Report, on_all_cores, size_parser
 from truths import SETTINGS, assorted, skewed_groups
 
 import lcic
-from lcic.queries.checks.plain import check_model
+from lcic.queries import checks
 
 CHECKED_ROWS = 5000
 
@@ -39,7 +39,7 @@ def alarms(name, seed):
         fresh - 0.2 * centred * first,
         rng.permuted(fresh, axis=0),
     ]
-    return [not check_model(model, [rows], 0)["fits"] for rows in (fresh, many, *changed)]
+    return [not checks.check(model, [rows], 0)["fits"] for rows in (fresh, many, *changed)]
 
 
 def main():

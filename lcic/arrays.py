@@ -98,3 +98,8 @@ def softmax(logs: Floats) -> tuple[Floats, Floats]:
     total = np.maximum(shares.sum(axis=0), 1)
     shares /= total
     return peak + np.log(total), shares
+
+
+def empty_rows(cells: Floats) -> Mask:
+    """(rows, 1): which have no cell. In a table of one column, that is just a gap."""
+    return np.asarray(np.isnan(cells).all(axis=1, keepdims=True) & (cells.shape[1] > 1))

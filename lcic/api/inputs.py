@@ -11,9 +11,9 @@ import numpy as np
 
 from lcic.arrays import Floats, as_floats, checked_weights
 from lcic.engines.cleaning import Weights
-from lcic.engines.intake import AnyModel, Intake, ignored_columns
+from lcic.engines.intake import Intake, ignored_columns
 from lcic.errors import DataError
-from lcic.model.plain import PlainModel
+from lcic.model.base import AnyModel
 from lcic.names import positional_name
 from lcic.tables import Table, table_of
 
@@ -39,10 +39,7 @@ def table_for(model: AnyModel, X: Any, *, may_lack: bool = False) -> Iterator[Ta
     """`X` as a table. An array must have the model's width, unless it `may_lack` columns."""
     with table_of(_with_labels_as_names(X, model.columns), model.columns) as table:
         here, width = len(table.names), len(model.columns)
-        trained = (
-            width if isinstance(model, PlainModel) else model.record.get("table", {}).get("width")
-        )
-        if is_array(table) and here not in (width, trained) and not may_lack:
+        if is_array(table) and here not in model.array_widths and not may_lack:
             raise DataError(f"X has {here} columns, but the model has {width}")
         yield table
 

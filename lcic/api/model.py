@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from collections.abc import Mapping
 
     from lcic.api.table_model import TableModel
-    from lcic.engines.intake import AnyModel
+    from lcic.model.base import AnyModel
 
 
 class Model(Questions, PlainModel):
@@ -41,21 +41,16 @@ class Model(Questions, PlainModel):
         """`n` new rows, in the order of `columns`. `given` maps names to values or (low, high)."""
         if given is None:
             return PlainModel.sample(self, n, seed)
-        from lcic.engines.drawing import sampled
-
-        return np.concatenate(list(sampled(self, n, seed, given, complete)))
+        return np.concatenate(list(self.simulate(n, seed, given, gaps=not complete)))
 
     def _document(self) -> Document:
         return to_document(self)
 
     def _watched(self, X: Any, ignore: Any) -> tuple[Floats, tuple[int, ...]]:
         values, ignored = super()._watched(X, ignore)
-        for relation, rows in zip(
-            self.derived, self.broken_relations(values, ignored), strict=True
-        ):
+        for rule, rows in zip(self.rules, self.rule_breaches(values, ignored), strict=True):
             if rows.any():
-                formula = shown(self.formula(relation))
-                warn(f"{rows.sum()} of {len(rows)} rows break the relation {formula}")
+                warn(f"{rows.sum()} of {len(rows)} rows break the relation {shown(rule)}")
         return values, ignored
 
     def __setstate__(self, state: bytes | dict[str, Any]) -> None:

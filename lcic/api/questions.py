@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-    from lcic.engines.intake import AnyModel
+    from lcic.model.base import AnyModel
     from lcic.report.result import Report
 
 
@@ -29,7 +29,7 @@ class Questions:
     @classmethod
     def of(cls, model: AnyModel) -> Self:
         """The public form of an internal model. Use `lcic.fit` or `lcic.load` instead."""
-        return cls(*(getattr(model, field.name) for field in dataclasses.fields(model)))
+        return cls(*(getattr(model, field.name) for field in dataclasses.fields(cast(Any, model))))
 
     def logpdf(self, X: Any, ignore: Sequence[str] | str | None = None) -> Floats:
         """(rows,): the natural logarithm of the density at each row of `X`.
@@ -121,7 +121,7 @@ class Questions:
         ignore: Sequence[str] | str | None = None,
     ) -> Floats:
         """Small means unusual: among the rows of `calibrate`, or else by the model."""
-        from lcic.queries.p_values import Reference, usualness
+        from lcic.queries.p_values import Reference
 
         cells, ignored = self._watched(X, ignore)
         if calibrate is None:
@@ -132,7 +132,7 @@ class Questions:
                 [self._watched(calibrate, [self._model.columns[at] for at in ignored] or None)[0]],
                 ignored,
             )
-        return reference.p_values(usualness(self._model, cells, ignored))
+        return reference.p_values(self._model.usualness(cells, ignored))
 
     def check(
         self, X: Any, weights: Any = None, seed: int = 0, ignore: Sequence[str] | str | None = None
@@ -148,7 +148,7 @@ class Questions:
 
     def plot(self, X: Any = None, columns: Sequence[str] | str | None = None) -> Figure:
         """The figure of `lcic plot`. `columns` names the two to draw against each other."""
-        from lcic.queries.plots.plain import draw
+        from lcic.queries.plots import draw
 
         return draw(self._model, [] if X is None else [self._values(X)], columns)
 

@@ -39,10 +39,10 @@ class TableModel(Questions, WholeModel):
         `complete` leaves no cell empty. `ids` adds fresh values for the id columns.
         """
         from lcic.api.frames import cells_frame
-        from lcic.engines.drawing import FreshIds, sampled
+        from lcic.engines.fresh_ids import FreshIds
 
         fresh = FreshIds(self, seed) if ids else None
-        cells = np.concatenate(list(sampled(self, n, seed, given, complete)))
+        cells = np.concatenate(list(self.simulate(n, seed, given, gaps=not complete)))
         frame = cells_frame(self.joint.schema.columns, cells)
         if fresh:
             for identifier, array in zip(fresh.ids, fresh.arrays(len(cells)), strict=True):

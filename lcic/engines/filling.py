@@ -16,9 +16,10 @@ from lcic.arrays import Floats
 from lcic.columns.reading import CellReader
 from lcic.columns.writing import for_format, spelled
 from lcic.engines.fill_writing import FillWriter, keep_types_if_needed
-from lcic.engines.intake import AnyModel, Intake, model_columns
+from lcic.engines.intake import Intake, model_columns
 from lcic.engines.scoring import output_names
 from lcic.errors import DataError, OptionError, warn
+from lcic.model.base import AnyModel
 from lcic.model.joint import Joint
 from lcic.names import NameIndex, listed, name_for
 from lcic.queries.fills import is_category

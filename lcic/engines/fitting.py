@@ -12,7 +12,7 @@ from lcic.settings import DEFAULT_MISSING, Settings, WholeSettings
 from lcic.tables import Table
 
 if TYPE_CHECKING:
-    from lcic.engines.intake import AnyModel
+    from lcic.model.base import AnyModel
     from lcic.tables.table import ColumnSpec
 
 

@@ -3,25 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from lcic.arrays import Floats, Mask
-from lcic.columns.column import Column, Form
 from lcic.columns.reading import CellReader
 from lcic.engines.cleaning import Incidents
 from lcic.errors import DataError, OptionError, warn
-from lcic.model.plain import PlainModel
-from lcic.names import NameIndex, name_for, shown
+from lcic.model.base import AnyModel
+from lcic.names import NameIndex, name_for
 from lcic.system.progress import report
 from lcic.tables import Chunk, Part, Table, from_numpy
 
 if TYPE_CHECKING:
-    from lcic.model.whole import WholeModel
     from lcic.tables.table import ColumnSpec
-
-AnyModel: TypeAlias = "PlainModel | WholeModel"
 
 
 def model_columns(model: AnyModel, table: Table) -> list[int]:
@@ -63,12 +58,6 @@ def _places_without(model: AnyModel, table: Table, ignored: Sequence[int]) -> li
             raise
         found = dict(zip(kept, table.match([model.columns[at] for at in kept]), strict=True))
     return [None if at in ignored else found[at] for at in range(len(model.columns))]
-
-
-def typed_columns(model: AnyModel) -> Sequence[Column]:
-    if isinstance(model, PlainModel):
-        return [Column(name, form=Form("double")) for name in model.columns]
-    return model.joint.schema.columns
 
 
 class Oddities:
@@ -119,7 +108,7 @@ class Intake(NamedTuple):
         empty_rows: bool = False,
         ignored: Sequence[int] = (),
     ) -> Intake:
-        reader = CellReader.of(typed_columns(model), table, _places_without(model, table, ignored))
+        reader = CellReader.of(model.typed_columns, table, _places_without(model, table, ignored))
         named = tuple((at, table.names[at]) for at in extra)
         return cls(
             model, reader, tuple(carried), named, empty_rows=empty_rows, ignored=tuple(ignored)
@@ -142,7 +131,8 @@ class Intake(NamedTuple):
         for chunk in map(self._converted, chunks):
             oddities.rows += len(chunk.values)
             oddities.skipped = oddities.skipped or chunk.skipped
-            for fault, cells in self._faults(chunk).items():
+            faults = self.model.faults(chunk.values, self.ignored, self.conditional)
+            for fault, cells in faults.items():
                 oddities.faults.setdefault(fault, Incidents()).note_cells(cells, chunk, names)
             yield chunk
 
@@ -160,37 +150,6 @@ class Intake(NamedTuple):
         if self.parses_carried:
             arrays |= zip(self.reader.numeric, map(from_numpy, chunk.values.T), strict=False)
         return chunk._replace(values=cells, carried=[arrays[at] for at in self.carried])
-
-    def _faults(self, chunk: Chunk) -> dict[str, Mask]:
-        model, values = self.model, chunk.values
-        if isinstance(model, PlainModel):
-            faults, width = {}, len(model.columns)
-            if not self.conditional:
-                unclean = values[: len(values) * (not np.isfinite(values).all())]
-                faults["have a missing value, and no result"] = np.isnan(unclean) & ~np.isin(
-                    np.arange(values.shape[1]), self.ignored
-                )
-                faults["have an infinite value, and no result"] = np.isinf(unclean)
-            else:
-                faults["are empty"] = _empty(values)
-            for relation, rows in zip(
-                model.derived, model.broken_relations(values, self.ignored), strict=True
-            ):
-                cells = rows[:, None] & (np.arange(width) == relation.column)
-                faults[f"break the relation {shown(model.formula(relation))}"] = cells
-            return faults
-        labelled = np.array([column.levels > 0 for column in self.reader.columns])
-        return {
-            "are empty": _empty(values[:, : len(labelled)]),
-            "have an infinite value": np.isinf(values),
-            "have a category that the model has not seen": labelled
-            & (values[:, : len(labelled)] < 0),
-        }
-
-
-def _empty(cells: Floats) -> Mask:
-    """In a table of one column, that is just a gap."""
-    return np.asarray(np.isnan(cells).all(axis=1, keepdims=True) & (cells.shape[1] > 1))
 
 
 def model_chunks(

@@ -11,12 +11,12 @@ import numpy as np
 
 from lcic.arrays import Floats, Integers
 from lcic.engines.cleaning import Weights, refuse_negative_weights, with_weights
-from lcic.engines.intake import AnyModel, Intake, model_chunks
+from lcic.engines.intake import Intake, model_chunks
 from lcic.errors import warn
 from lcic.fitting.rows import Rows
-from lcic.model.plain import PlainModel
+from lcic.model.base import AnyModel
 from lcic.names import listed
-from lcic.queries.p_values import Reference, usualness
+from lcic.queries.p_values import Reference
 from lcic.tables import Chunk, Table, TableWriter, from_numpy, from_texts
 
 if TYPE_CHECKING:
@@ -33,14 +33,9 @@ def check_table(
     else:
         chunks = model_chunks(model, table, ignored=ignored)
         chunks = chunks if weights is None else with_weights(chunks, weights)
-    pieces = (chunk.values for chunk in chunks)
-    if isinstance(model, PlainModel):
-        from lcic.queries.checks.plain import check_model
+    from lcic.queries.checks import check
 
-        return check_model(model, pieces, seed, ignored)
-    from lcic.queries.checks.table import check_columns
-
-    return check_columns(model, pieces, seed, ignored=ignored)
+    return check(model, (chunk.values for chunk in chunks), seed, ignored)
 
 
 def output_names(table: Table, carried: Sequence[int], results: Sequence[str]) -> list[str]:
@@ -111,13 +106,15 @@ class Evaluation:
         rules: bool = False,
         max_p: float | None = None,
     ) -> Evaluation:
-        results = ["log_density", *["density"] * density, *["p_value"] * bool(reference)]
-        results, explainer = results + ["anomaly"] * anomaly, None
+        asked = {"density": density, "p_value": reference, "anomaly": anomaly}
+        results = ["log_density", *(name for name, is_asked in asked.items() if is_asked)]
+        explainer = None
         if explain:
             from lcic.engines.explaining import NAMES
             from lcic.queries.explain import Explainer
 
-            results, explainer = [*results, *NAMES], Explainer(intake.model, intake.ignored)
+            results += NAMES
+            explainer = Explainer(intake.model, intake.ignored)
         names = output_names(table, intake.carried, [*results, "broken_rule"] if rules else results)
         return cls(intake, names, density, anomaly, reference, explainer, rules, max_p)
 
@@ -136,7 +133,7 @@ class Evaluation:
         model, ignored = self.intake.model, self.intake.ignored
         values, carried, rows = chunk.values, chunk.carried, np.arange(len(log_density))
         if self.reference:
-            scores = usualness(model, values, ignored)
+            scores = model.usualness(values, ignored)
             p_values = self.reference.p_values(scores)
         if self.max_p is not None:
             rows = np.flatnonzero(p_values <= self.max_p)
@@ -150,7 +147,7 @@ class Evaluation:
         if self.reference:
             yield p_values[rows]
         if self.anomaly:
-            is_ranked_by_it = self.reference and not isinstance(model, PlainModel)
+            is_ranked_by_it = self.reference and model.held_out_anomalies is not None
             yield -scores[rows] if is_ranked_by_it else model.anomaly_scores(values, ignored)
         if self.explainer:
             from lcic.engines.explaining import explanation_columns

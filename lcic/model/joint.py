@@ -9,21 +9,17 @@ are its *tilt*.
 from __future__ import annotations
 
 import functools
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from lcic.arrays import Floats, Mask, softmax
-from lcic.columns.column import Column, Form
 from lcic.columns.rules import Evidence
 from lcic.columns.schema import Schema
 from lcic.columns.variables import Variables
 from lcic.model.correction import Correction
 from lcic.model.derived import Derived
 from lcic.model.members import Member
-from lcic.model.members.ica import IcaMember
-from lcic.model.mixture import Mixture
 from lcic.model.rulebook import Rulebook
 from lcic.model.uncertainty import Uncertainty
 
@@ -43,19 +39,6 @@ class Joint:
     correction: Correction | None = None
     log_normaliser: float = 0.0  # log Z
     uncertainty: Uncertainty | None = None
-
-    @classmethod
-    def of_plain(
-        cls, names: Sequence[str], mixture: Mixture, derived: tuple[Derived, ...]
-    ) -> Joint:
-        """A plain model's density."""
-        places = [each.column for each in derived]
-        loadings, intercepts = np.delete(np.eye(len(names)), places, axis=1), np.zeros(len(names))
-        for each in derived:
-            loadings[each.column], intercepts[each.column] = each.coefficients, each.intercept
-        member = IcaMember(mixture, tuple(range(len(names))), loadings, intercepts)
-        schema = Schema(tuple(Column(name, form=Form("double")) for name in names))
-        return cls(schema, (member,), np.ones(1), derived)
 
     @property
     def has_legacy_fills(self) -> bool:

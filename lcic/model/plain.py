@@ -3,34 +3,57 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from lcic.arrays import Floats, Integers, Mask, Seed, blocks
+from lcic.arrays import Floats, Integers, Mask, Seed, blocks, empty_rows
 from lcic.errors import OptionError
 from lcic.model.component import Component
 from lcic.model.derived import Derived
 from lcic.model.mixture import Mixture
+from lcic.names import shown
 from lcic.system.threads import serial_blas, thread_map
 
 if TYPE_CHECKING:
+    from lcic.columns.column import Column
     from lcic.model.joint import Joint
+    from lcic.model.members.ica import IcaMember
     from lcic.model.timeline import Timeline
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PlainModel:
-    """Methods take floats in the order of `columns`. An incomplete row gives NaN."""
+    """An `AnyModel`. Methods take floats in the order of `columns`; an incomplete row gives NaN."""
 
     columns: tuple[str, ...]
     mixture: Mixture  # over the independent columns
     derived: tuple[Derived, ...]
     rows: int
     record: dict[str, Any]  # the settings, and what was chosen and why
-    scores_gaps: ClassVar[bool] = False  # whether `log_density` takes a row with empty cells
+    kind: ClassVar[str] = "plain"
+    scores_gaps: ClassVar[bool] = False
+    draws_cheaply: ClassVar[bool] = True
+    held_out_anomalies: ClassVar[None] = None
+
+    @property
+    def typed_columns(self) -> Sequence[Column]:
+        """All are numbers."""
+        from lcic.columns.column import Column, Form
+
+        return [Column(name, form=Form("double")) for name in self.columns]
+
+    @property
+    def array_widths(self) -> set[int]:
+        """A bare array must hold just the model's columns."""
+        return {len(self.columns)}
+
+    @property
+    def novelty(self) -> Floats:
+        """(columns,): zeros, since no column has labels."""
+        return np.zeros(len(self.columns))
 
     @property
     def weights(self) -> Floats:
@@ -61,9 +84,20 @@ class PlainModel:
     @functools.cached_property
     def joint(self) -> Joint:
         """The same density, in the form that answers conditional questions."""
+        from lcic.columns.schema import Schema
         from lcic.model.joint import Joint
 
-        return Joint.of_plain(self.columns, self.mixture, self.derived)
+        return Joint(Schema(tuple(self.typed_columns)), (self._member,), np.ones(1), self.derived)
+
+    @functools.cached_property
+    def _member(self) -> IcaMember:
+        from lcic.model.members.ica import IcaMember
+
+        width = len(self.columns)
+        loadings, intercepts = np.eye(width)[:, self.independent].copy(), np.zeros(width)
+        for each in self.derived:
+            loadings[each.column], intercepts[each.column] = each.coefficients, each.intercept
+        return IcaMember(self.mixture, tuple(range(width)), loadings, intercepts)
 
     @property
     def timeline(self) -> Timeline:
@@ -77,13 +111,36 @@ class PlainModel:
         from lcic.model.blocks import map_rows
         from lcic.model.plain_anomaly import plain_anomaly
 
-        return map_rows(functools.partial(plain_anomaly, self.joint), values.clip(-1e300, 1e300))
+        score = functools.partial(plain_anomaly, self.joint, self._member)
+        return map_rows(score, values.clip(-1e300, 1e300))
+
+    def usualness(self, values: Floats, ignored: Sequence[int] = ()) -> Floats:
+        """(rows,): the log-density, but below any other for a row that breaks a relation."""
+        log_density = self.log_density(values, ignored)
+        if not self.derived:
+            return log_density
+        broken = self.rule_breaches(values, ignored).any(axis=0) & ~np.isnan(log_density)
+        return np.where(broken, -np.inf, log_density)
+
+    def faults(self, values: Floats, ignored: Sequence[int], takes_gaps: bool) -> dict[str, Mask]:
+        """The cells that leave a row with no result, and those that break a relation."""
+        faults, places = {}, np.arange(values.shape[1])
+        if takes_gaps:
+            faults["are empty"] = empty_rows(values)
+        else:
+            unclean = values[:0] if np.isfinite(values).all() else values
+            was_read = ~np.isin(places, ignored)
+            faults["have a missing value, and no result"] = np.isnan(unclean) & was_read
+            faults["have an infinite value, and no result"] = np.isinf(unclean)
+        breaches = self.rule_breaches(values, ignored)
+        for each, rule, rows in zip(self.derived, self.rules, breaches, strict=True):
+            faults[f"break the relation {shown(rule)}"] = rows[:, None] & (places == each.column)
+        return faults
 
     def log_density(self, values: Floats, ignored: Sequence[int] = ()) -> Floats:
         """(rows,). The columns in `ignored` hold NaN, and are integrated out."""
         if ignored:
             return self._marginal_log_density(values, ignored)
-        """(rows,): the log-density of (rows, columns) values."""
         return self._map_rows(self.mixture.logpdf, values)
 
     def responsibilities(self, values: Floats) -> Floats:
@@ -119,12 +176,18 @@ class PlainModel:
                     values[block, relation.column] = relation.fill(drawn)
         return values
 
-    def simulate(self, count: int, seed: Seed) -> Iterator[Floats]:
+    def simulate(
+        self, count: int, seed: Seed, given: Mapping[str, Any] | None = None, gaps: bool = True
+    ) -> Iterator[Floats]:
         """The rows of `sample`, a few megabytes at a time."""
+        if given not in (None, {}):
+            from lcic.model.sampling import Sampler
+
+            return Sampler(self.joint, given, gaps=gaps).rows(count, seed)
         generator = np.random.default_rng(seed)
         size = 2 * blocks(1, len(self.columns))[0].stop
-        for start in range(0, max(count, 1), size):
-            yield self.sample(min(size, count - start), generator)
+        starts = range(0, max(count, 1), size)
+        return (self.sample(min(size, count - start), generator) for start in starts)
 
     def formula(self, relation: Derived) -> str:
         """One of `derived`, as an equation in the columns' names."""

@@ -12,11 +12,10 @@ _BROKEN = 1e6  # added to the squared distance of a row that breaks a relation
 _ONE_IN_FORTY = 1.96
 
 
-def plain_anomaly(joint: Joint, cells: Floats) -> Floats:
+def plain_anomaly(joint: Joint, member: IcaMember, cells: Floats) -> Floats:
     """For a Gaussian the fall is half a chi-square, and Wilson and Hilferty's cube root makes
     that normal, whatever the count of known cells."""
-    (member,), rows = joint.members, joint.schema.derive(cells)
-    assert isinstance(member, IcaMember)
+    rows = joint.schema.derive(cells)
     heights, ranks = member.central_heights(rows)
     distances = 2 * (heights - member.log_density(rows)) + _BROKEN * joint.breaks(cells)
     variance = 2 / (9 * ranks.clip(1))

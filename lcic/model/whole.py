@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 
-from lcic.arrays import Floats, Mask
+from lcic.arrays import Floats, Mask, Seed, empty_rows
+from lcic.columns.column import Column
 from lcic.errors import ModelError
 from lcic.model.anomaly import AnomalyScore
 from lcic.model.blocks import gaps_but, map_rows
@@ -18,15 +19,13 @@ from lcic.model.joint import Joint
 from lcic.model.margins import Margin
 from lcic.model.members import Member
 from lcic.model.partial_anomaly import PartialAnomaly
+from lcic.model.sampling import Sampler
 from lcic.model.timeline import Timeline
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class WholeModel:
-    """Methods take cells in the order of `columns`. Only an empty row gives NaN.
-
-    `ignored` lists columns whose cells are NaN because they were not read, and so are no gaps.
-    """
+    """An `AnyModel`. Methods take cells in the order of `columns`; only an empty row gives NaN."""
 
     joint: Joint
     anomaly_score: AnomalyScore
@@ -35,12 +34,29 @@ class WholeModel:
     novelty: Floats  # for each column, the share of new rows that should bring a new label
     rows: int
     record: dict[str, Any]
-    scores_gaps: ClassVar[bool] = True  # whether `log_density` takes a row with empty cells
+    kind: ClassVar[str] = "table"
+    scores_gaps: ClassVar[bool] = True
+    draws_cheaply: ClassVar[bool] = False
 
     @property
     def columns(self) -> tuple[str, ...]:
         """The names of the fitted columns, in the order of their cells."""
         return self.joint.schema.names
+
+    @property
+    def typed_columns(self) -> Sequence[Column]:
+        """Each column's kind, labels, range and rounding."""
+        return self.joint.schema.columns
+
+    @property
+    def array_widths(self) -> set[int]:
+        """A bare array may also have the columns that the fit left out."""
+        return {len(self.columns), self.record.get("table", {}).get("width", len(self.columns))}
+
+    @property
+    def held_out_anomalies(self) -> Floats:
+        """Those of the training rows, each by a score that had not seen it, ascending."""
+        return self.anomaly_score.reference
 
     @property
     def weights(self) -> Floats:
@@ -57,6 +73,26 @@ class WholeModel:
         """(rows,): larger is odder. Time moving on does not count."""
         anomaly, later = self._partial_anomaly, self.timeline.later
         return map_rows(lambda block: anomaly.of(block, later(block), ignored), cells)
+
+    def usualness(self, cells: Floats, ignored: Sequence[int] = ()) -> Floats:
+        """(rows,): minus the anomaly score."""
+        return -self.anomaly_scores(cells, ignored)
+
+    def faults(self, cells: Floats, ignored: Sequence[int], takes_gaps: bool) -> dict[str, Mask]:
+        """The cells of empty rows, infinite ones, and new labels."""
+        own = cells[:, : len(self.columns)]
+        has_labels = np.array([column.levels > 0 for column in self.typed_columns])
+        return {
+            "are empty": empty_rows(own),
+            "have an infinite value": np.isinf(cells),
+            "have a category that the model has not seen": has_labels & (own < 0),
+        }
+
+    def simulate(
+        self, count: int, seed: Seed, given: Mapping[str, Any] | None = None, gaps: bool = True
+    ) -> Iterator[Floats]:
+        """Blocks of (rows, columns) cells. With `gaps`, they come out empty as the table's did."""
+        return Sampler(self.joint, given, gaps=gaps).rows(count, seed)
 
     @functools.cached_property
     def _partial_anomaly(self) -> PartialAnomaly:

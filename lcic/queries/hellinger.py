@@ -13,9 +13,9 @@ from lcic.errors import DataError, OptionError, warn
 from lcic.model.blocks import map_rows
 from lcic.model.joint import Joint
 from lcic.model.plain import PlainModel
+from lcic.model.sampling import samples
 from lcic.model.whole import WholeModel
 from lcic.names import listed, positional_names, shown
-from lcic.queries.sampling import Sampler
 
 DEFAULT_DRAWS = 100_000
 
@@ -135,7 +135,7 @@ class _OnCells:
         return map_rows(self._joint.log_density, self._recoded(values[:, self._order], 1))
 
     def sample(self, n: int, seed: int) -> Floats:
-        cells = np.concatenate(list(Sampler(self._joint, None, gaps=False).rows(n, seed)))
+        cells = samples(self._joint, n, seed, gaps=False)
         return self._recoded(cells, 0)[:, self._order.argsort()]
 
     def _recoded(self, cells: Floats, way: int) -> Floats:

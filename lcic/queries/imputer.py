@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple, cast
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from lcic.arrays import Floats, Integers, Mask
 from lcic.model.applicability import inapplicable, unticked
+from lcic.model.base import AnyModel
 from lcic.model.conditional.drawn import imputed_completions
 from lcic.model.joint import Joint
 from lcic.model.timeline import Timeline
@@ -21,8 +22,7 @@ from lcic.queries.repair import fills_at_fault, forced, reconcile
 from lcic.system.threads import thread_map
 
 if TYPE_CHECKING:
-    from lcic.model.plain import PlainModel
-    from lcic.model.whole import WholeModel
+    pass
 
 _DRAWN_CELLS = 2**4  # what a cell costs while it is drawn, in cells of `row_blocks`
 
@@ -49,14 +49,14 @@ class Imputer:
     @classmethod
     def of(
         cls,
-        model: PlainModel | WholeModel,
+        model: AnyModel,
         asked: Sequence[int],
         predicted: Sequence[int],
         where_applicable: bool,
     ) -> Imputer:
         """`asked` and `predicted` are positions among the model's columns."""
         every, joint = np.arange(len(model.columns)), model.joint
-        timeline = Timeline() if joint.has_legacy_fills else cast("WholeModel", model).timeline
+        timeline = Timeline() if joint.has_legacy_fills else model.timeline
         masks = np.isin(every, asked), np.isin(every, predicted)
         return cls(joint, timeline, *masks, bool(where_applicable))
 

@@ -4,36 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from lcic.arrays import Floats
 from lcic.errors import DataError, warn
-from lcic.model.plain import PlainModel
-
-if TYPE_CHECKING:
-    from lcic.model.whole import WholeModel
+from lcic.model.base import AnyModel
 
 _SIMULATED_ROWS = 99_999  # so p-values come in steps of 0.00001
 _SIMULATED_MARGINAL_ROWS = 19_999  # each costs an integral
-
-
-def usualness(
-    model: PlainModel | WholeModel, values: Floats, ignored: Sequence[int] = ()
-) -> Floats:
-    """What rows are ranked by: a plain model's log-density, or else minus the anomaly.
-
-    A row that breaks a derived column's relation is below any other. The columns in `ignored`
-    hold NaN.
-    """
-    if not isinstance(model, PlainModel):
-        return -model.anomaly_scores(values, ignored)
-    log_density = model.log_density(values, ignored)
-    if not model.derived:
-        return log_density
-    broken = np.any(model.broken_relations(values, ignored), axis=0) & ~np.isnan(log_density)
-    return np.where(broken, -np.inf, log_density)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,9 +21,9 @@ class Reference:
 
     @classmethod
     def of(
-        cls, model: PlainModel | WholeModel, pieces: Iterable[Floats], ignored: Sequence[int] = ()
+        cls, model: AnyModel, pieces: Iterable[Floats], ignored: Sequence[int] = ()
     ) -> Reference:
-        scores = np.concatenate([usualness(model, rows, ignored) for rows in pieces])
+        scores = np.concatenate([model.usualness(rows, ignored) for rows in pieces])
         scores = scores[~np.isnan(scores)]
         if not len(scores):
             raise DataError("there is no complete row to calibrate with")
@@ -53,19 +32,20 @@ class Reference:
 
     @classmethod
     def built_in(
-        cls, model: PlainModel | WholeModel, seed: int, ignored: Sequence[int] = ()
+        cls, model: AnyModel, seed: int, ignored: Sequence[int] = (), drawn: Floats | None = None
     ) -> Reference:
-        """A plain model's own draws, or the held-out rows of a whole-table fit."""
-        if not isinstance(model, PlainModel):
-            return cls(-model.anomaly_score.reference[::-1])
-        warn_of_heavy_tails(model)
-        drawn = model.simulate(_SIMULATED_MARGINAL_ROWS if ignored else _SIMULATED_ROWS, seed)
-        is_ignored = np.isin(np.arange(len(model.columns)), ignored)
-        return cls.of(
-            model,
-            (np.where(is_ignored, np.nan, rows) for rows in drawn) if ignored else drawn,
-            ignored,
-        )
+        """The rows that the fit held out. If it held none out, the model's samples: those that
+        are `drawn` already, or new ones."""
+        if model.held_out_anomalies is not None:
+            return cls(-model.held_out_anomalies[::-1])
+        if drawn is not None:
+            return cls.of(model, [drawn])
+        _warn_of_heavy_tails(model)
+        pieces = model.simulate(_SIMULATED_MARGINAL_ROWS if ignored else _SIMULATED_ROWS, seed)
+        if ignored:
+            is_ignored = np.isin(np.arange(len(model.columns)), ignored)
+            pieces = (np.where(is_ignored, np.nan, rows) for rows in pieces)
+        return cls.of(model, pieces, ignored)
 
     def p_values(self, scores: Floats) -> Floats:
         """Counting the row itself makes this valid for any number of exchangeable rows."""
@@ -73,7 +53,7 @@ class Reference:
         return np.where(np.isnan(scores), np.nan, (ranks + 1) / (len(self.ranked) + 1))
 
 
-def warn_of_heavy_tails(model: PlainModel) -> None:
+def _warn_of_heavy_tails(model: AnyModel) -> None:
     if share := model.record.get("unusual_share"):
         warn(
             f"these p-values are too small: {share:.1%} of the training rows fall under 0.01. "

@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import Any
 
 from lcic.arrays import Floats
-from lcic.engines.intake import AnyModel
-from lcic.model.plain import PlainModel
+from lcic.model.base import AnyModel
 from lcic.names import shown
+from lcic.queries import checks
 from lcic.queries.checks.measures import KINDS
 
 # Plainer than `check` puts them. {size} is the measure's, without its sign.
@@ -34,18 +34,8 @@ _PLAINER = {
 
 
 def drift_figures(model: AnyModel, rows: Floats, drawn: Floats, seed: int) -> dict[str, Any]:
-    """What `check --json` prints for `rows`, and `findings`: each misfit's `text` and `column`.
-
-    A whole-table model's samples are dear, so it is held against those already `drawn`.
-    """
-    if isinstance(model, PlainModel):
-        from lcic.queries.checks.plain import check_model
-
-        check = check_model(model, [rows], seed)
-    else:
-        from lcic.queries.checks.table import check_columns
-
-        check = check_columns(model, [rows], seed, drawn)
+    """What `check --json` prints for `rows`, and `findings`: each misfit's `text` and `column`."""
+    check = checks.check(model, [rows], seed, drawn=drawn)
     names = {f"column {shown(name)}": name for name in model.columns}
     measures = [] if check["fits"] else [*check.get("columns", ()), *check["measures"]]
     faults = [measure for measure in measures if not measure["ok"]]

@@ -8,12 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from lcic.engines.drawing import sampled
-from lcic.engines.intake import AnyModel, typed_columns
 from lcic.errors import OptionError
-from lcic.model.plain import PlainModel
+from lcic.model.base import AnyModel
+from lcic.model.sampling import affordable_count
 from lcic.queries.p_values import Reference
-from lcic.queries.sampling import affordable_count
 from lcic.report.binning import Binning
 from lcic.report.classifier import classifier_figures
 from lcic.report.columns import column_figures
@@ -31,6 +29,7 @@ from lcic.version import __version__
 _SAMPLES, _SAMPLED_CELLS, _FEWEST_SAMPLES = 10_000, 400_000, 2000
 _MOST_DRAWS = 50_000  # of which a tilted model rejects some
 _SAMPLES_A_ROW = 5  # of training; with so many, the model is noisier than its samples
+_KIND_NAMES = {"plain": "plain", "table": "whole table"}
 
 
 def report_figures(
@@ -51,16 +50,16 @@ def report_figures(
 def _figures(
     model: AnyModel, table: Table, train: Table | None, rows: int, seed: int
 ) -> dict[str, Any]:
-    columns, is_plain = typed_columns(model), isinstance(model, PlainModel)
-    count = _SAMPLES if is_plain else min(_SAMPLES, _SAMPLES_A_ROW * model.rows)
+    columns = model.typed_columns
+    count = _SAMPLES if model.draws_cheaply else min(_SAMPLES, _SAMPLES_A_ROW * model.rows)
     count = max(min(count, _SAMPLED_CELLS // len(columns)), _FEWEST_SAMPLES)
     count = min(count, affordable_count(model.joint, _MOST_DRAWS))
-    drawn = np.concatenate(list(sampled(model, count, seed, None, False)))
-    reference = Reference.of(model, [drawn]) if is_plain else Reference.built_in(model, seed)
+    drawn = np.concatenate(list(model.simulate(count, seed)))
+    reference = Reference.built_in(model, seed, drawn=drawn)
     scan = scan_table(model, table, reference, rows, seed)
     real = scan.sample.shuffled()
-    # A plain model draws no gaps, and any gap would give a real row away.
-    comparable = real[np.isfinite(real).all(axis=1)] if is_plain else real
+    # Where samples have no gaps, any gap would give a real row away.
+    comparable = real if model.scores_gaps else real[np.isfinite(real).all(axis=1)]
 
     report("checking for drift")
     drift = drift_figures(model, scan.sample.rows, drawn, seed)
@@ -83,7 +82,7 @@ def _figures(
         "samples": len(drawn),
         "holds_real_rows": bool(scan.oddest),
         "model": {
-            "kind": "plain" if is_plain else "whole table",
+            "kind": _KIND_NAMES[model.kind],
             "rows": model.rows,
             "left_out": [name for name in table.names if name not in model.columns]
             if table.has_header

@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 
 from lcic.arrays import Floats, Integers
 from lcic.columns.column import Column
-from lcic.engines.intake import AnyModel, Intake, typed_columns
+from lcic.engines.intake import Intake
 from lcic.errors import DataError
+from lcic.model.base import AnyModel
 from lcic.report.scan import Reservoir
 from lcic.system.threads import thread_map
 from lcic.tables import Table
@@ -35,7 +36,7 @@ def nearness_figures(
 
     `real` and `drawn` are shuffled rows of the data and samples, each (n_rows, n_columns).
     """
-    columns, intake = typed_columns(model), Intake.of(model, table)
+    columns, intake = model.typed_columns, Intake.of(model, table)
     sample = Reservoir(len(columns), np.random.default_rng([seed, 1]))
     for chunk in intake.chunks(table, warns=False):
         sample.add(chunk.values)

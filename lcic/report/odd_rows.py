@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from lcic.columns.column import Column
-from lcic.engines.intake import AnyModel, typed_columns
+from lcic.model.base import AnyModel
 from lcic.queries.explain import Explainer
 from lcic.queries.p_values import Reference
 from lcic.report.scan import OddRow
@@ -22,7 +22,7 @@ def odd_row_figures(
     """One record for each row, with its cells as texts in the order of the model's columns."""
     if not rows:
         return []
-    columns, cells = typed_columns(model), np.array([row.cells for row in rows])
+    columns, cells = model.typed_columns, np.array([row.cells for row in rows])
     found, breaches = Explainer(model).explain(cells), model.rule_breaches(cells)
     p_values = reference.p_values(np.array([row.score for row in rows]))
     records = []

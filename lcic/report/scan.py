@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from lcic.arrays import Floats, Integers
-from lcic.engines.intake import AnyModel, model_chunks, model_columns, typed_columns
+from lcic.engines.intake import model_chunks, model_columns
 from lcic.errors import DataError
-from lcic.queries.p_values import Reference, usualness
+from lcic.model.base import AnyModel
+from lcic.queries.p_values import Reference
 from lcic.tables import Chunk, Table, to_text
 
 UNUSUAL = 0.01  # the p-value under which a row is unusual
@@ -63,14 +64,14 @@ class Scan(NamedTuple):
 def scan_table(model: AnyModel, table: Table, reference: Reference, count: int, seed: int) -> Scan:
     """Reads every row of `table` once, and keeps the `count` oddest."""
     # A code does not tell which unseen label a cell held, so the labels' texts come along.
-    coded = [at for at, column in enumerate(typed_columns(model)) if column.levels]
+    coded = [at for at, column in enumerate(model.typed_columns) if column.levels]
     positions, ids = model_columns(model, table), _id_column(model, table)
     carried = [*(positions[at] for at in coded), *ids] if count else []
     sample = Reservoir(len(positions), np.random.default_rng([seed, 0]))
     scored, unusual, breakers, breaches = 0, 0, 0, np.zeros(len(model.rules), np.intp)
     oddest: list[OddRow] = []
     for chunk in model_chunks(model, table, carried):
-        scores = usualness(model, chunk.values)
+        scores = model.usualness(chunk.values)
         scored += int(np.count_nonzero(~np.isnan(scores)))
         unusual += int(np.count_nonzero(reference.p_values(scores) < UNUSUAL))
         broken = model.rule_breaches(chunk.values)

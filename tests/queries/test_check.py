@@ -4,11 +4,11 @@ import pytest
 from helpers import SKEWED, groups
 
 import lcic
-from lcic.queries.checks.plain import check_model
+from lcic.queries import checks
 
 
 def faults(model, rows):
-    report = check_model(model, np.array_split(rows, 3), seed=0)
+    report = checks.check(model, np.array_split(rows, 3), seed=0)
     kinds = {measure["kind"] for measure in report["measures"] if not measure["ok"]}
     assert report["fits"] == (not kinds)
     return kinds, report["advice"]

@@ -7,7 +7,7 @@ from helpers import error_of, run, table_of
 
 import lcic
 from lcic.api.inputs import values_for
-from lcic.queries.checks.table import check_columns
+from lcic.queries import checks
 
 pytestmark = pytest.mark.filterwarnings("ignore::lcic.LcicWarning")
 
@@ -49,7 +49,7 @@ def spring():
 def check(spring):
     """As `spring.check`, with one set of samples for all calls."""
     drawn = values_for(spring, spring.sample(5000, seed=0))
-    return lambda rows: check_columns(spring, [values_for(spring, rows)], 0, drawn)
+    return lambda rows: checks.check(spring, [values_for(spring, rows)], 0, drawn=drawn)
 
 
 def test_the_check_is_silent_for_the_rest_of_the_year(check):

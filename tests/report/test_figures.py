@@ -8,7 +8,6 @@ from sklearn.metrics import roc_auc_score
 
 import lcic
 from lcic.columns.column import Column
-from lcic.engines.intake import typed_columns
 from lcic.report import scan
 from lcic.report.binning import Binning
 from lcic.report.classifier import auc, classifier_figures
@@ -160,7 +159,7 @@ def test_rows_that_break_a_rule_are_counted_and_shown(best, tmp_path):
 
 
 def test_whole_numbers_fill_their_ranges_evenly(shop):
-    age = next(column for column in typed_columns(shop[1]) if column.name == "age")
+    age = next(column for column in shop[1].typed_columns if column.name == "age")
     cells = age.from_numbers(np.arange(20.0, 70).repeat(20))
     binning = Binning.of(age, cells, cells)
     assert len(set(np.bincount(binning.codes(cells))[: binning.ranges - 1])) == 1

@@ -20,7 +20,7 @@ from lcic.errors import warn
 from lcic.system.safe_files import same_destination
 
 if TYPE_CHECKING:
-    from lcic.engines.intake import AnyModel
+    from lcic.model.base import AnyModel
     from lcic.queries.agreement import Agreement
     from lcic.tables import Table, TableWriter
 

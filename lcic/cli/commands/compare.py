@@ -28,12 +28,11 @@ def command(options: Options, terminal: Terminal) -> None:
     Example:
       lcic compare monday.npz tuesday.npz --json
     """
-    from lcic.model.plain import PlainModel
     from lcic.queries.hellinger import DEFAULT_DRAWS, hellinger2
 
     first, second = options["models"]
     models = load_model(first, [second]), load_model(second)
-    draws = DEFAULT_DRAWS if all(isinstance(each, PlainModel) for each in models) else _WHOLE_DRAWS
+    draws = DEFAULT_DRAWS if all(each.draws_cheaply for each in models) else _WHOLE_DRAWS
     distance = hellinger2(*models, draws, options["seed"])
     terminal.end_bar()
     if options["json"]:

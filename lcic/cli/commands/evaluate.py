@@ -11,8 +11,8 @@ from lcic.errors import warn
 from lcic.system.safe_files import check_output
 
 if TYPE_CHECKING:
-    from lcic.engines.intake import AnyModel
     from lcic.engines.scoring import Evaluation, ScoreTotals
+    from lcic.model.base import AnyModel
     from lcic.queries.p_values import Reference
     from lcic.tables import Table
 
@@ -81,11 +81,8 @@ def command(options: shared.Options, terminal: Terminal) -> None:
         ignored = ignored_columns(model, table, options["ignore"], "--ignore")
         reference = _reference(options, model, inputs, ignored)
         _warn_if_out_of_reach(options["max_p"], reference)
-        carried, is_whole = (
-            shared.carried_columns(options, table),
-            model.scores_gaps,
-        )
-        intake = Intake.of(model, table, carried, empty_rows=is_whole, ignored=ignored)
+        carried = shared.carried_columns(options, table)
+        intake = Intake.of(model, table, carried, empty_rows=model.scores_gaps, ignored=ignored)
         asked = {
             name: options[name] for name in ("density", "anomaly", "explain", "rules", "max_p")
         }

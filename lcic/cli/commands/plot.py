@@ -41,7 +41,7 @@ def command(options: shared.Options, terminal: Terminal) -> None:
     check_output(output, [options["model"], *options["data"]])
 
     from lcic.engines.intake import model_chunks
-    from lcic.queries.plots.plain import draw
+    from lcic.queries.plots import draw
     from lcic.queries.plots.style import save_figure
 
     model = shared.load_model(options["model"], options["data"])

@@ -55,15 +55,14 @@ def command(options: Options, terminal: Terminal) -> None:
       lcic sample model.npz -n 100 --given region=north --given age=65:
     """
     from lcic.columns.writing import for_format
-    from lcic.engines.drawing import FreshIds, sampled
-    from lcic.engines.intake import typed_columns
+    from lcic.engines.fresh_ids import FreshIds
 
     model, count, drawn = load_model(options["model"]), options["n"], 0
-    given, columns = _conditions(options["given"], model.columns), typed_columns(model)
+    given, columns = _conditions(options["given"], model.columns), model.typed_columns
     fresh, names = FreshIds(model, options["seed"]) if options["ids"] else None, list(model.columns)
     if fresh:
         names = fresh.placed(names, [each.name for each in fresh.ids])
-    blocks = sampled(model, count, options["seed"], given, options["complete"])
+    blocks = model.simulate(count, options["seed"], given, gaps=not options["complete"])
     terminal.yield_to_results(options["output"])
     with write_table(options, [options["model"]]) as writer:
         for values in blocks:

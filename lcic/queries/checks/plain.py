@@ -33,11 +33,14 @@ _RARE_ROWS = 4  # a count of rare rows is far from normal, and needs the room of
 _LEAST_VARIANCE = 0.25  # of a polynomial; with less, it is the axis that misfits
 
 
-def check_model(
-    model: PlainModel, pieces: Iterable[Floats], seed: int, ignored: Sequence[int] = ()
+def check(
+    model: PlainModel,
+    pieces: Iterable[Floats],
+    seed: int,
+    ignored: Sequence[int],
+    drawn: Floats | None,
 ) -> dict[str, Any]:
-    """A piece with a column more than the model has the rows' weights there. The columns in
-    `ignored` hold NaN, and are not judged."""
+    """As the package's `check`. It needs more samples than any that are `drawn`."""
     if ignored:
         pieces = _completed(model, pieces, ignored, seed)
     with serial_blas:

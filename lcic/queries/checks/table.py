@@ -13,6 +13,7 @@ import numpy as np
 
 from lcic.arrays import Floats
 from lcic.errors import DataError
+from lcic.model.sampling import affordable_count, samples
 from lcic.model.timeline import is_calendar_date
 from lcic.model.whole import WholeModel
 from lcic.names import listed
@@ -28,7 +29,6 @@ from lcic.queries.checks.measures import (
 )
 from lcic.queries.checks.moving import TimeSums
 from lcic.queries.p_values import Reference
-from lcic.queries.sampling import Sampler, affordable_count
 
 _FALSE_ALARMS = 2e-4  # for each kind of measure, so that a nightly check is silent for years
 _MOST_CELLS = 2**22  # of samples
@@ -78,22 +78,18 @@ class _Sums:
             self.p_values += float(weights @ p_values)
 
 
-def check_columns(
+def check(
     model: WholeModel,
     pieces: Iterable[Floats],
     seed: int,
-    drawn: Floats | None = None,
-    ignored: Sequence[int] = (),
+    ignored: Sequence[int],
+    drawn: Floats | None,
 ) -> dict[str, Any]:
-    """A piece with a column more than the model has the rows' weights there.
-
-    `drawn` is samples of the model, (n_rows, n_columns), if the caller has some already. The
-    columns in `ignored` hold NaN, and are not judged.
-    """
+    """As the package's `check`."""
     width = len(model.columns)
     if drawn is None:
         count = affordable_count(model.joint, min(SIMULATED_ROWS, _MOST_CELLS // width))
-        drawn = np.concatenate(list(Sampler(model.joint, None, gaps=True).rows(count, seed)))
+        drawn = samples(model.joint, count, seed, gaps=True)
     head, weighted = _with_head(pieces, width)
     clustering = find_clustering(model, *head, drawn)
     seen = _Sums(model, drawn, ignored, clustering.strangers)

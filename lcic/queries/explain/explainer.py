@@ -13,18 +13,18 @@ from lcic.arrays import Floats, Integers, Mask
 from lcic.columns.rules import Evidence
 from lcic.columns.rules.clause import Clause
 from lcic.columns.rules.facts import Emptiness
+from lcic.model.base import AnyModel
 from lcic.model.blocks import gaps_but
 from lcic.model.joint import Joint
-from lcic.model.plain import PlainModel
 from lcic.model.rulebook import Rulebook
+from lcic.model.sampling import samples
 from lcic.queries.explain.expectation import Expectation, expectation
 from lcic.queries.explain.surprise import Surprise
 from lcic.queries.fills import DRAWS, row_blocks
-from lcic.queries.sampling import Sampler
 from lcic.system.threads import thread_map
 
 if TYPE_CHECKING:
-    from lcic.model.whole import WholeModel
+    pass
 
 _SAMPLES = 2000  # for each column's tails
 _ODD = 0.8  # the anomaly score from which a row gets the whole model: about one row in twenty
@@ -70,7 +70,7 @@ class Explainer:
     """Explaining costs a score for each cell, and most rows have little to explain. So a large
     model judges its ordinary rows by a sketch: its heaviest member, with no correction."""
 
-    model: PlainModel | WholeModel
+    model: AnyModel
     ignored: Sequence[int] = ()  # columns whose cells are NaN because they were not read
 
     @property
@@ -94,7 +94,7 @@ class Explainer:
 
     @functools.cached_property
     def _samples(self) -> Floats:
-        return np.concatenate(list(Sampler(self.joint, None, gaps=False).rows(_SAMPLES, 0)))
+        return samples(self.joint, _SAMPLES, 0, gaps=False)
 
     @functools.cached_property
     def _whole(self) -> _Judge:
@@ -107,11 +107,10 @@ class Explainer:
         return self._judge(joint, _SKETCH_DRAWS, is_sketch=True)
 
     def _judge(self, joint: Joint, draws: int, *, is_sketch: bool) -> _Judge:
-        model = self.model
-        novelty = np.zeros(len(model.columns)) if isinstance(model, PlainModel) else model.novelty
         # Broken rules are weighed apart, and in the row's own time.
         without_rules = replace(joint, rulebook=Rulebook(), log_normaliser=0.0)
-        return _Judge(joint, Surprise.of(without_rules, self._samples, novelty), draws, is_sketch)
+        surprise = Surprise.of(without_rules, self._samples, self.model.novelty)
+        return _Judge(joint, surprise, draws, is_sketch)
 
     def _prepared(self, cells: Floats) -> _Rows:
         joint, timeline = self.joint, self.model.timeline

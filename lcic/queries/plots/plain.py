@@ -17,20 +17,15 @@ from lcic.queries.plots.style import MOST_PANELS, Figure, find_pair, styled, sub
 from lcic.univariate.marginal import Marginal
 
 if TYPE_CHECKING:
-    from lcic.model.whole import WholeModel
+    pass
 
 MASSES = [0.99, 0.9, 0.75, 0.5, 0.25]
 _MOST_DOTS = 5_000  # more hide the contours
 
 
 def draw(
-    model: PlainModel | WholeModel, pieces: Iterable[Floats], columns: Sequence[str] | str | None
+    model: PlainModel, pieces: Iterable[Floats], columns: Sequence[str] | str | None
 ) -> Figure:
-    """The model over the rows in `pieces`, of which there may be none."""
-    if not isinstance(model, PlainModel):
-        from lcic.queries.plots.table import draw_columns
-
-        return draw_columns(model, pieces, find_pair(model.columns, columns))
     pair = find_pair(model.independent_names, columns)
     values = subsample(pieces, len(model.columns))[:, model.independent]
     with styled():

@@ -11,10 +11,10 @@ import numpy as np
 from lcic.arrays import Floats, rank_correlations
 from lcic.columns.column import Column
 from lcic.columns.values import in_words
+from lcic.model.sampling import affordable_count, samples
 from lcic.model.whole import WholeModel
 from lcic.names import printable, shortened
-from lcic.queries.plots.style import MOST_PANELS, Figure, styled, subsample
-from lcic.queries.sampling import Sampler, affordable_count
+from lcic.queries.plots.style import MOST_PANELS, Figure, find_pair, styled, subsample
 
 _DRAWN_ROWS, _DRAWN_CELLS, _MOST_DOTS = 20_000, 2**21, 3000
 _BINS, _MOST_BARS, _LONGEST_LABEL, _LONGEST_TITLE = 40, 10, 18, 26
@@ -23,11 +23,11 @@ _SKEWED = 6.0  # the top lies so many times the median: a logarithmic axis shows
 _DATA, _MODEL = "0.55", "C0"
 
 
-def draw_columns(model: WholeModel, pieces: Iterable[Floats], pair: list[int] | None) -> Figure:
-    columns = model.joint.schema.columns
+def draw(model: WholeModel, pieces: Iterable[Floats], names: Sequence[str] | str | None) -> Figure:
+    columns, pair = model.typed_columns, find_pair(model.columns, names)
     data = subsample(pieces, len(columns), with_gaps=True)
     count = affordable_count(model.joint, min(_DRAWN_ROWS, _DRAWN_CELLS // len(columns)))
-    drawn = np.concatenate(list(Sampler(model.joint, None, gaps=True).rows(count, 0)))
+    drawn = samples(model.joint, count, 0, gaps=True)
     shown = min(len(columns), MOST_PANELS)
     across = min(shown, 4 if shown <= 20 else 6)
     grid_height = 2.0 * math.ceil(shown / across) + 0.3

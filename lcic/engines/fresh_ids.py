@@ -1,32 +1,20 @@
-"""`sample`, for either kind of model."""
+"""Fresh values for the id columns that a fit left out."""
 
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, TypeVar
+from collections.abc import Sequence
+from typing import TypeVar
 
 import numpy as np
 import pyarrow as pa
 
-from lcic.arrays import Floats, Seed
+from lcic.arrays import Seed
 from lcic.columns.kinds.identifier import Identifier
-from lcic.engines.intake import AnyModel
 from lcic.errors import ModelError
-from lcic.model.plain import PlainModel
+from lcic.model.base import AnyModel
 
 Item = TypeVar("Item")
-
-
-def sampled(
-    model: AnyModel, count: int, seed: Seed, given: Mapping[str, Any] | None, complete: bool
-) -> Iterator[Floats]:
-    """Blocks of cells. A condition that cannot be met is an error before the first is asked for."""
-    if isinstance(model, PlainModel) and given in (None, {}):
-        return model.simulate(count, seed)
-    from lcic.queries.sampling import Sampler
-
-    return Sampler(model.joint, given, gaps=not complete).rows(count, seed)
 
 
 class FreshIds:

@@ -242,6 +242,11 @@ class Sampler:
         return np.asarray(odds / odds.sum())
 
 
+def samples(joint: Joint, count: int, seed: Seed, *, gaps: bool) -> Floats:
+    """(rows, columns) cells, on no condition."""
+    return np.concatenate(list(Sampler(joint, None, gaps=gaps).rows(count, seed)))
+
+
 def affordable_count(joint: Joint, draws: int) -> int:
     """How many samples to compare rows with: those that so many draws give, or else a few."""
     return max(int(draws * np.exp(joint.log_normaliser)), min(draws, _FEWEST_COMPARED))

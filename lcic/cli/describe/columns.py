@@ -10,8 +10,8 @@ from lcic.arrays import Floats
 from lcic.columns.column import Column
 from lcic.columns.dates import DAY, MONTH
 from lcic.columns.values import in_words
+from lcic.model.sampling import samples
 from lcic.model.whole import WholeModel
-from lcic.queries.sampling import Sampler
 
 _DRAWN_ROWS, _DRAWN_CELLS = 10_000, 2**20
 _NAMED_LABELS, _NAMED_POINTS = 3, 2
@@ -19,14 +19,10 @@ _POINT_SHARE, _POINT_LEAD = 0.05, 3  # a point mass is so common, and so many ti
 _TIME_UNITS = {"mo": MONTH, "d": DAY, "h": 3600, "min": 60, "s": 1}
 
 
-def drawn_cells(model: WholeModel) -> Floats:
-    count = min(_DRAWN_ROWS, _DRAWN_CELLS // len(model.columns))
-    return np.concatenate(list(Sampler(model.joint, None, gaps=True).rows(count, 0)))
-
-
-def column_records(model: WholeModel, drawn: Floats) -> list[dict[str, Any]]:
+def column_records(model: WholeModel) -> list[dict[str, Any]]:
     """Shares are those of the model's samples, so they are good to about a percent."""
-    schema = model.joint.schema
+    schema, count = model.joint.schema, min(_DRAWN_ROWS, _DRAWN_CELLS // len(model.columns))
+    drawn = samples(model.joint, count, 0, gaps=True)
     follows = {each.column: each.in_words(schema.variables) for each in schema.dependencies}
     return [
         {
