@@ -104,26 +104,27 @@ class Style(NamedTuple):
     @classmethod
     def of(cls, texts: Sequence[str], mark: str) -> Style:
         """The style of most of these texts. Those that are no numbers are passed over."""
-        frames: dict[bool, Counter[tuple[str, str]]] = {False: Counter(), True: Counter()}
+        positives: Counter[tuple[str, str]] = Counter()  # what stands before and after
+        negatives: Counter[tuple[str, str]] = Counter()
         thousands: Counter[str] = Counter()
         fractions = []
         for text in texts:
             number, found = parse_number(text, mark), _FRAMED.fullmatch(text)
             if number and found:  # zero is often spelled its own way
                 whole, _, fraction = found[2].partition(mark)
-                frames[number < 0][found[1], found[3]] += 1
+                (negatives if number < 0 else positives)[found[1], found[3]] += 1
                 fractions.append(fraction)
                 if abs(number) >= 1000:
                     thousands[re.sub(r"\d", "", whole)[:1]] += 1
         if not fractions:
             return cls(mark)
-        if frames[False]:
-            before, after = frames[False].most_common(1)[0][0]
+        if positives:
+            before, after = positives.most_common(1)[0][0]
         else:
-            signed = frames[True].most_common(1)[0][0]
+            signed = negatives.most_common(1)[0][0]
             before, after = (re.sub(r"[-−–()]", "", each) for each in signed)
         unsigned = f"-{before.replace('+', '')}", after
-        negative = next(iter(frames[True].most_common(1)), (unsigned,))[0]
+        negative = next(iter(negatives.most_common(1)), (unsigned,))[0]
         places = {len(each) for each in fractions}
         is_padded = bool(before or after or thousands) or any(f.endswith("0") for f in fractions)
         is_padded |= len(places) == 1 and len(fractions) >= _FEWEST_ALIKE

@@ -85,7 +85,7 @@ class Imputation:
         columns, positions = imputer.joint.schema.columns, _positions(model, table, predicted)
         used = [None if at in predicted else place for at, place in enumerate(positions)]
         every = range(len(table.names))
-        described = (predicted or asked) * (interval is not None)
+        described = [] if interval is None else predicted or asked
         results = [columns[at].name for at in predicted if positions[at] is None]
         results += [
             f"{table.names[p]}_input" for at in predicted if (p := positions[at]) is not None
@@ -93,7 +93,7 @@ class Imputation:
         for at in described:
             endings = ["probability"] if is_category(columns[at]) else ["low", "high"]
             results += [f"{columns[at].name}_{ending}" for ending in endings]
-        names = output_names(table, every, results + ["draw"] * bool(draws))
+        names = output_names(table, every, [*results, "draw"] if draws else results)
         names = [names[-1], *names[:-1]] if draws else names
         usual = min(map(table.decimal_mark, every))  # a comma, if any column has one
         parses = table.is_text and format in _TYPED_FORMATS
@@ -179,7 +179,8 @@ class Imputation:
                 each.take(from_numpy(rows)) if self.draws else each.slice(start, len(rows))
                 for each in chunk.carried
             ]
-            yield [from_numpy(draw + 1)] * bool(self.draws) + self._columns(inputs, answers)
+            columns = self._columns(inputs, answers)
+            yield [from_numpy(draw + 1), *columns] if self.draws else columns
 
     def _columns(self, inputs: list[pa.Array], answers: Answers) -> list[pa.Array]:
         fills, filled = answers.fills, answers.filled

@@ -141,10 +141,8 @@ class Intake(NamedTuple):
         return numeric, list(dict.fromkeys([*self.reader.carried, *self.carried]))
 
     def _converted(self, chunk: Chunk) -> Chunk:
-        cells, arrays = (
-            self.reader.cells(chunk),
-            dict(zip(self._selection()[1], chunk.carried, strict=True)),
-        )
+        cells = self.reader.cells(chunk)
+        arrays = dict(zip(self._selection()[1], chunk.carried, strict=True))
         if self.extra:
             cells = np.vstack([cells.T, chunk.values.T[-len(self.extra) :]]).T
         if self.parses_carried:

@@ -123,10 +123,10 @@ def fit_whole_table(
         if least := settings.min_count:
             drawn = by_subject(drawn, [table.names[at] for at in subjects], least, settings.seed)
             kept, drawn = pooled(list(settled.values()), drawn, least)
-            lost = [at for index, at in enumerate(settled) if index not in kept]
-            ids = _renumbered(ids, [index for index in range(len(settled)) if index not in kept])
+            lost = {index: at for index, at in enumerate(settled) if index not in kept}
+            ids = _renumbered(ids, list(lost))
             settled = {at: kept[index] for index, at in enumerate(settled) if index in kept}
-            left_out |= dict.fromkeys(lost, _TOO_RARE)
+            left_out |= dict.fromkeys(lost.values(), _TOO_RARE)
             _check_any_left(table, settled, left_out)
             source, rows, weight = MemorySource(drawn), len(drawn), drawn.counts().sum()
         _warn_of_left_out(table, {at: why for at, why in left_out.items() if asked.get(at) != "id"})

@@ -217,10 +217,8 @@ class Sampler:
         joined, log_weights = np.tile(condition.cells, (_POOL, 1)), np.zeros(_POOL)
         for at, span in condition.spans.items():
             pieces = self._pieces[at] = _pieces_of(self._joint, at, span, pilot[:, at])
-            every, alone = (
-                np.arange(len(pieces.starts)),
-                np.tile(condition.cells, (len(pieces.starts), 1)),
-            )
+            every = np.arange(len(pieces.starts))
+            alone = np.tile(condition.cells, (len(pieces.starts), 1))
             alone[:, at] = pieces.at(columns[at], every, 0.5)
             logs = self._log_density(alone, _FINE_TRIALS)
             shares = self._shares(logs + pieces.log_measure)
@@ -295,9 +293,7 @@ def _stretches(joint: Joint, at: int, low: float, high: float, usual: Floats) ->
         atoms = np.empty(0)
     else:
         atoms = np.unique(np.concatenate([points, *(scale.atoms for scale in scales)]))
-    edges = np.unique(
-        np.append(edges[(edges > low) & (edges < high)], [low, high][: 2 * (low < high)])
-    )
+    edges = np.union1d(edges[(edges > low) & (edges < high)], [low, high] if low < high else [])
     atoms, widths = atoms[(atoms >= low) & (atoms <= high)], np.diff(edges)
     kept = widths > rounding.step / 2
     starts, widths = edges[:-1][kept], widths[kept]

@@ -54,9 +54,8 @@ class Track(NamedTuple):
     @classmethod
     def of_date(cls, at: int, column: Column, start: float, end: float) -> Track:
         """A date that is its own lead."""
-        step = column.rounding.step or (end - start) / max(column.levels - 1, 1) * bool(
-            column.levels
-        )
+        spacing = (end - start) / max(column.levels - 1, 1) if column.levels else 0
+        step = column.rounding.step or spacing
         reach = max(_REACH, _REACH_SHARE * (end - start), _REACH_STEPS * step)
         return cls(at, at, start, end, start, end + reach)
 

@@ -119,10 +119,8 @@ def _posterior_from(entry: Any, column: Column, count: int, width: int) -> Poste
     chosen = get_integers(entry, "predictors", None, 0, count)
     require(len(chosen) <= MOST_PREDICTORS, f"a column has at most {MOST_PREDICTORS} predictors")
     factor = get_array(entry, "factor", (len(chosen) + 1,) * 2)
-    shares, margins = (
-        get_array(entry, "shares", (column.levels,)),
-        get_array(entry, "margins", (2,)),
-    )
+    shares = get_array(entry, "shares", (column.levels,))
+    margins = get_array(entry, "margins", (2,))
     rows = get_number(entry, "rows")
     valid = rows >= 1 and np.abs(factor).max() <= 1 and ((shares >= 0) & (shares <= 1)).all()
     valid = valid and ((margins >= 0) & (margins <= (0 if column.levels else LARGEST))).all()

@@ -155,10 +155,8 @@ class Ranked(NamedTuple):
     def ends(self, share: float) -> tuple[Floats, Floats]:
         """A central interval, ends included. Where values repeat, it holds as near that share as
         it can: what one end takes in beyond its due, the other gives up."""
-        firsts, under = (
-            np.diff(self.draws, prepend=-np.inf) > 0,
-            np.pad(self.below, ((0, 0), (1, 0)))[:, :-1],
-        )
+        firsts = np.diff(self.draws, prepend=-np.inf) > 0
+        under = np.pad(self.below, ((0, 0), (1, 0)))[:, :-1]
         lasts, rows = np.diff(self.draws, append=np.inf) > 0, np.arange(len(self.draws))
         low = np.where(firsts, np.abs(under - (1 - share) / 2), np.inf).argmin(axis=1)
         high = np.where(lasts, np.abs(self.below - under[rows, low, None] - share), np.inf).argmin(

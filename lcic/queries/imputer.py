@@ -48,11 +48,7 @@ class Imputer:
 
     @classmethod
     def of(
-        cls,
-        model: AnyModel,
-        asked: Sequence[int],
-        predicted: Sequence[int],
-        where_applicable: bool,
+        cls, model: AnyModel, asked: Sequence[int], predicted: Sequence[int], where_applicable: bool
     ) -> Imputer:
         """`asked` and `predicted` are positions among the model's columns."""
         every, joint = np.arange(len(model.columns)), model.joint
@@ -119,10 +115,8 @@ class Imputer:
         rows = np.flatnonzero((np.isnan(given) & self.asked).any(axis=1))
         unknown = np.isnan(given[rows])
         # An infinite cell is copied, but is no evidence.
-        cells, gaps = (
-            np.where(np.isinf(given[rows]), np.nan, given[rows]),
-            unknown & ~self.predicted,
-        )
+        cells = np.where(np.isinf(given[rows]), np.nan, given[rows])
+        gaps = unknown & ~self.predicted
         empty = unticked(self.joint.schema, gaps)
         if self.where_applicable:
             empty = self._inapplicable(cells, unknown, empty)

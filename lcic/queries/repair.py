@@ -12,8 +12,6 @@ import numpy as np
 
 from lcic.arrays import Floats, Integers, Mask
 from lcic.columns.column import Column
-from lcic.columns.dependencies.formula import Formula
-from lcic.columns.expressions import Cells
 from lcic.columns.rules import Evidence, Rule
 from lcic.model.conditional.weighted import Weighted
 from lcic.model.joint import Joint
@@ -31,7 +29,7 @@ def reconcile(joint: Joint, holed: Holed, fills: Fills, moved: Mask) -> None:
     `moved` marks the rows that were filled without some of their cells."""
     unknown = np.isnan(holed.cells)
     doubtful = fills_at_fault(joint, holed, fills.cells).any(axis=1)
-    for formula in _loose_formulas(joint):
+    for formula in (each for each in joint.schema.dependencies if each.is_loose):
         lacking = unknown[:, [formula.column, *formula.parents]].sum(axis=1)
         doubtful |= lacking > np.where(moved, 0, 1)
     rows = np.flatnonzero(doubtful)
@@ -45,7 +43,9 @@ def reconcile(joint: Joint, holed: Holed, fills: Fills, moved: Mask) -> None:
         changed = np.abs(cells - guesses) > 0
         for at in np.flatnonzero(changed.any(axis=0)).tolist():
             if is_category(joint.schema.columns[at]):
-                shares = (found.weights * (found.cells[at] == cells[:, at, None])).sum(axis=1)
+                shares = np.where(found.cells[at] == cells[:, at, None], found.weights, 0).sum(
+                    axis=1
+                )
                 fills.probability[own[changed[:, at]], at] = shares[changed[:, at]].clip(max=1)
         fills.cells[own] = cells
         fills.low[own] = np.minimum(fills.low[own], cells)
@@ -106,24 +106,11 @@ def fills_at_fault(joint: Joint, holed: Holed, cells: Floats) -> Mask:
     return np.asarray(suspects & np.isnan(holed.cells) & ~holed.empty)
 
 
-def _loose_formulas(joint: Joint) -> list[Formula]:
-    """Those whose remainder is a number, and which no row can be said to break."""
-    dependencies = joint.schema.dependencies
-    return [
-        each for each in dependencies if isinstance(each, Formula) and not each.remainder.levels
-    ]
-
-
 def _far_from_formulas(joint: Joint, holed: Holed, cells: Floats, found: Weighted) -> Mask:
     """(rows, columns): the fills that leave a loose formula a remainder unlike the draws'."""
     columns, far = joint.schema.columns, np.zeros(cells.shape, bool)
-
-    def remainders(formula: Formula, values: Cells) -> Floats:
-        own = columns[formula.column].quantities(values[formula.column])
-        return np.asarray(own - formula.at(columns, values))
-
-    for formula in _loose_formulas(joint):
-        offsets = remainders(formula, found.cells) - remainders(formula, cells.T)[:, None]
+    for formula in (each for each in joint.schema.dependencies if each.is_loose):
+        offsets = formula.offsets(columns, found.cells) - formula.offsets(columns, cells.T)[:, None]
         mean = np.nansum(found.weights * offsets, axis=1, keepdims=True)
         spread = np.sqrt(np.nansum(found.weights * (offsets - mean) ** 2, axis=1))
         rows = np.flatnonzero(np.abs(mean[:, 0]) > _USUAL_REMAINDER * spread)

@@ -29,10 +29,8 @@ def verdict_of(figures: Figures) -> Figures:
     if grades["drift"] == "poor":
         grade, headline = "poor", "This data differs from what the model expects."
     elif grades.get("nearness") == "poor":
-        grade, headline = (
-            "poor",
-            "The model fits this data, but its samples are too like real rows.",
-        )
+        grade = "poor"
+        headline = "The model fits this data, but its samples are too like real rows."
     elif grades["realism"] == "unknown":
         grade, headline = "fair", "Nothing is clearly amiss, but there are too few rows to be sure."
     elif grades.get("rules") == "poor":

@@ -18,11 +18,7 @@ class Grower:
         fewest_real_rows: float,
     ) -> None: ...
     def grow(
-        self,
-        terms: NDArray[np.int32],
-        rate: float,
-        least_gain: float,
-        scores: NDArray[np.float32],
+        self, terms: NDArray[np.int32], rate: float, least_gain: float, scores: NDArray[np.float32]
     ) -> tuple[NDArray[np.int32], NDArray[np.int32], NDArray[np.uint8], Floats, Floats]: ...
 
 def add_tree(

@@ -12,14 +12,7 @@ from numpy.typing import NDArray
 
 from lcic.arrays import Floats, Integers
 from lcic.limits import MAX_TREES
-from lcic.storage.fields import (
-    ascends,
-    get_array,
-    get_field,
-    get_flag,
-    get_integers,
-    require,
-)
+from lcic.storage.fields import ascends, get_array, get_field, get_flag, get_integers, require
 from lcic.trees import _trees
 
 SPLITS = _trees.MOST_LEAVES - 1  # of a tree
@@ -132,7 +125,7 @@ class Forest:
         """Its part of a model file. The bins that go right are the bits of 16-bit words."""
         used = self.features >= 0
         sizes = np.array([own.size for own in self.bins])[self.features[used]]
-        bits = self.right[used] * (np.arange(_trees.MOST_BINS) < sizes[:, None])
+        bits = np.where(np.arange(_trees.MOST_BINS) < sizes[:, None], self.right[used], 0)
         words = np.packbits(bits, axis=1, bitorder="little").view("<u2")
         return {
             "bins": [{"edges": own.edges, "categorical": own.categorical} for own in self.bins],

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lcic.arrays import Mask
+from lcic.arrays import Floats, Mask
 from lcic.columns.column import Column
-from lcic.columns.expressions import Cells
+from lcic.columns.expressions import Cells, Expression
 from lcic.columns.rounding import Rounding
 from lcic.columns.variables import Draws, Scope, Variables
 from lcic.storage.fields import Entry
@@ -61,6 +61,30 @@ class Dependency(ABC):
         """Whether its proxy is evidence for fills even where its parents are known. The density
         then ignores it, and so misses what it shares with the rest of the row."""
         return False
+
+    @property
+    def is_equation(self) -> bool:
+        """Whether its parents give the variable to within a few values, as a rule would."""
+        return False
+
+    @property
+    def residual(self) -> Expression | None:
+        """What the parents leave of the variable, if that is a number worth a tree's split."""
+        return None
+
+    @property
+    def disclosed_keys(self) -> int:
+        """How many labels or values have a figure of their own, which samples will repeat."""
+        return 0
+
+    @property
+    def is_loose(self) -> bool:
+        """Whether its parents say where the variable lies, but too roughly for a row to break."""
+        return False
+
+    def offsets(self, columns: Sequence[Column], cells: Cells) -> Floats:
+        """How far each cell lies from where its parents put it, if it `is_loose`."""
+        return np.zeros(cells[self.column].shape)
 
     def weighs(self, variables: Sequence[Column], guides: Sequence[int]) -> bool:
         """Whether it weighs the draws of a parent, so that one draw is too few."""

@@ -66,8 +66,25 @@ class Formula(Dependency):
     def keeps_proxy(self) -> bool:
         return self.partial
 
+    @property
+    def is_equation(self) -> bool:
+        return self.remainder.levels > 0
+
+    @property
+    def residual(self) -> Expression | None:
+        if self.by is not None or self.remainder.levels == 1:
+            return None
+        return Expression.of(Cell(self.column), *self.expression().tokens, "-")
+
+    @property
+    def is_loose(self) -> bool:
+        return not self.is_equation
+
+    def offsets(self, columns: Sequence[Column], cells: Cells) -> Floats:
+        return columns[self.column].quantities(cells[self.column]) - self.at(columns, cells)
+
     def weighs(self, variables: Sequence[Column], guides: Sequence[int]) -> bool:
-        if self.remainder.levels:
+        if self.is_equation:
             return self.column not in guides
         return bool(self._labelled_parents(variables))
 
@@ -101,14 +118,14 @@ class Formula(Dependency):
 
     def broken_by(self, columns: Sequence[Column], cells: Cells) -> Mask:
         """Only a formula that leaves a few values is exact enough to break."""
-        if not self.remainder.levels:
+        if not self.is_equation:
             return super().broken_by(columns, cells)
         return self.remainders(columns, cells) < 0
 
     def resolve(self, scope: Scope, rows: Variables) -> None:
         remainders = self.remainders(scope.variables, rows.values)
         resolved = rows.passive[self.column] = ~np.isnan(remainders)
-        if self.remainder.levels:
+        if self.is_equation:
             rows.log_chance[remainders < 0] += np.log(scope.unseen)
             remainders[remainders < 0] = np.nan
             if step := scope.variables[self.column].rounding.step:
@@ -118,7 +135,7 @@ class Formula(Dependency):
     def propose(self, draws: Draws) -> None:
         """A label whose intercept is far from the known value gives way to one that is near it.
         Among hundreds of labels, the mixture's few draws would miss those."""
-        if self.by is None or self.terms or self.remainder.levels:
+        if self.by is None or self.terms or self.is_equation:
             return
         rows = draws.unresolved(self.column)
         if not len(rows := rows[draws.from_member[self.by, rows]]):
@@ -136,11 +153,11 @@ class Formula(Dependency):
         if not len(unresolved := draws.unresolved(self.column)):
             return
         unsolved = self._solve_for_a_parent(draws, unresolved)
-        if not self.remainder.levels:
+        if not self.is_equation:
             self._weigh_labels(draws, unsolved)
         if self.column in draws.guides:
             self._follow(draws, unresolved)
-        elif self.remainder.levels:
+        elif self.is_equation:
             draws.forbid(
                 unresolved, self.broken_by(draws.scope.variables, draws.picked(unresolved))
             )

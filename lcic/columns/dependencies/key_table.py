@@ -17,6 +17,7 @@ from lcic.columns.variables import MOVED, Draws, Scope, Variables, log_widths
 from lcic.storage.fields import LARGEST, Entry, get_flag, get_index, get_number, get_shares, require
 
 _LEAST_AGREEMENT = 1e-3  # a weight; where the mixture is far from all of a key's values, they tie
+_VALUES_A_KEY = 1.1  # with more, a value is no one key's own
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +53,12 @@ class KeyTable(Dependency):
     def informs_fills(self) -> bool:
         return self.proxy
 
+    @property
+    def disclosed_keys(self) -> int:
+        keys = len(self.table.totals)
+        is_figure = self.shares is None and not any(cell.part for cell in self.table.key)
+        return keys if is_figure and len(self.table.counts) < _VALUES_A_KEY * keys else 0
+
     def _log_chances(self, keys: Integers, values: Floats) -> tuple[Floats, Floats]:
         """For known keys and values: the log of the table's factor, and the count."""
         counts = self.table.counts_of(keys, values)
@@ -62,10 +69,8 @@ class KeyTable(Dependency):
         return np.log(weights / (self.table.totals[keys] + self.prior)), counts
 
     def resolve(self, scope: Scope, rows: Variables) -> None:
-        keys, column = (
-            self.table.keys_of(scope.variables, rows.values),
-            scope.variables[self.column],
-        )
+        keys = self.table.keys_of(scope.variables, rows.values)
+        column = scope.variables[self.column]
         values = (
             column.rounding.snap(rows.values[self.column])
             if self.shares is None
@@ -164,11 +169,9 @@ def _agreement(values: Floats, proxies: Floats, seen: Mask) -> Floats:
 def key_table_from(entry: Any, variables: Sequence[Column], width: int) -> KeyTable:
     """The table that `KeyTable.entry` gave. Raises ModelError if it is damaged."""
     at = get_index(entry, "column", len(variables))
-    levels, prior, proxy = (
-        variables[at].levels,
-        get_number(entry, "prior"),
-        get_flag(entry, "proxy"),
-    )
+    levels = variables[at].levels
+    prior = get_number(entry, "prior")
+    proxy = get_flag(entry, "proxy")
     table = key_counts_from(entry, variables, at)
     valid = 1 / LARGEST < prior < LARGEST and all(cell.column < width for cell in table.key)
     # A gap flag has no proxy, and a number needs one.

@@ -11,12 +11,7 @@ from lcic.columns.kinds.number import NumberKind
 from lcic.columns.texts import GapWords
 
 # A column is of the first kind that takes it, so 20230415 is a date before it is a number.
-KINDS: tuple[type[ColumnKind], ...] = (
-    DateKind,
-    DurationKind,
-    NumberKind,
-    CategoryKind,
-)
+KINDS: tuple[type[ColumnKind], ...] = (DateKind, DurationKind, NumberKind, CategoryKind)
 
 
 def kind_of(

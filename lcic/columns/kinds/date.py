@@ -12,13 +12,7 @@ import pyarrow as pa
 
 from lcic.arrays import Floats
 from lcic.columns import dates
-from lcic.columns.arrow_types import (
-    from_seconds,
-    is_span_type,
-    is_temporal,
-    is_text,
-    value_type,
-)
+from lcic.columns.arrow_types import from_seconds, is_span_type, is_temporal, is_text, value_type
 from lcic.columns.calendar import from_local, to_local
 from lcic.columns.census import FEW_VALUES, Batch, Settled
 from lcic.columns.column import Column, Form

@@ -20,7 +20,7 @@ from lcic.names import shown
 from lcic.tables.conversion import decoded
 
 _MIXED_ZONES = "some times have a zone and some have none in {}. "
-_KINDS = {False: "a date", True: "a time or a duration"}
+_DATE, _SPAN = "a date", "a time or a duration"
 
 
 class DateReader:
@@ -98,8 +98,8 @@ class DateReader:
         return local, np.rint(local - seconds)
 
     def _kind_error(self, place: str, what: str) -> CellError:
-        span = self._column.is_span
-        return CellError(f"{place}: {what} is {_KINDS[not span]}, where {_KINDS[span]} belongs.")
+        found, wanted = (_DATE, _SPAN) if self._column.is_span else (_SPAN, _DATE)
+        return CellError(f"{place}: {what} is {found}, where {wanted} belongs.")
 
     def _settle_order(self, moments: Moments, first: Callable[[Mask], tuple[str, str]]) -> None:
         """By a day past the 12th, or else as the model's dates were, or else by their dots."""

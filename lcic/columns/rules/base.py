@@ -9,7 +9,7 @@ import numpy as np
 
 from lcic.arrays import Floats, Mask
 from lcic.columns.column import Column
-from lcic.columns.expressions import Cell, Cells
+from lcic.columns.expressions import Cell, Cells, Expression
 from lcic.storage.fields import Entry
 
 
@@ -73,6 +73,13 @@ class Rule(Protocol):
     @property
     def valued(self) -> list[int]:
         """The columns whose values it reads, and not only whether they are empty."""
+
+    @property
+    def slack(self) -> Expression | None:
+        """If it orders two cells, their difference."""
+
+    def empties(self, column: int) -> bool:
+        """Whether what it asks is that the column be empty."""
 
     def broken_by(self, rows: Evidence) -> Mask:
         """Which rows are known to break it."""

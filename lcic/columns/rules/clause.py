@@ -9,8 +9,9 @@ from typing import Any
 
 from lcic.arrays import Floats, Mask
 from lcic.columns.column import Column
+from lcic.columns.expressions import Expression
 from lcic.columns.rules.base import Evidence
-from lcic.columns.rules.facts import Emptiness, Fact, fact_from
+from lcic.columns.rules.facts import Comparison, Emptiness, Fact, fact_from
 from lcic.storage.fields import Entry, get_field
 
 
@@ -37,6 +38,16 @@ class Clause:
     def valued(self) -> list[int]:
         facts = (self.conclusion, *self.conditions)
         return [at for fact in facts if not isinstance(fact, Emptiness) for at in fact.columns]
+
+    @property
+    def slack(self) -> Expression | None:
+        fact = self.conclusion
+        if isinstance(fact, Comparison) and "<" in fact.relation and fact.right.cells:
+            return fact.right.then(*fact.left.tokens, "-")
+        return None
+
+    def empties(self, column: int) -> bool:
+        return self.conclusion == Emptiness(column)
 
     def broken_by(self, rows: Evidence) -> Mask:
         broken = rows.truth(self.conclusion).false

@@ -21,6 +21,7 @@ from lcic.storage.fields import Entry, get_index, require
 class Decides:
     column: int
     table: KeyCounts  # with one entry for each key
+    slack = None
 
     @classmethod
     def of(cls, column: int, table: KeyCounts) -> Decides:
@@ -39,6 +40,9 @@ class Decides:
     @property
     def valued(self) -> list[int]:
         return self.columns
+
+    def empties(self, column: int) -> bool:
+        return False
 
     def _values(self, rows: Evidence) -> Floats:
         return np.append(self.table.values, np.nan)[self.table.keys_of(rows.columns, rows.cells)]

@@ -41,11 +41,9 @@ class FarOutliers(NamedTuple):
 
     def _warn(self, outcome: str, least_share: float) -> bool:
         survey, columns = self.prepared.survey, self.prepared.data.view.columns
-        lowest, highest, fences = (
-            survey.lowest[columns],
-            survey.highest[columns],
-            self.screening.fences,
-        )
+        lowest = survey.lowest[columns]
+        highest = survey.highest[columns]
+        fences = self.screening.fences
         middle = np.nan_to_num(fences.low) / 2 + np.nan_to_num(fences.high) / 2
         extremes = np.where(highest - middle > middle - lowest, highest, lowest)
         squares = survey.moments.covariance.diagonal()[columns] * survey.moments.count

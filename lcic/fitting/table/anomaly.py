@@ -174,10 +174,8 @@ def _blurred(
     least: MinCount,
 ) -> Components:
     width, sizes = len(starts), np.array(encoding.sizes, np.intp)
-    starts, prior = (
-        starts if blur.own_share else np.arange(width),
-        em.Prior(_PRIOR_STRENGTH * (width + 2), _TABLE_PRIOR, 0, least.weight),
-    )
+    starts = starts if blur.own_share else np.arange(width)
+    prior = em.Prior(_PRIOR_STRENGTH * (width + 2), _TABLE_PRIOR, 0, least.weight)
     noise = blur.noise**2 * np.equal(*np.tril_indices(width))
     room = _BUDGET // (int(within_groups(starts).sum()) + width + int(sizes.sum()) + 1)
     count = min(

@@ -16,11 +16,8 @@ from numpy.typing import NDArray
 
 from lcic.arrays import Floats
 from lcic.columns.column import Column
-from lcic.columns.dependencies.formula import Formula
 from lcic.columns.expressions import Cell, Expression
 from lcic.columns.rules import Evidence
-from lcic.columns.rules.clause import Clause
-from lcic.columns.rules.facts import Comparison
 from lcic.fitting.boosting import Booster, Boosting, Examples, bins_of, cells_of
 from lcic.fitting.rows import Rows
 from lcic.model.correction import Correction, feature_values
@@ -160,16 +157,6 @@ def _features(joint: Joint) -> list[Expression]:
         for part in ("", *_RHYTHMS)
         if not part or part in columns[at].calendar_parts
     ]
-    remainders = [
-        Expression.of(Cell(each.column), *each.expression().tokens, "-")
-        for each in joint.schema.dependencies
-        if isinstance(each, Formula) and each.by is None and each.remainder.levels != 1
-    ]
-    facts = (rule.conclusion for rule in joint.rulebook.rules if isinstance(rule, Clause))
-    orders = [
-        each
-        for each in facts
-        if isinstance(each, Comparison) and "<" in each.relation and each.right.cells
-    ]
-    differences = [each.right.then(*each.left.tokens, "-") for each in orders[:_MOST_DIFFERENCES]]
-    return [*map(Expression.of, cells), *remainders, *differences]
+    residuals = filter(None, (each.residual for each in joint.schema.dependencies))
+    slacks = [*filter(None, (rule.slack for rule in joint.rulebook.rules))]
+    return [*map(Expression.of, cells), *residuals, *slacks[:_MOST_DIFFERENCES]]

@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 from lcic.columns.census import FEW_VALUES
-from lcic.columns.dependencies.key_table import KeyTable
 from lcic.columns.personal import personal_data
 from lcic.columns.schema import Schema
 from lcic.errors import warn
 from lcic.names import listed, shown
 
-_VALUES_A_KEY = 1.1  # with more, a value is no one key's own
 _MOST_NAMED = 5  # tables, in a warning
 
 
@@ -26,14 +24,7 @@ def warn_of_disclosure(schema: Schema) -> None:
             f"{', '.join(personal)}. --types NAME=id leaves a column out, and --min-count N "
             "pools its rare labels."
         )
-    tables = [
-        each
-        for each in schema.dependencies
-        if isinstance(each, KeyTable)
-        and each.shares is None
-        and not any(cell.part for cell in each.table.key)
-        and FEW_VALUES < len(each.table.totals) > len(each.table.counts) / _VALUES_A_KEY
-    ]
+    tables = [each for each in schema.dependencies if each.disclosed_keys > FEW_VALUES]
     repeated = [
         f"{shown(schema.names[each.column])} by {listed(schema.names[at] for at in each.parents)}"
         for each in tables[:_MOST_NAMED]

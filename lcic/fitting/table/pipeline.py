@@ -11,7 +11,6 @@ import numpy as np
 from lcic.arrays import Floats
 from lcic.columns.census import Settled
 from lcic.columns.column import Column
-from lcic.columns.dependencies.formula import Formula
 from lcic.columns.grids import with_roundings
 from lcic.columns.schema import Schema
 from lcic.columns.values import bounded, in_words
@@ -25,7 +24,6 @@ from lcic.fitting.table.evidence import as_evidence
 from lcic.fitting.table.folds import folds
 from lcic.fitting.table.learners.base import AllRows, Fitted
 from lcic.fitting.table.learners.ica import GREATEST_GAIN
-from lcic.fitting.table.learners.ordinal import with_true_shares
 from lcic.fitting.table.pooling import with_inner_range, within_ranges
 from lcic.fitting.table.rules.declared import declared_rules
 from lcic.fitting.table.stacking.ensemble import Trial, fit_members, refit_on_all_rows, try_learners
@@ -62,7 +60,7 @@ def fit_whole(
     gappy = tuple(at for at, each in enumerate(surveyed.settled) if each.known < surveyed.rows)
     least = MinCount.of(settings.min_count, surveyed.drawn, rows)
     free = TrainingData.of(Schema(columns, gappy, (), _UNSEEN_ROWS / surveyed.rows), rows, least)
-    shares = _shares(free.schema, surveyed)
+    shares = _shares(free, surveyed)
     declared = declared_rules(settings.rules, free, shares)
 
     report("finding dependencies")
@@ -77,11 +75,9 @@ def fit_whole(
 
     if settings.components is None:
         data, trial = _best_trial(data, None if declared.dependencies else free, seed)
-        fitted, record, by_fold = (
-            fit_members(data, trial, seed),
-            trial.as_record(),
-            trial.averages(),
-        )
+        fitted = fit_members(data, trial, seed)
+        record = trial.as_record()
+        by_fold = trial.averages()
     else:
         from lcic.fitting.table.learners.clusters import fit_clusters
 
@@ -91,7 +87,7 @@ def fit_whole(
         fitted = refit_on_all_rows(
             fitted, AllRows(source, data.schema, surveyed.rows, surveyed.weight)
         )
-    schema, shares = replace(data.schema, columns=limited), shares | _auxiliary_shares(data)
+    schema, shares = replace(data.schema, columns=limited), _shares(data, surveyed)
     base = _base(schema, fitted, shares, 1.0)
     bases = [_base(schema, each, shares, 1 / len(by_fold)) for each in by_fold]
     splits = [Fold(*fold, own) for fold, own in zip(folds(len(rows)), bases, strict=False)]
@@ -146,9 +142,7 @@ def _prepared(
 
 def _base(schema: Schema, fitted: list[Fitted], shares: Mapping[int, Floats], part: float) -> Joint:
     """`part` is this density's among several that are judged together."""
-    members = thread_map(
-        lambda own: with_true_shares(own.member, shares, part * own.weight), fitted
-    )
+    members = thread_map(lambda own: own.member.with_shares(shares, part * own.weight), fitted)
     weights = np.array([each.weight for each in fitted])
     return Joint(schema, tuple(members), weights / weights.sum())
 
@@ -167,14 +161,18 @@ def _best_trial(
     return data, trial
 
 
-def _shares(schema: Schema, surveyed: Surveyed) -> dict[int, Floats]:
-    """Of the labels of each category and of each gap flag, in all the rows."""
-    weights = {
-        at: each.label_weights for at, each in enumerate(surveyed.settled) if each.column.levels
-    }
+def _shares(data: TrainingData, surveyed: Surveyed) -> dict[int, Floats]:
+    """Of the labels of each category and gap flag, in all the rows. Those of a category that a
+    dependency adds are known only in the training rows."""
+    schema, settled = data.schema, surveyed.settled
+    weights = {at: each.label_weights for at, each in enumerate(settled) if each.column.levels}
     for at, flag in schema.scope.gap_flag.items():
-        known = surveyed.settled[at].known
-        weights[flag] = np.array([known, surveyed.rows - known], np.float64)
+        weights[flag] = np.array([settled[at].known, surveyed.rows - settled[at].known], np.float64)
+    for at in schema.scope.auxiliary.values():
+        codes, levels = data.rows.values[at], schema.variables[at].levels
+        if levels and (known := codes >= 0).any():
+            totals = np.bincount(codes[known].astype(np.intp), data.weights[known], levels)
+            weights[at] = totals.astype(np.float64)
     return {at: each / each.sum() for at, each in weights.items()}
 
 
@@ -183,20 +181,9 @@ def _soft_bounds(joint: Joint, moving: Set[int], bounded: Set[int]) -> tuple[int
     because time has moved on. The user's bounds never yield."""
     found = {*joint.rulebook.columns, *moving}
     for each in joint.schema.dependencies:
-        if isinstance(each, Formula) and each.remainder.levels:
+        if each.is_equation:
             found |= {each.column, *each.parents}
     return tuple(sorted(at for at in found - bounded if not joint.schema.columns[at].levels))
-
-
-def _auxiliary_shares(data: TrainingData) -> dict[int, Floats]:
-    """Of the labels of each category that a dependency adds, in the training rows."""
-    found = {}
-    for at in data.schema.scope.auxiliary.values():
-        codes, levels = data.rows.values[at], data.schema.variables[at].levels
-        if levels and (known := codes >= 0).any():
-            weights = np.bincount(codes[known].astype(np.intp), data.weights[known], levels)
-            found[at] = weights / weights.sum()
-    return found
 
 
 def _within_bounds(

@@ -102,7 +102,7 @@ def _log_normaliser(joint: Joint, fresh: Proposals) -> float:
     # The base density reaches past the bounds, so draws out there count too.
     if fresh.in_bounds.any():
         log_breach[~fresh.in_bounds] = np.log(np.exp(log_breach[fresh.in_bounds]).mean())
-    tilts = fresh.valid * np.exp(log_breach + joint.log_correction(fresh.cells))
+    tilts = np.where(fresh.valid, np.exp(log_breach + joint.log_correction(fresh.cells)), 0)
     return float(np.log(tilts.mean()))
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import NamedTuple, Protocol
 
 from lcic.arrays import Floats, Integers, Mask
@@ -59,6 +59,10 @@ class Member(Protocol):
 
     def with_trials(self, trials: int) -> Member:
         """The same density, with so many trials for any marginal that it must simulate."""
+
+    def with_shares(self, shares: Mapping[int, Floats], weight: float = 1.0) -> Member:
+        """Adjusted so that it draws each variable's labels in these `shares`. `weight` is its own
+        in an average: a lighter member need be less exact."""
 
     def entry(self, shared: SharedTransforms) -> Entry:
         """Its part of a model file, with its `kind`."""

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -26,11 +26,14 @@ from lcic.model.members.components import (
     within_groups,
 )
 from lcic.model.members.encoding import Encoding, encoding_from
+from lcic.model.uniforms import strata
 from lcic.storage.fields import Entry, get_array, get_field, get_integers, get_shares, require
 
 _LARGEST_LATENT = 1e12  # of means and covariances; a fit's are near 1
 _MOST_HELD = 2**24  # entries of one member's covariances, zeros and all
 _SMALLEST_CHANCE = 1e-37  # tables are held in single precision
+_SHARE_DRAWS, _SHARE_CELLS = 2**14, 2**19  # in all, and times axes: shares come right to 0.3%
+_FEWEST_DRAWS = 2048  # for one member: its shares come right to 1%
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,11 +53,28 @@ class CholeskyMember:
         return self.encoding.axes
 
     def transform_of(self, variable: int) -> MarginalTransform | None:
-        found = self.encoding.transform_of.get(variable)
-        return found if isinstance(found, MarginalTransform) else None
+        return self.encoding.marginals.get(variable)
 
     def with_trials(self, trials: int) -> CholeskyMember:
         return self
+
+    def with_shares(self, shares: Mapping[int, Floats], weight: float = 1.0) -> CholeskyMember:
+        """Moves the cuts between ordered labels. Smooth shapes cannot follow sharp cuts, and would
+        leave a label a few percent off."""
+        encoding, components = self.encoding, self.components
+        if not encoding.probits:
+            return self
+        draws = int(weight * min(_SHARE_DRAWS, _SHARE_CELLS // components.width))
+        uniforms = strata(max(draws, _FEWEST_DRAWS), components.width + 1, 0)
+        chosen = np.searchsorted(components.weights.cumsum()[:-1], uniforms[:, :, -1])
+        latent = components.draw_afresh(chosen.astype(np.int32), uniforms, *encoding.wide_cells)
+        transforms = list(encoding.transforms)
+        for axis, probit in encoding.probits.items():
+            if (own := shares.get(encoding.axes[axis])) is not None:
+                cuts = np.quantile(latent[axis], own[probit.codes].cumsum()[:-1].clip(0, 1))
+                if (np.diff(cuts) > 1e-6).all():
+                    transforms[axis] = replace(probit, cuts=cuts)
+        return replace(self, encoding=replace(encoding, transforms=tuple(transforms)))
 
     def log_density(self, rows: Variables) -> Floats:
         latent, log_measure = self.encoding.encode(rows)

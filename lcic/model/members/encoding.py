@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from lcic.arrays import Floats
 from lcic.columns.schema import Schema
-from lcic.columns.transforms import MarginalTransform, Transform
+from lcic.columns.transforms import MarginalTransform, OrdinalProbit, Transform
 from lcic.columns.variables import Variables, log_widths
 from lcic.model.members.components import ABSENT, CARRIED, NO_CODE, SCORED, UNKNOWN, Latent
 from lcic.storage.fields import get_integers, require
@@ -33,6 +33,18 @@ class Encoding:
     def transform_of(self) -> dict[int, Transform]:
         return dict(zip(self.axes, self.transforms, strict=True))
 
+    @functools.cached_property
+    def marginals(self) -> dict[int, MarginalTransform]:
+        """The transforms of numbers, by variable."""
+        pairs = self.transform_of.items()
+        return {at: each for at, each in pairs if isinstance(each, MarginalTransform)}
+
+    @functools.cached_property
+    def probits(self) -> dict[int, OrdinalProbit]:
+        """The transforms of categories, by axis."""
+        pairs = enumerate(self.transforms)
+        return {axis: each for axis, each in pairs if isinstance(each, OrdinalProbit)}
+
     def encode(self, rows: Variables, *, training: bool = False) -> tuple[Latent, Floats]:
         """The rows, and the logarithm of what turns their latent density into own units.
 
@@ -46,12 +58,12 @@ class Encoding:
         free = ~np.isnan(rows.values) if training else ~np.isnan(rows.values) & ~rows.passive
         for table, (at, size) in enumerate(zip(self.tables, self.sizes, strict=True)):
             known = np.flatnonzero(free[at])
-            levels, transform = rows.values[at, known], self.transform_of.get(at)
-            if isinstance(transform, MarginalTransform):
-                levels = transform.level_of(levels).astype(np.float64)
+            levels = rows.values[at, known]
+            if (marginal := self.marginals.get(at)) is not None:
+                levels = marginal.level_of(levels).astype(np.float64)
                 held = known[levels > 0]
                 free[at, held] = False
-                log_measure[held] -= log_widths(transform.rounding, rows.values[at, held])
+                log_measure[held] -= log_widths(marginal.rounding, rows.values[at, held])
             own = levels.astype(np.int32) + offset
             codes[known, table] = np.where(rows.passive[at, known], -2 - own, own)
             offset += size

@@ -9,7 +9,7 @@ Metropolis steps.
 from __future__ import annotations
 
 import functools
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -83,6 +83,9 @@ class IcaMember:
     def with_trials(self, trials: int) -> IcaMember:
         return replace(self, trials=trials)
 
+    def with_shares(self, shares: Mapping[int, Floats], weight: float = 1.0) -> IcaMember:
+        return self
+
     def entry(self, shared: SharedTransforms) -> Entry:
         return {"kind": "plain", "components": mixture_entries(self.mixture)}
 
@@ -126,10 +129,8 @@ class IcaMember:
         known variables. Also the dimension that those span."""
         heights, ranks = np.zeros((2, rows.values.shape[1]))
         for at, planes, _ in self._by_pattern(rows, 1):
-            centres, rank = (
-                np.array([plane.known_mean for plane in planes]),
-                len(planes[0].whitener),
-            )
+            centres = np.array([plane.known_mean for plane in planes])
+            rank = len(planes[0].whitener)
             logs = [
                 plane.log_volume - np.linalg.slogdet(root)[1] - _centres(plane, centres)[1] / 2
                 for plane, (_, root) in zip(planes, self._moments, strict=True)

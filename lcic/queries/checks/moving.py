@@ -71,10 +71,8 @@ class TimeSums:
         """Of a column's cells that lie at no ordinary time, and of its lag after its lead."""
         if at not in self._tracks or not self._known[at]:
             return
-        where, usual_share = (
-            f"column {shown(self._timeline.columns[at].name)}",
-            2 / (self._trained + 2),
-        )
+        where = f"column {shown(self._timeline.columns[at].name)}"
+        usual_share = 2 / (self._trained + 2)
         limit = replace(noise, clustered=0.0, clustered_training=0.0).rare_limit(
             len(self._tracks), usual_share
         )

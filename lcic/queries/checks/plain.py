@@ -144,7 +144,7 @@ def _axis_measures(
         checked = noise.checked * sums.total / seen.total
         if checked < 1 - 1e-9:
             continue
-        prefix = f"component {index}, " * (count > 1)
+        prefix = f"component {index}, " if count > 1 else ""
         own, width = noise.of_component(checked, float(share)), len(sums.histogram)
         levels = np.arange(1, CDF_CELLS + 1) / CDF_CELLS
         gaps = np.abs(sums.histogram.cumsum(axis=1) / sums.total - levels).max(axis=1)
@@ -177,7 +177,7 @@ def _strongest_dependence(sums: AxisSums) -> tuple[int, int, float]:
     covariance = sums.products / sums.total - np.outer(means, means)
     deviations = np.sqrt(covariance.diagonal().clip(_LEAST_VARIANCE))
     axis = np.arange(len(means)) % len(sums.histogram)
-    sizes = np.abs(covariance / deviations / deviations[:, None]) * (axis[:, None] < axis)
+    sizes = np.where(axis[:, None] < axis, np.abs(covariance / deviations / deviations[:, None]), 0)
     first, second = np.unravel_index(sizes.argmax(), sizes.shape)
     return int(axis[first]), int(axis[second]), float(sizes.max())
 

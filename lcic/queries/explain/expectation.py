@@ -37,7 +37,7 @@ def expectation(
         shares = label_shares(drawn, weights, column.levels)
         codes = np.where(seen >= 0, seen, 0).astype(np.intp)
         own = np.where(seen >= 0, shares[np.arange(len(seen)), codes], 0)
-        rarer = (shares * (shares <= own[:, None])).sum(axis=1)
+        rarer = np.where(shares <= own[:, None], shares, 0).sum(axis=1)
         rough = np.where(own * draws < FEWEST_IN_A_TAIL, np.exp(log_tails.clip(max=0)), 0)
         return Expectation(
             shares.argmax(axis=1).astype(np.float64), np.maximum(rarer, rough).clip(max=1)

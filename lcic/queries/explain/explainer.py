@@ -11,8 +11,6 @@ import numpy as np
 
 from lcic.arrays import Floats, Integers, Mask
 from lcic.columns.rules import Evidence
-from lcic.columns.rules.clause import Clause
-from lcic.columns.rules.facts import Emptiness
 from lcic.model.base import AnyModel
 from lcic.model.blocks import gaps_but
 from lcic.model.joint import Joint
@@ -167,7 +165,7 @@ class Explainer:
         if judge.is_sketch:  # in an ordinary row, the usual value is seldom the most surprising
             asked &= ~judge.surprise.is_most_rows_value(rows.rewound)
         ranks, log_tails = judge.surprise.of_cells(rows.rewound, asked)
-        ranks = ranks.clip(max=_SUSPECT) - _OF_THE_EDGE * (rows.shifts > 0)
+        ranks = ranks.clip(max=_SUSPECT) - np.where(rows.shifts > 0, _OF_THE_EDGE, 0)
         is_suspect = (rows.suspects > 0) & gaps_but(self.ignored, rows.cells)
         for at in np.unique(rows.rule[rows.rule >= 0]):  # only its own cells can mend a rule
             others = ~np.isin(np.arange(ranks.shape[1]), self.joint.rulebook.rules[at].columns)
@@ -185,7 +183,7 @@ class Explainer:
             cells, empty = rows.cells[own], rows.empty[own]
             named = rule.value_that_keeps(at, Evidence.of_rows(columns, cells, empty))
             offers = [values[own]] if named is None else [values[own], named]
-            if isinstance(rule, Clause) and rule.conclusion == Emptiness(at):
+            if rule.empties(at):
                 offers = [np.full(len(own), np.nan)]
             for offer in offers:
                 cells[:, at], empty[:, at] = offer, np.isnan(offer)

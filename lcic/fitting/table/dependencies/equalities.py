@@ -50,9 +50,7 @@ class EqualitySearch:
         # The cell that is otherwise the larger is the copy, as a last date is of a first.
         larger = np.mean(self._values[variable] > self._values[sources[0]])
         return Offer(
-            Equality(variable, tuple(sources), column.name),
-            1 - total / known,
-            float(larger),
+            Equality(variable, tuple(sources), column.name), 1 - total / known, float(larger)
         )
 
     def rules(self) -> list[Rule]:

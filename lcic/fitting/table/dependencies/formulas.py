@@ -151,10 +151,8 @@ class FormulaSearch:
         if column.levels or not (is_narrow or np.mean(left[known] == 0) >= OFTEN):
             return None
         ones, remainder = np.ones(np.count_nonzero(known)), formula.remainder
-        alone, rest = (
-            Histogram.of(own[known], ones, column.rounding),
-            Histogram.of(left[known], ones, remainder.rounding),
-        )
+        alone = Histogram.of(own[known], ones, column.rounding)
+        rest = Histogram.of(left[known], ones, remainder.rounding)
         if len(alone.values) < 2:
             return None
         if not remainder.levels:

@@ -35,10 +35,8 @@ class MeanSearch:
 
     def offer(self, variable: int, parents: Sequence[int]) -> Offer | None:
         columns = self._data.schema.variables
-        column, keys = (
-            columns[variable],
-            [at for at in parents if columns[at].levels >= _FEWEST_LABELS],
-        )
+        column = columns[variable]
+        keys = [at for at in parents if columns[at].levels >= _FEWEST_LABELS]
         if column.levels or len(column.points) or not keys:
             return None
         best = min((self._means(variable, at) for at in keys), key=lambda each: round(each.left, 9))
@@ -60,10 +58,8 @@ class MeanSearch:
     def _means(self, variable: int, by: int) -> _Means:
         """Shrunk towards the overall mean, as random effects are."""
         own, codes = self._data.rows.values[[variable, by]]
-        known, levels = (
-            np.flatnonzero(~np.isnan(own + codes)),
-            self._data.schema.variables[by].levels,
-        )
+        known = np.flatnonzero(~np.isnan(own + codes))
+        levels = self._data.schema.variables[by].levels
         residuals, codes = np.full(len(own), np.nan), codes[known].astype(np.intp)
         sizes = np.bincount(codes, minlength=levels)
         freedom = len(known) - np.count_nonzero(sizes)
@@ -90,10 +86,8 @@ class MeanSearch:
         residuals = found.residuals[self._pilot.held]
         if not self._pilot.is_usable or len(histogram.values) < 3:
             return False
-        known, style = (
-            ~np.isnan(residuals),
-            TransformStyle(intervals=16, heaped=False, point_masses=False),
-        )
+        known = ~np.isnan(residuals)
+        style = TransformStyle(intervals=16, heaped=False, point_masses=False)
         centre, low, high, log_slope = fit_transform(histogram, style).encode(residuals[known])
         logs = -(centre**2 + np.log(2 * np.pi)) / 2 + np.where(
             high > low, np.log((high - low).clip(1e-300)), log_slope

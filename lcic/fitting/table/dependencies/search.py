@@ -68,10 +68,9 @@ def find_dependencies(
         return min(offers, key=_rank, default=None)
 
     taken = _without_circles(by_name, best_offer, declared)
-    (trees,) = (each for each in searches if isinstance(each, TreeSearch))
     barred = {each.column for each in taken if each.column >= width}
     flags = [at for at in by_name if at >= width and at not in barred]
-    random = [trees.at_random(at, parents_of(at, barred)) for at in flags]
+    random = [TreeSearch(given).at_random(at, parents_of(at, barred)) for at in flags]
     return Found(
         (*filter(None, random), *taken), [rule for each in searches for rule in each.rules()]
     )

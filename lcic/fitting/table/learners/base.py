@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -44,8 +44,9 @@ class Learner(Protocol):
         """`budget` is how many numbers it may take in the model's file. May raise DataError."""
 
     @staticmethod
-    def refit(fitted: Sequence[Fitted], table: AllRows) -> list[Member]:
-        """These members of its kind, improved on all the rows. They share their passes."""
+    def refit(fitted: Sequence[tuple[Any, Any]], table: AllRows) -> Sequence[Member]:
+        """Pairs of a learner of its kind and that learner's member. Returns the members, improved
+        on all the rows. They share their passes."""
 
 
 class Fitted(NamedTuple):

@@ -9,12 +9,11 @@ import numpy as np
 
 from lcic.arrays import Integers
 from lcic.fitting.table.learners import em
-from lcic.fitting.table.learners.base import AllRows, Fitted
+from lcic.fitting.table.learners.base import AllRows
 from lcic.fitting.table.learners.ordinal import with_true_slopes
 from lcic.fitting.table.learners.passes import Refinement, on_all_rows
 from lcic.fitting.table.transforms.encodings import EncodingStyle, TrainingData
 from lcic.fitting.table.transforms.marginal import TransformStyle
-from lcic.model.members import Member
 from lcic.model.members.cholesky import CholeskyMember
 from lcic.model.members.components import Components
 from lcic.model.members.encoding import Encoding
@@ -83,13 +82,14 @@ class CholeskyLearner:
         return CholeskyMember(encoding, with_fitted_shapes(components, rows))
 
     @staticmethod
-    def refit(fitted: Sequence[Fitted], table: AllRows) -> list[Member]:
+    def refit(
+        fitted: Sequence[tuple[CholeskyLearner, CholeskyMember]], table: AllRows
+    ) -> list[CholeskyMember]:
         refinements = [
             Refinement(member, learner.prior(member.encoding), fits_shapes=not learner.is_simple)
-            for member, _, learner in fitted
-            if isinstance(member, CholeskyMember) and isinstance(learner, CholeskyLearner)
+            for learner, member in fitted
         ]
-        return [*on_all_rows(refinements, table)]
+        return on_all_rows(refinements, table)
 
 
 _STANDARDISED = EncodingStyle(TransformStyle(intervals=32, straightness=1.0), fewest_ordered=2)

@@ -89,10 +89,8 @@ def _plain_shares(data: TrainingData, count: int | str, settings: WholeSettings)
 def _fit(data: TrainingData, count: int, seed: int, shares: Floats | None) -> CholeskyMember:
     encoding, starts = data.encoding(_LEARNER.style, np.random.default_rng([seed, 5]))
     latent, prior = data.encoded(encoding), _LEARNER.prior(encoding)
-    rows, prior = (
-        em.Batch.of(latent, data.weights),
-        prior._replace(neighbours=0, least_weight=data.min_count.weight),
-    )
+    rows = em.Batch.of(latent, data.weights)
+    prior = prior._replace(neighbours=0, least_weight=data.min_count.weight)
 
     def judged(components: Components) -> _Start:
         components = with_fitted_shapes(components, rows)
@@ -164,10 +162,8 @@ def _choose_count(data: TrainingData, settings: WholeSettings) -> tuple[int, lis
             ]
         )
         gains = found - (top if len(top) else found)
-        gain, error = (
-            float(np.average(gains, weights=counts)),
-            float(gains.std() / len(gains) ** 0.5),
-        )
+        gain = float(np.average(gains, weights=counts))
+        error = float(gains.std() / len(gains) ** 0.5)
         if count == 1 or gain > max(2 * error, _WORTH_A_CLUSTER if settings.clustering else 0):
             best, top = count, found
         scores.append(

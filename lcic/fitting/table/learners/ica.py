@@ -9,7 +9,7 @@ import numpy as np
 
 from lcic.errors import DataError, holding_warnings
 from lcic.fitting.rows import MemorySource, Rows, Source
-from lcic.fitting.table.learners.base import AllRows, Fitted
+from lcic.fitting.table.learners.base import AllRows
 from lcic.fitting.table.transforms.encodings import TrainingData
 from lcic.model.members import Member
 from lcic.model.members.ica import IcaMember
@@ -41,9 +41,8 @@ class IcaLearner(NamedTuple):
         return self._fit(MemorySource(Rows(data.rows.values.T, weights)), data.schema.names)
 
     @staticmethod
-    def refit(fitted: Sequence[Fitted], table: AllRows) -> list[Member]:
-        learners = (each.learner for each in fitted if isinstance(each.learner, IcaLearner))
-        return [each._fit(table.source, table.schema.names) for each in learners]
+    def refit(fitted: Sequence[tuple[IcaLearner, Member]], table: AllRows) -> list[Member]:
+        return [learner._fit(table.source, table.schema.names) for learner, _ in fitted]
 
     def _fit(self, source: Source, names: tuple[str, ...]) -> Member:
         """Its warnings are dropped: the other members see to what they are about."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -47,10 +48,8 @@ class _Pass(NamedTuple):
         places = np.arange(start, start + len(rows)) * _GOLDEN
 
         def of_member(number: int) -> Any:
-            member, shift = (
-                self.members[number],
-                number / len(self.members) + self.turn * self.share,
-            )
+            member = self.members[number]
+            shift = number / len(self.members) + self.turn * self.share
             own = np.flatnonzero((places + shift) % 1 < self.share)
             latent = member.encoding.encode(variables.take(own), training=True)[0]
             return self.step(member.components, em.Batch.of(latent, weights[own]))
@@ -58,9 +57,8 @@ class _Pass(NamedTuple):
         return thread_map(of_member, range(len(self.members)), work=rows.values.size)
 
 
-def _added(earlier: list[Any], later: list[Any]) -> list[Any]:
-    pairs = zip(earlier, later, strict=True)
-    return [own.merge(more) if isinstance(own, em.Sums) else own + more for own, more in pairs]
+def _merged(merge: Callable[[Any, Any], Any], earlier: list[Any], later: list[Any]) -> list[Any]:
+    return list(map(merge, earlier, later))
 
 
 def on_all_rows(refinements: list[Refinement], table: AllRows) -> list[CholeskyMember]:
@@ -68,24 +66,27 @@ def on_all_rows(refinements: list[Refinement], table: AllRows) -> list[CholeskyM
     share = min(1.0, max(_ROWS_A_MEMBER / table.rows, 1 / len(refinements)))
 
     def scan(
-        step: Callable[[Components, em.Batch], Any], turn: int
+        step: Callable[[Components, em.Batch], Any], merge: Callable[[Any, Any], Any], turn: int
     ) -> list[tuple[Refinement, Any]]:
         report(f"pass {turn + 1} of {_EM_PASSES + 1} over all rows")
         members = [each.member for each in refinements]
         task = _Pass(table.schema, members, step, table.weight / table.rows, share, turn)
-        return list(zip(refinements, table.source.scan(task.summarise, _added), strict=True))
+        sums = table.source.scan(task.summarise, functools.partial(_merged, merge))
+        return list(zip(refinements, sums, strict=True))
 
     for turn in range(_EM_PASSES):
         refinements = [
             each.with_components(replace(each.member.components, rises=None))
             for each in refinements
         ]
-        refinements = thread_map(lambda pair: _after_m_step(*pair), scan(em.e_step, turn))
+        refinements = thread_map(
+            lambda pair: _after_m_step(*pair), scan(em.e_step, em.Sums.merge, turn)
+        )
     refinements = [
         each.with_components(with_true_slopes(each.member.encoding, each.member.components))
         for each in refinements
     ]
-    return thread_map(lambda pair: _with_shapes(*pair), scan(em.residual_bins, _EM_PASSES))
+    return thread_map(lambda pair: _with_shapes(*pair), scan(em.residual_bins, np.add, _EM_PASSES))
 
 
 def _after_m_step(own: Refinement, sums: em.Sums) -> Refinement:

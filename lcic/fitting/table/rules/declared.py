@@ -15,7 +15,7 @@ from lcic.columns.expressions import Expression
 from lcic.columns.rules import Evidence, Rule
 from lcic.columns.rules.clause import Clause
 from lcic.columns.rules.decides import Decides
-from lcic.columns.rules.facts import Comparison, Membership
+from lcic.columns.rules.facts import Comparison
 from lcic.columns.rules.parsing import Decision, parse_rule
 from lcic.errors import DataError
 from lcic.fitting.table.dependencies.formulas import with_remainder
@@ -82,12 +82,7 @@ def _decides(text: str, parsed: Decision, data: TrainingData) -> Decides:
 def _formulas(rule: Clause, data: TrainingData) -> Iterator[Dependency]:
     """The equation, solved for a column that it adds just once: the one that varies most."""
     fact, columns = rule.conclusion, data.schema.columns
-    if (
-        rule.conditions
-        or isinstance(fact, Membership)
-        or not isinstance(fact, Comparison)
-        or fact.relation != "="
-    ):
+    if rule.conditions or not isinstance(fact, Comparison) or fact.relation != "=":
         return
     terms = [*_addends(fact.left, 1.0), *_addends(fact.right, -1.0)]
     constant = sum(sign * float(term.at((), ())) for sign, term in terms if not term.cells)

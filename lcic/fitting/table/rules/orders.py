@@ -63,7 +63,7 @@ def _sums_of_parts(
     total, counts = np.zeros((2, data.count))
     taken: list[int] = []
     for part in sorted(parts, key=lambda at: -np.nansum(values[at])):
-        more, nonzero = total + values[part], counts + (values[part] > 0)
+        more, nonzero = total + values[part], np.where(values[part] > 0, counts + 1, counts)
         tight = np.count_nonzero((more == values[whole]) & (values[part] > 0) & (nonzero > 1))
         if not (more > values[whole]).any() and (not taken or tight >= _FEWEST_TIGHT):
             total, counts = more, nonzero

@@ -139,8 +139,7 @@ def refit_on_all_rows(fitted: list[Fitted], table: AllRows) -> list[Fitted]:
     result = list(fitted)
     for kind in dict.fromkeys(type(each.learner) for each in fitted):
         places = [at for at, each in enumerate(fitted) if type(each.learner) is kind]
-        for at, member in zip(
-            places, kind.refit([fitted[at] for at in places], table), strict=True
-        ):
+        pairs = [(fitted[at].learner, fitted[at].member) for at in places]
+        for at, member in zip(places, kind.refit(pairs, table), strict=True):
             result[at] = fitted[at]._replace(member=member)
     return result

@@ -27,7 +27,7 @@ def stacked(scores: Floats, counts: Floats, simple: int = 1) -> tuple[Floats, fl
         options = ((_best_shares(odds[[*chosen, at]], counts), at) for at in others)
         (wider_logs, wider), at = max(options, key=lambda each: each[0][0] @ counts)
         gains = (wider_logs - logs) * counts
-        noise = np.linalg.norm(gains - gains.mean()) * (max(chosen) < simple)
+        noise = np.linalg.norm(gains - gains.mean()) if max(chosen) < simple else 0
         if gains.sum() < max(_CLEAR_GAIN, _CHANCE * noise):
             break
         logs, shares, chosen = wider_logs, wider, [*chosen, at]

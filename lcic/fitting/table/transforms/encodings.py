@@ -93,10 +93,8 @@ class TrainingData:
         }
 
     def _histogram(self, at: int) -> Histogram:
-        rounding, numbers = (
-            self.schema.variables[at].rounding,
-            self.schema.variables[at].quantities(self.rows.values[at]),
-        )
+        rounding = self.schema.variables[at].rounding
+        numbers = self.schema.variables[at].quantities(self.rows.values[at])
         own = (each.proxy_rounding for each in self.schema.dependencies if each.column == at)
         rounding = next(own, None) or rounding
         histogram = Histogram.of(numbers, self.weights, rounding).without_ends(self.min_count.rows)

@@ -7,7 +7,7 @@ from scipy import stats
 from lcic.columns.rounding import Rounding
 from lcic.columns.transforms import MarginalTransform
 from lcic.fitting.table.learners import em
-from lcic.fitting.table.learners.ordinal import with_true_shares, with_true_slopes
+from lcic.fitting.table.learners.ordinal import with_true_slopes
 from lcic.fitting.table.transforms.marginal import fit_probit
 from lcic.model.members.cholesky import CholeskyMember
 from lcic.model.members.components import Components
@@ -56,5 +56,5 @@ def test_the_cuts_move_until_each_label_has_its_share():
     shares = np.array([0.2, 0.5, 0.3])
     encoding, components = number_and_label(shares, covariance=0.4, mean=0.3)
     member = CholeskyMember(encoding, em.with_gaussian_shapes(components, guarded=False))
-    cuts = with_true_shares(member, {1: shares}).encoding.transforms[1].cuts
+    cuts = member.with_shares({1: shares}).encoding.transforms[1].cuts
     np.testing.assert_allclose(stats.norm.cdf(cuts, 0.3), [0.2, 0.7], atol=0.01)
