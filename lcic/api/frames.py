@@ -12,10 +12,10 @@ import pyarrow as pa
 from lcic.arrays import Floats, Mask
 from lcic.columns.column import Column
 from lcic.columns.kinds import kind_of
-from lcic.columns.kinds.base import Cells
+from lcic.columns.kinds.base import RawCells
 from lcic.columns.texts import tidy
 from lcic.columns.writing import exact_series, to_series
-from lcic.engines.filling import Imputation, Tally
+from lcic.engines.filling import FillTally, Imputation
 from lcic.queries.explain import Explanation
 from lcic.tables import Table
 from lcic.tables.conversion import is_period, to_periods
@@ -47,7 +47,7 @@ def imputed_frame(imputation: Imputation, table: Table, X: Any) -> pd.DataFrame:
     """Of a frame, the index and every cell that was present stay as they were."""
     pieces: list[list[pa.Array]] = []
     gap_pieces: list[Mask] = []
-    tally = Tally()
+    tally = FillTally()
     for chunk in imputation.intake.chunks(table):
         pieces += imputation.pieces(chunk, sum(map(len, gap_pieces)), tally)
         gap_pieces.append(np.isnan(chunk.values) & imputation.imputer.asked)
@@ -59,7 +59,7 @@ def imputed_frame(imputation: Imputation, table: Table, X: Any) -> pd.DataFrame:
     absent = (at for at in imputation.predicted if imputation.positions[at] is None)
     for index, at in enumerate(absent, inputs.stop):
         if columns[at].form.dtype:
-            cells = kind_of(columns[at]).read(Cells(arrays[index].combine_chunks()))
+            cells = kind_of(columns[at]).read(RawCells(arrays[index].combine_chunks()))
             series[index] = to_series(columns[at], cells)
     if not isinstance(X, pd.DataFrame):
         return pd.concat(series, axis=1, keys=imputation.names)

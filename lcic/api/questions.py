@@ -103,9 +103,9 @@ class Questions:
         """
         from lcic.api.frames import imputed_frame
         from lcic.api.inputs import is_array, table_for
-        from lcic.engines.filling import Imputation, Request
+        from lcic.engines.filling import FillRequest, Imputation
 
-        request = Request(predict, interval, draws, seed, columns, where_applicable)
+        request = FillRequest(predict, interval, draws, seed, columns, where_applicable)
         with table_for(self._model, X, may_lack=predict is not None) as table:
             asked = Imputation.of(self._model, table, request, "parquet")
             frame = imputed_frame(asked, table, X)

@@ -13,7 +13,7 @@ import pyarrow as pa
 from lcic.arrays import Floats, Integers, Mask
 from lcic.columns.arrow_types import is_temporal
 from lcic.columns.column import Column
-from lcic.columns.date_parsing import Moments, parse_moments
+from lcic.columns.date_parsing import ParsedDates, parse_dates
 from lcic.columns.texts import is_among, tidied
 from lcic.limits import MAX_LEVELS
 from lcic.tables import MISSING, from_numpy, to_text
@@ -36,7 +36,7 @@ class Settled(NamedTuple):
     withheld: int = 0  # rows whose labels --min-count keeps out of the model
 
 
-class Tally(NamedTuple):
+class CellCounts(NamedTuple):
     """Cells that are not null, with the rows and the weight that each stands for."""
 
     cells: pa.Array  # (n,) numbers or times in their own type; anything else as tidy text
@@ -44,7 +44,7 @@ class Tally(NamedTuple):
     weights: Floats
 
     @classmethod
-    def of(cls, array: pa.Array, weights: Floats) -> Tally:
+    def of(cls, array: pa.Array, weights: Floats) -> CellCounts:
         """One entry for each row that has a cell and a weight."""
         array = decoded(array)
         if not (is_plain_number(array.type) or is_temporal(array.type)):
@@ -66,22 +66,26 @@ class Tally(NamedTuple):
         first = self.cells[:_CELLS_TRIED]
         return 2 * len(first.unique()) <= len(first)
 
-    def take(self, kept: Mask) -> Tally:
+    def take(self, kept: Mask) -> CellCounts:
         """Some of the entries."""
-        return Tally(self.cells.filter(from_numpy(kept)), self.rows[kept], self.weights[kept])
+        return CellCounts(self.cells.filter(from_numpy(kept)), self.rows[kept], self.weights[kept])
 
-    def grouped(self) -> Tally:
+    def grouped(self) -> CellCounts:
         """With one entry for each different cell."""
         encoded = self.cells.dictionary_encode()
         at, count = to_integers(encoded.indices), len(encoded.dictionary)
         rows = np.bincount(at, self.rows, count).astype(np.intp)
-        return Tally(encoded.dictionary, rows, np.bincount(at, self.weights, count).astype(float))
+        return CellCounts(
+            encoded.dictionary, rows, np.bincount(at, self.weights, count).astype(float)
+        )
 
 
-class Batch:
+class ColumnBatch:
     """Some rows of a column, and the readings of them that several kinds share."""
 
-    def __init__(self, tally: Tally, gap_words: frozenset[str], mark: Callable[[], str]) -> None:
+    def __init__(
+        self, tally: CellCounts, gap_words: frozenset[str], mark: Callable[[], str]
+    ) -> None:
         self.tally = tally._replace(cells=tidied(tally.cells)) if tally.is_text else tally
         self.mark = mark  # finding it may read on in the file, so it is asked for only if needed
         self._gap_words = gap_words
@@ -99,15 +103,15 @@ class Batch:
         return to_text(self.tally.cells)
 
     @functools.cached_property
-    def moments(self) -> Moments:
+    def parsed(self) -> ParsedDates:
         """The texts as dates."""
-        return parse_moments(self.texts, _MOST_SHAPES)
+        return parse_dates(self.texts, _MOST_SHAPES)
 
 
 class Count(Protocol):
     """What one kind of column needs to know of all the rows."""
 
-    def add(self, batch: Batch) -> None:
+    def add(self, batch: ColumnBatch) -> None:
         """Count more rows."""
 
     def merge(self, later: Self) -> None:
@@ -118,10 +122,10 @@ class Distinct:
     """Every different cell, until there are too many for a category."""
 
     def __init__(self) -> None:
-        self._pieces: list[Tally] = []
+        self._pieces: list[CellCounts] = []
         self.overflowed = False
 
-    def add(self, batch: Batch) -> None:
+    def add(self, batch: ColumnBatch) -> None:
         """Count more rows."""
         self._extend([batch.tally])
 
@@ -130,12 +134,12 @@ class Distinct:
         self.overflowed |= later.overflowed
         self._extend(later._pieces)
 
-    def tally(self) -> Tally | None:
+    def tally(self) -> CellCounts | None:
         """One entry for each different cell, or None if there are too many."""
         self._join()
         return None if self.overflowed else self._pieces[0]
 
-    def _extend(self, pieces: list[Tally]) -> None:
+    def _extend(self, pieces: list[CellCounts]) -> None:
         self._pieces = [] if self.overflowed else self._pieces + pieces
         sizes = [len(piece.rows) for piece in self._pieces]
         # Joining only when the size has doubled keeps the work in step with the rows.
@@ -145,7 +149,9 @@ class Distinct:
     def _join(self) -> None:
         if not self.overflowed:
             cells, rows, weights = zip(*self._pieces, strict=True)
-            joined = Tally(pa.concat_arrays(cells), np.concatenate(rows), np.concatenate(weights))
+            joined = CellCounts(
+                pa.concat_arrays(cells), np.concatenate(rows), np.concatenate(weights)
+            )
             joined = joined.grouped()
             self.overflowed = len(joined.rows) > _MOST_TEXTS
             self._pieces = [] if self.overflowed else [joined]
@@ -159,7 +165,7 @@ class Words:
         self.gaps: set[str] = set()  # the words for a gap that were met
         self.overflowed = False
 
-    def add(self, batch: Batch, words: Mask) -> None:
+    def add(self, batch: ColumnBatch, words: Mask) -> None:
         """Count the cells of the batch at `words`."""
         if words.any():
             own = batch.tally._replace(cells=batch.texts).take(words).grouped()

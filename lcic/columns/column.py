@@ -5,7 +5,7 @@ A number is itself, a date is its seconds, and a category is its label's positio
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -176,3 +176,8 @@ class Column:
             outside = np.array([snapped[0] < self.low - slack, snapped[1] > self.high + slack])
         low, high = np.where(outside, self.rounding.snap(inwards), snapped).clip(*ends)
         return float(low), float(high)
+
+
+def by_name(columns: Sequence[Column]) -> list[int]:
+    """Their positions in the order of their names, so that a table's own order changes no fit."""
+    return sorted(range(len(columns)), key=lambda at: columns[at].name)

@@ -37,7 +37,7 @@ _SPELLINGS = (
 )
 
 
-class Moments(NamedTuple):
+class ParsedDates(NamedTuple):
     """What n texts say. The two rows of `local` are the readings in ORDERS."""
 
     local: Floats  # (2, n) seconds on the wall clock; NaN where the text is no such date
@@ -84,10 +84,10 @@ class Moments(NamedTuple):
         return +found
 
 
-def parse_moments(texts: pa.Array, most_shapes: float = np.inf) -> Moments:
+def parse_dates(texts: pa.Array, most_shapes: float = np.inf) -> ParsedDates:
     """`texts` are tidy and have no nulls. With more shapes than `most_shapes`, none is a date."""
     count, data, bounds = len(texts), text_bytes(texts), text_offsets(texts)
-    found = Moments(np.full((2, count), np.nan), np.full(count, np.nan), np.full(count, -1), [])
+    found = ParsedDates(np.full((2, count), np.nan), np.full(count, np.nan), np.full(count, -1), [])
     buffers = [None, pa.py_buffer(bounds.astype(np.int32)), pa.py_buffer(data.translate(_TO_SHAPE))]
     shapes = pa.Array.from_buffers(pa.string(), count, buffers).dictionary_encode()
     if len(shapes.dictionary) > most_shapes:

@@ -10,10 +10,10 @@ import numpy as np
 import pyarrow as pa
 
 from lcic.arrays import Floats
-from lcic.columns.census import FEW_VALUES, Batch, Distinct, Settled, Tally
+from lcic.columns.census import FEW_VALUES, CellCounts, ColumnBatch, Distinct, Settled
 from lcic.columns.column import Column
 from lcic.columns.kinds import KINDS, kind_of
-from lcic.columns.kinds.base import Cells, Evidence, LeftOut, Request
+from lcic.columns.kinds.base import ColumnRequest, Findings, LeftOut, RawCells
 from lcic.columns.kinds.identifier import Identifier, ShapeCount
 from lcic.columns.texts import GapWords, tidy
 from lcic.errors import DataError, Notes
@@ -23,7 +23,7 @@ from lcic.tables import Kind, Table, from_texts
 class ColumnCensus:
     """Every count of one column that a kind may need. It can be pickled."""
 
-    def __init__(self, request: Request) -> None:
+    def __init__(self, request: ColumnRequest) -> None:
         self.request = request
         self.distinct, self.shape = Distinct(), ShapeCount(request)
         self.counts: dict[type, Any] = {
@@ -32,9 +32,9 @@ class ColumnCensus:
 
     def add(self, array: pa.Array, weights: Floats, mark: Callable[[], str]) -> None:
         """Count more rows, which have these (rows,) weights and this decimal mark."""
-        tally = Tally.of(array, weights)
+        tally = CellCounts.of(array, weights)
         tally = tally.grouped() if tally.repeats else tally
-        batch = Batch(tally, self.request.gap_words.among_values, mark)
+        batch = ColumnBatch(tally, self.request.gap_words.among_values, mark)
         self.distinct.add(batch)
         for count in (self.shape, *self.counts.values()):
             if count is not None:
@@ -65,7 +65,7 @@ class Detected(NamedTuple):
 
 def requests_for(
     table: Table, columns: Sequence[int], asked: Mapping[int, str], listed: bool
-) -> dict[int, Request]:
+) -> dict[int, ColumnRequest]:
     """`asked` are the user's types. With `listed`, the user chose these columns by name."""
     kinds, gap_words = table.kinds(columns), GapWords.of(table)
     origin = "text" if table.is_text else "memory" if table.in_memory else "parquet"
@@ -75,7 +75,7 @@ def requests_for(
         type_, _, order = asked.get(at, "").partition(":")
         dtype = str(table.frame_dtypes[at]) if table.frame_dtypes else ""
         stored = table.carried_type(at)
-        requests[at] = Request(
+        requests[at] = ColumnRequest(
             table.names[at],
             stored,
             kinds[at],
@@ -90,13 +90,13 @@ def requests_for(
     return requests
 
 
-def needs_census(request: Request) -> bool:
+def needs_census(request: ColumnRequest) -> bool:
     """Whether its cells could matter."""
     return request.sampled not in (Kind.NESTED, Kind.EMPTY)
 
 
 def detect(
-    table: Table, requests: Mapping[int, Request], censuses: Mapping[int, ColumnCensus]
+    table: Table, requests: Mapping[int, ColumnRequest], censuses: Mapping[int, ColumnCensus]
 ) -> Detected:
     """`censuses` are those of the columns that `needs_census`."""
     verdicts: dict[int, Settled | LeftOut] = {}
@@ -110,8 +110,8 @@ def detect(
     for kind in KINDS:
         for at, census in censuses.items():
             if at not in verdicts and kind in census.counts:
-                evidence = Evidence(census.request, census.distinct, notes, used_gap_words)
-                if (verdict := kind.detect(evidence, census.counts[kind])) is not None:
+                findings = Findings(census.request, census.distinct, notes, used_gap_words)
+                if (verdict := kind.detect(findings, census.counts[kind])) is not None:
                     verdicts[at] = verdict
     found = Detected({}, {}, [], notes)
     for at, request in requests.items():
@@ -144,7 +144,7 @@ def _with_categories(column: Column, dtype: Any) -> Column:
     if column.is_numeric and column.kind != "date":
         codes = column.from_numbers(np.array(dtype.categories, np.float64))
     else:
-        codes = kind_of(column).read(Cells(array))
+        codes = kind_of(column).read(RawCells(array))
     keeps_unused = dtype.ordered and len(texts) <= FEW_VALUES and column.form.type == "string"
     categories = tuple(
         column.labels[int(code)] if code >= 0 else text

@@ -11,7 +11,7 @@ import numpy as np
 from lcic.arrays import Floats
 from lcic.columns.column import Column
 from lcic.columns.kinds import kind_of
-from lcic.columns.kinds.base import Cells, ColumnKind
+from lcic.columns.kinds.base import ColumnKind, RawCells
 from lcic.columns.texts import GapWords
 from lcic.errors import Notes
 from lcic.tables import Chunk, Table
@@ -85,6 +85,6 @@ class CellReader:
                 np.copyto(cells[:, at], numbers, where=np.isinf(numbers))
         for index, at in enumerate(self.as_carried):
             mark = functools.partial(chunk.mark, index)
-            cells[:, at] = self.kinds[at].read(Cells(chunk.carried[index], chunk.place, mark))
+            cells[:, at] = self.kinds[at].read(RawCells(chunk.carried[index], chunk.place, mark))
         self.notes.issue()
         return cells

@@ -15,7 +15,7 @@ from lcic.columns.arrow_types import arrow_type, limits_of
 from lcic.columns.calendar import from_local
 from lcic.columns.column import Column
 from lcic.columns.kinds import kind_of
-from lcic.columns.kinds.base import Cells
+from lcic.columns.kinds.base import RawCells
 from lcic.columns.kinds.date_reader import DateReader
 from lcic.columns.texts import tidy
 from lcic.columns.writing import spelled
@@ -106,7 +106,7 @@ def _readable(column: Column, given: Any) -> float | None:
     array = pa.array([given]) if is_typed else from_texts([str(given)])
     reader = DateReader(replace(column, words={}), frozenset({""}))
     try:
-        local, offsets = reader.clock(Cells(array))
+        local, offsets = reader.clock(RawCells(array))
     except DataError:
         return None
     if np.isnan(local[0]):
@@ -120,7 +120,7 @@ def _readable(column: Column, given: Any) -> float | None:
 
 def _label(column: Column, given: Any, option: str | None) -> float:
     text = tidy(str(given))
-    code = float(kind_of(column).read(Cells(from_texts([text])))[0])
+    code = float(kind_of(column).read(RawCells(from_texts([text])))[0])
     if code >= 0:
         return code
     from difflib import get_close_matches

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from lcic.arrays import Floats
 from lcic.columns.detection import ColumnCensus
-from lcic.columns.kinds.base import Request
+from lcic.columns.kinds.base import ColumnRequest
 from lcic.engines.cleaning import Cleaner, Tally
 from lcic.engines.stream import Runner
 from lcic.errors import DataError
@@ -50,7 +50,10 @@ def row_weights(chunk: Chunk, name: str | None, tally: Tally) -> Floats:
 
 
 def take_census(
-    runner: Runner, parts: Sequence[Part], requests: Mapping[int, Request], weights: str | None
+    runner: Runner,
+    parts: Sequence[Part],
+    requests: Mapping[int, ColumnRequest],
+    weights: str | None,
 ) -> tuple[Census, list[int]]:
     """Also each part's count of rows. The parts carry the columns of `requests`, in order."""
     report("reading")
@@ -66,7 +69,9 @@ def take_census(
     return census, sizes
 
 
-def _census_of(requests: Mapping[int, Request], weight_name: str | None, part: Part) -> Census:
+def _census_of(
+    requests: Mapping[int, ColumnRequest], weight_name: str | None, part: Part
+) -> Census:
     columns = {at: ColumnCensus(request) for at, request in requests.items()}
     tally, total = Tally(), 0.0
     for chunks in _batches(part.chunks()):

@@ -32,7 +32,7 @@ _TYPED_FORMATS = ("parquet", "jsonl")
 _PIECE_ROWS = 2**15  # of the output, held at once
 
 
-class Request(NamedTuple):
+class FillRequest(NamedTuple):
     """The arguments of `impute`."""
 
     predict: ColumnSpec | None = None
@@ -44,14 +44,14 @@ class Request(NamedTuple):
 
 
 @dataclass
-class Tally:
+class FillTally:
     """Counts of cells in the output."""
 
     filled: int = 0
     inapplicable: Counter[int] = field(default_factory=Counter)  # of those, by the model's column
 
-    def __add__(self, other: Tally) -> Tally:
-        return Tally(self.filled + other.filled, self.inapplicable + other.inapplicable)
+    def __add__(self, other: FillTally) -> FillTally:
+        return FillTally(self.filled + other.filled, self.inapplicable + other.inapplicable)
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,7 @@ class Imputation:
     draws: int | None
 
     @classmethod
-    def of(cls, model: AnyModel, table: Table, request: Request, format: str) -> Imputation:
+    def of(cls, model: AnyModel, table: Table, request: FillRequest, format: str) -> Imputation:
         interval, draws = request.interval, request.draws
         _check(interval, draws)
         predicted = _selected(model.columns, request.predict, "predict")
@@ -134,17 +134,19 @@ class Imputation:
     def numbers_rows(self) -> bool:
         return self.draws is not None
 
-    def run(self, chunks: Iterable[Chunk], writer: TableWriter | None, first_row: int = 0) -> Tally:
+    def run(
+        self, chunks: Iterable[Chunk], writer: TableWriter | None, first_row: int = 0
+    ) -> FillTally:
         """Writes the output for these chunks of the intake."""
         assert writer is not None
-        tally = Tally()
+        tally = FillTally()
         for chunk in chunks:
             for piece in self.pieces(chunk, first_row, tally):
                 writer.write(self.names, piece)
             first_row += len(chunk.values)
         return tally
 
-    def report(self, tally: Tally) -> int:
+    def report(self, tally: FillTally) -> int:
         """Warns of fills that do not apply. Returns the count of fills in one completed table."""
         copies, names = self.draws or 1, self.joint.schema.names
         if count := math.ceil(tally.inapplicable.total() / copies):
@@ -155,7 +157,7 @@ class Imputation:
             )
         return math.ceil(tally.filled / copies)
 
-    def pieces(self, chunk: Chunk, first_row: int, tally: Tally) -> Iterator[list[pa.Array]]:
+    def pieces(self, chunk: Chunk, first_row: int, tally: FillTally) -> Iterator[list[pa.Array]]:
         """The output for one chunk of the intake, whose fills are added to the `tally`.
         `first_row` counts the table's earlier rows."""
         count, copies = len(chunk.values), self.draws or 1

@@ -16,7 +16,7 @@ from lcic.tables import Chunk, Part, Table, TableWriter, open_writer
 Totals = TypeVar("Totals", covariant=True)
 
 
-class Question(Protocol, Generic[Totals]):
+class Answerer(Protocol, Generic[Totals]):
     @property
     def intake(self) -> Intake: ...
 
@@ -30,7 +30,7 @@ class Question(Protocol, Generic[Totals]):
 
 
 def answer_parts(
-    question: Question[Totals], table: Table, folder: str | None, scheduler: str | None
+    question: Answerer[Totals], table: Table, folder: str | None, scheduler: str | None
 ) -> list[Totals]:
     """Each part's totals. With no `folder`, nothing is written."""
     parts, totals, oddities = question.intake.parts(table), [], Oddities()
@@ -56,7 +56,7 @@ def _size_of(part: Part) -> int:
 
 
 def _answer_part(
-    question: Question[Totals], part: Part, path: str | None, first_row: int
+    question: Answerer[Totals], part: Part, path: str | None, first_row: int
 ) -> tuple[Totals, Oddities]:
     oddities = Oddities()
     chunks = question.intake.watch(part.chunks(), oddities)

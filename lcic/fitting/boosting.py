@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from lcic.arrays import Floats, Mask
 from lcic.trees import _trees
-from lcic.trees.forest import MOST_EDGES, SPLITS, Bins, Forest, binned
+from lcic.trees.forest import MOST_EDGES, SPLITS, FeatureBins, Forest, binned
 
 _BINNED_ROWS = 8192  # enough to place 254 quantiles
 _ROWS_A_BIN = 8
@@ -43,15 +43,17 @@ class Examples(NamedTuple):
     is_real: Mask
 
 
-def bins_of(features: Sequence[Floats] | Floats, categorical: Sequence[bool] | Mask) -> list[Bins]:
+def bins_of(
+    features: Sequence[Floats] | Floats, categorical: Sequence[bool] | Mask
+) -> list[FeatureBins]:
     """Each feature's bins, from evenly spaced rows of it."""
     count = len(features[0])
     most, step = int(np.clip(count // _ROWS_A_BIN, 8, MOST_EDGES)), -(-count // _BINNED_ROWS)
     pairs = zip(features, categorical, strict=True)
-    return [Bins.of(values[::step], bool(is_label), most) for values, is_label in pairs]
+    return [FeatureBins.of(values[::step], bool(is_label), most) for values, is_label in pairs]
 
 
-def cells_of(bins: Sequence[Bins], features: Sequence[Floats] | Floats) -> NDArray[np.uint8]:
+def cells_of(bins: Sequence[FeatureBins], features: Sequence[Floats] | Floats) -> NDArray[np.uint8]:
     """The features' bins, as (rows, features)."""
     return np.ascontiguousarray(binned(bins, features)[:, :, 0].T)
 
@@ -72,7 +74,7 @@ class Booster:
 
     def __init__(
         self,
-        bins: Sequence[Bins],
+        bins: Sequence[FeatureBins],
         train: Examples,
         settings: Boosting,
         held: NDArray[np.uint8] | None = None,

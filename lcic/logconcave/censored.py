@@ -74,7 +74,7 @@ def _checked(
         if rows.any():
             at = rows.argmax()
             raise DataError(f"{fault} at index {at}: the interval is {low[at]} to {high[at]}")
-    counts = inputs.row_weights(weights, len(low))
+    counts = inputs.given_weights(weights, len(low))
     if not (np.isfinite(low) & np.isfinite(high) & (counts > 0)).any():
         raise DataError(
             "there is no exact or bounded value, so nothing fixes the density's place; "

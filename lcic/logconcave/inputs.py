@@ -47,7 +47,7 @@ def generator_of(seed: Seed) -> np.random.Generator:
     return np.random.default_rng(seed)
 
 
-def row_weights(weights: ArrayLike | None, count: int) -> Floats:
+def given_weights(weights: ArrayLike | None, count: int) -> Floats:
     """Scaled by a power of two, which rounds nothing, so that no sum overflows."""
     if weights is None or not count:
         return np.ones(count)
@@ -77,7 +77,7 @@ def training_table(
         columns = table.features(None, None, reserved)
         names = tuple(table.names[column] for column in columns)
         values = _values(table, [*columns, *reserved])
-    counts = row_weights(values[:, -1] if reserved else weights, len(values))
+    counts = given_weights(values[:, -1] if reserved else weights, len(values))
     return names, values[:, : len(names)], counts
 
 

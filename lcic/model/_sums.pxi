@@ -26,7 +26,7 @@ cdef inline void find_offsets(
     cdef const double* own = &sweep.factors[<unsigned> k // LANES, 0, <unsigned> k % LANES]
     cdef const double* centre = &sweep.centre[row, 0]
     cdef double* residuals = &sweep.residuals[0]
-    cdef double foretold
+    cdef double predicted
     cdef int p, q, at, known = 0  # the place after the last known variable
     if whole:
         for p in range(sweep.used):
@@ -34,21 +34,21 @@ cdef inline void find_offsets(
             offsets[at] = centre[at] - means[at * LANES]
         return
     for p in range(sweep.used):
-        at, foretold = sweep.order[p], 0
+        at, predicted = sweep.order[p], 0
         for q in range(sweep.first[p], known):
-            foretold += own[q * LANES] * residuals[q]
+            predicted += own[q * LANES] * residuals[q]
         if sweep.known[p]:
             offsets[at], known = centre[at] - means[at * LANES], p + 1
-            residuals[p] = (offsets[at] - foretold) * own[p * LANES]
+            residuals[p] = (offsets[at] - predicted) * own[p * LANES]
         else:
-            offsets[at] = foretold
+            offsets[at] = predicted
         own += (p + 1) * LANES
 
 
-def moments(Sweep sweep not None, const double[::1] weights, const double[:, ::1] blur):
+def moments(Sweep sweep not None, const double[::1] weights, const double[:, ::1] rounding):
     """An E-step: the log-likelihood, and by component the weight, the sums and packed products
-    of offsets from its mean, and the count of each level. `blur` is each cell's own variance."""
-    require(weights.shape[0] == sweep.rows and np.shape(blur) == (sweep.rows, sweep.width))
+    of offsets from its mean, and the count of each level. `rounding` is each cell's variance."""
+    require(weights.shape[0] == sweep.rows and np.shape(rounding) == (sweep.rows, sweep.width))
     cdef int levels = sweep.log_tables.shape[0], width = sweep.width, at, k, p, code
     arrays = [np.zeros((sweep.count, size)) for size in (1, sweep.width, packed(sweep.width, 0), levels)]
     cdef double[:, ::1] totals = arrays[0], sums = arrays[1], products = arrays[2]
@@ -81,7 +81,7 @@ def moments(Sweep sweep not None, const double[::1] weights, const double[:, ::1
                 find_offsets(sweep, row, k, whole, &offsets[0])
                 for p in range(width):
                     sums[k, p] += weight * offsets[p]
-                    products[k, (p * (p + 3)) >> 1] += weight * blur[row, p]
+                    products[k, (p * (p + 3)) >> 1] += weight * rounding[row, p]
                 add_outer(&products[k, 0], &offsets[0], weight, &sweep.starts[0], sweep.width)
                 for column in range(known_codes):
                     counts[k, codes[column]] += weight

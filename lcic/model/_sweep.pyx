@@ -255,10 +255,10 @@ cdef class Sweep:
                     out[row, self.near[at]] = self.shares[at]
         return result, spread
 
-    def choose(self, const double[:, ::1] levels):
-        """Each row's log-density, and the components at these levels of its posterior."""
-        require(levels.shape[0] in (1, self.rows))
-        result, picked = np.empty(self.rows), np.empty((self.rows, levels.shape[1]), np.int32)
+    def choose(self, const double[:, ::1] uniforms):
+        """Each row's log-density, and the components at these quantiles of its posterior."""
+        require(uniforms.shape[0] in (1, self.rows))
+        result, picked = np.empty(self.rows), np.empty((self.rows, uniforms.shape[1]), np.int32)
         cdef double[::1] logs = result
         cdef int32_t[:, ::1] out = picked
         cdef Py_ssize_t row, draw
@@ -269,8 +269,8 @@ cdef class Sweep:
                 logs[row] = self.weigh(row)
                 for at in range(1, self.near_count):
                     self.shares[at] += self.shares[at - 1]
-                for draw in range(levels.shape[1]):
-                    at, size, level = 0, self.near_count, levels[row % levels.shape[0], draw]
+                for draw in range(uniforms.shape[1]):
+                    at, size, level = 0, self.near_count, uniforms[row % uniforms.shape[0], draw]
                     while size > 1:
                         half = size >> 1
                         at += half if self.shares[at + half - 1] < level else 0

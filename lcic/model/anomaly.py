@@ -1,4 +1,4 @@
-"""How odd a row is: its distance from the nearest of many small, blurred components.
+"""How odd a row is: its distance from the nearest of many small, smoothed components.
 
 Density ranks anomalies badly, since a spike in one column outweighs all else. So these mixtures see
 standardised columns with no transforms and no rounding, and leave out their volumes. What distance
@@ -32,7 +32,7 @@ class AnomalyScore:
     parts: Floats  # of a usual row's squared distance: one for each column, then a constant
     # A row for each share of that distance, ascending: the share, and the median and the spread
     # of the log-ratio among rows whose known cells make that share.
-    levels: Floats
+    calibration: Floats
     breaches: Floats  # what a new label adds in each column, then what a broken dependency adds
     reference: Floats  # the anomaly of rows that the members had not seen, ascending
     # What a number adds in each column if no training row had its sign, negated where that is
@@ -48,7 +48,7 @@ class AnomalyScore:
     def standardised(self, schema: Schema, cells: Floats, log_distances: Floats) -> Floats:
         """As `distance_part`, from each row's `log_distance`."""
         usual = usual_distance(self.parts, ~np.isnan(_measurements(schema.columns, cells)))
-        shares, medians, spreads = self.levels.T
+        shares, medians, spreads = self.calibration.T
         share = usual / self.parts.sum()
         anomaly = log_distances - np.log(usual) - np.interp(share, shares, medians)
         return np.asarray(anomaly / np.interp(share, shares, spreads))
@@ -70,11 +70,15 @@ class AnomalyScore:
 
     def entry(self, shared: SharedTransforms) -> Entry:
         """Its part of a model file."""
-        arrays = {
-            name: getattr(self, name)
-            for name in ("parts", "levels", "breaches", "reference", "signs", "day_correlation")
+        return {
+            "members": [each.entry(shared) for each in self.members],
+            "parts": self.parts,
+            "levels": self.calibration,
+            **{
+                name: getattr(self, name)
+                for name in ("breaches", "reference", "signs", "day_correlation")
+            },
         }
-        return {"members": [each.entry(shared) for each in self.members], **arrays}
 
 
 def _beyond_the_range(column: Column, cells: Floats, sign: float) -> Floats:
@@ -132,9 +136,11 @@ def anomaly_score_from(entry: Any, schema: Schema, shared: list[Transform]) -> A
     entries, width = get_field(entry, "members", list), len(schema.columns)
     members = tuple(cholesky_from(each, schema, shared, is_density=False) for each in entries)
     parts, reference = get_array(entry, "parts", (width + 1,)), get_array(entry, "reference", None)
-    levels = get_array(entry, "levels", (len(get_field(entry, "levels", list | np.ndarray)), 3))
-    valid = len(members) and len(levels) and len(reference) and (parts > 0).all()
-    valid = valid and (np.diff(levels[:, 0]) >= 0).all() and (levels[:, 2] > 0).all()
+    calibration = get_array(
+        entry, "levels", (len(get_field(entry, "levels", list | np.ndarray)), 3)
+    )
+    valid = len(members) and len(calibration) and len(reference) and (parts > 0).all()
+    valid = valid and (np.diff(calibration[:, 0]) >= 0).all() and (calibration[:, 2] > 0).all()
     require(
         bool(valid and (reference[1:] >= reference[:-1]).all()), "the anomaly score is malformed"
     )
@@ -142,5 +148,11 @@ def anomaly_score_from(entry: Any, schema: Schema, shared: list[Transform]) -> A
     by_day = get_number({"day_correlation": 0.0} | entry, "day_correlation")
     require(0 <= by_day <= 1, "day_correlation must be from 0 to 1")
     return AnomalyScore(
-        members, parts, levels, get_array(entry, "breaches", parts.shape), reference, signs, by_day
+        members,
+        parts,
+        calibration,
+        get_array(entry, "breaches", parts.shape),
+        reference,
+        signs,
+        by_day,
     )

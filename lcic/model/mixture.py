@@ -38,11 +38,11 @@ class Mixture:
         width = len(self.components[0].centre)
         if len(self.components) == 1:
             return self.components[0].from_uniform(open_uniforms(generator, (count, width)).T)
-        levels = open_uniforms(generator, (count, width + 1))
-        labels = np.searchsorted(self.weights.cumsum()[:-1], levels[:, 0])
+        uniforms = open_uniforms(generator, (count, width + 1))
+        labels = np.searchsorted(self.weights.cumsum()[:-1], uniforms[:, 0])
         values = np.empty((count, width), order="F")
         for label, component in enumerate(self.components):
-            values[labels == label] = component.from_uniform(levels[labels == label, 1:].T)
+            values[labels == label] = component.from_uniform(uniforms[labels == label, 1:].T)
         return values
 
     def largest_first(self) -> Mixture:

@@ -19,7 +19,7 @@ from lcic.model.joint import Joint
 from lcic.model.uniforms import keys_of
 
 _SAMPLES, _MOST_CELLS = 4000, 2**18  # so many rows give the level 0.01 to about a fifth
-_LEVELS = (0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.97, 0.99)  # at which quantiles are matched
+_SHARES = (0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.97, 0.99)  # at which quantiles are matched
 
 
 class PartialAnomaly:
@@ -58,12 +58,12 @@ class PartialAnomaly:
     def _of_whole_rows(self) -> Floats:
         """Samples may blur what real rows keep sharp, and are then odder than those."""
         nothing = np.zeros(len(self._joint.schema.columns), bool)
-        return np.minimum(self._quantiles(nothing, ()), np.quantile(self._score.reference, _LEVELS))
+        return np.minimum(self._quantiles(nothing, ()), np.quantile(self._score.reference, _SHARES))
 
     def _quantiles(self, later: Mask, ignored: Sequence[int]) -> Floats:
         if (key := (later.tobytes(), tuple(ignored))) not in self._known:
             cells = self._samples.copy()
             cells[:, list(ignored)] = np.nan
             scores = self._score.distance_part(self._joint.schema, cells, later & ~np.isnan(cells))
-            self._known[key] = np.quantile(scores, _LEVELS)
+            self._known[key] = np.quantile(scores, _SHARES)
         return self._known[key]

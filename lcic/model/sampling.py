@@ -19,7 +19,7 @@ from lcic.errors import DataError, OptionError
 from lcic.model.blocks import map_rows
 from lcic.model.conditional.drawn import sampled_completions
 from lcic.model.joint import Joint
-from lcic.model.uniforms import Keys, keys_of, next_keys, uniforms
+from lcic.model.uniforms import Keys, draw_uniforms, keys_of, next_keys
 from lcic.names import NameIndex, listed, name_for, shown
 from lcic.system.blas import serial_blas
 from lcic.system.threads import job_count, thread_map
@@ -118,8 +118,8 @@ class _Pieces(NamedTuple):
     widths: Floats
     log_measure: Floats
 
-    def at(self, column: Column, chosen: Integers, levels: Floats | float) -> Floats:
-        return column.rounding.snap(self.starts[chosen] + levels * self.widths[chosen])
+    def at(self, column: Column, chosen: Integers, uniforms: Floats | float) -> Floats:
+        return column.rounding.snap(self.starts[chosen] + uniforms * self.widths[chosen])
 
 
 class Sampler:
@@ -193,10 +193,12 @@ class Sampler:
         condition = self._condition
         cells = np.tile(condition.cells, (len(keys), 1))
         if self._pieces:
-            levels = uniforms(next_keys(keys + np.uint64(2)), len(self._pieces) + 1).T
-            chosen = self._pool[:, np.searchsorted(self._pool_below[:-1], levels[-1])]
-            for (at, pieces), own, level in zip(self._pieces.items(), chosen, levels, strict=False):
-                cells[:, at] = pieces.at(self._joint.schema.columns[at], own, level)
+            uniforms = draw_uniforms(next_keys(keys + np.uint64(2)), len(self._pieces) + 1).T
+            chosen = self._pool[:, np.searchsorted(self._pool_below[:-1], uniforms[-1])]
+            for (at, pieces), own, uniform in zip(
+                self._pieces.items(), chosen, uniforms, strict=False
+            ):
+                cells[:, at] = pieces.at(self._joint.schema.columns[at], own, uniform)
         return sampled_completions(
             self._joint, cells, keys, gaps=self._gaps, empty=condition.empty, guides=self._pieces
         )
@@ -281,18 +283,20 @@ def _stretches(joint: Joint, at: int, low: float, high: float, usual: Floats) ->
         ):
             return _Pieces(*np.empty((3, 0)))
         low, high = np.diagonal(rounding.edges(rounding.snap(np.array([first, last]))))
-    scales = [*filter(None, (each.transform_of(at) for each in joint.members))]
+    transforms = [*filter(None, (each.transform_of(at) for each in joint.members))]
     # Squares crowd the pieces at both ends, where the mass of a far range lies.
     steps = np.linspace(0, 1, _PIECES // 2) ** 2 * (high - low) / 2
-    points = np.concatenate([np.empty(0), *(scale.points for scale in scales)])
-    edges = np.concatenate([low + steps, high - steps, usual, *(scale.values for scale in scales)])
+    points = np.concatenate([np.empty(0), *(each.points for each in transforms)])
+    edges = np.concatenate(
+        [low + steps, high - steps, usual, *(each.values for each in transforms)]
+    )
     if rounding.step:
         edges = np.append(
             rounding.edges(rounding.snap(edges + rounding.step / 4))[0], rounding.edges(points)
         )
         atoms = np.empty(0)
     else:
-        atoms = np.unique(np.concatenate([points, *(scale.atoms for scale in scales)]))
+        atoms = np.unique(np.concatenate([points, *(each.atoms for each in transforms)]))
     edges = np.union1d(edges[(edges > low) & (edges < high)], [low, high] if low < high else [])
     atoms, widths = atoms[(atoms >= low) & (atoms <= high)], np.diff(edges)
     kept = widths > rounding.step / 2

@@ -23,7 +23,7 @@ def next_keys(keys: Keys) -> Keys:
     return _mixed(~keys)
 
 
-def uniforms(keys: Keys, count: int) -> Floats:
+def draw_uniforms(keys: Keys, count: int) -> Floats:
     """The first `count` of each stream, on a new last axis. None is 0 or 1."""
     bits = _mixed(keys[..., None] + np.arange(1, count + 1, dtype=np.uint64) * _GOLDEN)
     return np.asarray(((bits >> np.uint64(12)).astype(np.float64) + 0.5) * 2.0**-52)
@@ -43,14 +43,14 @@ def strata(draws: int, uses: int, seed: int) -> Floats:
     return np.asarray((places[None] + 0.5) / (2 * half))
 
 
-def pick(weights: Floats, levels: Floats) -> Integers:
-    """For each row, the places at these levels of its cumulative weights."""
+def pick(weights: Floats, uniforms: Floats) -> Integers:
+    """For each row, the places at these quantiles of its weights."""
     below = weights.cumsum(axis=1)
     below /= below[:, -1:]
-    if levels.shape[1] == 1:
-        return np.asarray((below[:, :-1] < levels).sum(axis=1, keepdims=True))
-    places = [np.searchsorted(own[:-1], at) for own, at in zip(below, levels, strict=True)]
-    return np.array(places, np.intp).reshape(levels.shape)
+    if uniforms.shape[1] == 1:
+        return np.asarray((below[:, :-1] < uniforms).sum(axis=1, keepdims=True))
+    places = [np.searchsorted(own[:-1], at) for own, at in zip(below, uniforms, strict=True)]
+    return np.array(places, np.intp).reshape(uniforms.shape)
 
 
 def _mixed(state: Keys) -> Keys:

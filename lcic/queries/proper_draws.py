@@ -16,7 +16,7 @@ from lcic.model.conditional.completion import Completions
 from lcic.model.conditional.drawn import Weigher
 from lcic.model.joint import Joint
 from lcic.model.uncertainty import FARTHEST, Posterior, Uncertainty
-from lcic.model.uniforms import Keys, next_keys, uniforms
+from lcic.model.uniforms import Keys, draw_uniforms, next_keys
 
 _FEWEST_CANDIDATES = 2.0  # the least that uneven weights are taken to leave
 
@@ -25,7 +25,7 @@ def posterior_draw(joint: Joint, cells: Floats, keys: Keys) -> tuple[Weigher, Fl
     """The weigher and the members' weights, for `imputed_completions` of these (rows, columns)
     cells. Rows with equal `keys` belong to one completed table."""
     assert joint.uncertainty is not None
-    bootstrap = -np.log(uniforms(keys, len(joint.members)))
+    bootstrap = -np.log(draw_uniforms(keys, len(joint.members)))
     return _weigher(joint.uncertainty, joint.schema.columns, cells, keys), bootstrap
 
 
@@ -119,6 +119,6 @@ def _standardised(values: Floats, weights: Floats) -> Floats:
 def _normals(keys: Keys, count: int) -> Floats:
     """Standard normals from each stream, on a new last axis, by the Box-Muller transform."""
     distinct, places = np.unique(keys, return_inverse=True)
-    radii, angles = np.split(uniforms(distinct, 2 * count), 2, axis=1)
+    radii, angles = np.split(draw_uniforms(distinct, 2 * count), 2, axis=1)
     normals = np.sqrt(-2 * np.log(radii)) * np.cos(2 * np.pi * angles)
     return np.asarray(normals[places.reshape(keys.shape)])

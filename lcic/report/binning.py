@@ -21,7 +21,7 @@ _RARE = 0.01  # of the rows; among many labels, a rarer one says little, and may
 
 
 @dataclass(frozen=True, eq=False)
-class Binning:
+class ChartBins:
     """The bins are the ranges between `edges`, the `named` cells, and three for what is left:
     other known cells, unseen labels, and gaps."""
 
@@ -31,7 +31,7 @@ class Binning:
     logarithmic: bool = False
 
     @classmethod
-    def of(cls, column: Column, real: Floats, drawn: Floats) -> Binning:
+    def of(cls, column: Column, real: Floats, drawn: Floats) -> ChartBins:
         """Bins that suit both the real and the drawn cells of a column, each (n_rows,)."""
         # As many of each, so that a small table has its say.
         cells = np.concatenate([np.resize(real, max(len(real), len(drawn))), drawn])

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from lcic.arrays import Floats
-from lcic.report.binning import Binning
-from lcic.report.spelling import number_text
+from lcic.report.binning import ChartBins
+from lcic.report.spelling import figure_text
 
 _MOSTLY_RARE = 0.8
 
 
-def column_figures(binning: Binning, real: Floats, drawn: Floats) -> dict[str, Any]:
+def column_figures(binning: ChartBins, real: Floats, drawn: Floats) -> dict[str, Any]:
     """The shares of real and of drawn cells in each bin, and how much of them overlaps."""
     data, model = (
         np.bincount(binning.codes(cells), minlength=binning.size) / len(cells)
@@ -45,9 +45,9 @@ def column_figures(binning: Binning, real: Floats, drawn: Floats) -> dict[str, A
     }
 
 
-def _median(binning: Binning, cells: Floats) -> str | None:
+def _median(binning: ChartBins, cells: Floats) -> str | None:
     numbers = binning.column.quantities(cells)
     numbers = numbers[np.isfinite(numbers)]
     if not len(numbers):
         return None
-    return number_text(binning.column, float(np.quantile(numbers, 0.5, method="lower")), digits=4)
+    return figure_text(binning.column, float(np.quantile(numbers, 0.5, method="lower")), digits=4)

@@ -12,7 +12,7 @@ from lcic.errors import OptionError
 from lcic.model.base import AnyModel
 from lcic.model.sampling import affordable_count
 from lcic.queries.p_values import Reference
-from lcic.report.binning import Binning
+from lcic.report.binning import ChartBins
 from lcic.report.classifier import classifier_figures
 from lcic.report.columns import column_figures
 from lcic.report.drift import drift_figures
@@ -67,7 +67,7 @@ def _figures(
     later = [model.columns.index(name) for name in drift["moved_on"]]
     usable = [at for at in range(len(columns)) if at not in later]
     report("comparing with samples")
-    binnings = [Binning.of(*each) for each in zip(columns, real.T, drawn.T, strict=True)]
+    binnings = [ChartBins.of(*each) for each in zip(columns, real.T, drawn.T, strict=True)]
     by_column = [
         column_figures(binning, real[:, at], drawn[:, at])
         | {"differs": binning.column.name in drifted, "moved_on": at in later}

@@ -7,6 +7,7 @@ import re
 from typing import Any
 
 from lcic.errors import MissingExtraError
+from lcic.names import counted
 from lcic.report import charts, spelling, verdict
 
 try:
@@ -34,9 +35,7 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
         optimized=False,  # a page is rendered once
     )
-    environment.filters.update(
-        percent=spelling.percent, counted=spelling.counted, some_of=spelling.some_of
-    )
+    environment.filters.update(percent=spelling.percent, counted=counted, some_of=spelling.some_of)
     environment.globals.update(
         charts=charts, hard_to_tell=verdict.HARD_TO_TELL, easy_to_tell=verdict.EASY_TO_TELL
     )

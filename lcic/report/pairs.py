@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from lcic.arrays import Floats, Integers
-from lcic.report.binning import Binning
+from lcic.report.binning import ChartBins
 
 _SHOWN, _MOST_MISSED = 6, 2
 _GROUPS = 8  # a column's bins are merged into so many, for the measures
@@ -21,7 +21,7 @@ _LEAST_BAND = 0.02  # of the rows, for gaps or leftover labels to be drawn
 
 
 def pair_figures(
-    binnings: Sequence[Binning], real: Floats, drawn: Floats, usable: Sequence[int]
+    binnings: Sequence[ChartBins], real: Floats, drawn: Floats, usable: Sequence[int]
 ) -> list[dict[str, Any]]:
     """Up to six pairs among the `usable` columns. The rows, (n_rows, n_columns), are shuffled."""
     if len(usable) < 2 or not len(real):
@@ -51,7 +51,7 @@ def pair_figures(
     ]
 
 
-def _grouped(binning: Binning, real: Floats, drawn: Floats) -> tuple[Integers, Integers]:
+def _grouped(binning: ChartBins, real: Floats, drawn: Floats) -> tuple[Integers, Integers]:
     """Each cell's group. Ranges merge into quantiles, and the rarest labels into one group.
 
     The last group is that of gaps, and of codes among numbers.
@@ -119,7 +119,7 @@ def _apart(pairs: Integers, scores: Floats, least: float, most: int) -> list[int
 
 
 def _heat_maps(
-    binnings: list[Binning], real: Floats, drawn: Floats, pair: Integers
+    binnings: list[ChartBins], real: Floats, drawn: Floats, pair: Integers
 ) -> dict[str, Any]:
     """The axes `x` and `y`, and for each source its shares, as rows of `y` by bins of `x`."""
     if binnings[1].ranges and not binnings[0].ranges:  # labels are easier to read down the side
@@ -139,7 +139,7 @@ def _heat_maps(
     return {"x": x, "y": y, "data": data.tolist(), "samples": model.tolist()}
 
 
-def _axis(binning: Binning, shares: Floats) -> tuple[dict[str, Any], list[int]]:
+def _axis(binning: ChartBins, shares: Floats) -> tuple[dict[str, Any], list[int]]:
     """An axis, and the bins that are drawn along it."""
     labels = 0 if binning.ranges else len(binning.named)
     named = {

@@ -21,10 +21,10 @@ def cell_text(column: Column, cell: float, digits: int = 12) -> str:
     """A known cell as the table would write it. A continuous number keeps so many digits."""
     if column.levels:
         return _trimmed(column, str(spelled(column, np.array([cell]))[0]))
-    return number_text(column, cell, digits)
+    return figure_text(column, cell, digits)
 
 
-def number_text(column: Column, number: float, digits: int) -> str:
+def figure_text(column: Column, number: float, digits: int) -> str:
     """A number or date in the column's units, whether or not the column can hold it."""
     if 10**digits <= abs(number) < 1e15:
         digits = int(math.log10(abs(number))) + 1  # and so no exponent
@@ -40,7 +40,7 @@ def _trimmed(column: Column, text: str) -> str:
 def tick_text(column: Column, number: float, span: float) -> str:
     """A round value on an axis of this length."""
     if column.kind == "date":
-        text = number_text(column, number, 12)
+        text = figure_text(column, number, 12)
         return _CLOCK.sub("", text) if span > _LONG_SPAN and not column.is_span else text
     if 1e4 <= abs(number) < 1e15:
         size, letter = next(each for each in _MULTIPLES if abs(number) >= each[0])
@@ -55,11 +55,6 @@ def percent(share: float) -> str:
     if 0.999 < share < 1:
         return ">99.9%"
     return f"{share:.1%}" if 0 < share < 0.0995 or 0.99 < share < 1 else f"{share:.0%}"
-
-
-def counted(count: int, noun: str) -> str:
-    """Such as "1 row" or "2,000 rows"."""
-    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def some_of(names: list[str], most: int = 3) -> str:

@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 from typing import Any
 
+from lcic.names import counted
 from lcic.report.classifier import FEWEST_ROWS
-from lcic.report.spelling import counted, percent, some_of
+from lcic.report.spelling import percent, some_of
 
 Figures = dict[str, Any]
 

@@ -15,15 +15,15 @@ FORMAT = "lcic"
 Document = dict[str, Any]
 
 
-class Layout(NamedTuple):
+class NpzLayout(NamedTuple):
     # A document -> a header of JSON's values only, and arrays by name.
     split: Callable[[Document], tuple[Document, dict[str, NDArray[Any]]]]
     # The header, the arrays' names, and a function that reads one -> the document.
     join: Callable[[Document, list[str], Callable[[str], NDArray[Any]]], Document]
 
 
-_POOLED = Layout(format_2.split, format_2.join)
-LAYOUTS = {1: Layout(format_1.split, format_1.join), 2: _POOLED, 3: _POOLED}
+_POOLED = NpzLayout(format_2.split, format_2.join)
+LAYOUTS = {1: NpzLayout(format_1.split, format_1.join), 2: _POOLED, 3: _POOLED}
 
 
 def check_version(document: Any) -> int:

@@ -114,7 +114,7 @@ def tally(cells: Sequence[str], missing: frozenset[str]) -> Counter[str]:
     return Counter(cell for cell in map(str.strip, cells) if cell not in missing)
 
 
-def kind_of(counts: Mapping[str, int]) -> Kind:
+def kind_of_texts(counts: Mapping[str, int]) -> Kind:
     """Stray words leave a column numeric, so that reading it reports them."""
     if not counts:
         return Kind.EMPTY

@@ -12,7 +12,7 @@ from lcic.tables.cells import Kind
 from lcic.tables.chunks import Selection, TableFile
 from lcic.tables.opening import open_member
 from lcic.tables.options import ReadOptions
-from lcic.tables.sources.source import Source
+from lcic.tables.sources.source import ByteSource
 
 _NPY_MAGIC = b"\x93NUMPY"
 # The largest matrix in the widest floats, and its header.
@@ -22,7 +22,7 @@ _MOST_NPY_BYTES = 16 * MAX_COLUMNS**2 + 2**16
 def read_matrix(path: str) -> Floats:
     """A finite two-dimensional array, from a table or a .npy file. Row names are ignored."""
     with ExitStack() as resources:
-        source = Source(path, resources)
+        source = ByteSource(path, resources)
         if source.start(len(_NPY_MAGIC)) == _NPY_MAGIC:
             matrix = _from_npy(source)
         else:
@@ -32,7 +32,7 @@ def read_matrix(path: str) -> Floats:
     return np.ascontiguousarray(matrix)
 
 
-def _from_table(source: Source, resources: ExitStack) -> Floats:
+def _from_table(source: ByteSource, resources: ExitStack) -> Floats:
     # A square of bare numbers has no header, even if its first row is 0, 1, 2.
     with suppress(DataError):
         matrix = _numbers(
@@ -53,7 +53,7 @@ def _numbers(file: TableFile) -> Floats:
     return np.concatenate(pieces)
 
 
-def _from_npy(source: Source) -> Floats:
+def _from_npy(source: ByteSource) -> Floats:
     stream = io.BytesIO(source.start(_MOST_NPY_BYTES))
     npy = np.lib.format
     try:

@@ -16,7 +16,7 @@ from lcic.tables.formats import PARQUET_MAGIC
 from lcic.tables.options import ReadOptions
 from lcic.tables.sources.folders import expand_folder
 from lcic.tables.sources.foreign import SNIFFED_BYTES, refuse_foreign_bytes
-from lcic.tables.sources.source import Source
+from lcic.tables.sources.source import ByteSource
 from lcic.tables.table import Table
 from lcic.tables.text.reader import TextFile
 
@@ -66,7 +66,7 @@ def open_table(
     named = [path for path, _ in files if path != "-"]
     with ExitStack() as resources:
         members = [
-            open_member(Source(path, resources), options, resources, rereadable, constants)
+            open_member(ByteSource(path, resources), options, resources, rereadable, constants)
             for path, constants in files
         ]
         _warn_of_repeats(named)
@@ -91,7 +91,7 @@ def _warn_of_repeats(paths: Sequence[str]) -> None:
 
 
 def open_member(
-    source: Source,
+    source: ByteSource,
     options: ReadOptions,
     resources: ExitStack,
     rereadable: bool,

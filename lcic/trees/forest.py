@@ -21,14 +21,14 @@ _MOST_MASKS = 2**28  # trees times bins, at two bytes each
 _LARGEST_VALUE = 1e4  # of a leaf; a fit's are near 1
 
 
-class Bins(NamedTuple):
+class FeatureBins(NamedTuple):
     """One feature's: a number's `edges`, or the labels that have a bin of their own."""
 
     edges: Floats
     categorical: bool
 
     @classmethod
-    def of(cls, values: Floats, categorical: bool, most: int) -> Bins:
+    def of(cls, values: Floats, categorical: bool, most: int) -> FeatureBins:
         """At most `most` edges, at even quantiles of `values`; or its commonest labels."""
         distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
         if categorical:
@@ -47,7 +47,7 @@ class Bins(NamedTuple):
         return len(self.edges) + 2
 
 
-def binned(bins: Sequence[Bins], features: Sequence[Floats] | Floats) -> NDArray[np.uint8]:
+def binned(bins: Sequence[FeatureBins], features: Sequence[Floats] | Floats) -> NDArray[np.uint8]:
     """(features, rows, draws), from one array of (rows,) or (rows, draws) for each feature."""
     shape = (*features[0].shape, 1)[:2]
     result = np.empty((len(bins), *shape), np.uint8)
@@ -64,7 +64,7 @@ class Forest:
     moves the row to leaf s + 1.
     """
 
-    bins: tuple[Bins, ...]
+    bins: tuple[FeatureBins, ...]
     features: Integers  # (trees, SPLITS); -1 past a tree's last split
     leaves: Integers  # (trees, SPLITS)
     right: NDArray[np.uint8]  # (trees, SPLITS, bins): 1 or 0
@@ -162,7 +162,7 @@ def forest_from(entry: Any) -> Forest:
     return Forest(bins, features, leaves, right, values)
 
 
-def _bins_from(entry: Any) -> Bins:
+def _bins_from(entry: Any) -> FeatureBins:
     edges = get_array(entry, "edges", None)
     require(len(edges) <= MOST_EDGES and ascends(edges, strictly=False), "edges must ascend")
-    return Bins(edges, get_flag(entry, "categorical"))
+    return FeatureBins(edges, get_flag(entry, "categorical"))

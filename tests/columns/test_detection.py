@@ -10,7 +10,7 @@ import lcic
 from lcic.columns.column import Column, Form
 from lcic.columns.detection import ColumnCensus, detect, requests_for
 from lcic.columns.kinds import kind_of
-from lcic.columns.kinds.base import Cells
+from lcic.columns.kinds.base import RawCells
 from lcic.tables import from_texts, table_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::lcic.LcicWarning")
@@ -153,7 +153,7 @@ def test_a_fill_is_spelled_like_the_cells_around_it(others, mark, expected):
     kind = kind_of(Column("v", form=Form("double")))
     fills = kind.spelled_like(np.array([2000.5, -3]), from_texts(others), mark)
     assert fills.to_pylist() == expected
-    assert kind.read(Cells(fills, mark=lambda: mark)).tolist() == [2000.5, -3]
+    assert kind.read(RawCells(fills, mark=lambda: mark)).tolist() == [2000.5, -3]
 
 
 def test_unused_categories_are_not_stored(tmp_path):

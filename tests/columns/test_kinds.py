@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import lcic
 from lcic.columns import dates
-from lcic.columns.date_parsing import parse_moments
+from lcic.columns.date_parsing import parse_dates
 from lcic.columns.rounding import Rounding, find_rounding
 from lcic.tables import from_texts
 
@@ -47,7 +47,7 @@ def test_the_grid_of_a_column_is_found(values, rounding):
 def test_dates_are_read_as_strptime_reads_them_and_written_back(moment, pattern):
     assume(moment.month != 5)  # May has no short form to tell by
     text = moment.strftime(pattern)
-    found = parse_moments(from_texts([text]))
+    found = parse_dates(from_texts([text]))
     truth = datetime.datetime.strptime(text, pattern).replace(tzinfo=datetime.UTC).timestamp()
     assert found.seconds("dmy")[0] == pytest.approx(truth, abs=1e-6, rel=0)
     assert dates.spell(found.seconds("dmy"), found.patterns[0][0]) == [text]

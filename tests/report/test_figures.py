@@ -9,7 +9,7 @@ from sklearn.metrics import roc_auc_score
 import lcic
 from lcic.columns.column import Column
 from lcic.report import scan
-from lcic.report.binning import Binning
+from lcic.report.binning import ChartBins
 from lcic.report.classifier import auc, classifier_figures
 from lcic.report.nearness import nearness_figures
 from lcic.report.verdict import verdict_of
@@ -161,7 +161,7 @@ def test_rows_that_break_a_rule_are_counted_and_shown(best, tmp_path):
 def test_whole_numbers_fill_their_ranges_evenly(shop):
     age = next(column for column in shop[1].typed_columns if column.name == "age")
     cells = age.from_numbers(np.arange(20.0, 70).repeat(20))
-    binning = Binning.of(age, cells, cells)
+    binning = ChartBins.of(age, cells, cells)
     assert len(set(np.bincount(binning.codes(cells))[: binning.ranges - 1])) == 1
 
 

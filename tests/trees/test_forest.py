@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from lcic.fitting.boosting import Booster, Boosting, Examples, bins_of, boosted_classifier, cells_of
-from lcic.trees.forest import Bins, forest_from
+from lcic.trees.forest import FeatureBins, forest_from
 
 CATEGORICAL = np.array([False, False, True, False])
 
@@ -85,7 +85,7 @@ def test_weights_count_as_copies_and_leaves_hold_enough_real_rows():
 
 def test_a_common_value_gets_a_bin_to_itself():
     values = np.append(np.linspace(-1, 1, 500), np.zeros(300))
-    edges = Bins.of(values, False, 16).edges
+    edges = FeatureBins.of(values, False, 16).edges
     assert np.count_nonzero(np.searchsorted(edges, values) == np.searchsorted(edges, 0)) == 300
 
 

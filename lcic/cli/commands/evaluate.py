@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 import click
 
 from lcic.cli import options as shared
-from lcic.cli.describe import counted
 from lcic.cli.terminal import Terminal
 from lcic.errors import warn
+from lcic.names import counted
 from lcic.system.safe_files import check_output
 
 if TYPE_CHECKING:

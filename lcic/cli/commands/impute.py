@@ -1,8 +1,8 @@
 import click
 
 from lcic.cli import options as shared
-from lcic.cli.describe import counted
 from lcic.cli.terminal import Terminal
+from lcic.names import counted
 
 
 @click.command("impute")
@@ -43,13 +43,13 @@ def command(options: shared.Options, terminal: Terminal) -> None:
       lcic impute model.npz survey.csv -o filled.csv
       lcic impute model.npz new.csv --predict price --interval 0.9
     """
-    from lcic.engines.filling import Imputation, Request, Tally
+    from lcic.engines.filling import FillRequest, FillTally, Imputation
 
     shared.refuse_together(options, "draws", ["interval"])
     if shared.is_given("seed") and not options["draws"]:
         raise click.UsageError("--seed goes with --draws. Without it, nothing is random.")
     model = shared.load_model(options["model"], options["data"])
-    asked = Request(*(options[name] for name in Request._fields))
+    asked = FillRequest(*(options[name] for name in FillRequest._fields))
     terminal.yield_to_results(options["output"])
     with shared.read_table(options, options["data"]) as table:
         if shared.engine_name(options) == "dask":
@@ -57,7 +57,7 @@ def command(options: shared.Options, terminal: Terminal) -> None:
 
             imputation = Imputation.of(model, table, asked, "parquet")
             folder = shared.parts_folder(options)
-            tally = sum(answer_parts(imputation, table, folder, options["scheduler"]), Tally())
+            tally = sum(answer_parts(imputation, table, folder, options["scheduler"]), FillTally())
         else:
             inputs = [options["model"], *options["data"], *table.files]
             with shared.write_table(options, inputs) as writer:

@@ -2,9 +2,9 @@ from collections.abc import Sequence
 
 import click
 
-from lcic.cli.describe import counted
 from lcic.cli.options import Options, load_model, model_argument, runs, write_table, writing_options
 from lcic.cli.terminal import Terminal
+from lcic.names import counted
 from lcic.system.progress import report
 
 

@@ -1,8 +1,8 @@
 import click
 
 from lcic.cli import options as shared
-from lcic.cli.describe import counted
 from lcic.cli.terminal import Terminal
+from lcic.names import counted
 
 
 @click.command("transform")

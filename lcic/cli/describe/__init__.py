@@ -5,14 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
+from lcic.names import counted
+
 if TYPE_CHECKING:
     from types import ModuleType
 
     from lcic.model.base import AnyModel
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def describer(model: AnyModel) -> ModuleType:

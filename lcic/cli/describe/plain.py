@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lcic.cli.describe import counted, k_lines, score_lines, weights_line
+from lcic.cli.describe import k_lines, score_lines, weights_line
 from lcic.model.component import Component
 from lcic.model.document import to_document
 from lcic.model.plain import PlainModel
-from lcic.names import printable
+from lcic.names import counted, printable
 from lcic.univariate.marginal import Marginal
 
 if TYPE_CHECKING:

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from lcic.cli.describe import counted, k_lines, weights_line
+from lcic.cli.describe import k_lines, weights_line
 from lcic.cli.describe.columns import column_records
 from lcic.model.whole import WholeModel
 from lcic.model.whole_document import VERSION
-from lcic.names import printable
+from lcic.names import counted, printable
 from lcic.storage import FORMAT
 
 if TYPE_CHECKING:

@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from lcic.arrays import Floats, Mask
 from lcic.columns.arrow_types import arrow_type, type_name
-from lcic.columns.census import FEW_VALUES, Count, Distinct, Settled, Tally
+from lcic.columns.census import FEW_VALUES, CellCounts, Count, Distinct, Settled
 from lcic.columns.column import Column, Form
 from lcic.columns.texts import GapWords
 from lcic.errors import DataError, Notes
@@ -28,7 +28,7 @@ FREE_TEXT = "id or free text"
 
 
 @dataclass(frozen=True)
-class Request:
+class ColumnRequest:
     """What is known of a column before its rows are counted."""
 
     name: str
@@ -61,15 +61,15 @@ class Request:
 
 
 @dataclass
-class Evidence:
+class Findings:
     """What a kind may go by, once every row is counted."""
 
-    request: Request
+    request: ColumnRequest
     distinct: Distinct
     notes: Notes  # warnings, which the table's columns share
     used_gap_words: set[str] = field(default_factory=set)  # by its numbers and dates so far
 
-    def tally(self) -> Tally:
+    def tally(self) -> CellCounts:
         """Every different cell. It is an error if a category cannot have so many."""
         if (tally := self.distinct.tally()) is None:
             raise DataError(
@@ -90,7 +90,7 @@ class LeftOut(NamedTuple):
     why: str
 
 
-class Cells(NamedTuple):
+class RawCells(NamedTuple):
     """Some rows of one of a table's columns."""
 
     array: pa.Array
@@ -112,12 +112,12 @@ class ColumnKind(ABC):
 
     @classmethod
     @abstractmethod
-    def count(cls, request: Request) -> Count | None:
+    def count(cls, request: ColumnRequest) -> Count | None:
         """An empty count of what `detect` needs beyond the different cells."""
 
     @classmethod
     @abstractmethod
-    def detect(cls, evidence: Evidence, count: Any) -> Settled | LeftOut | None:
+    def detect(cls, findings: Findings, count: Any) -> Settled | LeftOut | None:
         """The column, or None if it is of another kind. A stray cell is left for `read`."""
 
     @classmethod
@@ -131,7 +131,7 @@ class ColumnKind(ABC):
         return False
 
     @abstractmethod
-    def read(self, cells: Cells) -> Floats:
+    def read(self, cells: RawCells) -> Floats:
         """A table's cells as the model's. Raises CellError for one of another type."""
 
     @abstractmethod
@@ -195,7 +195,7 @@ def are_varied(distinct: int, rows: int) -> bool:
     return distinct > max(rows / 2, FEW_VALUES) or distinct == rows >= FEWEST_FOR_AN_ID
 
 
-def as_few_values(column: Column, numbers: Floats, tally: Tally) -> Settled:
+def as_few_values(column: Column, numbers: Floats, tally: CellCounts) -> Settled:
     """The column as a category of the finite `numbers`, one for each entry of `tally`."""
     known = np.isfinite(numbers)
     values, at = np.unique(numbers[known] + 0.0, return_inverse=True)

@@ -17,11 +17,11 @@ from lcic.columns.census import Settled
 from lcic.columns.column import UNSEEN, Column
 from lcic.columns.kinds.base import (
     FREE_TEXT,
-    Cells,
     ColumnKind,
-    Evidence,
+    ColumnRequest,
+    Findings,
     LeftOut,
-    Request,
+    RawCells,
     are_varied,
 )
 from lcic.columns.texts import distinct_texts
@@ -46,17 +46,17 @@ class CategoryKind(ColumnKind):
     types = ("", "category")
 
     @classmethod
-    def count(cls, request: Request) -> None:
+    def count(cls, request: ColumnRequest) -> None:
         return None
 
     @classmethod
-    def detect(cls, evidence: Evidence, count: None) -> Settled | LeftOut:
-        request = evidence.request
-        if evidence.distinct.tally() is None and not request.meant:
+    def detect(cls, findings: Findings, count: None) -> Settled | LeftOut:
+        request = findings.request
+        if findings.distinct.tally() is None and not request.meant:
             return LeftOut(FREE_TEXT)
-        tally = evidence.tally()
+        tally = findings.tally()
         texts = to_text(tally.cells).to_pylist()
-        gaps = _gaps_among(set(texts), evidence)
+        gaps = _gaps_among(set(texts), findings)
         kept = sorted(
             (at for at, text in enumerate(texts) if text not in gaps), key=texts.__getitem__
         )
@@ -67,9 +67,9 @@ class CategoryKind(ColumnKind):
         if len(labels) > MAX_LEVELS or (are_varied(len(labels), known) and not request.meant):
             return LeftOut(FREE_TEXT)
         if "NA" in labels and request.origin == "text" and not _are_initials(set(labels) - {"NA"}):
-            evidence.note(_NA_LABEL)
+            findings.note(_NA_LABEL)
         if twins := _twins(labels):
-            evidence.note(_TWINS, listed(twins))
+            findings.note(_TWINS, listed(twins))
         form = request.form
         if form.type == "double":  # wider decimals, which a double would round
             form = replace(form, type="string")
@@ -80,7 +80,7 @@ class CategoryKind(ColumnKind):
     def owns(cls, column: Column) -> bool:
         return not column.is_numeric
 
-    def read(self, cells: Cells) -> Floats:
+    def read(self, cells: RawCells) -> Floats:
         texts, at = distinct_texts(cells.array)
         codes = np.array([*map(self.code_of, texts.to_pylist())], np.float64)
         if is_plain_number(value_type(cells.array.type)):  # 01234 has lost its zero
@@ -150,12 +150,12 @@ class CategoryKind(ColumnKind):
         return {number: at for at, number in numbers.items() if spellings[number] == 1}
 
 
-def _gaps_among(labels: set[str], evidence: Evidence) -> set[str]:
+def _gaps_among(labels: set[str], findings: Findings) -> set[str]:
     """`None` and its like are labels, unless the table's numbers use them for their gaps."""
-    gap_words = evidence.request.gap_words
+    gap_words = findings.request.gap_words
     words = labels & gap_words.among_labels - gap_words.always
     others = labels - words - gap_words.always
-    kept = words & _MAYBE_LABELS - evidence.used_gap_words
+    kept = words & _MAYBE_LABELS - findings.used_gap_words
     if _are_initials(others):
         kept |= words & {"NA"}  # North America, or Namibia
     if "+" in others:

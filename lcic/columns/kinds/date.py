@@ -14,18 +14,18 @@ from lcic.arrays import Floats
 from lcic.columns import dates
 from lcic.columns.arrow_types import from_seconds, is_span_type, is_temporal, is_text, value_type
 from lcic.columns.calendar import from_local, to_local
-from lcic.columns.census import FEW_VALUES, Batch, Settled
+from lcic.columns.census import FEW_VALUES, ColumnBatch, Settled
 from lcic.columns.column import Column, Form
-from lcic.columns.date_parsing import ORDERS, parse_moments
+from lcic.columns.date_parsing import ORDERS, parse_dates
 from lcic.columns.extremes import Extremes
 from lcic.columns.kinds.base import (
     FAR_CODES,
     WORD_VALUES,
-    Cells,
     ColumnKind,
-    Evidence,
+    ColumnRequest,
+    Findings,
     LeftOut,
-    Request,
+    RawCells,
     are_few,
     as_few_values,
     with_points,
@@ -60,7 +60,7 @@ class DateKind(ColumnKind):
     spans: ClassVar[bool] = False
 
     @classmethod
-    def count(cls, request: Request) -> DateCount | None:
+    def count(cls, request: ColumnRequest) -> DateCount | None:
         stored = value_type(request.stored)
         if is_temporal(stored):
             return DateCount(spans=cls.spans) if is_span_type(stored) == cls.spans else None
@@ -72,8 +72,8 @@ class DateKind(ColumnKind):
         return DateCount(spans=cls.spans) if wanted else None
 
     @classmethod
-    def detect(cls, evidence: Evidence, count: DateCount | None) -> Settled | LeftOut | None:
-        request = evidence.request
+    def detect(cls, findings: Findings, count: DateCount | None) -> Settled | LeftOut | None:
+        request = findings.request
         if count is None or not count.known or count.words.overflowed:
             return None
         order = request.order or max(ORDERS, key=count.proofs.__getitem__)
@@ -81,22 +81,22 @@ class DateKind(ColumnKind):
             raise DataError(
                 f"--types {request.name}=date:{order}: its dates are not in that order."
             )
-        form, tally = request.form, evidence.distinct.tally()
+        form, tally = request.form, findings.distinct.tally()
         ends, words = count.ends[order, False], count.words
         few = are_few(len(ends.values), count.known) or len(ends.values) == 1
         if count.patterns[order]:
             form = _spelled_form(request, count, order)
-            if not cls._takes_texts(evidence, count, form.pattern, order):
+            if not cls._takes_texts(findings, count, form.pattern, order):
                 return None
             if "%y" in form.pattern:
-                evidence.note(_SHORT_YEARS)
-        evidence.used_gap_words |= words.gaps
+                findings.note(_SHORT_YEARS)
+        findings.used_gap_words |= words.gaps
         column = Column(request.name, "date", form=form)
         is_categorical = request.is_categorical and not form.pattern
         if request.asked == "category" or (
             tally is not None and not words.rows and (is_categorical or (few and not request.asked))
         ):
-            batch = Batch(evidence.tally(), request.gap_words.among_values, str)
+            batch = ColumnBatch(findings.tally(), request.gap_words.among_values, str)
             return as_few_values(column, count.parse(batch).seconds(order), batch.tally)
         has_own_clock = len(count.offsets) > 1 or (not form.pattern and any(count.offsets))
         if has_own_clock and count.keeps_to_the_clock:
@@ -105,17 +105,17 @@ class DateKind(ColumnKind):
         column = replace(column, low=low, high=high)
         if codes:
             texts = cls(column, request.gap_words).spelled(np.array(codes)).to_pylist()
-            evidence.note(FAR_CODES, ", ".join(texts))
+            findings.note(FAR_CODES, ", ".join(texts))
         if words.repeated:
-            evidence.note(WORD_VALUES, listed(words.repeated))
+            findings.note(WORD_VALUES, listed(words.repeated))
         known = count.known + sum(words.rows[word] for word in words.repeated)
         return Settled(with_points(column, codes, words.repeated), np.empty(0), known, np.empty(0))
 
     @classmethod
-    def _takes_texts(cls, evidence: Evidence, count: DateCount, pattern: str, order: str) -> bool:
+    def _takes_texts(cls, findings: Findings, count: DateCount, pattern: str, order: str) -> bool:
         """Whether these texts, some of which read as dates, are a column of them."""
         words, ends = count.words.rows, count.ends[order, False]
-        if evidence.request.asked:
+        if findings.request.asked:
             return count.known >= len(words)
         if re.fullmatch(_DIGITS_ALONE, pattern):  # digits alone, which any number might be
             low, high, _ = cls._split(ends)
@@ -130,7 +130,7 @@ class DateKind(ColumnKind):
         is_common = words.total() >= max(2, _MANY_WORDS * (count.known + words.total()))
         if beside_few or is_common or strays > _MOST_STRAYS or len(words) > FEW_VALUES:
             if 4 * count.known >= words.total():
-                evidence.note(_AS_LABELS, shown(count.words.commonest))
+                findings.note(_AS_LABELS, shown(count.words.commonest))
             return False
         return count.known > words.total()
 
@@ -154,7 +154,7 @@ class DateKind(ColumnKind):
         order = self.column.form.order if self.fitting else ""
         return DateReader(self.column, self.gap_words.among_values, order)
 
-    def read(self, cells: Cells) -> Floats:
+    def read(self, cells: RawCells) -> Floats:
         return self.column.from_numbers(self.reader.read(cells, self.notes))
 
     def typed(self, cells: Floats, type_: pa.DataType | None = None) -> pa.Array:
@@ -175,14 +175,14 @@ class DateKind(ColumnKind):
 
     def spelled_like(self, cells: Floats, others: pa.Array, mark: str) -> pa.Array:
         """In the others' pattern, if that loses nothing."""
-        moments, form = parse_moments(others), self.column.form
-        proven = (order for order in ORDERS if moments.only_in(order).any())
+        parsed, form = parse_dates(others), self.column.form
+        proven = (order for order in ORDERS if parsed.only_in(order).any())
         order = next(proven, "") or self.reader.order or form.order or ORDERS[0]
-        wanted = (moments.spans == self.spans).astype(np.intp)
-        if patterns := moments.pattern_rows(order, wanted):
+        wanted = (parsed.spans == self.spans).astype(np.intp)
+        if patterns := parsed.pattern_rows(order, wanted):
             seconds, pattern = self._seconds(cells), dates.common_pattern(patterns)
             texts = dates.spell(seconds, pattern)
-            again = parse_moments(from_texts([text or "" for text in texts])).seconds(order)
+            again = parse_dates(from_texts([text or "" for text in texts])).seconds(order)
             same_clock = dates.zone_of(pattern) == dates.zone_of(form.pattern) or not form.local
             if same_clock and np.allclose(again, seconds, rtol=0, atol=1e-6, equal_nan=True):
                 return self._with_words(from_texts(texts), cells)
@@ -234,7 +234,7 @@ class DateKind(ColumnKind):
         return from_local(seconds, column.zone) if column.form.local else seconds
 
 
-def _spelled_form(request: Request, count: DateCount, order: str) -> Form:
+def _spelled_form(request: ColumnRequest, count: DateCount, order: str) -> Form:
     pattern = dates.common_pattern(count.patterns[order])
     is_settled = bool(request.order or count.proofs.total() or not count.doubtful)
     if not is_settled:  # reading then stops at the first doubtful date, and names its line

@@ -10,8 +10,8 @@ import pyarrow as pa
 from lcic.arrays import Floats, Integers
 from lcic.columns.arrow_types import is_temporal, to_seconds
 from lcic.columns.calendar import to_local
-from lcic.columns.census import Batch, Words
-from lcic.columns.date_parsing import ORDERS, Moments
+from lcic.columns.census import ColumnBatch, Words
+from lcic.columns.date_parsing import ORDERS, ParsedDates
 from lcic.columns.dates import DAY
 from lcic.columns.extremes import Extremes
 from lcic.tables import to_floats
@@ -34,43 +34,43 @@ class DateCount:
         self.offsets: set[float] = set()  # of the zones that were written
         self.clock_times: set[float] = set()  # the first few local times of day
 
-    def parse(self, batch: Batch) -> Moments:
+    def parse(self, batch: ColumnBatch) -> ParsedDates:
         """The batch's cells as this kind of date, and NaN for any other."""
         cells = batch.tally.cells
         if is_temporal(cells.type):
             seconds = to_seconds(cells)
             local = to_local(seconds, getattr(cells.type, "tz", None) or "")
             offsets = np.rint(local - seconds)
-            return Moments(np.stack([local, local]), offsets, np.full(len(cells), -1), [])
-        moments = batch.moments
-        wanted = (moments.spans == self._spans) & ~batch.gaps
-        return moments._replace(local=np.where(wanted, moments.local, np.nan))
+            return ParsedDates(np.stack([local, local]), offsets, np.full(len(cells), -1), [])
+        parsed = batch.parsed
+        wanted = (parsed.spans == self._spans) & ~batch.gaps
+        return parsed._replace(local=np.where(wanted, parsed.local, np.nan))
 
-    def add(self, batch: Batch) -> None:
+    def add(self, batch: ColumnBatch) -> None:
         """Count more rows."""
         if self.words.overflowed or not self._may_hold_dates(batch):
             self.words.overflowed = True
             return
-        moments, rows = self.parse(batch), batch.tally.rows
-        readable = moments.readable
+        parsed, rows = self.parse(batch), batch.tally.rows
+        readable = parsed.readable
         is_nan = batch.tally.cells.type == pa.float64() and np.isnan(to_floats(batch.tally.cells))
         self.words.add(batch, ~(readable | batch.gaps | is_nan))
         if not readable.any():
             return
         self.known += int(rows[readable].sum())
-        self.doubtful |= bool((moments.ambiguous & ~moments.dotted).any())
+        self.doubtful |= bool((parsed.ambiguous & ~parsed.dotted).any())
         for (order, local), ends in self.ends.items():
-            _add_known(ends, moments.seconds(order, local=local), rows)
+            _add_known(ends, parsed.seconds(order, local=local), rows)
         for order in ORDERS:
-            self.proofs[order] += int(rows[moments.only_in(order)].sum())
-            if moments.patterns:
-                self.patterns[order] += moments.pattern_rows(order, rows)
-        self.offsets.update(np.unique(moments.offsets[~np.isnan(moments.offsets)]).tolist())
+            self.proofs[order] += int(rows[parsed.only_in(order)].sum())
+            if parsed.patterns:
+                self.patterns[order] += parsed.pattern_rows(order, rows)
+        self.offsets.update(np.unique(parsed.offsets[~np.isnan(parsed.offsets)]).tolist())
         if len(self.clock_times) <= _MOST_CLOCK_TIMES:
-            times = np.unique(np.fmax(*moments.local)[readable] % DAY)
+            times = np.unique(np.fmax(*parsed.local)[readable] % DAY)
             self.clock_times.update(times[: _MOST_CLOCK_TIMES + 1].tolist())
 
-    def _may_hold_dates(self, batch: Batch) -> bool:
+    def _may_hold_dates(self, batch: ColumnBatch) -> bool:
         """Spares most typed numbers from being spelled out."""
         cells = batch.tally.cells
         if batch.tally.is_text or is_temporal(cells.type):

@@ -12,8 +12,8 @@ from lcic.columns import dates
 from lcic.columns.arrow_types import is_span_type, is_temporal, to_seconds
 from lcic.columns.calendar import to_local
 from lcic.columns.column import Column
-from lcic.columns.date_parsing import ORDERS, Moments, parse_moments
-from lcic.columns.kinds.base import Cells
+from lcic.columns.date_parsing import ORDERS, ParsedDates, parse_dates
+from lcic.columns.kinds.base import RawCells
 from lcic.columns.texts import distinct_texts, is_among
 from lcic.errors import CellError, DataError, Notes
 from lcic.names import shown
@@ -30,7 +30,7 @@ class DateReader:
         self._column, self._missing, self.order = column, missing, order
         self._warned = False
 
-    def read(self, cells: Cells, notes: Notes) -> Floats:
+    def read(self, cells: RawCells, notes: Notes) -> Floats:
         """The column's numbers: seconds, or the stand-in of a word."""
         local, offsets = self.clock(cells)
         column, zoned = self._column, ~np.isnan(offsets)
@@ -50,7 +50,7 @@ class DateReader:
             return local
         return np.where(np.isnan(offsets), local, to_local(instants, column.zone))
 
-    def clock(self, cells: Cells) -> tuple[Floats, Floats]:
+    def clock(self, cells: RawCells) -> tuple[Floats, Floats]:
         """Each cell's seconds as written, and its zone's offset or NaN."""
         array, column = decoded(cells.array), self._column
         if is_temporal(array.type):
@@ -62,10 +62,10 @@ class DateReader:
             place = f"{cells.place(row)}, column {shown(column.name)}"
             return place, shown(texts[int(at[row])].as_py())
 
-        moments, gaps = parse_moments(texts), is_among(texts, self._missing)
-        self._settle_order(moments, first)
-        local = np.where(gaps, np.nan, moments.seconds(self.order or ORDERS[0], local=True))
-        other = (moments.spans != column.is_span) & ~np.isnan(local)
+        parsed, gaps = parse_dates(texts), is_among(texts, self._missing)
+        self._settle_order(parsed, first)
+        local = np.where(gaps, np.nan, parsed.seconds(self.order or ORDERS[0], local=True))
+        other = (parsed.spans != column.is_span) & ~np.isnan(local)
         for word, stand_in in column.words.items():
             own = is_among(texts, [word]) & ~gaps
             local[own], other[own] = stand_in, False
@@ -73,7 +73,7 @@ class DateReader:
             place, text = first(other)
             raise self._kind_error(place, text)
         if (strays := np.isnan(local) & ~gaps).any():
-            if (swapped := strays & moments.readable).any():
+            if (swapped := strays & parsed.readable).any():
                 place, text = first(swapped)
                 one, others = ("month", "day") if self.order == "dmy" else ("day", "month")
                 raise DataError(
@@ -85,9 +85,9 @@ class DateReader:
                 f"{place}: {text} is not a date like the others.\n"
                 "Correct it, or list it in --na-values."
             )
-        return local[at], moments.offsets[at]
+        return local[at], parsed.offsets[at]
 
-    def _typed_clock(self, array: pa.Array, cells: Cells) -> tuple[Floats, Floats]:
+    def _typed_clock(self, array: pa.Array, cells: RawCells) -> tuple[Floats, Floats]:
         if is_span_type(array.type) != self._column.is_span and array.null_count < len(array):
             place = f"{cells.place(0)}, column {shown(self._column.name)}"
             raise self._kind_error(place, f"its type {array.type}")
@@ -101,15 +101,15 @@ class DateReader:
         found, wanted = (_DATE, _SPAN) if self._column.is_span else (_SPAN, _DATE)
         return CellError(f"{place}: {what} is {found}, where {wanted} belongs.")
 
-    def _settle_order(self, moments: Moments, first: Callable[[Mask], tuple[str, str]]) -> None:
+    def _settle_order(self, parsed: ParsedDates, first: Callable[[Mask], tuple[str, str]]) -> None:
         """By a day past the 12th, or else as the model's dates were, or else by their dots."""
         if self.order:
             return
-        proofs = {order: int(moments.only_in(order).sum()) for order in ORDERS}
+        proofs = {order: int(parsed.only_in(order).sum()) for order in ORDERS}
         if any(proofs.values()):
             self.order = max(ORDERS, key=proofs.__getitem__)
-        elif moments.ambiguous.any():
-            form, undotted = self._column.form, moments.ambiguous & ~moments.dotted
+        elif parsed.ambiguous.any():
+            form, undotted = self._column.form, parsed.ambiguous & ~parsed.dotted
             if not undotted.any() and "m." not in form.pattern:
                 self.order = "dmy"
             else:

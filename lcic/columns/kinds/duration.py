@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from lcic.columns.arrow_types import is_span_type, limits_of, ticks_a_second
 from lcic.columns.extremes import Extremes
-from lcic.columns.kinds.base import Evidence, are_few
+from lcic.columns.kinds.base import Findings, are_few
 from lcic.columns.kinds.date import DateKind
 from lcic.columns.kinds.date_count import DateCount
 
@@ -19,12 +19,12 @@ class DurationKind(DateKind):
     spans = True
 
     @classmethod
-    def _takes_texts(cls, evidence: Evidence, count: DateCount, pattern: str, order: str) -> bool:
+    def _takes_texts(cls, findings: Findings, count: DateCount, pattern: str, order: str) -> bool:
         # "1 day", "7 days" and "30 days" are labels.
         few = are_few(len(count.ends[order, False].values), count.known)
-        if few and not evidence.request.asked:
+        if few and not findings.request.asked:
             return False
-        return super()._takes_texts(evidence, count, pattern, order)
+        return super()._takes_texts(findings, count, pattern, order)
 
     @classmethod
     def _split(cls, ends: Extremes) -> tuple[float, float, list[float]]:

@@ -13,8 +13,8 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from lcic.columns.arrow_types import is_temporal, value_type
-from lcic.columns.census import Batch
-from lcic.columns.kinds.base import FEWEST_FOR_AN_ID, Request
+from lcic.columns.census import ColumnBatch
+from lcic.columns.kinds.base import FEWEST_FOR_AN_ID, ColumnRequest
 from lcic.tables import from_numpy
 from lcic.tables.conversion import text_bytes, text_offsets
 
@@ -110,7 +110,7 @@ def _spelled(rows: NDArray[np.uint64], alphabets: tuple[str, ...], key: int) -> 
 class ShapeCount:
     """For each length of cell: its rows, and at each position the classes and range of bytes."""
 
-    def __init__(self, request: Request) -> None:
+    def __init__(self, request: ColumnRequest) -> None:
         stored = value_type(request.stored)
         self._asked = request.asked == "id"
         self._is_integer = bool(pa.types.is_integer(stored) or pa.types.is_floating(stored))
@@ -119,7 +119,7 @@ class ShapeCount:
         self.rows = self.addresses = self.spaced = 0
         self.lengths: dict[int, tuple[int, NDArray[np.uint8]]] = {}  # the array is (3, length)
 
-    def add(self, batch: Batch) -> None:
+    def add(self, batch: ColumnBatch) -> None:
         """Count more rows."""
         if self._given_up:
             return

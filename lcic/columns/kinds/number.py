@@ -16,18 +16,18 @@ from lcic.columns.arrow_types import (
     value_type,
     whole_numbers,
 )
-from lcic.columns.census import FEW_VALUES, Batch, Settled, Tally
+from lcic.columns.census import FEW_VALUES, CellCounts, ColumnBatch, Settled
 from lcic.columns.column import Column, Form, bare
 from lcic.columns.extremes import looks_like_code
 from lcic.columns.kinds.base import (
     FAR_CODES,
     FEWEST_FOR_AN_ID,
     WORD_VALUES,
-    Cells,
     ColumnKind,
-    Evidence,
+    ColumnRequest,
+    Findings,
     LeftOut,
-    Request,
+    RawCells,
     are_few,
     are_varied,
     as_few_values,
@@ -63,7 +63,7 @@ class NumberKind(ColumnKind):
     types = ("", "number", "category")
 
     @classmethod
-    def count(cls, request: Request) -> NumberCount | None:
+    def count(cls, request: ColumnRequest) -> NumberCount | None:
         stored = value_type(request.stored)
         is_other = is_temporal(stored) or is_period(stored) or pa.types.is_boolean(stored)
         is_labels = request.is_categorical and is_text(stored)
@@ -72,8 +72,8 @@ class NumberKind(ColumnKind):
         )
 
     @classmethod
-    def detect(cls, evidence: Evidence, count: NumberCount | None) -> Settled | LeftOut | None:
-        request, tally = evidence.request, evidence.distinct.tally()
+    def detect(cls, findings: Findings, count: NumberCount | None) -> Settled | LeftOut | None:
+        request, tally = findings.request, findings.distinct.tally()
         if count is None:
             return None
         if not count.ends.known:
@@ -83,12 +83,12 @@ class NumberKind(ColumnKind):
             return None if count.words.rows else LeftOut("empty")
         numbers = None if tally is None else _numbers_of(tally, request, count)
         distinct = np.inf if numbers is None else len(np.unique(numbers[np.isfinite(numbers)]))
-        if request.asked != "number" and _holds_labels(evidence, count, numbers, distinct):
+        if request.asked != "number" and _holds_labels(findings, count, numbers, distinct):
             return None
-        evidence.used_gap_words |= count.words.gaps
+        findings.used_gap_words |= count.words.gaps
         column = _column(request, count)
         if request.asked == "category":
-            return _as_category(column, evidence.tally(), request, count)
+            return _as_category(column, findings.tally(), request, count)
         known = count.ends.known
         are_codes = count.whole and is_code_name(request.name) and not request.asked
         if not (request.meant or request.alone) and _is_id(request, count, numbers, are_codes):
@@ -99,13 +99,13 @@ class NumberKind(ColumnKind):
                 return _as_category(column, tally, request, count)
             are_codes |= _are_long(count) and not request.asked
             if are_codes and distinct <= MAX_LEVELS and not are_varied(int(distinct), known):
-                evidence.note(_AS_CODES)
+                findings.note(_AS_CODES)
                 return _as_category(column, tally, request, count)
         low, high, codes = count.ends.split(looks_like_code)
         if codes:
-            evidence.note(FAR_CODES, ", ".join(map(bare, codes)))
+            findings.note(FAR_CODES, ", ".join(map(bare, codes)))
         if words := count.word_values():
-            evidence.note(WORD_VALUES, listed(words))
+            findings.note(WORD_VALUES, listed(words))
         column = with_points(replace(column, low=low, high=high), codes, words)
         known += sum(count.words.rows[word] for word in words)
         return Settled(column, np.empty(0), known, np.empty(0))
@@ -118,7 +118,7 @@ class NumberKind(ColumnKind):
     def parsed_by_table(self) -> bool:
         return not self.column.words
 
-    def read(self, cells: Cells) -> Floats:
+    def read(self, cells: RawCells) -> Floats:
         texts, at = distinct_texts(cells.array)
         gaps = is_among(texts, self.gap_words.among_values)
         numbers, words, _ = parse_numerals(texts, cells.mark(), gaps)
@@ -224,19 +224,21 @@ class NumberKind(ColumnKind):
         return respelled(label, value, mark) or bare(value).replace(".", mark)
 
 
-def _numbers_of(tally: Tally, request: Request, count: NumberCount) -> Floats:
-    return count.parse(Batch(tally, request.gap_words.among_values, lambda: count.mark)).numbers
+def _numbers_of(tally: CellCounts, request: ColumnRequest, count: NumberCount) -> Floats:
+    return count.parse(
+        ColumnBatch(tally, request.gap_words.among_values, lambda: count.mark)
+    ).numbers
 
 
 def _holds_labels(
-    evidence: Evidence, count: NumberCount, numbers: Floats | None, distinct: float
+    findings: Findings, count: NumberCount, numbers: Floats | None, distinct: float
 ) -> bool:
     """Whether the cells are labels, though some or all of them read as numbers."""
-    request, words, known = evidence.request, count.words.rows, count.ends.known
+    request, words, known = findings.request, count.words.rows, count.ends.known
     if words.total() > known and len(words) >= distinct:
         return True
     if count.words_are_labels(request.name, distinct) and not request.asked:
-        evidence.note(_AS_LABELS, shown(count.words.commonest))
+        findings.note(_AS_LABELS, shown(count.words.commonest))
         return True
     if count.padded and count.digits_only:
         return True
@@ -260,7 +262,9 @@ def _are_long(count: NumberCount) -> bool:
     return count.digits_only and bool(np.abs(count.ends.values).min() > _LONG_ID)
 
 
-def _is_id(request: Request, count: NumberCount, numbers: Floats | None, are_codes: bool) -> bool:
+def _is_id(
+    request: ColumnRequest, count: NumberCount, numbers: Floats | None, are_codes: bool
+) -> bool:
     """`numbers` are the different ones as they first came, or None if there are too many."""
     known = count.ends.known
     if are_codes or request.is_categorical:
@@ -272,7 +276,7 @@ def _is_id(request: Request, count: NumberCount, numbers: Floats | None, are_cod
     return known > 2 * FEW_VALUES or bool(counts_down)
 
 
-def _column(request: Request, count: NumberCount) -> Column:
+def _column(request: ColumnRequest, count: NumberCount) -> Column:
     low, high = count.ends.values[[0, -1]].tolist()
     if max(-low, high) > _LARGEST or 0 < high - low < 1 / _LARGEST:
         raise DataError(
@@ -287,7 +291,9 @@ def _column(request: Request, count: NumberCount) -> Column:
     return Column(request.name, low=low, high=high, form=form)
 
 
-def _as_category(column: Column, tally: Tally, request: Request, count: NumberCount) -> Settled:
+def _as_category(
+    column: Column, tally: CellCounts, request: ColumnRequest, count: NumberCount
+) -> Settled:
     """In a text file, each value is labelled with its commonest spelling."""
     numbers = _numbers_of(tally, request, count)
     settled = as_few_values(replace(column, form=replace(column.form, single=0)), numbers, tally)

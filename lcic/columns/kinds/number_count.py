@@ -8,9 +8,9 @@ import numpy as np
 import pyarrow as pa
 
 from lcic.arrays import Floats
-from lcic.columns.census import FEW_VALUES, MOST_WORDS, Batch, Words
+from lcic.columns.census import FEW_VALUES, MOST_WORDS, ColumnBatch, Words
 from lcic.columns.extremes import Extremes
-from lcic.columns.kinds.base import Request, are_few
+from lcic.columns.kinds.base import ColumnRequest, are_few
 from lcic.columns.numerals import SINGLE_DIGITS, Numerals, parse_numerals, single_digits
 from lcic.tables import Kind, from_numpy, from_texts, to_floats
 from lcic.tables.cells import BOOLEANS, is_number, missing_codes, name_words
@@ -34,7 +34,7 @@ _FEWEST_TEXT_SHARE = 0.05  # of the rows; as many lone words are no slips
 class NumberCount:
     """What all the rows show, if the column is read as numbers."""
 
-    def __init__(self, request: Request) -> None:
+    def __init__(self, request: ColumnRequest) -> None:
         self._blanks = missing_codes(request.gap_words.always)
         self._truths = request.asked == "number" and request.sampled is Kind.BOOLEAN
         self.ends, self.words = Extremes(), Words()
@@ -48,7 +48,7 @@ class NumberCount:
         self.total = 0  # of whole numbers, modulo 2**64
         self.mark = ""  # of the first file that has a fraction
 
-    def parse(self, batch: Batch) -> Numerals:
+    def parse(self, batch: ColumnBatch) -> Numerals:
         """The batch's cells as numbers."""
         cells = batch.tally.cells
         if pa.types.is_duration(cells.type):
@@ -66,7 +66,7 @@ class NumberCount:
         blank_out(found.numbers, self._blanks)
         return found
 
-    def add(self, batch: Batch) -> None:
+    def add(self, batch: ColumnBatch) -> None:
         """Count more rows."""
         if self.words.overflowed:
             return

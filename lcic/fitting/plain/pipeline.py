@@ -15,7 +15,7 @@ from lcic.fitting.plain.cautions import (
     warn_of_mixture,
     widest_gap,
 )
-from lcic.fitting.plain.choice.candidates import Request
+from lcic.fitting.plain.choice.candidates import RecipeRequest
 from lcic.fitting.plain.choice.held_out import trial_rows
 from lcic.fitting.plain.choice.winner import choose_recipe
 from lcic.fitting.plain.component.directions import checked_matrix
@@ -28,7 +28,7 @@ from lcic.model.plain import PlainModel
 from lcic.settings import Settings
 from lcic.system.threads import serial_blas
 
-Record = dict[str, Any]
+FitRecord = dict[str, Any]
 
 
 def fit_source(
@@ -60,7 +60,7 @@ def fit_source(
 
 def _fit(
     prepared: Prepared, all_names: Sequence[str], settings: Settings, clustering: bool
-) -> tuple[Mixture, Record]:
+) -> tuple[Mixture, FitRecord]:
     names = [all_names[column] for column in prepared.data.view.columns]
     request = _request(settings, len(names))
     data, sample, steps = _screen(prepared, names, mixed=settings.components != 1)
@@ -76,17 +76,17 @@ def _fit_several(
     sample: Rows,
     names: list[str],
     steps: Floats,
-    request: Request,
+    request: RecipeRequest,
     settings: Settings,
     clustering: bool,
-) -> tuple[Mixture, Record]:
+) -> tuple[Mixture, FitRecord]:
     from lcic.fitting.plain.mixture.count import TRIAL_ROWS, choose_count, choose_mixture_recipe
     from lcic.fitting.plain.mixture.em import Stepping
     from lcic.fitting.plain.mixture.fit import fit_mixture
     from lcic.fitting.plain.mixture.rounding import in_pieces
     from lcic.fitting.plain.mixture.starts import Starting
 
-    record: Record = {}
+    record: FitRecord = {}
     pieces = in_pieces(sample, data.count, TRIAL_ROWS, settings.seed)
     starting = Starting(settings.init, settings.restarts, settings.seed)
     if settings.components == "auto":
@@ -110,9 +110,9 @@ def _fit_several(
     return run.mixture, record | choice.as_record() | ending
 
 
-def _request(settings: Settings, width: int) -> Request:
+def _request(settings: Settings, width: int) -> RecipeRequest:
     given = settings.method == "given"
-    return Request(
+    return RecipeRequest(
         method=settings.method,
         matrix=checked_matrix(settings.unmixing, width, settings.whiten) if given else None,
         whiten=settings.whiten,
@@ -142,8 +142,8 @@ def _screen(prepared: Prepared, names: list[str], *, mixed: bool) -> tuple[Datas
 
 
 def _fit_one(
-    data: Dataset, sample: Rows, steps: Floats, request: Request, split: float | None
-) -> tuple[Mixture, Record]:
+    data: Dataset, sample: Rows, steps: Floats, request: RecipeRequest, split: float | None
+) -> tuple[Mixture, FitRecord]:
     trial = trial_rows(sample)
     choice = choose_recipe(trial, steps, request)
     # Going on from the directions that won keeps the optimum that the held-out rows liked.

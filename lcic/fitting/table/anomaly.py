@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lcic.arrays import Floats, Integers, Mask
-from lcic.columns.column import UNSEEN
+from lcic.columns.column import UNSEEN, by_name
 from lcic.columns.intraclass import intraclass_correlation, middle_ranks
 from lcic.columns.rounding import Rounding
 from lcic.columns.schema import Schema
@@ -24,16 +24,16 @@ from lcic.model.members.encoding import Encoding
 from lcic.system.threads import thread_map
 
 
-class _Blur(NamedTuple):
+class _Smoothing(NamedTuple):
     rows_a_component: int
     noise: float  # in standard deviations
     own_share: float  # of its own covariance, which a component keeps
 
 
 # Round ones measure plain distance, as nearest neighbours do. The others follow local directions.
-_BLURS = (
-    _Blur(rows_a_component=4, noise=0.2, own_share=0.0),
-    _Blur(rows_a_component=8, noise=0.15, own_share=0.3),
+_SMOOTHINGS = (
+    _Smoothing(rows_a_component=4, noise=0.2, own_share=0.0),
+    _Smoothing(rows_a_component=8, noise=0.15, own_share=0.3),
 )
 _PRIOR_STRENGTH, _TABLE_PRIOR = 0.2, 1.0  # pseudo-rows for each axis, and for each table
 _STEPS = 2  # of EM; the components need only move to their neighbours' middle
@@ -77,9 +77,9 @@ def fit_anomaly_score(
         random = np.random.default_rng([seed, 4, half])
         return [
             CholeskyMember(
-                encoding, _blurred(batch, encoding, starts, blur, random, data.min_count)
+                encoding, _smoothed(batch, encoding, starts, smoothing, random, data.min_count)
             )
-            for blur in _BLURS
+            for smoothing in _SMOOTHINGS
         ]
 
     members = thread_map(fit_half, range(2))
@@ -124,12 +124,8 @@ def _encoding(data: TrainingData) -> tuple[Encoding, Integers]:
     """Whatever is a number is standardised, even if it has few values. Gaps do not count."""
     schema = data.schema
     variables = schema.variables
-    seen = [
-        at
-        for at, each in enumerate(variables)
-        if at not in schema.gap_variables and at not in schema.hidden and each.levels != 1
-    ]
-    seen.sort(key=lambda at: variables[at].name)
+    unseen = {*schema.gap_variables, *schema.hidden}
+    seen = [at for at in by_name(variables) if at not in unseen and variables[at].levels != 1]
     axes, starts = data.grouped(
         [at for at in seen if variables[at].is_numeric and variables[at].levels != 2]
     )
@@ -165,21 +161,21 @@ def _standard(data: TrainingData, at: int) -> MarginalTransform:
     )
 
 
-def _blurred(
+def _smoothed(
     rows: em.Batch,
     encoding: Encoding,
     starts: Integers,
-    blur: _Blur,
+    smoothing: _Smoothing,
     generator: np.random.Generator,
     least: MinCount,
 ) -> Components:
     width, sizes = len(starts), np.array(encoding.sizes, np.intp)
-    starts = starts if blur.own_share else np.arange(width)
+    starts = starts if smoothing.own_share else np.arange(width)
     prior = em.Prior(_PRIOR_STRENGTH * (width + 2), _TABLE_PRIOR, 0, least.weight)
-    noise = blur.noise**2 * np.equal(*np.tril_indices(width))
+    noise = smoothing.noise**2 * np.equal(*np.tril_indices(width))
     room = _BUDGET // (int(within_groups(starts).sum()) + width + int(sizes.sum()) + 1)
     count = min(
-        len(rows.weights) // blur.rows_a_component,
+        len(rows.weights) // smoothing.rows_a_component,
         _MOST_COMPONENTS,
         room,
         _MOST_HELD // (len(noise) + 1),
@@ -193,7 +189,7 @@ def _blurred(
     components = replace(components, covariances=np.tile(noise, (len(components.weights), 1)))
     for _ in range(_STEPS):
         components = em.m_step(components, em.e_step(components, rows), prior)
-        covariances = (blur.own_share * components.covariances + noise).round(_DECIMALS)
+        covariances = (smoothing.own_share * components.covariances + noise).round(_DECIMALS)
         components = replace(
             components, means=components.means.round(_DECIMALS), covariances=covariances
         )
@@ -218,10 +214,10 @@ def _calibrated(
     components = members[0][0].components
     work = len(components.weights) * min(components.width, 256) ** 2 * components.width / 6
     patterns = int(np.clip(_PATTERN_WORK / max(work, 1), 4, _MOST_PATTERNS))
-    by_name = np.argsort(np.argsort(schema.names))
+    ranks = np.argsort(np.argsort(schema.names))
     sets = [cells]
     for share in _HIDDEN_SHARES:
-        hidden = generator.random((patterns, cells.shape[1]))[:, by_name] < share
+        hidden = generator.random((patterns, cells.shape[1]))[:, ranks] < share
         own = cells[:_HIDDEN_ROWS]
         sets.append(np.where(hidden[np.arange(len(own)) // 2 % patterns], np.nan, own))
     distances, knowns = thread_map(held_out, sets), [~np.isnan(each) for each in sets]
@@ -229,14 +225,16 @@ def _calibrated(
         np.concatenate([each[:_HIDDEN_ROWS] for each in distances]),
         np.concatenate([each[:_HIDDEN_ROWS] for each in knowns]),
     )
-    levels = []
+    calibration = []
     for found, known in zip(distances, knowns, strict=True):
         if (kept := known.any(axis=1)).any():
             usual = usual_distance(parts, known[kept])
             median, high = np.quantile(found[kept] - np.log(usual), [0.5, _HIGH])
-            levels.append([usual.mean() / parts.sum(), median, max(high - median, _LEAST_SPREAD)])
+            calibration.append(
+                [usual.mean() / parts.sum(), median, max(high - median, _LEAST_SPREAD)]
+            )
     both, none = (*members[0], *members[1]), np.empty(0)
-    return AnomalyScore(both, parts, np.array(sorted(levels)), none, none), distances[0]
+    return AnomalyScore(both, parts, np.array(sorted(calibration)), none, none), distances[0]
 
 
 def _parts(log_distances: Floats, known: Mask) -> Floats:

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lcic.arrays import Floats
-from lcic.columns.column import Column
+from lcic.columns.column import Column, by_name
 from lcic.columns.expressions import Cell, Expression
 from lcic.columns.rules import Evidence
 from lcic.fitting.boosting import Booster, Boosting, Examples, bins_of, cells_of
@@ -150,10 +150,9 @@ def _features(joint: Joint) -> list[Expression]:
     """The columns and their dates' rhythms; and the differences that formulas and orders point
     to, which no split on one column could follow."""
     columns = joint.schema.columns
-    by_name = sorted(range(len(columns)), key=lambda at: columns[at].name)
     cells = [
         Cell(at, part)
-        for at in by_name
+        for at in by_name(columns)
         for part in ("", *_RHYTHMS)
         if not part or part in columns[at].calendar_parts
     ]

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from lcic.arrays import Floats
-from lcic.columns.column import Column
+from lcic.columns.column import Column, by_name
 from lcic.fitting.rows import Rows
 
 _CROWDED_CELLS_A_ROW = 20  # rows on a grid with fewer cells than this repeat by chance
@@ -20,10 +20,10 @@ def as_evidence(columns: Sequence[Column], drawn: Rows, seed: int) -> Rows:
 
     Neither the order of the rows nor that of the columns changes the result.
     """
-    by_name = sorted(range(len(columns)), key=lambda at: columns[at].name)
-    comparable = np.nan_to_num(drawn.values[:, by_name], nan=np.inf, posinf=np.inf)
+    places = by_name(columns)
+    comparable = np.nan_to_num(drawn.values[:, places], nan=np.inf, posinf=np.inf)
     rows = Rows(comparable, drawn.weights).distinct(seed)
-    cells, weights = rows.values[:, np.argsort(by_name)], rows.counts()
+    cells, weights = rows.values[:, np.argsort(places)], rows.counts()
     cells[np.isinf(cells)] = np.nan
     mostly_copies = drawn.weights is None and 2 * len(rows) < len(drawn)
     if not _repeat_by_chance(columns, cells, weights, mostly_copies) or weights.mean() <= 1:

@@ -27,7 +27,7 @@ from lcic.fitting.table.learners.ica import GREATEST_GAIN
 from lcic.fitting.table.pooling import with_inner_range, within_ranges
 from lcic.fitting.table.rules.declared import declared_rules
 from lcic.fitting.table.stacking.ensemble import Trial, fit_members, refit_on_all_rows, try_learners
-from lcic.fitting.table.tilt import Fold, Known, with_tilt
+from lcic.fitting.table.tilt import FoldBase, Known, with_tilt
 from lcic.fitting.table.timeline import fit_timeline
 from lcic.fitting.table.transforms.encodings import MinCount, TrainingData
 from lcic.fitting.table.uncertainty import fit_uncertainty
@@ -90,7 +90,7 @@ def fit_whole(
     schema, shares = replace(data.schema, columns=limited), _shares(data, surveyed)
     base = _base(schema, fitted, shares, 1.0)
     bases = [_base(schema, each, shares, 1 / len(by_fold)) for each in by_fold]
-    splits = [Fold(*fold, own) for fold, own in zip(folds(len(rows)), bases, strict=False)]
+    splits = [FoldBase(*fold, own) for fold, own in zip(folds(len(rows)), bases, strict=False)]
 
     known = Known(
         declared.rules, exact if settings.find_rules else None, free.is_continuous, least.rows

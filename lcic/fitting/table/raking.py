@@ -18,7 +18,7 @@ from lcic.columns.column import Column
 from lcic.columns.rules import Evidence
 from lcic.fitting.rows import Rows
 from lcic.model.correction import Correction, feature_values
-from lcic.trees.forest import Bins, binned
+from lcic.trees.forest import FeatureBins, binned
 
 _GROUPS = 8  # of a feature's bins, beside its gaps
 _LEAST_ROWS = 20  # in a group, whose share is otherwise mostly chance
@@ -66,7 +66,7 @@ def _shares(groups: Integers, weights: Floats) -> Floats:
     return np.asarray(np.bincount(groups, weights, _GROUPS + 1) / weights.sum(), np.float64)
 
 
-def _grouped(bins: Bins, cells: NDArray[np.uint8], least: int) -> Integers:
+def _grouped(bins: FeatureBins, cells: NDArray[np.uint8], least: int) -> Integers:
     """A group for each bin: quantiles of a number, or the commonest labels. Gaps have their own.
     A group with under `least` of the rows joins the largest."""
     counts = np.bincount(cells, minlength=bins.size)[:-1]

@@ -17,12 +17,11 @@ from lcic.errors import DataError
 from lcic.fitting.rows import Rows, Source
 from lcic.fitting.table.correction import Contrast, chosen_size, fit_correction
 from lcic.fitting.table.raking import raked
-from lcic.fitting.table.rules.selection import Evidences, select_rules
+from lcic.fitting.table.rules.selection import RuleInputs, select_rules
 from lcic.fitting.table.rules.verification import verified
 from lcic.fitting.table.transforms.encodings import ROOM
 from lcic.model.conditional.drawn import Proposals, proposals
 from lcic.model.joint import Joint
-from lcic.model.rulebook import Rulebook
 from lcic.model.uniforms import keys_of
 from lcic.system.progress import report
 from lcic.system.threads import thread_map
@@ -41,7 +40,7 @@ _MOST_REDRAWS = 2.5  # times the draws that would do if no sample were rejected
 _LEAST_PASSING = 1e-3  # of the draws; with fewer, samples would take too long
 
 
-class Fold(NamedTuple):
+class FoldBase(NamedTuple):
     """The rows to train on, those to hold out, and a base density that was fitted to the first."""
 
     train: Integers
@@ -66,7 +65,7 @@ class Tilted(NamedTuple):
 
 def with_tilt(
     base: Joint,
-    folds: Sequence[Fold],
+    folds: Sequence[FoldBase],
     rows: Rows,
     known: Known,
     source: Source,
@@ -74,12 +73,12 @@ def with_tilt(
     seed: int,
 ) -> Tilted:
     """`rows` are a sample of the `count` in `source`."""
-    columns, draws = base.schema.columns, _Draws(seed)
+    columns, draws = base.schema.columns, _Proposer(seed)
     report("finding rules")
     first = draws.more(base, min(_MOST_DRAWS, _DRAWS_FOR_RULES * len(rows)), stream=0)
     if not len(samples := first.cells[first.obeying]):
         raise _impossible(bool(known.declared))
-    given = Evidences(columns, rows.values, samples, known.is_smooth, known.min_count)
+    given = RuleInputs(columns, rows.values, samples, known.is_smooth, known.min_count)
     rulebook, left_out = select_rules(given, known.declared, known.exact, seed)
     if len(rulebook) and (known.declared or len(rows) < count):
         rulebook = verified(rulebook, len(known.declared), columns, source, count)
@@ -93,12 +92,12 @@ def with_tilt(
     corrected = _corrected(joint, folds, rows, samples, draws, ROOM * known.min_count)
     if corrected is None and not len(rulebook) and first.valid.all():
         return Tilted(joint, 0.0, left_out)
-    joint, gain, fresh = corrected or (joint, 0.0, draws.fresh(base, 1.0))
+    joint, gain, fresh = corrected or (joint, 0.0, draws.fresh(joint, 1.0))
     return Tilted(replace(joint, log_normaliser=_log_normaliser(joint, fresh)), gain, left_out)
 
 
 def _log_normaliser(joint: Joint, fresh: Proposals) -> float:
-    log_breach = joint.rulebook.log_weight(joint.breaches(fresh.cells, empty=True))
+    log_breach = fresh.log_breach.copy()
     # The base density reaches past the bounds, so draws out there count too.
     if fresh.in_bounds.any():
         log_breach[~fresh.in_bounds] = np.log(np.exp(log_breach[fresh.in_bounds]).mean())
@@ -107,7 +106,12 @@ def _log_normaliser(joint: Joint, fresh: Proposals) -> float:
 
 
 def _corrected(
-    joint: Joint, folds: Sequence[Fold], rows: Rows, samples: Floats, draws: _Draws, leaf_rows: int
+    joint: Joint,
+    folds: Sequence[FoldBase],
+    rows: Rows,
+    samples: Floats,
+    draws: _Proposer,
+    leaf_rows: int,
 ) -> tuple[Joint, float, Proposals] | None:
     """The joint with a correction, its gain, and fresh draws from its base; None if no correction
     gains. `samples` are some of the joint's that are at hand."""
@@ -135,13 +139,14 @@ def _corrected(
         samples = np.vstack([samples, draws.obeying(joint, joint, wanted - len(samples), stream=2)])
     growth = len(every) / len(contrasts[0][0].rows)
     correction = fit_correction(joint, Contrast(every, samples), size, growth, leaf_rows)
-    fresh = draws.fresh(replace(joint, rulebook=Rulebook()), size.accepted)
-    obeying = fresh.cells[fresh.obeying & ~joint.breaks_a_rule(fresh.cells)]
-    correction = raked(correction, joint.schema.columns, every, obeying, leaf_rows)
+    fresh = draws.fresh(joint, size.accepted)
+    correction = raked(
+        correction, joint.schema.columns, every, fresh.cells[fresh.obeying], leaf_rows
+    )
     return replace(joint, correction=correction), size.gain, fresh
 
 
-class _Draws:
+class _Proposer:
     """Draws from base densities. Those of different streams are independent."""
 
     def __init__(self, seed: int) -> None:

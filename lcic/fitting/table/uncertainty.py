@@ -8,7 +8,7 @@ import numpy as np
 
 from lcic.arrays import Floats, Mask
 from lcic.columns.arrow_types import arrow_type, limits_of
-from lcic.columns.column import Column
+from lcic.columns.column import Column, by_name
 from lcic.fitting.rows import Rows
 from lcic.model.uncertainty import MOST_PREDICTORS, NO_LABEL, Posterior, Predictors, Uncertainty
 
@@ -79,7 +79,7 @@ def fit_uncertainty(
 def _candidates(columns: Sequence[Column], cells: Floats) -> Predictors:
     """Every number and the common labels, if they vary among these (rows, columns) cells."""
     found: list[tuple[int, int]] = []
-    for at in sorted(range(len(columns)), key=lambda each: columns[each].name):
+    for at in by_name(columns):
         if columns[at].is_numeric:
             found.append((at, NO_LABEL))
             continue
@@ -106,14 +106,14 @@ def _margins(column: Column, values: Floats, x: Floats, gaps: Mask) -> Floats:
     if min(seen.sum(), gaps.sum()) < _ROWS_A_PREDICTOR:
         return margins
     centred = values[seen] - values[seen].mean()
-    foretold = x @ np.linalg.lstsq(x[seen], centred)[0]
+    predicted = x @ np.linalg.lstsq(x[seen], centred)[0]
     outer, lower, upper = np.quantile(values[seen], [[0.1, 0.9], [0.25, 0.25], [0.75, 0.75]])
     limits = np.append(
         _NATURAL_LIMITS[: 1 if column.low < 0 else None], limits_of(arrow_type(column.form.type))
     )
     for side, (sign, edge) in enumerate(((-1, column.low), (1, column.high))):
         # The second sees gaps that lie towards both edges.
-        towards = np.array([sign * foretold, (sign * foretold).clip(0) ** 2])
+        towards = np.array([sign * predicted, (sign * predicted).clip(0) ** 2])
         errors = towards.std(axis=1) * np.sqrt(1 / seen.sum() + 1 / gaps.sum())
         leads = towards[:, gaps].mean(axis=1) - towards[:, seen].mean(axis=1)
         is_neared = ((leads > _CHANCE * errors) & (errors > 0)).any()

@@ -10,7 +10,7 @@ import numpy as np
 from lcic.arrays import Floats, Integers, Mask, softmax
 from lcic.model.conditional.completion import Completions, Question, complete, use_count
 from lcic.model.joint import Joint
-from lcic.model.uniforms import Keys, next_keys, pick, uniforms
+from lcic.model.uniforms import Keys, draw_uniforms, next_keys, pick
 
 _CANDIDATES = 16  # among which a draw is resampled, where draws have weights
 _ROUNDS = 40  # of drawing again; a row that fails them all keeps its last draw
@@ -62,7 +62,7 @@ def sampled_completions(
     ones follow the density exactly. Cells that are `empty` stay so."""
     question = Question.of(joint.schema, cells, empty, draws_gaps=gaps)._replace(guides=guides)
     found = _Drawer(joint, cells, question, None).proposals(keys, 1 if joint.is_tilted else _ROUNDS)
-    chances = uniforms(keys + np.uint64(3), 1)[:, 0]
+    chances = draw_uniforms(keys + np.uint64(3), 1)[:, 0]
     return found.cells, found.obeying & (np.log(chances) < found.log_correction)
 
 
@@ -123,7 +123,7 @@ class _Drawer:
         waiting = np.arange(count)
         for _ in range(rounds):
             keys = next_keys(keys)
-            first = uniforms(keys[waiting], 2)
+            first = draw_uniforms(keys[waiting], 2)
             members = pick(self._chances[waiting], first[:, :1])[:, 0]
             groups = np.where(self._resampled[waiting], 2 * members + 1, 2 * members)
             for group in np.flatnonzero(np.bincount(groups)):
@@ -134,17 +134,17 @@ class _Drawer:
         return found._replace(cells=self._as_written(values))
 
     def _draw(
-        self, found: Proposals, rows: Integers, member: int, keys: Keys, levels: Floats
+        self, found: Proposals, rows: Integers, member: int, keys: Keys, uniforms: Floats
     ) -> None:
         draws, uses = _CANDIDATES if self._resampled[rows[0]] else 1, use_count(self._joint.schema)
-        own = uniforms(keys[rows] + np.uint64(1), draws * uses).reshape(len(rows), draws, uses)
+        own = draw_uniforms(keys[rows] + np.uint64(1), draws * uses).reshape(len(rows), draws, uses)
         own = own[:, :, self.uses]
         drawn = complete(self._joint, self._joint.members[member], self._question.take(rows), own)
         chosen: tuple[slice | Integers, int | Integers] = slice(None), 0
         if draws > 1:
             logs = drawn.log_weights if self._weigher is None else self._weigher(rows, drawn)
             weights = np.exp(logs - logs.max(axis=1, keepdims=True))
-            chosen = np.arange(len(rows)), pick(weights, levels)[:, 0]
+            chosen = np.arange(len(rows)), pick(weights, uniforms)[:, 0]
         for out, cells in zip(found.cells.T, drawn.cells, strict=False):
             out[rows] = cells[chosen]
         for name in Proposals._fields[1:]:

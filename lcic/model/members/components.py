@@ -136,15 +136,19 @@ class Components:
         return result
 
     def draw_afresh(
-        self, components: NDArray[np.int32], levels: Floats, cells: Floats, ends: NDArray[np.int32]
+        self,
+        components: NDArray[np.int32],
+        uniforms: Floats,
+        cells: Floats,
+        ends: NDArray[np.int32],
     ) -> Floats:
         """Latent points, one axis a row, with nothing known."""
         nothing, roles = np.zeros((1, self.width)), np.full((1, self.width), UNKNOWN, np.int8)
         sweep = self.sweep(Latent(nothing, nothing, nothing, roles, np.empty((1, 0), np.int32)))
-        return _sweep.draw(sweep, components, levels, cells, ends)[:, 0]
+        return _sweep.draw(sweep, components, uniforms, cells, ends)[:, 0]
 
-    def draw_level(self, table: int, components: NDArray[np.int32], levels: Floats) -> Floats:
-        return _sweep.draw_levels(self._cumulative_tables[table], components, levels)
+    def draw_level(self, table: int, components: NDArray[np.int32], uniforms: Floats) -> Floats:
+        return _sweep.draw_levels(self._cumulative_tables[table], components, uniforms)
 
     @functools.cached_property
     def _cumulative_tables(self) -> list[Floats]:

@@ -58,19 +58,19 @@ class Encoding:
         free = ~np.isnan(rows.values) if training else ~np.isnan(rows.values) & ~rows.passive
         for table, (at, size) in enumerate(zip(self.tables, self.sizes, strict=True)):
             known = np.flatnonzero(free[at])
-            levels = rows.values[at, known]
+            cells = rows.values[at, known]
             if (marginal := self.marginals.get(at)) is not None:
-                levels = marginal.level_of(levels).astype(np.float64)
-                held = known[levels > 0]
+                cells = marginal.level_of(cells).astype(np.float64)
+                held = known[cells > 0]
                 free[at, held] = False
                 log_measure[held] -= log_widths(marginal.rounding, rows.values[at, held])
-            own = levels.astype(np.int32) + offset
+            own = cells.astype(np.int32) + offset
             codes[known, table] = np.where(rows.passive[at, known], -2 - own, own)
             offset += size
         for axis, (at, transform) in enumerate(self.transform_of.items()):
             known = slice(None) if free[at].all() else np.flatnonzero(free[at])  # type: ignore[assignment]
-            *cells, measure = transform.encode(rows.values[at, known])
-            numbers[:, known, axis] = cells
+            *latent, measure = transform.encode(rows.values[at, known])
+            numbers[:, known, axis] = latent
             roles[known, axis] = np.where(rows.passive[at, known], CARRIED, SCORED)
             log_measure[known] += np.where(rows.passive[at, known], 0, measure)
         return Latent(numbers[0], numbers[1], numbers[2], roles, codes), log_measure

@@ -23,7 +23,7 @@ from lcic.model.component import Component
 from lcic.model.members.base import MemberDraws, SharedTransforms
 from lcic.model.mixture import Mixture
 from lcic.model.mixture_document import mixture_entries, mixture_from
-from lcic.model.uniforms import next_keys, pick, strata, uniforms
+from lcic.model.uniforms import draw_uniforms, next_keys, pick, strata
 from lcic.storage.fields import Entry, require
 
 _FEWEST_TRIALS = 64
@@ -139,12 +139,12 @@ class IcaMember:
             heights[at], ranks[at] = mixed @ self.weights - rank * np.log(2 * np.pi) / 2, rank
         return heights, ranks
 
-    def _afresh(self, levels: Floats) -> Floats:
-        labels = np.searchsorted(self.weights.cumsum()[:-1], levels[:, -1])
-        points = np.empty((len(levels), self.loadings.shape[1]))
+    def _afresh(self, uniforms: Floats) -> Floats:
+        labels = np.searchsorted(self.weights.cumsum()[:-1], uniforms[:, -1])
+        points = np.empty((len(uniforms), self.loadings.shape[1]))
         for label, component in enumerate(self.mixture.components):
             points[labels == label] = component.from_uniform(
-                levels[labels == label, : points.shape[1]].T
+                uniforms[labels == label, : points.shape[1]].T
             )
         return points
 
@@ -152,8 +152,8 @@ class IcaMember:
         result = np.tile(np.log(self.weights), (rows.values.shape[1], 1))
         for at, planes, known in self._by_pattern(rows, 1):
             unknown = planes[0].spread.shape[1]
-            levels = strata(self.trials, unknown + 1, 0)[0, : self.trials if unknown else 1]
-            places, log_proposal = _proposed(levels[:, :unknown])
+            uniforms = strata(self.trials, unknown + 1, 0)[0, : self.trials if unknown else 1]
+            places, log_proposal = _proposed(uniforms[:, :unknown])
             size = max(1, _CELLS // (len(places) * self.loadings.shape[1]))
             for label, plane in enumerate(planes if known.shape[1] else []):
                 for start in range(0, len(at), size):
@@ -223,12 +223,14 @@ def ica_from(entry: Any, schema: Schema, shared: list[Transform]) -> IcaMember:
 class _Trials:
     """Weighted points on the planes of some rows. Arrays are by row and trial."""
 
-    def __init__(self, weights: Floats, planes: list[Plane], known: Floats, levels: Floats) -> None:
+    def __init__(
+        self, weights: Floats, planes: list[Plane], known: Floats, uniforms: Floats
+    ) -> None:
         self._planes, self._unknown = planes, planes[0].spread.shape[1]
-        self._keys = np.ascontiguousarray(levels[:, 0, -1]).view(np.uint64)
-        if levels.shape[1] < _FEWEST_TRIALS:
-            levels = uniforms(self._keys, _FEWEST_TRIALS * (self._unknown + 1))
-            levels = levels.reshape(len(known), _FEWEST_TRIALS, -1)
+        self._keys = np.ascontiguousarray(uniforms[:, 0, -1]).view(np.uint64)
+        if uniforms.shape[1] < _FEWEST_TRIALS:
+            uniforms = draw_uniforms(self._keys, _FEWEST_TRIALS * (self._unknown + 1))
+            uniforms = uniforms.reshape(len(known), _FEWEST_TRIALS, -1)
         centres, squares = zip(*(_centres(plane, known) for plane in planes), strict=True)
         # Student's tails, since a Gaussian's would starve all but the nearest component.
         freedom = 8 + known.shape[1]
@@ -238,27 +240,27 @@ class _Trials:
             [[np.log([f.var() for f in each.component.marginals]).sum() / 2] for each in planes]
         )
         chances = (1 - _DEFENSIVE) * softmax(logs)[1].T + _DEFENSIVE / len(planes)
-        self._labels = (levels[:, :, -1:] > chances.cumsum(axis=1)[:, None, :-1]).sum(axis=2)
+        self._labels = (uniforms[:, :, -1:] > chances.cumsum(axis=1)[:, None, :-1]).sum(axis=2)
         self._rows = np.arange(len(known))[:, None]
         self._centres = np.array(centres)
-        self._places, log_proposal = _proposed(levels[:, :, : self._unknown])
+        self._places, log_proposal = _proposed(uniforms[:, :, : self._unknown])
         self._logs = self._evaluated(self._rows, self._labels, self._places)
         log_proposal += np.log(chances)[self._rows, self._labels]
         self._log_weights = self._logs + np.log(weights)[self._labels] - log_proposal
 
-    def finished(self, levels: Floats) -> tuple[Floats, Floats, Floats]:
-        """As many points as `levels` asks for, their log-weights, and the rows' log-densities."""
+    def finished(self, uniforms: Floats) -> tuple[Floats, Floats, Floats]:
+        """As many points as `uniforms` asks for, their log-weights, and the rows' log-densities."""
         log_density = _log_mean(self._log_weights)
         log_weights = self._log_weights - log_density[:, None]
         log_weights[log_density <= _LOWEST / 2] = 0  # the row lies beyond a hard edge
-        weights, draws = np.exp(log_weights), levels.shape[1]
+        weights, draws = np.exp(log_weights), uniforms.shape[1]
         uneven = (weights**2).mean(axis=1) > 1 / _EVEN_ENOUGH
         uneven &= self._unknown > (1 if draws >= _FEWEST_TRIALS else 0)
         again = np.flatnonzero(uneven | (draws < _FEWEST_TRIALS))
         labels = self._labels[:, :draws].copy()
         places, logs = (each[:, :draws].copy() for each in (self._places, self._logs))
         log_weights = log_weights[:, :draws]
-        picks = pick(weights[again], levels[again, :, -1])
+        picks = pick(weights[again], uniforms[again, :, -1])
         for kept, every in ((labels, self._labels), (places, self._places), (logs, self._logs)):
             kept[again] = every[again[:, None], picks]
         log_weights[again] = 0
@@ -276,7 +278,9 @@ class _Trials:
         for step in range(_SWEEPS * self._unknown * (1 if labels.shape[1] > 1 else 4)):
             keys = next_keys(keys)
             sizes, signs, bars = (
-                uniforms(keys, 3 * labels.shape[1]).reshape(len(rows), 3, -1).transpose(1, 0, 2)
+                draw_uniforms(keys, 3 * labels.shape[1])
+                .reshape(len(rows), 3, -1)
+                .transpose(1, 0, 2)
             )
             trial = places.copy()
             trial[:, :, step % self._unknown] += 6 * (signs - 0.5) * 30 ** -(sizes**2)
@@ -302,11 +306,11 @@ def _centres(plane: Plane, known: Floats) -> tuple[Floats, Floats]:
     return plane.mean + _times(white, plane.gain), (white**2).sum(axis=1)
 
 
-def _proposed(levels: Floats) -> tuple[Floats, Floats]:
+def _proposed(uniforms: Floats) -> tuple[Floats, Floats]:
     """Logistic coordinates, wider the fewer they are, and their log-density."""
-    scale = 0.55 + 0.45 / max(levels.shape[-1], 1)
-    places = scale * np.log(levels / (1 - levels))
-    return places, np.log(levels * (1 - levels) / scale).sum(axis=-1)
+    scale = 0.55 + 0.45 / max(uniforms.shape[-1], 1)
+    places = scale * np.log(uniforms / (1 - uniforms))
+    return places, np.log(uniforms * (1 - uniforms) / scale).sum(axis=-1)
 
 
 def _times(rows: Floats, matrix: Floats) -> Floats:

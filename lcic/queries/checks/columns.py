@@ -52,21 +52,21 @@ class ColumnSums:
         self.powers += [weights @ each for each in (standard, np.abs(standard), standard**2)]
 
 
-class Comparison(NamedTuple):
+class SeenAndUsual(NamedTuple):
     """The sums of some rows, and the usual ones."""
 
     seen: ColumnSums
     usual: ColumnSums
 
     @classmethod
-    def with_samples(cls, column: Column, drawn: Floats) -> Comparison:
+    def with_samples(cls, column: Column, drawn: Floats) -> SeenAndUsual:
         """With no rows seen yet. `drawn` is (rows,) cells."""
         found = cls(ColumnSums(column, drawn), ColumnSums(column, drawn))
         found.usual.add(drawn, np.ones(len(drawn)))
         return found
 
     @classmethod
-    def with_margin(cls, column: Column, margin: Margin) -> Comparison:
+    def with_margin(cls, column: Column, margin: Margin) -> SeenAndUsual:
         """With no rows seen yet."""
         typical = margin.cells.repeat(np.ceil(_BINS * _BINS * margin.shares).astype(np.intp))
         found = cls(ColumnSums(column, typical), ColumnSums(column, typical))

@@ -19,29 +19,37 @@ _RARE_PRIOR = 2.0  # training rows: what was picked for never happening will hap
 SIMULATED_ROWS = 40_000  # their noise is a twentieth of the smallest effect
 
 
-class Kind(NamedTuple):
+class MeasureKind(NamedTuple):
     title: str
     finding: str
 
 
 KINDS = {
-    "shift": Kind("shift, in sd", "{where} has moved by {value:+.2f} standard deviations"),
-    "spread": Kind("change of spread", "the spread of {where} is off by {value:+.0%}"),
-    "shape": Kind("gap in the CDF", "{where} has another distribution"),
-    "axis": Kind("misfit of an axis", "{where} has another shape than its density"),
-    "dependence": Kind("dependence", "{where} are not independent"),
-    "share": Kind("change of share", "the share of rows in {where} is off by {value:+.1%}"),
-    "new": Kind("new categories", "{value:.1%} more of {where} is new categories than should be"),
-    "gaps": Kind("change in gaps", "the share of gaps in {where} is off by {value:+.1%}"),
-    "period": Kind("out of the period", "{value:.1%} of {where} lies too early or too far ahead"),
-    "rule": Kind("broken rule", "{value:.1%} more of the rows break {where} than should"),
-    "likelihood": Kind("gap in likelihood", "the mean log-density is off by {value:+.2f}"),
-    "unusual": Kind("excess of unusual", "{value:.1%} more of the rows are unusual than should be"),
-    "odder": Kind("shift of p-values", "the rows are odder on the whole than unseen rows were"),
-    "relations": Kind(
+    "shift": MeasureKind("shift, in sd", "{where} has moved by {value:+.2f} standard deviations"),
+    "spread": MeasureKind("change of spread", "the spread of {where} is off by {value:+.0%}"),
+    "shape": MeasureKind("gap in the CDF", "{where} has another distribution"),
+    "axis": MeasureKind("misfit of an axis", "{where} has another shape than its density"),
+    "dependence": MeasureKind("dependence", "{where} are not independent"),
+    "share": MeasureKind("change of share", "the share of rows in {where} is off by {value:+.1%}"),
+    "new": MeasureKind(
+        "new categories", "{value:.1%} more of {where} is new categories than should be"
+    ),
+    "gaps": MeasureKind("change in gaps", "the share of gaps in {where} is off by {value:+.1%}"),
+    "period": MeasureKind(
+        "out of the period", "{value:.1%} of {where} lies too early or too far ahead"
+    ),
+    "rule": MeasureKind("broken rule", "{value:.1%} more of the rows break {where} than should"),
+    "likelihood": MeasureKind("gap in likelihood", "the mean log-density is off by {value:+.2f}"),
+    "unusual": MeasureKind(
+        "excess of unusual", "{value:.1%} more of the rows are unusual than should be"
+    ),
+    "odder": MeasureKind(
+        "shift of p-values", "the rows are odder on the whole than unseen rows were"
+    ),
+    "relations": MeasureKind(
         "broken relations", "{value:.1%} of the rows break a derived column's relation"
     ),
-    "missing": Kind(
+    "missing": MeasureKind(
         "incomplete rows", "{value:.0%} of the rows have a missing value, most often in {where}"
     ),
 }

@@ -11,7 +11,7 @@ from lcic.arrays import Floats
 from lcic.columns.column import Column
 from lcic.model.timeline import Timeline, Track
 from lcic.names import shown
-from lcic.queries.checks.columns import Comparison
+from lcic.queries.checks.columns import SeenAndUsual
 from lcic.queries.checks.measures import Measure, Noise
 
 _MOVED_ON = 0.02  # of a column's cells are later, or more
@@ -28,7 +28,7 @@ class TimeSums:
         self._tracks = {track.column: track for track in timeline.tracks}
         self._known, self._later, self._astray, self._ahead = np.zeros((4, drawn.shape[1]))
         self._lags = {
-            track.column: Comparison.with_samples(Column(""), self._lags_of(track, drawn))
+            track.column: SeenAndUsual.with_samples(Column(""), self._lags_of(track, drawn))
             for track in timeline.tracks
             if track.has_lag
         }

@@ -146,8 +146,8 @@ def _axis_measures(
             continue
         prefix = f"component {index}, " if count > 1 else ""
         own, width = noise.of_component(checked, float(share)), len(sums.histogram)
-        levels = np.arange(1, CDF_CELLS + 1) / CDF_CELLS
-        gaps = np.abs(sums.histogram.cumsum(axis=1) / sums.total - levels).max(axis=1)
+        even = np.arange(1, CDF_CELLS + 1) / CDF_CELLS
+        gaps = np.abs(sums.histogram.cumsum(axis=1) / sums.total - even).max(axis=1)
         misfits = np.abs(sums.polynomials / sums.total).max(axis=0)
         limit = own.limit(4 * width * count) + (width + _SHAPE_PARAMETERS) / own.trained
         for axis in range(width):

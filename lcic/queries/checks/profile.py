@@ -31,13 +31,13 @@ class AxisSums:
         self.polynomials = np.zeros((4, width))
         self.products = np.zeros((self.paired_degrees * width,) * 2)
 
-    def add(self, levels: Floats, weights: Floats) -> None:
-        levels = np.nan_to_num(levels)
+    def add(self, cdfs: Floats, weights: Floats) -> None:
+        cdfs = np.nan_to_num(cdfs)
         self.total += float(weights.sum())
-        cells = np.minimum((levels * CDF_CELLS).astype(np.intp), CDF_CELLS - 1)
+        cells = np.minimum((cdfs * CDF_CELLS).astype(np.intp), CDF_CELLS - 1)
         for counts, axis in zip(self.histogram, cells, strict=True):
             counts += np.bincount(axis, weights, CDF_CELLS)
-        t = 2 * levels - 1
+        t = 2 * cdfs - 1
         squares = t * t
         features = np.array(
             [

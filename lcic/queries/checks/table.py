@@ -18,7 +18,7 @@ from lcic.model.timeline import is_calendar_date
 from lcic.model.whole import WholeModel
 from lcic.names import listed
 from lcic.queries.checks.clustering import Clustering, find_clustering
-from lcic.queries.checks.columns import Comparison, gap_measure, value_measures
+from lcic.queries.checks.columns import SeenAndUsual, gap_measure, value_measures
 from lcic.queries.checks.measures import (
     SIMULATED_ROWS,
     UNUSUAL,
@@ -48,8 +48,8 @@ class _Sums:
         self._unranked = sorted({*ignored, *strangers})
         self._reference = Reference.built_in(model, 0)
         columns = model.joint.schema.columns
-        self.columns = [*map(Comparison.with_samples, columns, drawn.T)]
-        self.margins = [*map(Comparison.with_margin, columns, model.margins)]
+        self.columns = [*map(SeenAndUsual.with_samples, columns, drawn.T)]
+        self.margins = [*map(SeenAndUsual.with_margin, columns, model.margins)]
         self.time = TimeSums(model.timeline, drawn, model.rows)
         self.rows = self.scored = 0
         # The rest are weighted.
@@ -162,7 +162,7 @@ def _column_measures(
     clustering: Clustering,
     noise: Noise,
     tests: int,
-    comparison: Comparison,
+    comparison: SeenAndUsual,
 ) -> Iterator[Measure]:
     (own, usual), noise = comparison, _within_clusters(noise, clustering, [at])
     yield gap_measure(own, usual, noise, tests)

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from lcic.arrays import Floats
 from lcic.names import positional_names, unique_names
-from lcic.tables.cells import MISSING, Kind, is_index_name, kind_of, tally
+from lcic.tables.cells import MISSING, Kind, is_index_name, kind_of_texts, tally
 from lcic.tables.chunks import Chunk, Part, Selection
 from lcic.tables.options import ReadOptions
 from lcic.tables.typed_columns import TypedColumns, chunk_rows, kind_of_type, settled_kinds
@@ -91,7 +91,7 @@ class MemoryFile:
         if pa.types.is_dictionary(array.type):
             return Kind.TEXT if kind is Kind.NUMBER else kind  # Codes, declared to be categories
         if pa.types.is_string(array.type) or pa.types.is_large_string(array.type):
-            return _kind_of_texts(array)
+            return _kind_of_strings(array)
         return kind
 
 
@@ -107,7 +107,7 @@ class _MemoryPart(NamedTuple):
         """It is never sent anywhere."""
 
 
-def _kind_of_texts(array: pa.Array) -> Kind:
+def _kind_of_strings(array: pa.Array) -> Kind:
     """Plain numbers kept as text count, also beside a stray word, which reading will report."""
     cells = array.drop_null() if array.null_count else array
     counts = Counter[str]()
@@ -117,7 +117,7 @@ def _kind_of_texts(array: pa.Array) -> Kind:
             break
     if 2 * sum(count for cell, count in counts.items() if _is_float(cell)) > counts.total():
         return Kind.NUMBER
-    kind = kind_of(counts)
+    kind = kind_of_texts(counts)
     return Kind.TEXT if kind is Kind.NUMBER else kind
 
 

@@ -14,7 +14,7 @@ from lcic.tables.cells import Kind
 from lcic.tables.chunks import Chunk, Part, Selection
 from lcic.tables.options import ReadOptions
 from lcic.tables.parquet.extensions import as_declared, declared_type
-from lcic.tables.sources.source import Source
+from lcic.tables.sources.source import ByteSource
 from lcic.tables.typed_columns import TypedColumns, chunk_rows, kinds_in_schema, settled_kinds
 
 # A smaller part costs a cluster more to hand out than to read.
@@ -33,7 +33,7 @@ class _Run(NamedTuple):
 class _Reader:
     """The little that a worker needs to read any run of a file."""
 
-    def __init__(self, source: Source, options: ReadOptions) -> None:
+    def __init__(self, source: ByteSource, options: ReadOptions) -> None:
         self.source = source
         self.typed = TypedColumns(source.name, options)
         self.keys: dict[str, pa.Scalar] = {}  # The path's columns, which follow the stored ones
@@ -100,7 +100,9 @@ class _ParquetPart(NamedTuple):
 class ParquetFile:
     is_text = False
 
-    def __init__(self, source: Source, options: ReadOptions, keys: Mapping[str, pa.Scalar]) -> None:
+    def __init__(
+        self, source: ByteSource, options: ReadOptions, keys: Mapping[str, pa.Scalar]
+    ) -> None:
         self._reader = _Reader(source, options)
         with self._reader.opened() as file:
             stored = file.schema_arrow

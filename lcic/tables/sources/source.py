@@ -21,7 +21,7 @@ _RATIO_BYTES = 2**22
 _RATIO_STEP = 2**12
 
 
-class Source:
+class ByteSource:
     """The bytes of one input, decompressed. Those of a pipe can be consumed only once.
 
     Looking at the start of a pipe does not consume it: what is read meanwhile is kept.

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from lcic.errors import DataError
 from lcic.names import shown
-from lcic.tables.cells import YEARS, Kind, any_number, is_number, kind_of, tally
+from lcic.tables.cells import YEARS, Kind, any_number, is_number, kind_of_texts, tally
 from lcic.tables.options import SPACES, ReadOptions
 from lcic.tables.text.delimiters import sample_records, usual_width
 from lcic.tables.text.records import Record
@@ -54,7 +54,7 @@ class HeadingFinder:
         filled = [record for record in records if not record.is_blank]
         plain = [record for record in filled if not record.is_comment(labelled=False)]
         late = [record.cells[0] for record in plain[len(plain) // 2 :]]
-        self._labelled = kind_of(tally(late, missing)) is not Kind.NUMBER
+        self._labelled = kind_of_texts(tally(late, missing)) is not Kind.NUMBER
         self._rows = [record for record in filled if not record.is_comment(self._labelled)]
         self._width = usual_width(self._rows)
         body = [
@@ -76,7 +76,7 @@ class HeadingFinder:
 
     def _numeric_in(self, rows: Sequence[Record], *kinds: Kind) -> list[int]:
         columns = enumerate(zip(*(row.cells for row in rows), strict=True))
-        return [at for at, cells in columns if kind_of(tally(cells, self._missing)) in kinds]
+        return [at for at, cells in columns if kind_of_texts(tally(cells, self._missing)) in kinds]
 
     def find(self) -> Heading:
         rows = self._rows
@@ -195,7 +195,7 @@ class HeadingFinder:
                 cells = [other.cells[column] for other in below if column < len(other.cells)]
                 counts = tally(cells, self._missing)
                 verdicts.append(cell in counts)
-                dated |= kind_of({cell: 1}) is Kind.DATE is kind_of(counts)
+                dated |= kind_of_texts({cell: 1}) is Kind.DATE is kind_of_texts(counts)
         if dated or 2 * sum(verdicts) > len(verdicts):
             self._note(f"{self._at(row)} is read as data. If it is a header, pass --header.")
             return True

@@ -15,14 +15,14 @@ from lcic.tables.cells import (
     is_index_name,
     is_number,
     is_totals,
-    kind_of,
     kind_of_numbers,
+    kind_of_texts,
     missing_words,
     tally,
 )
 from lcic.tables.options import ReadOptions, can_delimit
 from lcic.tables.sources.foreign import SNIFFED_BYTES, refuse_foreign_text
-from lcic.tables.sources.source import Source
+from lcic.tables.sources.source import ByteSource
 from lcic.tables.text._scan import count_lines
 from lcic.tables.text.blocks import line_end, long_line_error, skip_lines
 from lcic.tables.text.decimal_marks import decimal_marks
@@ -89,7 +89,7 @@ class Layout(NamedTuple):
         )
 
 
-def detect_layout(source: Source, options: ReadOptions, note: Callable[[str], None]) -> Layout:
+def detect_layout(source: ByteSource, options: ReadOptions, note: Callable[[str], None]) -> Layout:
     name = source.name
     encoding = options.encoding or detect_encoding(source.start(SNIFFED_BYTES))
     line = 1 + (options.skip_rows or 0)
@@ -217,7 +217,7 @@ def _given_names(header: list[str] | None, rows: Sequence[Record]) -> list[str]:
 
 
 def _sampled_kind(name: str, cells: Sequence[str], counted: int, missing: frozenset[str]) -> Kind:
-    kind = kind_of(tally(cells, missing))
+    kind = kind_of_texts(tally(cells, missing))
     if kind is not Kind.NUMBER or not (any_number(cells[0]) or 0.0).is_integer():
         return kind
     counted = min(counted, len(cells) if cells[-1].strip() else len(cells) - 1)

@@ -15,11 +15,11 @@ from lcic.errors import Notes, warn
 from lcic.names import shown
 from lcic.system.threads import map_ahead
 from lcic.tables.arrow import pa
-from lcic.tables.cells import NUMERIC_KINDS, Kind, kind_of, missing_codes
+from lcic.tables.cells import NUMERIC_KINDS, Kind, kind_of_texts, missing_codes
 from lcic.tables.chunks import Chunk, Part, Selection
 from lcic.tables.conversion import blank_out, text_bytes
 from lcic.tables.options import ReadOptions
-from lcic.tables.sources.source import Source
+from lcic.tables.sources.source import ByteSource
 from lcic.tables.text.blocks import Block, cut_blocks, marking_last, skip_lines
 from lcic.tables.text.careful_parse import careful_parse, data_rows, first_empty_row
 from lcic.tables.text.encoding import GUESSED_ENCODING, is_other_code_page, to_utf8
@@ -40,7 +40,7 @@ _MEASURES = "column {}. To have it read as numbers, move the unit to the header.
 class TextFile:
     is_text = True
 
-    def __init__(self, source: Source, options: ReadOptions) -> None:
+    def __init__(self, source: ByteSource, options: ReadOptions) -> None:
         self._source = source
         self._warned: set[str] = set()
         self._layout = detect_layout(source, options, self._warn_once)
@@ -70,7 +70,7 @@ class TextFile:
                 if all(seen.total() >= DECISIVE_CELLS for seen in counts.values()):
                     break
         return [
-            kind_of(counts[column]) if column in counts else layout.kinds[column]
+            kind_of_texts(counts[column]) if column in counts else layout.kinds[column]
             for column in columns
         ]
 

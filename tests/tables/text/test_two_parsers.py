@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from lcic.tables import ReadOptions
 from lcic.tables.chunks import Selection
-from lcic.tables.sources.source import Source
+from lcic.tables.sources.source import ByteSource
 from lcic.tables.text.blocks import cut_blocks
 from lcic.tables.text.careful_parse import careful_parse, data_rows
 from lcic.tables.text.layout import detect_layout
@@ -35,7 +35,7 @@ def layouts(tmp_path_factory):
     path, found = tmp_path_factory.mktemp("layouts") / "data.csv", []
     for text in "a,b\n1.5,2\n", "a;b\n1,5;2\n", "a\tb\n1\t2\n", "a b\n1.5 2\n", "a,b\nx,1.5\n":
         path.write_text(text)
-        found.append(detect_layout(Source(str(path), ExitStack()), ReadOptions(), print))
+        found.append(detect_layout(ByteSource(str(path), ExitStack()), ReadOptions(), print))
     return found
 
 

@@ -22,7 +22,7 @@ _ROWS_TO_TRUST_TAILS = 150  # fewer held-out rows may all miss the tails
 _SLIGHT_WEIGHT = 0.01  # of the typical; the MLE dives towards an outer row so light
 
 
-class Request(NamedTuple):
+class RecipeRequest(NamedTuple):
     """What the user asked of a recipe. None and "auto" leave a part open."""
 
     method: str
@@ -35,7 +35,9 @@ class Request(NamedTuple):
     papers_way: bool  # a split or a resampled M-step, which refinement would undo
 
 
-def open_recipes(trial: Rows, components: int, steps: Floats, request: Request) -> list[Recipe]:
+def open_recipes(
+    trial: Rows, components: int, steps: Floats, request: RecipeRequest
+) -> list[Recipe]:
     """The unrefined recipes that the request allows, simplest first."""
     # Hard edges would score minus infinity, so the tailed MLE stands in for its relatives.
     marginal = "kde" if request.marginal == "kde" else "tailed"
@@ -93,7 +95,9 @@ def _may_share_a_unit(trial: Rows) -> bool:
     return bool(spreads.max() <= _LIKE_SCALES * spreads.min())
 
 
-def open_priors(trial: Rows, components: int, unit: float, request: Request) -> tuple[float, ...]:
+def open_priors(
+    trial: Rows, components: int, unit: float, request: RecipeRequest
+) -> tuple[float, ...]:
     """The prior strengths to try, in pseudo-rows, ascending. `unit` is a typical row's weight."""
     if request.prior != "auto":
         return (float(request.prior),)
@@ -124,7 +128,7 @@ def _typical_weight(trial: Rows, steps: Floats) -> float:
     return max(float(ordered[np.searchsorted(ordered.cumsum(), ordered.sum() / 2)]), 1.0)
 
 
-def refinement_is_open(trial: Rows, components: int, request: Request) -> bool:
+def refinement_is_open(trial: Rows, components: int, request: RecipeRequest) -> bool:
     """Whether refining the directions is left to the fit, and there are rows enough to try it."""
     left_open = request.refine is None and request.method == "auto" and not request.papers_way
     needed = max(_FEWEST_REFINED_ROWS, _REFINED_ROWS_AN_ENTRY * trial.width**2)

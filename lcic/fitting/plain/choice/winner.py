@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from lcic.arrays import Floats
 from lcic.fitting.plain.choice.candidates import (
-    Request,
+    RecipeRequest,
     first_rung,
     lead_and_rival,
     open_priors,
@@ -61,7 +61,7 @@ class Choice(NamedTuple):
 def choose_recipe(
     trial: Rows,
     steps: Floats,
-    request: Request,
+    request: RecipeRequest,
     components: int = 1,
     grouping: Grouping | None = None,
     *,
@@ -172,7 +172,7 @@ def _first_within_noise(candidates: list[Candidate], most_nats: float) -> Candid
     return best
 
 
-def _final(recipe: Recipe, components: int, request: Request) -> Recipe:
+def _final(recipe: Recipe, components: int, request: RecipeRequest) -> Recipe:
     """Only a mixture can collapse onto tied values; a single density stays the exact MLE."""
     return replace(
         recipe,

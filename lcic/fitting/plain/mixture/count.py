@@ -3,7 +3,7 @@
 from typing import Any
 
 from lcic.arrays import Floats
-from lcic.fitting.plain.choice.candidates import Request
+from lcic.fitting.plain.choice.candidates import RecipeRequest
 from lcic.fitting.plain.choice.held_out import FEWEST_ROWS, Score, trial_rows
 from lcic.fitting.plain.choice.winner import Choice, choose_recipe
 from lcic.fitting.plain.component.recipe import Recipe
@@ -30,7 +30,7 @@ _CLEAR_FALL = 2.0  # standard errors below the best
 def choose_count(
     sample: Rows,
     steps: Floats,
-    request: Request,
+    request: RecipeRequest,
     starting: Starting,
     *,
     fewest: bool,
@@ -99,7 +99,7 @@ def _best_and_chosen(scores: dict[int, Score], *, fewest: bool) -> tuple[int, in
 
 
 def choose_mixture_recipe(
-    sample: Rows, count: int, steps: Floats, request: Request, starting: Starting
+    sample: Rows, count: int, steps: Floats, request: RecipeRequest, starting: Starting
 ) -> Choice:
     """The recipe under which `count` components score best on held-out rows of the sample."""
     trial = trial_rows(sample, max(TRIAL_ROWS, ROWS_A_COMPONENT * count))
@@ -110,7 +110,7 @@ def _choose(
     trial: Rows,
     count: int,
     steps: Floats,
-    request: Request,
+    request: RecipeRequest,
     starting: Starting,
     *,
     counting: bool = False,

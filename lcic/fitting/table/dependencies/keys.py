@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lcic.arrays import Floats, Integers, Mask
+from lcic.columns.column import by_name
 from lcic.columns.dependencies.key_table import KeyTable
 from lcic.columns.expressions import Cell, Expression
 from lcic.columns.keys import KeyCounts
@@ -58,10 +59,9 @@ class KeySearch:
         self._given, self._schema = given, given.data.schema
         values, columns = given.data.rows.values, self._schema.columns
         self._codes = np.array([factorised(each) for each in values])
-        by_name = sorted(range(len(columns)), key=lambda at: columns[at].name)
         cells = [
             Cell(at, part)
-            for at in by_name
+            for at in by_name(columns)
             for part in ("", *columns[at].calendar_parts)
             if part not in _WORTHLESS_PARTS
         ]

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lcic.arrays import Floats
+from lcic.columns.column import by_name
 from lcic.columns.dependencies import Dependency
 from lcic.columns.rules import Rule
 from lcic.fitting.table.dependencies.clocks import ClockSearch
@@ -31,23 +32,19 @@ _AS_GOOD_AS_EXACT = 0.01  # looseness, under which no later search is asked
 _MOST_DIFFERENT_GAPS = 0.15  # the gap between two CDFs, beyond chance, that counts as informative
 
 
-class Found(NamedTuple):
+class FoundDependencies(NamedTuple):
     dependencies: tuple[Dependency, ...]  # parents first
     rules: list[Rule]  # exact relations, which hold whether or not they became dependencies
 
 
 def find_dependencies(
     data: TrainingData, shares: Mapping[int, Floats], declared: Sequence[Dependency], seed: int
-) -> Found:
+) -> FoundDependencies:
     """`data` has no dependencies yet. Those that are `declared` come before any other."""
     schema, given = data.schema, SearchData(data, shares, seed)
     variables, width = schema.variables, len(schema.columns)
     searches = [each(given) for each in _SEARCHES]
-    # By name, so that ties are broken alike whatever the order of the columns.
-    by_name = sorted(
-        (at for at, each in enumerate(variables) if each.levels != 1),
-        key=lambda at: variables[at].name,
-    )
+    varying = [at for at in by_name(variables) if variables[at].levels != 1]
 
     def parents_of(at: int, barred: set[int]) -> list[int]:
         """A gap flag may follow other flags, but not its own column."""
@@ -56,7 +53,7 @@ def find_dependencies(
             if at < width
             else barred | {at, schema.gappy[at - width]}
         )
-        return [other for other in by_name if other not in barred]
+        return [other for other in varying if other not in barred]
 
     def best_offer(at: int, barred: set[int]) -> Offer | None:
         offers: list[Offer] = []
@@ -67,11 +64,11 @@ def find_dependencies(
                     offers.append(offer)
         return min(offers, key=_rank, default=None)
 
-    taken = _without_circles(by_name, best_offer, declared)
+    taken = _without_circles(varying, best_offer, declared)
     barred = {each.column for each in taken if each.column >= width}
-    flags = [at for at in by_name if at >= width and at not in barred]
+    flags = [at for at in varying if at >= width and at not in barred]
     random = [TreeSearch(given).at_random(at, parents_of(at, barred)) for at in flags]
-    return Found(
+    return FoundDependencies(
         (*filter(None, random), *taken), [rule for each in searches for rule in each.rules()]
     )
 

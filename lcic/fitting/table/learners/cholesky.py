@@ -11,7 +11,7 @@ from lcic.arrays import Integers
 from lcic.fitting.table.learners import em
 from lcic.fitting.table.learners.base import AllRows
 from lcic.fitting.table.learners.ordinal import with_true_slopes
-from lcic.fitting.table.learners.passes import Refinement, on_all_rows
+from lcic.fitting.table.learners.passes import Refit, on_all_rows
 from lcic.fitting.table.transforms.encodings import EncodingStyle, TrainingData
 from lcic.fitting.table.transforms.marginal import TransformStyle
 from lcic.model.members.cholesky import CholeskyMember
@@ -86,7 +86,7 @@ class CholeskyLearner:
         fitted: Sequence[tuple[CholeskyLearner, CholeskyMember]], table: AllRows
     ) -> list[CholeskyMember]:
         refinements = [
-            Refinement(member, learner.prior(member.encoding), fits_shapes=not learner.is_simple)
+            Refit(member, learner.prior(member.encoding), fits_shapes=not learner.is_simple)
             for learner, member in fitted
         ]
         return on_all_rows(refinements, table)

@@ -26,11 +26,11 @@ def with_true_slopes(encoding: Encoding, components: Components) -> Components:
     factors = np.linalg.cholesky(covariances)
     left = np.diagonal(factors, axis1=1, axis2=2) ** 2
     slopes = identity - np.linalg.inv(factors / np.sqrt(left)[:, None, :])
-    for axis, scale in cut.items():
+    for axis, probit in cut.items():
         variances = covariances[:, axis, axis]
-        places = (scale.cuts - components.means[:, axis, None]) / np.sqrt(variances)[:, None]
+        places = (probit.cuts - components.means[:, axis, None]) / np.sqrt(variances)[:, None]
         flattening = (
-            np.exp(-(places**2) / 2) @ np.diff(scale.centres) / np.sqrt(math.tau * variances)
+            np.exp(-(places**2) / 2) @ np.diff(probit.centres) / np.sqrt(math.tau * variances)
         )
         explained = (variances - left[:, axis]).clip(1e-12)
         room = np.sqrt(1 + (1 - _LEAST_LEFT) * left[:, axis] / explained)

@@ -25,12 +25,12 @@ _ROWS_A_MEMBER = 100_000  # past so many, members share out the rows rather than
 _GOLDEN = 0.6180339887498949  # its multiples share the rows out evenly, whatever their period
 
 
-class Refinement(NamedTuple):
+class Refit(NamedTuple):
     member: CholeskyMember
     prior: em.Prior
     fits_shapes: bool
 
-    def with_components(self, components: Components) -> Refinement:
+    def with_components(self, components: Components) -> Refit:
         return self._replace(member=replace(self.member, components=components))
 
 
@@ -61,13 +61,13 @@ def _merged(merge: Callable[[Any, Any], Any], earlier: list[Any], later: list[An
     return list(map(merge, earlier, later))
 
 
-def on_all_rows(refinements: list[Refinement], table: AllRows) -> list[CholeskyMember]:
+def on_all_rows(refinements: list[Refit], table: AllRows) -> list[CholeskyMember]:
     """The members after three passes, which they share."""
     share = min(1.0, max(_ROWS_A_MEMBER / table.rows, 1 / len(refinements)))
 
     def scan(
         step: Callable[[Components, em.Batch], Any], merge: Callable[[Any, Any], Any], turn: int
-    ) -> list[tuple[Refinement, Any]]:
+    ) -> list[tuple[Refit, Any]]:
         report(f"pass {turn + 1} of {_EM_PASSES + 1} over all rows")
         members = [each.member for each in refinements]
         task = _Pass(table.schema, members, step, table.weight / table.rows, share, turn)
@@ -89,12 +89,12 @@ def on_all_rows(refinements: list[Refinement], table: AllRows) -> list[CholeskyM
     return thread_map(lambda pair: _with_shapes(*pair), scan(em.residual_bins, np.add, _EM_PASSES))
 
 
-def _after_m_step(own: Refinement, sums: em.Sums) -> Refinement:
+def _after_m_step(own: Refit, sums: em.Sums) -> Refit:
     components = em.m_step(own.member.components, sums, own.prior)
     return own.with_components(em.with_gaussian_shapes(components, guarded=own.fits_shapes))
 
 
-def _with_shapes(own: Refinement, bins: Any) -> CholeskyMember:
+def _with_shapes(own: Refit, bins: Any) -> CholeskyMember:
     if own.fits_shapes:
         own = own.with_components(em.with_shapes(own.member.components, bins))
     return own.member

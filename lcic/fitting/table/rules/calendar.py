@@ -9,7 +9,7 @@ import numpy as np
 from lcic.columns.expressions import Cell, Expression
 from lcic.columns.rules.clause import Clause
 from lcic.columns.rules.facts import Comparison, Fact, Membership
-from lcic.fitting.table.rules.candidates import Candidate, RuleData
+from lcic.fitting.table.rules.candidates import CandidateRule, RuleData
 
 _RANGES = {"weekday": (1, 7), "hour": (0, 23), "month": (1, 12), "day": (1, 31), "minute": (0, 59)}
 _FEWEST_MISSED = 3.0  # occasions that one value should have had, for its absence to count
@@ -20,7 +20,7 @@ _COARSER = {
 }
 
 
-def closed_times(data: RuleData) -> Iterator[Candidate]:
+def closed_times(data: RuleData) -> Iterator[CandidateRule]:
     """Chance is counted in occasions and not in rows: a day with a thousand rows is one day."""
     for at in data.by_name:
         for part in (each for each in data.columns[at].calendar_parts if each in _RANGES):
@@ -36,7 +36,7 @@ def closed_times(data: RuleData) -> Iterator[Candidate]:
             if len(absent := np.flatnonzero(missed >= _FEWEST_MISSED)):
                 present = np.setdiff1d(np.arange(first, last + 1), absent)
                 for fact in _facts(cell, present.tolist(), absent.tolist()):
-                    yield Candidate(Clause(fact), float(missed[absent].sum()))
+                    yield CandidateRule(Clause(fact), float(missed[absent].sum()))
 
 
 def _facts(cell: Cell, present: list[int], absent: list[int]) -> list[Fact]:

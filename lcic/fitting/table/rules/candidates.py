@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from lcic.arrays import Floats
-from lcic.columns.column import Column
+from lcic.columns.column import Column, by_name
 from lcic.columns.rules import Evidence, Rule
 
 
-class Candidate(NamedTuple):
+class CandidateRule(NamedTuple):
     """A rule that next to no row breaks, or only one row more."""
 
     rule: Rule
@@ -32,11 +32,7 @@ class RuleData:
         min_count: int = 0,
     ) -> None:
         self.columns, self.count, self.min_count = columns, len(cells), min_count
-        # By name, so that the order of the columns changes nothing.
-        self.by_name = sorted(
-            (at for at, each in enumerate(columns) if each.levels != 1),
-            key=lambda at: columns[at].name,
-        )
+        self.by_name = [at for at in by_name(columns) if columns[at].levels != 1]
         shuffled = np.tile(cells, (max(1, _SHUFFLED_ROWS // len(cells)), 1))
         for at in self.by_name:
             shuffled[:, at] = generator.permutation(shuffled[:, at])
@@ -48,9 +44,9 @@ class RuleData:
         """How many of the training rows would break the rule, were they like these others."""
         return float(rule.broken_by(others).mean()) * self.count
 
-    def by_chance(self, rule: Rule) -> Candidate:
+    def by_chance(self, rule: Rule) -> CandidateRule:
         """The rule, judged against independent columns."""
-        return Candidate(rule, self.expected(rule, self.shuffled))
+        return CandidateRule(rule, self.expected(rule, self.shuffled))
 
 
 _SHUFFLED_ROWS = 8000  # a short table is shuffled several times over, to steady the counts

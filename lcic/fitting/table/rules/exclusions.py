@@ -12,7 +12,7 @@ from lcic.arrays import Floats
 from lcic.columns.expressions import Cell, Expression
 from lcic.columns.rules.clause import Clause
 from lcic.columns.rules.facts import Comparison, Emptiness, Membership
-from lcic.fitting.table.rules.candidates import Candidate, RuleData
+from lcic.fitting.table.rules.candidates import CandidateRule, RuleData
 from lcic.fitting.table.surprise import FEWEST_EXPECTED, least_expected, next_to_none
 
 Simple = Membership | Emptiness
@@ -55,7 +55,7 @@ def _facts(data: RuleData) -> list[Simple]:
     return [found[at][1] for at in kept]
 
 
-def exclusions(data: RuleData) -> Iterator[Candidate]:
+def exclusions(data: RuleData) -> Iterator[CandidateRule]:
     """For each fact and each other column, one rule for all that the fact excludes there."""
     if not (facts := _facts(data)):
         return
@@ -82,7 +82,7 @@ def exclusions(data: RuleData) -> Iterator[Candidate]:
         for other in others[
             (together[at, others] > 0) & (together[at, others] <= allowed + 1) & (others > at)
         ]:
-            yield Candidate(
+            yield CandidateRule(
                 Clause(_denied(data, [facts[other]]), (fact,)), float(expected[at, other])
             )
         for _, group in itertools.groupby(
@@ -91,7 +91,7 @@ def exclusions(data: RuleData) -> Iterator[Candidate]:
         ):
             own = list(group)
             own = [each for each in own if facts[each].negated][:1] or own
-            yield Candidate(
+            yield CandidateRule(
                 Clause(_denied(data, [facts[each] for each in own]), (fact,)),
                 float(expected[at, own].sum()),
             )
@@ -114,7 +114,7 @@ def _denied(data: RuleData, facts: list[Simple]) -> Simple:
     return Membership(first.cell, tuple(values), negated=True)
 
 
-def _bounds(data: RuleData, facts: list[Simple], true: np.ndarray) -> Iterator[Candidate]:
+def _bounds(data: RuleData, facts: list[Simple], true: np.ndarray) -> Iterator[CandidateRule]:
     """Under a fact, a number may stop at a sharp edge: those who work are at least 16."""
     numeric = [
         at
@@ -149,4 +149,4 @@ def _bounds(data: RuleData, facts: list[Simple], true: np.ndarray) -> Iterator[C
                 rule = Clause(bound, (facts[place],))
                 # Where the model itself seldom passes the edge, it is only the end of a tail.
                 if data.expected(rule, data.samples) >= _FEWEST_PAST_AN_EDGE:
-                    yield Candidate(rule, float(expected))
+                    yield CandidateRule(rule, float(expected))

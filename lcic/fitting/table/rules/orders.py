@@ -11,7 +11,7 @@ from lcic.arrays import Floats
 from lcic.columns.expressions import Cell, Expression, weighted_sum
 from lcic.columns.rules.clause import Clause
 from lcic.columns.rules.facts import Comparison, Membership
-from lcic.fitting.table.rules.candidates import Candidate, RuleData
+from lcic.fitting.table.rules.candidates import CandidateRule, RuleData
 from lcic.fitting.table.surprise import FEWEST_EXPECTED, next_to_none
 
 _SCREENED_ROWS = 200  # a pair that these break twice is not looked at again
@@ -28,7 +28,7 @@ def _holds(breaches: np.ndarray) -> bool:
     return bool(np.count_nonzero(breaches) <= next_to_none(len(breaches), np.inf) + 1)
 
 
-def orders(data: RuleData) -> Iterator[Candidate]:
+def orders(data: RuleData) -> Iterator[CandidateRule]:
     """a <= b, a < b, and a + b <= c."""
     numeric = [at for at in data.by_name if data.columns[at].is_numeric]
     values = {at: data.rows.value_of(Cell(at)) for at in numeric}
@@ -57,7 +57,7 @@ def _is_close(differences: Floats, step: float) -> bool:
 
 def _sums_of_parts(
     data: RuleData, whole: int, parts: list[int], values: dict[int, Floats]
-) -> Iterator[Candidate]:
+) -> Iterator[CandidateRule]:
     """The largest parts that fit into the whole together, if they sometimes fill it."""
     parts = [at for at in parts if data.columns[at].kind != "date" and not (values[at] < 0).any()]
     total, counts = np.zeros((2, data.count))
@@ -73,7 +73,7 @@ def _sums_of_parts(
         yield data.by_chance(Clause(Comparison(left, "<=", Expression.of(Cell(whole)))))
 
 
-def signs(data: RuleData) -> Iterator[Candidate]:
+def signs(data: RuleData) -> Iterator[CandidateRule]:
     """Labels that say which of two numbers is the larger, as "late" does of two dates."""
     columns = data.columns
     numeric = [at for at in data.by_name if not columns[at].levels][:_MOST_PAIRED_COLUMNS]
@@ -100,7 +100,7 @@ def signs(data: RuleData) -> Iterator[Candidate]:
                     yield data.by_chance(rule)
 
 
-def differences(data: RuleData) -> Iterator[Candidate]:
+def differences(data: RuleData) -> Iterator[CandidateRule]:
     """a != b, for columns that draw on the same few values, as ranks and choices do."""
     columns = data.columns
     few = [at for at in data.by_name if columns[at].levels > 2][:_MOST_PAIRED_COLUMNS]

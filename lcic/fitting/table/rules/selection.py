@@ -11,7 +11,7 @@ from lcic.arrays import Floats, Mask
 from lcic.columns.column import Column
 from lcic.columns.rules import Evidence, Rule
 from lcic.fitting.table.rules.calendar import closed_times
-from lcic.fitting.table.rules.candidates import Candidate, RuleData
+from lcic.fitting.table.rules.candidates import CandidateRule, RuleData
 from lcic.fitting.table.rules.exclusions import exclusions
 from lcic.fitting.table.rules.orders import differences, orders, signs
 from lcic.fitting.table.surprise import FEWEST_EXPECTED, least_expected, next_to_none
@@ -36,7 +36,7 @@ class Selected(NamedTuple):
     left_out_log_weights: Floats
 
 
-class Evidences(NamedTuple):
+class RuleInputs(NamedTuple):
     columns: Sequence[Column]
     cells: Floats  # (rows, columns) of the training rows
     samples: Floats  # (rows, columns) from the model without rules
@@ -45,7 +45,7 @@ class Evidences(NamedTuple):
 
 
 def select_rules(
-    given: Evidences, declared: Sequence[Rule], exact: Sequence[Rule] | None, seed: int
+    given: RuleInputs, declared: Sequence[Rule], exact: Sequence[Rule] | None, seed: int
 ) -> Selected:
     """`exact` are the relations that the search for dependencies met; None to look for no rules."""
     generator, count = np.random.default_rng([seed, 8]), len(given.cells)
@@ -84,7 +84,7 @@ def select_rules(
     return Selected(Rulebook(tuple(rules), np.array(weights), rates.clip(max=1)), left_out)
 
 
-def _candidates(data: RuleData, exact: Sequence[Rule], is_smooth: bool) -> list[Candidate]:
+def _candidates(data: RuleData, exact: Sequence[Rule], is_smooth: bool) -> list[CandidateRule]:
     """Equations and keys, and then the rest from the strongest down."""
     found = [each for search in _SEARCHES for each in search(data)]
     least = least_expected(len(data.by_name) ** 2)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lcic.arrays import Floats, Integers, rank_correlations
+from lcic.columns.column import by_name
 from lcic.columns.schema import Schema
 from lcic.columns.transforms import MarginalTransform, OrdinalProbit
 from lcic.columns.variables import Variables
@@ -81,10 +82,7 @@ class TrainingData:
 
     @functools.cached_property
     def _seen(self) -> list[int]:
-        """By name, so that the order of the columns changes nothing."""
-        schema = self.schema
-        seen = (at for at in range(len(schema.variables)) if at not in schema.hidden)
-        return sorted(seen, key=lambda at: schema.variables[at].name)
+        return [at for at in by_name(self.schema.variables) if at not in self.schema.hidden]
 
     @functools.cached_property
     def histograms(self) -> dict[int, Histogram]:
@@ -215,13 +213,15 @@ class TrainingData:
             return axes, np.zeros(len(axes), np.intp)
         values = self.rows.values[axes, :_GROUPING_ROWS]
         closeness, size = rank_correlations(values) ** 2, -(-len(axes) // count)
-        order, pull = [], np.zeros(len(axes))
+        order, affinity = [], np.zeros(len(axes))
         for place in range(len(axes)):
             if place % size == 0:
-                pull = np.where(np.isinf(pull), pull, 0)
-            order.append(int(pull.argmax()))
-            pull = np.where(np.isinf(pull), pull, np.maximum(pull, closeness[order[-1]]))
-            pull[order[-1]] = -np.inf
+                affinity = np.where(np.isinf(affinity), affinity, 0)
+            order.append(int(affinity.argmax()))
+            affinity = np.where(
+                np.isinf(affinity), affinity, np.maximum(affinity, closeness[order[-1]])
+            )
+            affinity[order[-1]] = -np.inf
         return [axes[at] for at in order], np.arange(len(axes)) // size * size
 
 
