@@ -1,80 +1,142 @@
-"""Which tuning constants of the whole-table fit change any figure on the development tables?
+"""Which tuning constants of the whole-table fit change a model of the development tables?
 
-Each is halved and doubled in turn. The figures are the scores and anomalies of held-out rows, the
-rules and some samples. A constant that changes none is idle, unless it bounds time or memory on
-tables larger than these.
+Each is halved and doubled, and the fitted model is compared, byte for byte, with the usual one. A
+constant that changes none is idle, unless it bounds time or memory on larger tables.
+
+Constants are edited in groups, which grow while nothing changes and shrink when something does.
+So the idle ones, which must be tried on every table, cost few fits.
 """
 
 import argparse
 import ast
 import functools
-import importlib
+import hashlib
+import os
 import tempfile
 import warnings
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from importlib.machinery import SourceFileLoader
+from multiprocessing import get_context
 from pathlib import Path
+from typing import NamedTuple
 
-import numpy as np
-import pandas as pd
-from harness import ROOT, Report, on_all_cores
-from public_tables import development_names, saved
+from harness import ROOT, Report
 
-import lcic
+FITTING = ROOT / "lcic" / "fitting"
+
+
+class Constant(NamedTuple):
+    path: Path
+    name: str
+    value: int | float
+
+    def __str__(self):
+        return f"{self.path.relative_to(FITTING)}: {self.name}"
+
+    def times(self, factor):
+        return self._replace(value=type(self.value)(factor * self.value) or self.value)
+
+
+def assigned_numbers(module):
+    """Each name that the top of a module sets to a number, with the assignment."""
+    for statement in (each for each in module.body if type(each) is ast.Assign):
+        (target,), source = statement.targets, statement.value
+        pairs = zip(
+            getattr(target, "elts", [target]), getattr(source, "elts", [source]), strict=False
+        )
+        for name, node in pairs:
+            is_sequence = type(source) is ast.Tuple and type(target) is ast.Name
+            if is_sequence or any(type(each) is ast.Name for each in ast.walk(node)):
+                continue
+            if type(value := eval(ast.unparse(node))) in (int, float):
+                yield name.id, value, statement
 
 
 def constants():
-    """The numbers that lcic/fitting/table assigns at the top of a file, by module and name."""
-    for path in sorted((ROOT / "lcic/fitting/table").rglob("*.py")):
-        module = ".".join(path.relative_to(ROOT).with_suffix("").parts)
-        statements = (each for each in ast.parse(path.read_text()).body if type(each) is ast.Assign)
-        for node in (node for each in statements for node in ast.walk(each.targets[0])):
-            value = getattr(importlib.import_module(module), getattr(node, "id", ""), None)
-            if type(value) in (int, float):
-                yield module, node.id
+    for path in [FITTING / "boosting.py", *sorted((FITTING / "table").rglob("*.py"))]:
+        for name, value, _ in assigned_numbers(ast.parse(path.read_text())):
+            yield Constant(path, name, value)
 
 
-def figures(path):
-    rows = pd.read_csv(path)
-    train, test = rows[: len(rows) * 3 // 4], rows[len(rows) * 3 // 4 :]
-    model = lcic.fit(train, best=True, jobs=1)
-    drawn = model.logpdf(model.sample(50, seed=0))
-    return model.rules, np.concatenate([model.logpdf(test), model.anomaly(test), drawn]).tobytes()
+def edit_on_import(edits):
+    """Edit the source, so that defaults and derived constants see the new values too."""
+    usual_code = SourceFileLoader.get_code
+
+    def get_code(loader, module_name):
+        values = {each.name: each.value for each in edits if each.path == Path(loader.path)}
+        if not values:
+            return usual_code(loader, module_name)
+        module = ast.parse(loader.get_source(module_name))
+        for name, _, statement in list(assigned_numbers(module)):
+            if name in values:
+                edit = ast.parse(f"{name} = {values[name]!r}").body[0]
+                module.body.insert(module.body.index(statement) + 1, edit)
+        return compile(module, loader.path, "exec")
+
+    SourceFileLoader.get_code = get_code
 
 
-usual_figures = functools.cache(figures)
-
-
-def first_change(module_name, name, paths):
-    """The first table on which the constant matters, or None."""
+def fingerprint(table, edits):
+    """Of the fitted model, without the record of how it was chosen."""
+    edit_on_import(edits)
     warnings.simplefilter("ignore")
-    module = importlib.import_module(module_name)
-    value = getattr(module, name)
-    for path in paths:
-        usual = usual_figures(path)
+    import lcic
+
+    try:
+        model = lcic.fit(table, best=True, jobs=1)
+    except Exception as error:  # an edit may well break the fit
+        return repr(error)
+    model.record.clear()
+    return hashlib.sha256(model.__getstate__()).hexdigest()
+
+
+@functools.cache
+def fresh_fingerprint(table, edits=()):
+    with ProcessPoolExecutor(1, mp_context=get_context("forkserver")) as pool:
+        return pool.submit(fingerprint, table, edits).result()
+
+
+def changing(table, pending, factor, group_size):
+    """Those of the constants that change the table's model."""
+    while pending:
+        group = pending[:group_size]
+        edits = tuple(each.times(factor) for each in group)
+        if fresh_fingerprint(table, edits) == fresh_fingerprint(table):
+            pending, group_size = pending[len(group) :], 2 * len(group)
+        elif len(group) == 1:
+            yield group[0]
+            pending, group_size = pending[1:], 2
+        else:
+            group_size = len(group) // 2
+
+
+def try_all(chosen, tables, report):
+    for table in tables:
         for factor in (0.5, 2):
-            setattr(module, name, type(value)(factor * value) or value)
-            try:
-                if figures(path) != usual:
-                    return path.stem
-            finally:
-                setattr(module, name, value)
-    return None
+            for each in changing(table, chosen, factor, len(chosen)):
+                report.row(each, f"{table.stem}, times {factor}")
+                chosen = [other for other in chosen if other != each]
+    return chosen
 
 
 def main():
+    from public_tables import development_names, saved
+
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("words", nargs="*", help="try only the constants whose names hold one")
-    parser.add_argument("--rows", type=int, default=1000, help="of each table, at most")
-    parser.add_argument("--tables", nargs="+", default=development_names(), metavar="PACKAGE/NAME")
+    parser.add_argument("--tables", nargs="+", type=Path, help="CSV files, the quickest first")
     options = parser.parse_args()
-    chosen = [
-        each for each in constants() if any(w in ".".join(each) for w in options.words or [""])
-    ]
-    with tempfile.TemporaryDirectory() as folder:
-        paths = [saved(name, Path(folder), options.rows) for name in options.tables]
-        report = Report("Constants", "constant", "first changes a figure on")
-        found = on_all_cores(first_change, [(*each, paths) for each in chosen])
-        for each, table in zip(chosen, found, strict=True):
-            report.row(".".join(each), table or "NONE")
+    chosen = [each for each in constants() if any(w in str(each) for w in options.words or [""])]
+    get_context("forkserver").set_forkserver_preload(["numpy", "pyarrow.compute", "harness"])
+    report, cores = Report("Constants", "constant", "first changes the model of"), os.cpu_count()
+    with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(cores) as pool:
+        tables = options.tables or sorted(
+            (saved(name, Path(folder), 4000) for name in development_names()), key=os.path.getsize
+        )
+        shares = [chosen[core::cores] for core in range(cores)]
+        for idle in pool.map(lambda share: try_all(share, tables, report), shares):
+            for each in idle:
+                report.row(each, "NONE")
 
 
 if __name__ == "__main__":
