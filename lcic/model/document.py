@@ -9,7 +9,7 @@ from lcic.model.derived import Derived
 from lcic.model.mixture_document import mixture_entries, mixture_from
 from lcic.model.plain import PlainModel
 from lcic.storage import FORMAT, Document, check_version
-from lcic.storage.fields import get_array, get_field, get_number, get_texts, require
+from lcic.storage.fields import get_array, get_field, get_number, is_broken_text, require
 from lcic.storage.record import check_record
 
 
@@ -31,8 +31,11 @@ def to_document(model: PlainModel) -> Document:
 def from_document(document: Any) -> PlainModel:
     """The plain model of a document of format 1. Raises ModelError if it is damaged."""
     check_version(document)
-    columns = get_texts(document, "columns")
+    columns = get_field(document, "columns", list)
     require(0 < len(columns) <= MAX_COLUMNS, f"a model has from 1 to {MAX_COLUMNS} columns")
+    require(all(isinstance(name, str) for name in columns), "column names must be text")
+    require(len(set(columns)) == len(columns), "column names must differ")
+    require(not any(is_broken_text(name) for name in columns), "column names must be Unicode")
 
     relations = get_field(document, "derived", list)
     width = len(columns) - len(relations)
@@ -43,7 +46,7 @@ def from_document(document: Any) -> PlainModel:
     require(valid, "each derived column must be a different one of the columns")
 
     mixture = mixture_from(document, width)
-    return PlainModel(columns, mixture, derived, *rows_and_record(document, len(columns)))
+    return PlainModel(tuple(columns), mixture, derived, *rows_and_record(document, len(columns)))
 
 
 def rows_and_record(document: Any, width: int) -> tuple[int, dict[str, Any]]:

@@ -33,7 +33,7 @@ _FLOORS = (-1.0, -2.0, -4.0)  # nats; with no floor, one odd leaf could rule a r
 _WORTH_A_NAT = 0.025  # nats a row that a ceiling must gain, for each nat that it is higher
 _LEAST_ACCEPTED = 0.035  # of the draws; with fewer, samples and checks take too long
 _CHANCE = 2.0  # standard errors, by which the held-out rows must gain
-_LEAST_GAIN = 0.005  # nats a row; less is not worth slower samples
+_LEAST_GAIN = 0.005  # nats a row; luck gives less on the paper's kind of data, and it slows samples
 _MOST_DIFFERENCES = 20  # of ordered pairs, as features
 _RHYTHMS = ("weekday", "month", "day", "time", "minute")
 

@@ -17,7 +17,6 @@ from lcic.fitting.table.dependencies.offers import factorised
 from lcic.limits import MAX_LEVELS
 
 _FEWEST_CODES = 17  # fewer values are a category anyway
-_MOST_NEW = 0.1  # of the rows may have a value that no other row has
 _DENSE = 0.5  # of the whole numbers in their range are used, if codes were counted up
 _JUMPS = 0.5  # as often as between any two codes, what they decide must jump from one to the next
 
@@ -81,15 +80,11 @@ def with_codes(
 
 
 def _looks_like_codes(column: Column, cells: Floats) -> bool:
-    """Repeated, and either of one length or counted up. Amounts are neither."""
+    """Either of one length or counted up. Amounts are neither."""
     if column.kind != "number" or column.levels or len(column.points) or column.low < 0:
         return False
-    values, counts = np.unique(cells[~np.isnan(cells)], return_counts=True)
-    if (
-        len(values) < _FEWEST_CODES
-        or (values % 1).any()
-        or (counts == 1).sum() > _MOST_NEW * counts.sum()
-    ):
+    values = np.unique(cells[~np.isnan(cells)])
+    if len(values) < _FEWEST_CODES or (values % 1).any():
         return False
     is_counted = values[0] <= 1 and len(values) >= _DENSE * values[-1]
     return is_counted or (values[0] >= 100 and len(f"{values[0]:.0f}") == len(f"{values[-1]:.0f}"))

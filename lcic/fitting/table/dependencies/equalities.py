@@ -15,7 +15,6 @@ from lcic.fitting.table.surprise import FEWEST_EXPECTED
 _SEARCHED_ROWS = 8000  # enough to see a source that a hundredth of the rows copy
 _LEAST_SHARE = 0.01  # of the rows, which a source must match beyond chance
 _LEAD = 3.0  # times as often as the next values up and down match: so no mere correlation
-_MOST_SOURCES = 3  # columns; each is one more label in every component
 
 
 class EqualitySearch:
@@ -37,7 +36,7 @@ class EqualitySearch:
             for at in parents
             if not self._columns[at].levels and self._columns[at].kind == column.kind
         ]
-        while len(sources) < _MOST_SOURCES:
+        while True:
             alike = [at for at in alike if np.count_nonzero(own == self._values[at]) >= least]
             excesses = [_excess(own, self._values[at]) for at in alike]
             if max(excesses, default=0) < least:

@@ -20,7 +20,6 @@ from lcic.columns.rules.parsing import comparison
 from lcic.fitting.table.dependencies.offers import SEARCHED_ROWS, Offer, SearchData, entropy
 from lcic.fitting.table.dependencies.regression import (
     FINEST,
-    OFTEN,
     ROWS_A_TERM,
     Guess,
     closeness,
@@ -35,12 +34,10 @@ from lcic.fitting.table.transforms.marginal import Histogram
 
 LEAST_GAIN = 2.5  # nats a row: the formula leaves about a twelfth of the spread
 _MOST_FACTORS = 12  # with more numeric columns, only those closest to the target are multiplied
-_PROMISING = 0.15  # a formula that leaves more of the spread cannot gain enough, and is not judged
 _FEW_REMAINDERS = 16  # values; so few make the remainder a category, as they would a column
 _MOST_ATOMS = 4096  # of a formula; each takes a number in the file
 _TERM_COST = 0.02  # nats a row, so that of two equal formulas the shorter wins
 _WRITTEN_DIGITS = 3  # of a coefficient that someone wrote down
-_INEXACT = 0.05  # the least looseness of a formula with a remainder, so that an exact key wins
 _RARE_FLAG = 0.2  # a rarer 0/1 column would take all the draws in which no other is 1
 
 
@@ -83,7 +80,7 @@ class FormulaSearch:
         )
         if gain < LEAST_GAIN or len(column.points) or is_rare_flag:
             return None
-        looseness = 0 if gain == np.inf else max(1 - gain / self._entropies[variable], _INEXACT)
+        looseness = max(1 - gain / self._entropies[variable], 0)
         return Offer(formula, looseness, 1 + self._entropies[variable])
 
     def rules(self) -> list[Rule]:
@@ -147,8 +144,7 @@ class FormulaSearch:
             known.sum(), varied
         ):
             return formula, np.inf
-        is_narrow = _typical_size(left[known]) <= _PROMISING * _typical_size(own[known])
-        if column.levels or not (is_narrow or np.mean(left[known] == 0) >= OFTEN):
+        if column.levels:
             return None
         ones, remainder = np.ones(np.count_nonzero(known)), formula.remainder
         alone = Histogram.of(own[known], ones, column.rounding)
@@ -237,7 +233,3 @@ def _functions(factors: list[int], numbers: dict[int, Floats]) -> Iterator[Expre
             yield from (Expression.of(cell, "log"), Expression.of(1.0, cell, "/"))
         if least >= 0:
             yield from (Expression.of(cell, "sqrt"), Expression.of(cell, 1.0, "+", "log"))
-
-
-def _typical_size(values: Floats) -> float:
-    return lower_median(np.abs(values - lower_median(values)))

@@ -164,7 +164,7 @@ class KeySearch:
     def _beats_the_pilot(self, table: _Table, variable: int) -> bool:
         pilot = self._given.pilot
         logs, hits = table.log_chances[pilot.held], table.hits[pilot.held]
-        if not pilot.is_usable or table.looseness > 1 - _LEAST_LIFT:
+        if table.looseness > 1 - _LEAST_LIFT:
             return False
         keyed, others = ~np.isnan(logs), pilot.log_probability(variable).clip(max=0)
         if not self._schema.variables[variable].levels:  # a new number falls back on the mixture

@@ -84,7 +84,7 @@ class MeanSearch:
     def _beats_the_pilot(self, variable: int, found: _Means, rounding: Rounding) -> bool:
         histogram = Histogram.of(found.residuals, np.ones(len(found.residuals)), rounding)
         residuals = found.residuals[self._pilot.held]
-        if not self._pilot.is_usable or len(histogram.values) < 3:
+        if len(histogram.values) < 3:
             return False
         known = ~np.isnan(residuals)
         style = TransformStyle(intervals=16, heaped=False, point_masses=False)

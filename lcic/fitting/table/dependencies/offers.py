@@ -29,7 +29,6 @@ _PILOT = CholeskyLearner(
     prior_strength=0.4,
 )
 _PILOT_ROWS, _PILOT_BUDGET = 3200, 100_000  # rows and numbers: a tenth of a second's work
-_FEWEST_PILOT_ROWS = 200  # with fewer, the held-out rows can show no clear gain
 # The pilot is cruder than the members will be, so a rival must beat it by this share of its loss,
 _CLEARLY_BETTER = 0.08
 _CHANCE = 2.0  # and by so many standard errors.
@@ -58,7 +57,6 @@ class Pilot:
     def __init__(self, data: TrainingData, seed: int) -> None:
         self._data, self._seed = data, seed
         self.train, self.held = folds(min(len(data.weights), _PILOT_ROWS))[0]
-        self.is_usable = len(data.weights) >= _FEWEST_PILOT_ROWS
 
     @functools.cached_property
     def _fitted(self) -> tuple[Member, Floats]:

@@ -13,8 +13,7 @@ from lcic.columns.expressions import Cell, Expression
 
 FINEST = 1e-9  # of a number's size: a smaller difference is only float rounding
 ROWS_A_TERM = 8  # with fewer, some term fits by chance
-OFTEN = 0.25  # of the rows; an exact formula for fewer seldom gains enough
-_MOST_TERMS = 12  # of a formula that is not exact; each costs a pass over all the options
+_OFTEN = 0.25  # of the rows; an exact formula for fewer seldom gains enough
 _USEFUL_TERM = 0.93  # a term must leave at most this share of the typical error
 _SIMPLER = 0.9  # and a product must leave this share of what a plain column would
 _HOPELESS = 0.5  # of the spread; a sum that leaves more is not worth a robust fit
@@ -84,7 +83,7 @@ def forward_selection(target: Floats, features: Floats, plain: int) -> list[int]
     sizes = np.einsum("ij,ij->i", features, features)
     handicap = np.where(np.arange(len(features)) < plain, 1, _SIMPLER**-2)
     chosen, errors, norms, axes = [], [np.abs(residual).mean()], sizes, np.empty((0, len(residual)))
-    for _ in range(min(_MOST_TERMS, len(residual) // ROWS_A_TERM)):
+    for _ in range(len(residual) // ROWS_A_TERM):
         gains = np.where(norms > 1e-13 * sizes, (features @ residual) ** 2 / norms.clip(1e-300), 0)
         best = int(
             ((residual @ residual - gains).clip(1e-14 * errors[-1] ** 2) * handicap).argmin()
@@ -111,7 +110,7 @@ def often_exact(target: Floats, features: Floats, plain: Floats, step: float) ->
         target != lower_median(target)
     )
     shares = (np.abs(features[:, informative] - target[informative]) <= step / 2).sum(axis=1)
-    return [int(shares.argmax())] if shares.max(initial=0) >= OFTEN * len(target) else []
+    return [int(shares.argmax())] if shares.max(initial=0) >= _OFTEN * len(target) else []
 
 
 def fitted(

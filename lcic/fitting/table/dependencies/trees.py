@@ -219,11 +219,7 @@ class TreeSearch:
     def _beats_the_pilot(self, grower: TreeGrower, parents: Sequence[int]) -> bool:
         data, pilot = self._given.data, self._given.pilot
         grower = replace(grower, values=grower.values[:, pilot.train])
-        if (
-            not pilot.is_usable
-            or not len(grower.known)
-            or len(nodes := grower.grow(grower.known, parents)) == 1
-        ):
+        if not len(grower.known) or len(nodes := grower.grow(grower.known, parents)) == 1:
             return False
         tree = grower.tree(nodes, grower.judged(nodes)[1], data.weights[pilot.train])
         values = data.rows.values[:, pilot.held]

@@ -21,10 +21,8 @@ from lcic.model.members.encoding import Encoding
 _MOST_COMPONENTS = 480  # the time to score a row grows with them
 _STEPS = 14  # of EM. More would let small components copy rows
 _LAST_STEPS = 3  # on all the rows, where the earlier ones saw only the first
-_FURTHER_STEPS = 24  # for large components on numbers alone, where EM is slow to settle
 # A mixture with one component in so many comes first, for so many steps, and seeds the rest.
 _SPLIT_FACTOR, _FIRST_STEPS = 5, 6
-_SMALL_ROWS = 40  # a component, at most, for it to be small
 _ROWS_A_COLUMN = 0.75  # for each component; with fewer, it cannot beat one Gaussian
 _EARLY_ROWS, _FEWEST_EARLY_ROWS = 50, 4000  # a component and in all, that the first steps see
 _NUMBERS_A_SHAPE = 12  # what a residual's shape takes in a file, counted in floats
@@ -74,8 +72,6 @@ class CholeskyLearner:
         components = grown(early, encoding, starts, count, early_prior, generator)
         if early is not rows:
             components = em.run_em(components, rows, prior, _LAST_STEPS)
-        if count > 1 and not encoding.tables and self.rows_a_component > _SMALL_ROWS:
-            components = em.run_em(components, rows, prior, _FURTHER_STEPS)
         components = with_true_slopes(encoding, components)
         if self.is_simple:
             return CholeskyMember(encoding, em.with_gaussian_shapes(components, guarded=False))

@@ -24,7 +24,7 @@ _BUDGET = 600_000  # numbers, for all the members: it keeps a model under 20 MB,
 # Of learners that are random. An average of more gains little.
 _FEWEST_MEMBERS, _MOST_MEMBERS = 4, 10
 _MEMBER_CELLS = 250_000  # rows times variables, for all the members, between those limits
-_ROWS_A_MEMBER = 25  # a tiny table gains nothing from more starts
+_ROWS_A_MEMBER = 25  # on a tiny table more starts take a fifth of the time, and gain little
 _FEWEST_TRIED = 12  # rows; with fewer, none can be spared
 _COLUMN_TURNS = 120  # columns times folds: a wide row tells learners apart sooner, and costs more
 _LEAST_WEIGHT = 0.01  # a learner with less is not worth a member's time
