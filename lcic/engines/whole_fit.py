@@ -31,10 +31,12 @@ from lcic.names import listed, shown
 from lcic.settings import WholeSettings
 from lcic.system.blas import serial_blas
 from lcic.system.progress import report
+from lcic.system.threads import limit_jobs
 from lcic.tables import Chunk, Kind, Part, Table
 from lcic.tables.table import ColumnSpec
 
 _PEAK_BYTES_A_CELL = 2 * 8  # the chunks, and the one array that they are joined into
+_THREADED_CELLS = 4000  # a smaller fit is mostly Python, on which threads only take turns
 _TOO_RARE = "too few rows share its values"
 
 
@@ -133,7 +135,8 @@ def fit_whole_table(
         notes.issue()
         by_column = {index: bounds[at] for index, at in enumerate(settled) if at in bounds}
         surveyed = Surveyed(list(settled.values()), rows, weight, drawn)
-        model = fit_whole(source, surveyed, by_column, settings)
+        with limit_jobs(1 if drawn.values.size < _THREADED_CELLS else None):
+            model = fit_whole(source, surveyed, by_column, settings)
     record = model.record | {
         "left_out": [{"name": table.names[at], "why": why} for at, why in sorted(left_out.items())],
         "ids": [each.entry() for each in ids],

@@ -50,6 +50,8 @@ _MOST_PATTERNS, _PATTERN_WORK = 100, 2e7  # of gaps, and the multiplications to 
 _MOST_REFERENCE = 20_000  # rows; the smallest p-value is one in so many
 _HIGH = 0.975  # the quantile whose anomaly is 1
 _LEAST_SPREAD = 0.1  # of the log-distance, so that a table of like rows makes no small change huge
+_RIDGE = 0.01  # for each row, which draws the columns' parts of a distance together
+_LEAST_PART = 0.02  # of an even part, so that every known cell counts
 
 
 def fit_anomaly_score(
@@ -142,12 +144,8 @@ def _standard(data: TrainingData, at: int) -> MarginalTransform:
         values, masses = data.histograms[at].values, data.histograms[at].masses
     else:
         values, known = column.values, cells >= 0
-        masses = (
-            np.bincount(cells[known].astype(np.intp), data.weights[known], len(values)).astype(
-                np.float64
-            )
-            + 0.1
-        )
+        counts = np.bincount(cells[known].astype(np.intp), data.weights[known], len(values))
+        masses = counts.astype(np.float64) + 0.1
     mean, span = np.average(values, weights=masses), np.ptp(values)
     spread = span * np.average(((values - mean) / span) ** 2, weights=masses) ** 0.5
     if column.levels:
@@ -242,6 +240,6 @@ def _parts(log_distances: Floats, known: Mask) -> Floats:
     target = np.exp(np.minimum(log_distances, np.quantile(log_distances, _HIGH)))
     design = np.column_stack([known, np.ones(len(known))])
     even = target.sum() / design.sum()
-    normal = design.T @ design + 0.01 * len(design) * np.eye(design.shape[1])
+    normal = design.T @ design + _RIDGE * len(design) * np.eye(design.shape[1])
     parts: Floats = even + np.linalg.solve(normal, design.T @ (target - even * design.sum(axis=1)))
-    return parts.clip(0.02 * even)
+    return parts.clip(_LEAST_PART * even)

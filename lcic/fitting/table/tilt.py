@@ -33,6 +33,7 @@ _MOST_FRESH, _MOST_FRESH_CELLS = 2**15, 2**19  # draws for those; a costly model
 _NARROW_DRAWS = 2**17  # on up to 4 columns, where they are cheap and give Z to 0.1%
 _DRAWS_FOR_RULES = 20  # a row; a rarer breach is beyond what the rows could tell
 _SAMPLES_A_ROW = 4  # for the correction; with more, the rows' own noise is all that is left
+_NEARLY_ENOUGH = 0.8  # of those; a further round of draws would cost more than it adds
 _FOLD_SAMPLES_A_ROW, _FEWEST_SAMPLES = 2, 2000  # a fold only sizes it, for which fewer do
 _FEWEST_ROWS = 100  # with fewer, held-out rows can show no clear gain
 _MOST_CELLS = 2**20  # of the rows for the correction; the time to grow a tree is in proportion
@@ -135,7 +136,7 @@ def _corrected(
     if (size := chosen_size(joint, contrasts, leaf_rows, draws.passing)) is None:
         return None
     wanted = max(_SAMPLES_A_ROW * len(every), _FEWEST_SAMPLES)
-    if len(samples) < 0.8 * wanted:
+    if len(samples) < _NEARLY_ENOUGH * wanted:
         samples = np.vstack([samples, draws.obeying(joint, joint, wanted - len(samples), stream=2)])
     growth = len(every) / len(contrasts[0][0].rows)
     correction = fit_correction(joint, Contrast(every, samples), size, growth, leaf_rows)

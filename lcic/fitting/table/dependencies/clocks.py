@@ -35,14 +35,12 @@ class ClockSearch:
             or column.high - column.low < _FEWEST_DAYS * DAY
         ):
             return None
-        times = column.calendar("time", cells)
-        counts = np.bincount(
-            (times // max(3600, step)).astype(np.intp), minlength=int(DAY // max(3600, step))
-        )
+        times, slot = column.calendar("time", cells), max(DAY / 24, step)
+        counts = np.bincount((times // slot).astype(np.intp), minlength=int(DAY // slot))
         if ((counts - counts.mean()) ** 2).sum() < _UNEVEN * counts.mean():
             return None
         # The day turns in its quietest hour, where the line can best be cut.
-        turn = counts.argmin() * max(3600, step) + np.median((cells - times) % DAY)
+        turn = counts.argmin() * slot + np.median((cells - times) % DAY)
         start = (column.rounding.snap(np.array([turn]))[0] - step / 2) % DAY
         return Offer(Clock(variable, float(start), column), _LOOSENESS)
 

@@ -15,6 +15,7 @@ from lcic.fitting.table.surprise import FEWEST_EXPECTED
 _SEARCHED_ROWS = 8000  # enough to see a source that a hundredth of the rows copy
 _LEAST_SHARE = 0.01  # of the rows, which a source must match beyond chance
 _LEAD = 3.0  # times as often as the next values up and down match: so no mere correlation
+_COMMON = 0.1  # of the rows; a value that so many hold matches by company, and is no copy
 
 
 class EqualitySearch:
@@ -57,18 +58,14 @@ class EqualitySearch:
 
 
 def _excess(own: Floats, source: Floats) -> float:
-    """How many more rows are equal than chance and correlation explain; 0 unless far more.
-
-    Values that are common in both, such as 0, match by company and not by copying. They count only
-    as far as they are rare.
-    """
+    """How many more rows are equal than chance and correlation explain; 0 unless far more."""
     known = ~np.isnan(own + source)
     own, source = own[known], source[known]
     values, counts = np.unique(own, return_counts=True)
     if len(values) < 3:
         return 0.0
     at = np.searchsorted(values, source).clip(max=len(values) - 1)
-    is_seen = (values[at] == source) & (counts[at] < 0.1 * len(own))
+    is_seen = (values[at] == source) & (counts[at] < _COMMON * len(own))
     own, at = own[is_seen], at[is_seen]
 
     def matches(places: np.ndarray) -> tuple[float, float]:

@@ -29,6 +29,7 @@ _MOST_PAIRS, _PAIR_CELLS = 2000, 4e7  # of rows that share a key: for each key, 
 _LEAST_LIFT = 0.1  # of the disagreements, which a key must remove to be worth a count
 _LOOSE_KEYS = 2  # for each column, those with the most lift are tried, alone and with a second
 _NEARLY_EXACT = 0.1  # of a column's entropy; a table that leaves less need not beat the pilot
+_EXACT_LIFT = 0.975  # of the disagreements; a key that removes more may decide the column
 _PRIORS = (1e-3, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0)  # pseudo-rows for each key
 _MOST_PROXY_LABELS = 256  # a longer table in each component would crowd out the components
 _LEAST_STORED = 0.8  # of the rows must be in entries that --min-count leaves
@@ -104,7 +105,7 @@ class KeySearch:
         ranked = sorted(
             (cell for cell in lifts if lifts[cell] > _LEAST_LIFT), key=lambda cell: -lifts[cell]
         )
-        exact: list[Key] = [(cell,) for cell in ranked if lifts[cell] > 1 - _NEARLY_EXACT / 4]
+        exact: list[Key] = [(cell,) for cell in ranked if lifts[cell] > _EXACT_LIFT]
         loose = ranked[len(exact) : len(exact) + _LOOSE_KEYS]
         if any(self._tables(key, variable).is_exact for key in exact):
             return exact
@@ -116,7 +117,7 @@ class KeySearch:
         codes = np.array([*(self._keys[cell] for cell in cells), self._codes[variable]])
         agree, differ = self._agreement(first, codes)
         lifts = self._lift(agree[:-1] & agree[-1], agree[:-1] & differ[-1], variable)
-        support = np.where(lifts > 1 - _NEARLY_EXACT / 4, (agree[:-1] & agree[-1]).sum(axis=1), 0)
+        support = np.where(lifts > _EXACT_LIFT, (agree[:-1] & agree[-1]).sum(axis=1), 0)
         second = cells[int(support.argmax())]
         enough = support.max() >= FEWEST_EXPECTED and second != first
         return tuple(sorted((first, second), key=cells.index)) if enough else None
@@ -143,7 +144,7 @@ class KeySearch:
         log_chances[known[keyed]], alone = options[best], -np.log(shares[keyed]).sum()
         commonest = np.zeros(keys.max(initial=-1) + 1, np.intp)
         np.maximum.at(commonest, keys[firsts], sizes)
-        expected = (len(known) - len(commonest)) * _chance_of_differing(values[known])
+        expected = (len(known) - len(commonest)) * (1 - _chance_of_agreeing(values[known]))
         if len(key) > 1:  # either cell alone may leave few rows to disagree
             expected *= 1 - max(self._lifts[cell][variable] for cell in key)
         telling = expected >= FEWEST_EXPECTED and len(sizes) <= MAX_KEY_ENTRIES
@@ -186,9 +187,8 @@ class KeySearch:
             return None
         column, shares = self._schema.variables[variable], self._given.shares.get(variable)
         proxy = variable < len(self._schema.columns) and column.levels <= _MOST_PROXY_LABELS
-        dependency = KeyTable(
-            variable, self.counts(table.key, variable), table.prior, shares, proxy
-        )
+        counts = counts_by_key(self._given.data, table.key, variable)
+        dependency = KeyTable(variable, counts, table.prior, shares, proxy)
         # Of a code and its label, the label follows: a number has an order to offer the mixture.
         return Offer(
             dependency, _overall(table), -1.0 if column.is_numeric and column.levels != 2 else 0.0
@@ -196,10 +196,6 @@ class KeySearch:
 
     def _size(self, key: Key) -> int:
         return int(np.prod([self._keys[cell].max() + 1 for cell in key]))
-
-    def counts(self, key: Key, variable: int) -> KeyCounts:
-        """The weight of each key and value."""
-        return counts_by_key(self._given.data, key, variable)
 
     def rules(self) -> list[Rule]:
         """The coarsest keys first, since a finer one's rule often follows from theirs."""
@@ -211,10 +207,7 @@ class KeySearch:
             if (table := self._tables(key, variable)).is_exact and table.keyed >= _LEAST_REPEATS
         ]
         found.sort(key=lambda each: self._size(each[0]))
-        return [
-            _as_rule(variable, self.counts(key, variable), self._given.data)
-            for key, variable in found
-        ]
+        return [_as_rule(self._given.data, key, variable) for key, variable in found]
 
 
 def counts_by_key(data: TrainingData, key: Key, variable: int) -> KeyCounts:
@@ -234,10 +227,13 @@ def counts_by_key(data: TrainingData, key: Key, variable: int) -> KeyCounts:
     return counts.take(np.flatnonzero(rows >= data.min_count.rows))
 
 
-def _as_rule(variable: int, counts: KeyCounts, data: TrainingData) -> Rule:
+def _as_rule(data: TrainingData, key: Key, variable: int) -> Rule:
     """A column that repeats a part of a date is said to equal it, which holds for new dates too."""
-    rule, column = Decides.of(variable, counts), data.schema.columns[variable]
-    (first, *others), table = rule.table.key, rule.table
+    rule, column = (
+        Decides.of(variable, counts_by_key(data, key, variable)),
+        data.schema.columns[variable],
+    )
+    (first, *others), table = key, rule.table
     if (
         first.part
         and not others
@@ -255,10 +251,6 @@ def _overall(table: _Table) -> float:
 
 def _repeats(codes: Integers) -> int:
     return int(np.count_nonzero(codes >= 0) - codes.max() - 1)
-
-
-def _chance_of_differing(codes: Integers) -> float:
-    return 1 - _chance_of_agreeing(codes)
 
 
 def _chance_of_agreeing(codes: Integers) -> float:

@@ -17,6 +17,8 @@ _OFTEN = 0.25  # of the rows; an exact formula for fewer seldom gains enough
 _USEFUL_TERM = 0.93  # a term must leave at most this share of the typical error
 _SIMPLER = 0.9  # and a product must leave this share of what a plain column would
 _HOPELESS = 0.5  # of the spread; a sum that leaves more is not worth a robust fit
+_MOSTLY_KNOWN = 0.99  # of the features; a row that lacks more is left out, and not taken as 0
+_IDLE_TERM = 0.2  # of the mean error; a term that moves the rows by less is noise
 _ROBUST_STEPS = 8  # of reweighting, after which a few wild rows have no pull left
 _EXACT = 1e-12  # of a column's variance, left by the others; sums of squares resolve no less
 _ROUND_DIGITS = (1, 3, 17)  # people write round coefficients
@@ -72,7 +74,7 @@ def _eliminated(columns: list[int], values: Floats) -> dict[int, list[Guess]]:
 
 def forward_selection(target: Floats, features: Floats, plain: int) -> list[int]:
     """The features that least squares takes, in order. The first `plain` are the simplest."""
-    kept = np.isfinite(features).mean(axis=0) > 0.99
+    kept = np.isfinite(features).mean(axis=0) > _MOSTLY_KNOWN
     if np.count_nonzero(kept) < max(len(target) // 10, 2 * ROWS_A_TERM):
         return []
     features, residual = np.nan_to_num(features[:, kept], posinf=0, neginf=0), target[kept]
@@ -123,7 +125,7 @@ def fitted(
     # A term that entered early may be idle once the true ones are in.
     spreads = np.abs(features - np.median(features, axis=1, keepdims=True)).mean(axis=1)
     effects = np.abs(coefficients) * spreads
-    floor = max(0.2 * error, FINEST * effects.max())
+    floor = max(_IDLE_TERM * error, FINEST * effects.max())
     order = [at for at in np.argsort(-effects, kind="stable") if effects[at] > floor]
     if not order:
         return []

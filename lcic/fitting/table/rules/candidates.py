@@ -11,6 +11,8 @@ from lcic.arrays import Floats
 from lcic.columns.column import Column, by_name
 from lcic.columns.rules import Evidence, Rule
 
+_SHUFFLED_ROWS = 8000  # a short table is shuffled several times over, to steady the counts
+
 
 class CandidateRule(NamedTuple):
     """A rule that next to no row breaks, or only one row more."""
@@ -47,6 +49,3 @@ class RuleData:
     def by_chance(self, rule: Rule) -> CandidateRule:
         """The rule, judged against independent columns."""
         return CandidateRule(rule, self.expected(rule, self.shuffled))
-
-
-_SHUFFLED_ROWS = 8000  # a short table is shuffled several times over, to steady the counts

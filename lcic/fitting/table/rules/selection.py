@@ -21,6 +21,7 @@ from lcic.model.rulebook import Rulebook
 
 _SEARCHES = (closed_times, orders, signs, differences, exclusions)
 _SEARCHED_CELLS = 2**19  # of the training rows; the rest only verify what these suggest
+_FEWEST_SEARCHED = 4000  # rows, however wide: they show a fact of one row in 400
 _MOST_CANDIDATES = 6000  # the strongest; each is tested on every sample
 _SWAPPED_ROWS = 8192  # about 100 for each column of a wide table
 _SKIPPING_ROWS = 2000  # in which gaps that do not apply are counted
@@ -49,7 +50,7 @@ def select_rules(
 ) -> Selected:
     """`exact` are the relations that the search for dependencies met; None to look for no rules."""
     generator, count = np.random.default_rng([seed, 8]), len(given.cells)
-    searched = given.cells[: max(_SEARCHED_CELLS // len(given.columns), 4000)]
+    searched = given.cells[: max(_SEARCHED_CELLS // len(given.columns), _FEWEST_SEARCHED)]
     data = RuleData(given.columns, searched, given.samples, generator, given.min_count)
     candidates = [data.by_chance(rule) for rule in declared]
     if exact is not None:

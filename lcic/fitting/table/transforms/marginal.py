@@ -23,6 +23,8 @@ _HEAP_INTERVALS = 32  # heaps are judged against a histogram this fine
 _OUTERMOST_ROWS = 3  # fewer in an end interval would make its slope mostly chance
 # Times a column's step: the round values that people prefer.
 _COARSER_STEPS = (2, 5, 10, 20, 25, 50, 100, 500, 1000, 10**4, 10**5, 10**6)
+_COARSE_SHARES = (0.3, 0.6, 0.85, 0.97)  # of the rows on such values, tried in turn
+_DISCOUNTS, _TRUSTS = (0.05, 0.25, 0.6, 1.0, 1.6), (0.0, 0.25, 0.5, 0.75, 1.0)  # tried, for Heaps
 _CLEAR_GAIN = 3.0  # nats in all, which heaps must gain on left-out rows
 _CHANCE_TIES = 0.05  # of a continuous column's rows may be pairs, as float32 makes them
 
@@ -128,6 +130,7 @@ class Histogram:
         values, rows = self.values, float(self.counts.sum())
         intervals = max(1, min(intervals, int(rows / _ROWS_AN_INTERVAL)))
         reach = -_NORMAL.inv_cdf(min(_OUTERMOST_ROWS / rows, 0.25))
+        # A few intervals must stay near the middle, where most rows are.
         reach = min(reach, 0.8 * math.log(intervals) + 0.3)
         scores = (
             np.linspace(-reach, reach, intervals - 1) if intervals > 2 else [0] * (intervals - 1)
@@ -181,8 +184,8 @@ class Histogram:
 
             if counts[counts >= start.fewest].sum() <= _CLEAR_GAIN:
                 return scored(0.0, 0.0)
-            discount = max(scored(0.75, each) for each in (0.05, 0.25, 0.6, 1.0, 1.6))[1].discount
-            return max(scored(each, discount) for each in (0.0, 0.25, 0.5, 0.75, 1.0))
+            discount = max(scored(0.75, each) for each in _DISCOUNTS)[1].discount
+            return max(scored(each, discount) for each in _TRUSTS)
 
         top, best = best_trust(Heaps(fewest=max(2, self.min_count)), even)
         plain, best_spread = best, even
@@ -196,7 +199,7 @@ class Histogram:
             if on_grid.sum() < min(2 * by_chance + _CLEAR_GAIN, 0.7 * len(on_grid)):
                 continue
             cells = np.histogram(self.coarse_values(step), borders)[0][interval]
-            for share in (0.3, 0.6, 0.85, 0.97):
+            for share in _COARSE_SHARES:
                 spread = np.where(cells, (1 - share) * even + share * on_grid / cells.clip(1), even)
                 option = plain._replace(coarse_step=float(step), coarse_share=share)
                 if (gain := score(option, spread) - 2 * _CLEAR_GAIN) > top:
