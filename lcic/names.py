@@ -109,7 +109,14 @@ class NameIndex:
             )
         return [found[name] for name in names]
 
-    def select(self, spec: str, option: str) -> list[int]:
+    def find(self, spec: Sequence[object] | str, option: str) -> list[int]:
+        """The columns that `option` lists: as a list of names, or as a text for `_select`."""
+        if isinstance(spec, str):
+            return self._select(spec, option)
+        names = [name_for(label, self._names) for label in spec]
+        return self.require(names, f"{option} lists by name")
+
+    def _select(self, spec: str, option: str) -> list[int]:
         """The columns of "A,B", "2", "3-5", "-2" or "4-", in the order given, once each."""
         pieces = spec.split(",")
         columns: list[int] = []

@@ -21,7 +21,7 @@ from lcic.engines.scoring import output_names
 from lcic.errors import DataError, OptionError, warn
 from lcic.model.base import AnyModel
 from lcic.model.joint import Joint
-from lcic.names import NameIndex, listed, name_for
+from lcic.names import NameIndex, listed
 from lcic.queries.fills import is_category
 from lcic.queries.imputer import Answers, Imputer
 from lcic.system.blas import serial_blas
@@ -75,10 +75,10 @@ class Imputation:
     def of(cls, model: AnyModel, table: Table, request: FillRequest, format: str) -> Imputation:
         interval, draws = request.interval, request.draws
         _check(interval, draws)
-        predicted = _selected(model.columns, request.predict, "predict")
+        predicted = _selected(model.columns, request.predict, "--predict")
         asked = list(range(len(model.columns)))
         if request.columns is not None:
-            asked = sorted({*predicted, *_selected(model.columns, request.columns, "columns")})
+            asked = sorted({*predicted, *_selected(model.columns, request.columns, "--columns")})
         imputer = Imputer.of(model, asked, predicted, request.where_applicable)
         if draws:
             imputer = imputer.for_draws(int(np.random.default_rng(request.seed).integers(2**63)))
@@ -235,12 +235,8 @@ def _check(interval: Any, draws: Any) -> None:
 
 def _selected(names: Sequence[str], spec: ColumnSpec | None, option: str) -> list[int]:
     """The positions among the model's `names` that this option's value picks."""
-    index = NameIndex(names, "the model")
-    if spec is None or isinstance(spec, str):
-        return [] if spec is None else index.select(spec, f"--{option}")
-    return index.require(
-        list(dict.fromkeys(name_for(each, names) for each in spec)), f"{option} lists by name"
-    )
+    found = [] if spec is None else NameIndex(names, "the model").find(spec, option)
+    return list(dict.fromkeys(found))
 
 
 def _positions(model: AnyModel, table: Table, predicted: list[int]) -> list[int | None]:

@@ -11,7 +11,7 @@ from lcic.columns.reading import CellReader
 from lcic.engines.cleaning import Incidents
 from lcic.errors import DataError, OptionError, warn
 from lcic.model.base import AnyModel
-from lcic.names import NameIndex, name_for
+from lcic.names import NameIndex
 from lcic.system.progress import report
 from lcic.tables import Chunk, Part, Table, from_numpy
 
@@ -36,13 +36,8 @@ def ignored_columns(
     fitted = NameIndex(model.columns, "the model")
     others = [name for name in (*left_out, *table.names) if fitted.get(name) is None]
     names = list(dict.fromkeys([*model.columns, *(others if table.has_header else left_out)]))
-    index = NameIndex(names, "the model")
-    if isinstance(spec, str):
-        found = index.select(spec, option)
-    else:
-        wanted = dict.fromkeys(name_for(each, names) for each in spec)
-        found = index.require(list(wanted), f"{option} lists by name")
-    ignored = tuple(sorted(at for at in found if at < len(model.columns)))
+    found = NameIndex(names, "the model").find(spec, option)
+    ignored = tuple(sorted({at for at in found if at < len(model.columns)}))
     if len(ignored) == len(model.columns):
         raise OptionError(f"{option} leaves no column to judge.")
     return ignored

@@ -8,6 +8,7 @@ from typing import Any, Protocol
 from lcic.engines.cleaning import Tally
 from lcic.errors import DataError
 from lcic.fitting.rows import Rows, Summary
+from lcic.fitting.rows.source import Merge, Summarise
 from lcic.system.progress import advance
 from lcic.system.threads import serial_blas
 from lcic.tables import Chunk, Part
@@ -31,11 +32,7 @@ class StreamSource:
         self._runner = runner
         self._sizes = sizes  # of the parts; known after the first pass
 
-    def scan(
-        self,
-        summarise: Callable[[Rows, int], Summary],
-        merge: Callable[[Summary, Summary], Summary],
-    ) -> Summary:
+    def scan(self, summarise: Summarise[Summary], merge: Merge[Summary]) -> Summary:
         starts = accumulate(self._sizes or [0] * len(self._parts), initial=0)
         task = functools.partial(scan_part, self._cleaner, summarise, merge)
         summary, tally, sizes = summarise(self._cleaner.no_rows(), 0), Tally(), []
@@ -53,11 +50,7 @@ class StreamSource:
 
 
 def scan_part(
-    cleaner: Cleans,
-    summarise: Callable[[Rows, int], Summary],
-    merge: Callable[[Summary, Summary], Summary],
-    part: Part,
-    start: int,
+    cleaner: Cleans, summarise: Summarise[Summary], merge: Merge[Summary], part: Part, start: int
 ) -> tuple[Summary, Tally]:
     """One part's summary, and the tally of its rows. `start` is the index of its first row."""
     tally = Tally()

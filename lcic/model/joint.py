@@ -54,16 +54,15 @@ class Joint:
     def log_density(self, cells: Floats, empty: Mask | bool = False) -> Floats:
         """Of the cells that each row has. The tilt takes an unknown cell for an empty one;
         `conditional.marginal_log_density` averages over it."""
-        return self.base_log_density(cells) + self.log_tilt(cells, empty) - self.log_normaliser
+        log_tilt = self.rulebook.log_weight(self.breaches(cells, empty)) + self.log_correction(
+            cells
+        )
+        return self.base_log_density(cells) + log_tilt - self.log_normaliser
 
     def base_log_density(self, cells: Floats) -> Floats:
         """Of the mixture and the dependencies alone: 0 for an empty row."""
         rows = self.schema.derive(cells)
         return softmax(self.log_joint(rows))[0] + rows.log_factor
-
-    def log_tilt(self, cells: Floats, empty: Mask | bool = False) -> Floats:
-        """Of the rules and the correction."""
-        return self.rulebook.log_weight(self.breaches(cells, empty)) + self.log_correction(cells)
 
     def log_correction(self, cells: Floats) -> Floats:
         """f, for each row."""

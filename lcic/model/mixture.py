@@ -39,10 +39,14 @@ class Mixture:
         if len(self.components) == 1:
             return self.components[0].from_uniform(open_uniforms(generator, (count, width)).T)
         uniforms = open_uniforms(generator, (count, width + 1))
-        labels = np.searchsorted(self.weights.cumsum()[:-1], uniforms[:, 0])
-        values = np.empty((count, width), order="F")
+        return self.from_uniform(uniforms[:, 0], uniforms[:, 1:])
+
+    def from_uniform(self, choices: Floats, uniforms: Floats) -> Floats:
+        """(rows, columns): each of the (rows,) `choices` picks a component, for its `uniforms`."""
+        labels = np.searchsorted(self.weights.cumsum()[:-1], choices)
+        values = np.empty(uniforms.shape, order="F")
         for label, component in enumerate(self.components):
-            values[labels == label] = component.from_uniform(uniforms[labels == label, 1:].T)
+            values[labels == label] = component.from_uniform(uniforms[labels == label].T)
         return values
 
     def largest_first(self) -> Mixture:

@@ -11,7 +11,7 @@ import numpy as np
 from lcic.arrays import Floats
 from lcic.errors import CellError, DataError, Notes, warn
 from lcic.limits import MAX_COLUMNS
-from lcic.names import NameIndex, listed, name_for, positional_name, shown
+from lcic.names import NameIndex, listed, positional_name, shown
 from lcic.tables.arrow import pa
 from lcic.tables.cells import NUMERIC_KINDS, Kind, is_key_name, missing_words
 from lcic.tables.chunks import Chunk, Part, Selection, TableFile
@@ -64,10 +64,7 @@ class Table:
 
     def find(self, spec: ColumnSpec, option: str) -> list[int]:
         """The columns that `option` lists, by name, 1-based position or range."""
-        if isinstance(spec, str):
-            return self._index.select(spec, option)
-        names = [name_for(label, self.names) for label in spec]
-        return self._index.require(names, f"{option} lists by name")
+        return self._index.find(spec, option)
 
     def chosen(
         self, columns: ColumnSpec | None, exclude: ColumnSpec | None, reserved: Sequence[int] = ()

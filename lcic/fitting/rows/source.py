@@ -9,16 +9,14 @@ from lcic.fitting.rows.weighted import Rows
 from lcic.system.threads import thread_map
 
 Summary = TypeVar("Summary")
+Summarise = Callable[[Rows, int], Summary]
+Merge = Callable[[Summary, Summary], Summary]
 
 _SHARES = 8  # fixed, so that sums are taken in one order however many threads there are
 
 
 class Source(Protocol):
-    def scan(
-        self,
-        summarise: Callable[[Rows, int], Summary],
-        merge: Callable[[Summary, Summary], Summary],
-    ) -> Summary:
+    def scan(self, summarise: Summarise[Summary], merge: Merge[Summary]) -> Summary:
         """One pass. `summarise` gets each chunk, which may be empty, and its first row's index.
 
         The indices need only be right from the second pass on. `merge` is applied in the rows'
@@ -30,11 +28,7 @@ class Source(Protocol):
 class MemorySource(NamedTuple):
     rows: Rows
 
-    def scan(
-        self,
-        summarise: Callable[[Rows, int], Summary],
-        merge: Callable[[Summary, Summary], Summary],
-    ) -> Summary:
+    def scan(self, summarise: Summarise[Summary], merge: Merge[Summary]) -> Summary:
         pieces = blocks(len(self.rows), self.rows.width) or [slice(0, 0)]
         size = -(-len(pieces) // _SHARES)
 

@@ -116,7 +116,9 @@ class IcaMember:
                 trials = _Trials(self.weights, planes, known, own)
                 points, log_weights[at], log_density[at] = trials.finished(own)
             else:
-                points = self._afresh(own.reshape(-1, own.shape[2])).reshape(len(at), draws, -1)
+                flat = own.reshape(-1, own.shape[2])
+                points = self.mixture.from_uniform(flat[:, -1], flat[:, : self.loadings.shape[1]])
+                points = np.ascontiguousarray(points).reshape(len(at), draws, -1)
             for variable, loadings, intercept in zip(
                 self.variables, self.loadings, self.intercepts, strict=True
             ):
@@ -138,15 +140,6 @@ class IcaMember:
             mixed = softmax(np.array(logs) + np.log(self.weights)[:, None])[0]
             heights[at], ranks[at] = mixed @ self.weights - rank * np.log(2 * np.pi) / 2, rank
         return heights, ranks
-
-    def _afresh(self, uniforms: Floats) -> Floats:
-        labels = np.searchsorted(self.weights.cumsum()[:-1], uniforms[:, -1])
-        points = np.empty((len(uniforms), self.loadings.shape[1]))
-        for label, component in enumerate(self.mixture.components):
-            points[labels == label] = component.from_uniform(
-                uniforms[labels == label, : points.shape[1]].T
-            )
-        return points
 
     def _log_joint(self, rows: Variables) -> Floats:
         result = np.tile(np.log(self.weights), (rows.values.shape[1], 1))

@@ -54,11 +54,7 @@ def find_pair(names: Sequence[str], columns: Sequence[str] | str | None) -> list
     """Where the two columns that are drawn against each other stand among `names`."""
     if columns is None:
         return None
-    index = NameIndex(names, "the model's density")
-    if isinstance(columns, str):
-        pair = index.select(columns, "--columns")
-    else:
-        pair = index.require([str(name) for name in columns], "columns lists by name")
+    pair = NameIndex(names, "the model's density").find(columns, "--columns")
     if len(set(pair)) != 2 or len(pair) != 2:
         raise OptionError("--columns takes two different columns.")
     return pair

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from lcic.arrays import Floats
 from lcic.columns.census import Settled
 from lcic.columns.column import Column
 from lcic.fitting.rows import Rows, Source, Summary
+from lcic.fitting.rows.source import Merge, Summarise
 from lcic.fitting.table.dependencies.offers import factorised
 from lcic.limits import MAX_LEVELS
 
@@ -30,11 +31,7 @@ class Recoded(NamedTuple):
     def rows(self, rows: Rows) -> Rows:
         return _recoded(self.columns, rows)
 
-    def scan(
-        self,
-        summarise: Callable[[Rows, int], Summary],
-        merge: Callable[[Summary, Summary], Summary],
-    ) -> Summary:
+    def scan(self, summarise: Summarise[Summary], merge: Merge[Summary]) -> Summary:
         return self.source.scan(functools.partial(_on_recoded, summarise, self.columns), merge)
 
 
@@ -46,7 +43,7 @@ def _recoded(columns: dict[int, Column], rows: Rows) -> Rows:
 
 
 def _on_recoded(
-    summarise: Callable[[Rows, int], Summary], columns: dict[int, Column], rows: Rows, start: int
+    summarise: Summarise[Summary], columns: dict[int, Column], rows: Rows, start: int
 ) -> Summary:
     return summarise(_recoded(columns, rows), start)
 
