@@ -55,3 +55,24 @@ def test_single_precision_with_a_wrong_last_digit_repeats_as_it_was_read():
     weights = np.nextafter(rng.uniform(0.9, 1.1, 30).astype(np.float32).astype(float), 2)
     rows = pd.DataFrame({"weight": rng.choice(weights, 600), "other": rng.normal(size=600)})
     assert lcic.fit(rows, best=True).sample(500, seed=0).weight.isin(weights).mean() > 0.85
+
+
+def test_a_score_of_two_answers_is_a_table_and_not_a_close_regression():
+    rng = np.random.default_rng(0)
+    first, second = rng.integers(1, 6, (2, 800))
+    scores = first + 0.37 * second + rng.normal(0, 0.003, (6, 6))[first, second]
+    rows = pd.DataFrame({"first": first, "second": second, "score": scores})
+    rows[rng.random(800) < 0.2] = np.nan
+    drawn = lcic.fit(rows.assign(age=rng.integers(18, 80, 800)), best=True).sample(4000, seed=0)
+    assert drawn.score.isna().mean() == pytest.approx(rows.score.isna().mean(), abs=0.03)
+    assert drawn.score.mean() == pytest.approx(rows.score.mean(), abs=0.03)
+
+
+def test_a_product_is_solved_for_the_column_that_it_gives_most_finely():
+    """The weight is exactly total / price, but only because it has so few digits."""
+    rng = np.random.default_rng(0)
+    weight, price = rng.uniform(0.3, 2, 400).round(2), rng.uniform(2000, 9000, 400)
+    rows = pd.DataFrame({"weight": weight, "price": price.round(1)})
+    rows["total"] = (weight * price).round(1)
+    drawn = lcic.fit(rows, best=True).sample(1000, seed=0)
+    assert (drawn.weight * drawn.price - drawn.total).abs().max() < 0.2

@@ -38,6 +38,7 @@ _FEW_REMAINDERS = 16  # values; so few make the remainder a category, as they wo
 _MOST_ATOMS = 4096  # of a formula; each takes a number in the file
 _TERM_COST = 0.02  # nats a row, so that of two equal formulas the shorter wins
 _WRITTEN_DIGITS = 3  # of a coefficient that someone wrote down
+_INEXACT = 0.05  # the least looseness of a mere regression, so that an exact key wins
 _RARE_FLAG = 0.2  # a rarer 0/1 column would take all the draws in which no other is 1
 
 
@@ -80,7 +81,8 @@ class FormulaSearch:
         )
         if gain < LEAST_GAIN or len(column.points) or is_rare_flag:
             return None
-        looseness = max(1 - gain / self._entropies[variable], 0)
+        is_exact = gain == np.inf or _leaves_only_rounding(formula)
+        looseness = 0 if is_exact else max(1 - gain / self._entropies[variable], _INEXACT)
         return Offer(formula, looseness, 1 + self._entropies[variable])
 
     def rules(self) -> list[Rule]:
@@ -184,6 +186,12 @@ def with_remainder(data: TrainingData, variable: int, guess: Guess) -> tuple[For
 def _finest(numbers: Floats) -> float:
     """A smaller remainder of a column with no step is only float rounding."""
     return float(10 ** np.ceil(np.log10(FINEST * np.nanmax(np.abs(numbers)) or 1e-300)))
+
+
+def _leaves_only_rounding(formula: Formula) -> bool:
+    """Whether the remainder is a few steps, as when its parents were rounded after the sum."""
+    values, step = formula.remainder.values, formula.remainder.rounding.step
+    return values is not None and bool(np.abs(values).max() < len(values) * step)
 
 
 def _rule_of(formula: Formula, columns: Sequence[Column]) -> Rule | None:
