@@ -35,6 +35,9 @@ class Margin(NamedTuple):
         bins = np.arange(len(cells)) * count // max(len(cells), 1)
         shares = np.bincount(bins, weights)
         means = np.bincount(bins, weights * cells) / shares
+        # A value that fills its bin must stay itself: rounding would move the CDF's step.
+        firsts = np.flatnonzero(np.diff(bins, prepend=-1))
+        means = means.clip(cells[firsts], np.maximum.reduceat(cells, firsts))
         return cls(column.rounding.snap(means), _rounded(shares))
 
     def entry(self) -> Entry:
