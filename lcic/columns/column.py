@@ -62,6 +62,10 @@ class Column:
         return not self.levels or self.values is not None
 
     @property
+    def is_rounded_number(self) -> bool:
+        return self.kind == "number" and self.rounding.step > 0
+
+    @property
     def is_span(self) -> bool:
         """Whether it holds times of day or durations, rather than places in the calendar."""
         return self.form.type.startswith(("duration", "time32", "time64"))

@@ -18,6 +18,8 @@ _FEWEST_FOR_A_FACTOR = 8  # distinct values; fewer share a factor by chance
 _STRAY_SHARE = 0.01  # of the rows may be off a grid, as 9.5333333 is among tenths
 _STRAY_DECIMALS = 3  # if holding them would take this many more decimals
 _FINEST_LATTICE = 1e-7  # of the range
+_LATTICE_NOISE = 0.01  # of a step, by which rescaled values may miss their lattice
+_SINGLE_NOISE = 2.4e-7  # of a value: two units in the last place of a float32
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,14 @@ class Rounding:
         """The nearest value of the grid to each."""
         snapped = self._nearest(values)
         return np.where(np.isin(values, self.exempt), values, snapped) if self.exempt else snapped
+
+    def denoised(self, values: Floats) -> Floats:
+        """As `snap`, but only for those that miss the grid by a float's error. They must equal the
+        samples' values, or rules and keys would tell the two apart."""
+        snapped = self.snap(values)
+        noise = np.maximum(_LATTICE_NOISE * self.step, _SINGLE_NOISE * np.abs(values))
+        with np.errstate(invalid="ignore"):
+            return np.where(np.abs(snapped - values) <= noise, snapped, values)
 
     def _nearest(self, values: Floats) -> Floats:
         if not self.step:
@@ -116,6 +126,6 @@ def _lattice(values: Floats) -> Rounding:
         return Rounding()
     step = span / float(np.rint(gaps / gaps.min()).sum())
     places = (values - values[0]) / step
-    if np.abs(places - np.rint(places)).max() > 0.01:
+    if np.abs(places - np.rint(places)).max() > _LATTICE_NOISE:
         return Rounding()
     return Rounding(step, float(values[0]))

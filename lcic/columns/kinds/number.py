@@ -198,15 +198,12 @@ class NumberKind(ColumnKind):
         return not is_dated and form.single in (0, *SINGLE_DIGITS)
 
     def with_grid(self, values: Floats, counts: Floats) -> Column:
-        column = self.column
-        if not (column.form.single or self.own_type == pa.float32()):
-            return replace(column, rounding=find_rounding(values, counts))
-        values, at = np.unique(as_single(values, SINGLE_DIGITS[0]), return_inverse=True)
-        rounding = find_rounding(values, np.bincount(at, counts).astype(np.float64))
-        ends = np.array([column.low, column.high])
-        snapped = rounding.snap(ends)
-        low, high = np.where(snapped.astype(np.float32) == ends.astype(np.float32), snapped, ends)
-        return replace(column, rounding=rounding, low=float(low), high=float(high))
+        if self.column.form.single or self.own_type == pa.float32():
+            values, at = np.unique(as_single(values, SINGLE_DIGITS[0]), return_inverse=True)
+            counts = np.bincount(at, counts).astype(np.float64)
+        rounding = find_rounding(values, counts)
+        low, high = rounding.denoised(np.array([self.column.low, self.column.high])).tolist()
+        return replace(self.column, rounding=rounding, low=low, high=high)
 
     def _numbers(self, cells: Floats) -> Floats:
         numbers, digits = self._without_words(cells)[0], self.column.form.single

@@ -25,6 +25,7 @@ from lcic.fitting.table.folds import folds
 from lcic.fitting.table.learners.base import AllRows, Fitted
 from lcic.fitting.table.learners.ica import GREATEST_GAIN
 from lcic.fitting.table.pooling import with_inner_range, within_ranges
+from lcic.fitting.table.recoding import Recoded
 from lcic.fitting.table.rules.declared import declared_rules
 from lcic.fitting.table.stacking.ensemble import Trial, fit_members, refit_on_all_rows, try_learners
 from lcic.fitting.table.tilt import FoldBase, Known, with_tilt
@@ -125,6 +126,8 @@ def _prepared(
 ) -> tuple[Source, Surveyed, Rows]:
     """With each number's grid found, and codes as labels. Also the rows to learn from."""
     columns = with_roundings([each.column for each in surveyed.settled], surveyed.drawn.values)
+    source = Recoded(source, {at: own for at, own in enumerate(columns) if own.is_rounded_number})
+    surveyed = surveyed._replace(drawn=source.rows(surveyed.drawn))
     if least := settings.min_count:
         pairs = zip(columns, surveyed.drawn.values.T, strict=True)
         columns = [with_inner_range(column, cells, least) for column, cells in pairs]

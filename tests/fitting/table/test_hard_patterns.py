@@ -76,3 +76,37 @@ def test_a_product_is_solved_for_the_column_that_it_gives_most_finely():
     rows["total"] = (weight * price).round(1)
     drawn = lcic.fit(rows, best=True).sample(1000, seed=0)
     assert (drawn.weight * drawn.price - drawn.total).abs().max() < 0.2
+
+
+@pytest.mark.parametrize(
+    "stored",
+    [lambda x: x.astype(np.float32).astype(float), lambda x: (x - 0.7) / 0.3],
+    ids=["single precision", "standardised"],
+)
+def test_a_number_that_misses_its_grid_by_an_error_is_still_a_key(stored):
+    rng = np.random.default_rng(0)
+    state = rng.integers(40, size=1200)
+    fees = stored((rng.permutation(40) / 100 + 0.6).round(2))
+    rows = pd.DataFrame({"fee": fees[state], "wage": rng.uniform(7, 12, 20).round(2)[state % 20]})
+    model = lcic.fit(rows.assign(age=rng.integers(18, 80, 1200)), best=True)
+    drawn = model.sample(2000, seed=0)
+    wage_at = dict(zip(rows.fee.round(3), rows.wage, strict=True))
+    assert (drawn.fee.round(3).map(wage_at) == drawn.wage).mean() > 0.97
+    assert not any(model.broken_rules(rows.assign(age=40)))
+
+
+def test_two_codes_that_a_line_joins_can_be_drawn():
+    rng = np.random.default_rng(0)
+    second = rng.random(300) < 0.8
+    rows = {"unit": np.where(second, 3, 1), "code": np.where(second, 88502, 88101)}
+    rows = pd.DataFrame(rows | {"reading": rng.gamma(3, size=300).round(1)})
+    drawn = lcic.fit(rows, best=True, rules="unit = 2 / 401 * code - 438.40648379").sample(300, 0)
+    assert ((drawn.unit == 3) == (drawn.code == 88502)).all()
+
+
+def test_one_huge_row_makes_no_formula_of_two_columns():
+    rng = np.random.default_rng(0)
+    rows = pd.DataFrame(10 ** rng.uniform(-20, 5, (200, 2)), columns=["value", "error"])
+    rows.loc[0] = 3e40, 1e31
+    drawn = lcic.fit(rows, best=True).sample(500, seed=0)
+    assert drawn.value.nunique() > 400 and (drawn.value < 1).mean() == pytest.approx(0.8, abs=0.1)

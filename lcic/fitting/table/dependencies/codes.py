@@ -5,47 +5,20 @@ from __future__ import annotations
 import functools
 from collections import Counter
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from lcic.arrays import Floats
 from lcic.columns.census import Settled
 from lcic.columns.column import Column
-from lcic.fitting.rows import Rows, Source, Summary
-from lcic.fitting.rows.source import Merge, Summarise
+from lcic.fitting.rows import Rows, Source
 from lcic.fitting.table.dependencies.offers import factorised
+from lcic.fitting.table.recoding import Recoded
 from lcic.limits import MAX_LEVELS
 
 _FEWEST_CODES = 17  # fewer values are a category anyway
 _DENSE = 0.5  # of the whole numbers in their range are used, if codes were counted up
 _JUMPS = 0.5  # as often as between any two codes, what they decide must jump from one to the next
-
-
-class Recoded(NamedTuple):
-    """A source in which some numbers have become labels."""
-
-    source: Source
-    columns: dict[int, Column]
-
-    def rows(self, rows: Rows) -> Rows:
-        return _recoded(self.columns, rows)
-
-    def scan(self, summarise: Summarise[Summary], merge: Merge[Summary]) -> Summary:
-        return self.source.scan(functools.partial(_on_recoded, summarise, self.columns), merge)
-
-
-def _recoded(columns: dict[int, Column], rows: Rows) -> Rows:
-    values = rows.values.copy() if columns else rows.values
-    for at, column in columns.items():
-        values[:, at] = column.from_numbers(values[:, at])
-    return Rows(values, rows.weights)
-
-
-def _on_recoded(
-    summarise: Summarise[Summary], columns: dict[int, Column], rows: Rows, start: int
-) -> Summary:
-    return summarise(_recoded(columns, rows), start)
 
 
 def with_codes(

@@ -140,7 +140,9 @@ class FormulaSearch:
         known = ~np.isnan(left)
         if 2 * np.count_nonzero(known) < np.count_nonzero(~np.isnan(own)):
             return None
-        varied = int(np.count_nonzero(own[known] != lower_median(own[known])))
+        # Beside a huge value, small ones differ by less than the remainder could show.
+        offsets = np.abs(own[known] - lower_median(own[known]))
+        varied = int(np.count_nonzero(offsets > formula.remainder.rounding.step / 2))
         exceptions = np.count_nonzero(left[known] != lower_median(left[known]))
         if varied >= FEWEST_EXPECTED + len(guess.terms) and exceptions <= next_to_none(
             known.sum(), varied
@@ -176,7 +178,9 @@ def with_remainder(data: TrainingData, variable: int, guess: Guess) -> tuple[For
         labels = tuple(f"{value:.15g}" for value in distinct)
         remainder = replace(remainder, kind="category", labels=labels, values=distinct)
     complete = ~np.isnan(values[[variable, *formula.parents]]).any(axis=0)
-    if not column.rounding.step and not column.levels and remainder.levels:
+    if not column.rounding.step and column.values is not None:
+        formula = replace(formula, atoms=column.values)
+    elif not column.rounding.step and remainder.levels:
         values_seen, counts = np.unique(values[variable, known], return_counts=True)
         atoms = values_seen[counts >= max(2, data.min_count.rows)]
         formula = replace(formula, atoms=atoms[:_MOST_ATOMS])

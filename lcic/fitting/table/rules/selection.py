@@ -71,7 +71,7 @@ def select_rules(
             for each, old in zip((data.samples, swapped), caught, strict=True)
         ]
         if at >= len(declared):
-            if not (_is_needed(new, caught[0]) or skipped.grow_by(rule)):
+            if not (_is_needed(rule, new, caught[0], given.samples) or skipped.grow_by(rule)):
                 continue
             if breaches > allowed:
                 left_out[broken] = np.minimum(left_out[broken], np.log(weight))
@@ -130,14 +130,16 @@ class _Skipped:
                 self._found = self._with(self._rules)
 
 
-def _is_needed(new: list[Mask], caught_samples: Mask) -> bool:
+def _is_needed(rule: Rule, new: list[Mask], caught: Mask, samples: Floats) -> bool:
     """Whether a rule catches what the stronger ones let through, and leaves samples to draw.
 
     One that the others imply catches nothing new: neither samples, nor real rows with a wrong cell.
+    Some samples that have its cells must pass too, or those with gaps would be all that is left.
     """
-    samples, swaps = map(np.count_nonzero, new)
-    passing = 1 - (np.count_nonzero(caught_samples) + samples) / len(caught_samples)
-    return bool((samples > 0 or swaps >= _FEWEST_SWAPS) and passing >= _LEAST_PASSING)
+    if not new[0].any() and np.count_nonzero(new[1]) < _FEWEST_SWAPS:
+        return False
+    passing, judged = ~(caught | new[0]), ~np.isnan(samples[:, rule.valued]).any(axis=1)
+    return all(own.sum() >= _LEAST_PASSING * len(own) for own in (passing, passing[judged]))
 
 
 def _with_one_cell_swapped(data: RuleData, cells: Floats, generator: np.random.Generator) -> Floats:
