@@ -110,3 +110,13 @@ def test_one_huge_row_makes_no_formula_of_two_columns():
     rows.loc[0] = 3e40, 1e31
     drawn = lcic.fit(rows, best=True).sample(500, seed=0)
     assert drawn.value.nunique() > 400 and (drawn.value < 1).mean() == pytest.approx(0.8, abs=0.1)
+
+
+def test_a_logarithm_follows_its_number_and_no_polynomial_becomes_a_rule():
+    rng = np.random.default_rng(0)
+    rows = pd.DataFrame({"pay": rng.integers(300, 900, 400), "age": rng.integers(18, 80, 400)})
+    rows["log_pay"] = np.log(rows.pay).astype(np.float32).astype(float)
+    model = lcic.fit(rows, best=True)
+    drawn = model.sample(500, seed=0)
+    assert (np.log(drawn.pay) - drawn.log_pay).abs().max() < 1e-5
+    assert all(len(rule) < 40 for rule in model.rules)

@@ -39,6 +39,8 @@ _MOST_ATOMS = 4096  # of a formula; each takes a number in the file
 _TERM_COST = 0.02  # nats a row, so that of two equal formulas the shorter wins
 _WRITTEN_DIGITS = 3  # of a coefficient that someone wrote down
 _INEXACT = 0.05  # the least looseness of a mere regression, so that an exact key wins
+_FLOAT_GAIN = 10.0  # nats a row: what is left is under 1e-4 of the spread, as a float32's error is
+_LARGEST_LOG = 30.0  # a larger number is no logarithm of an amount
 _RARE_FLAG = 0.2  # a rarer 0/1 column would take all the draws in which no other is 1
 
 
@@ -81,9 +83,10 @@ class FormulaSearch:
         )
         if gain < LEAST_GAIN or len(column.points) or is_rare_flag:
             return None
-        is_exact = gain == np.inf or _leaves_only_rounding(formula)
+        is_exact = gain > _FLOAT_GAIN or _leaves_only_rounding(formula)
         looseness = 0 if is_exact else max(1 - gain / self._entropies[variable], _INEXACT)
-        return Offer(formula, looseness, 1 + self._entropies[variable])
+        priority = 1 + self._entropies[variable] - _TERM_COST * len(formula.terms)
+        return Offer(formula, looseness, priority)
 
     def rules(self) -> list[Rule]:
         """Each equation once, solved for the column that varies most."""
@@ -241,6 +244,8 @@ def _functions(factors: list[int], numbers: dict[int, Floats]) -> Iterator[Expre
     for at in factors:
         cell, least = Cell(at), np.nanmin(numbers[at])
         yield Expression.of(cell, 3.0, "^")
+        if np.nanmax(np.abs(numbers[at])) < _LARGEST_LOG:
+            yield Expression.of(cell, "exp")
         if least > 0:
             yield from (Expression.of(cell, "log"), Expression.of(1.0, cell, "/"))
         if least >= 0:
