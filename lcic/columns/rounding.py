@@ -45,7 +45,9 @@ class Rounding:
         """As `snap`, but only for those that miss the grid by a float's error. They must equal the
         samples' values, or rules and keys would tell the two apart."""
         snapped = self.snap(values)
-        noise = np.maximum(_LATTICE_NOISE * self.step, _SINGLE_NOISE * np.abs(values))
+        noise: Floats | float = _LATTICE_NOISE * self.step
+        if self.decimals is not None:  # a digit that the grid itself would write is no noise
+            noise = np.minimum(_SINGLE_NOISE * np.abs(values), 10.0**-self.decimals / 4)
         with np.errstate(invalid="ignore"):
             return np.where(np.abs(snapped - values) <= noise, snapped, values)
 

@@ -209,3 +209,15 @@ def test_categorical_columns_keep_their_categories():
     assert filled.dtypes.equals(table.dtypes) and (filled == table).mean(axis=None) > 0.99
     assert set(model.sample(200, seed=0).bin) == set(map(str, table.bin))
     assert model.impute(table[["x", "bin"]], predict="spaced").spaced.dtype == "category"
+
+
+@pytest.mark.parametrize(
+    ("rounding", "given", "read"),
+    [
+        (Rounding(0.1), [3.0999999, 3.1004, np.inf, np.nan], [3.1, 3.1004, np.inf, np.nan]),
+        (Rounding(1000.0), [50_000_005, 49_999.999], [50_000_005, 50_000]),
+        (Rounding(1 / 3), [0.333, 0.3], [1 / 3, 0.3]),
+    ],
+)
+def test_only_a_floats_error_is_taken_out_of_a_cell(rounding, given, read):
+    np.testing.assert_array_equal(rounding.denoised(np.array(given)), read)

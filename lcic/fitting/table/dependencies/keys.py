@@ -229,11 +229,8 @@ def counts_by_key(data: TrainingData, key: Key, variable: int) -> KeyCounts:
 
 def _as_rule(data: TrainingData, key: Key, variable: int) -> Rule:
     """A column that repeats a part of a date is said to equal it, which holds for new dates too."""
-    rule, column = (
-        Decides.of(variable, counts_by_key(data, key, variable)),
-        data.schema.columns[variable],
-    )
-    (first, *others), table = key, rule.table
+    rule = Decides.of(variable, counts_by_key(data, key, variable))
+    (first, *others), table, column = key, rule.table, data.schema.columns[variable]
     if (
         first.part
         and not others
