@@ -120,3 +120,19 @@ def test_a_logarithm_follows_its_number_and_no_polynomial_becomes_a_rule():
     drawn = model.sample(500, seed=0)
     assert (np.log(drawn.pay) - drawn.log_pay).abs().max() < 1e-5
     assert all(len(rule) < 40 for rule in model.rules)
+
+
+def test_a_weight_that_repeats_keeps_its_digits_beside_its_multiple():
+    rng = np.random.default_rng(0)
+    weights = rng.choice(rng.uniform(0.3, 4, 60), 1000).astype(np.float32)
+    rows = pd.DataFrame({"weight": weights, "scaled": weights * np.float32(0.31678)}).astype(float)
+    drawn = lcic.fit(rows.assign(age=rng.integers(18, 80, 1000)), best=True).sample(1000, seed=0)
+    assert min(drawn[name].isin(rows[name]).mean() for name in rows) > 0.97
+
+
+def test_a_date_beside_its_parts_needs_no_rejection():
+    rng = np.random.default_rng(0)
+    dates = pd.Timestamp("1970-01-01") + pd.to_timedelta(rng.integers(7000, size=1500), "D")
+    rows = pd.DataFrame({"date": dates, "year": dates.year, "month": dates.month, "day": dates.day})
+    model = lcic.fit(rows, best=True)
+    assert np.exp(model.joint.log_normaliser) > 0.8

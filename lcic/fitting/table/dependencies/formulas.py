@@ -83,7 +83,10 @@ class FormulaSearch:
         )
         if gain < LEAST_GAIN or len(column.points) or is_rare_flag:
             return None
-        is_exact = gain > _FLOAT_GAIN or _leaves_only_rounding(formula)
+        # Where values repeat, only a key gives them back to the last digit.
+        own = self._numbers[variable][~np.isnan(self._numbers[variable])]
+        is_fine = gain > _FLOAT_GAIN and 2 * len(np.unique(own)) > len(own)
+        is_exact = gain == np.inf or is_fine or _leaves_only_rounding(formula)
         looseness = 0 if is_exact else max(1 - gain / self._entropies[variable], _INEXACT)
         priority = 1 + self._entropies[variable] - _TERM_COST * len(formula.terms)
         return Offer(formula, looseness, priority)
@@ -198,7 +201,12 @@ def _finest(numbers: Floats) -> float:
 def _leaves_only_rounding(formula: Formula) -> bool:
     """Whether the remainder is a few steps, as when its parents were rounded after the sum."""
     values, step = formula.remainder.values, formula.remainder.rounding.step
-    return values is not None and bool(np.abs(values).max() < len(values) * step)
+    return values is not None and _is_written(formula) and np.abs(values).max() < len(values) * step
+
+
+def _is_written(formula: Formula) -> bool:
+    """Whether someone might have written its coefficients. Otherwise it is a close regression."""
+    return all(c == float(f"{c:.{_WRITTEN_DIGITS}g}") for c, _ in formula.terms)
 
 
 def _rule_of(formula: Formula, columns: Sequence[Column]) -> Rule | None:
@@ -209,8 +217,8 @@ def _rule_of(formula: Formula, columns: Sequence[Column]) -> Rule | None:
     own, constant = Expression.of(Cell(formula.column)), float(formula.intercepts[0])
     reach, step = float(np.abs(values).max()), column.rounding.step
     if len(values) > 1 and 0 < reach < 1.5 * step:
-        if any(c != float(f"{c:.{_WRITTEN_DIGITS}g}") for c, _ in formula.terms):
-            return None  # a close regression, and no rule
+        if not _is_written(formula):
+            return None
         difference = own.then(*weighted_sum(formula.terms, constant).tokens, "-", "abs")
         return Clause(Comparison(difference, "<=", Expression.of(float(f"{1.5 * step:.6g}"))))
     constant += float(values[0]) if len(values) == 1 else 0
