@@ -74,10 +74,10 @@ class AnomalyScore:
             "members": [each.entry(shared) for each in self.members],
             "parts": self.parts,
             "levels": self.calibration,
-            **{
-                name: getattr(self, name)
-                for name in ("breaches", "reference", "signs", "day_correlation")
-            },
+            "breaches": self.breaches,
+            "reference": self.reference,
+            "signs": self.signs,
+            "day_correlation": self.day_correlation,
         }
 
 

@@ -54,9 +54,8 @@ class Joint:
     def log_density(self, cells: Floats, empty: Mask | bool = False) -> Floats:
         """Of the cells that each row has. The tilt takes an unknown cell for an empty one;
         `conditional.marginal_log_density` averages over it."""
-        log_tilt = self.rulebook.log_weight(self.breaches(cells, empty)) + self.log_correction(
-            cells
-        )
+        log_rules = self.rulebook.log_weight(self.breaches(cells, empty))
+        log_tilt = log_rules + self.log_correction(cells)
         return self.base_log_density(cells) + log_tilt - self.log_normaliser
 
     def base_log_density(self, cells: Floats) -> Floats:

@@ -100,8 +100,8 @@ def value_measures(
         where = f"{shown(seen.column.labels[at])} of {where}"
         yield _share_measure("share", where, shares[at], usual_shares[at], noise, tests)
         return
-    (mean, size, own_square) = seen.powers / known
-    (usual_mean, usual_size, square) = usual.powers / usual_known
+    mean, size, own_square = seen.powers / known
+    usual_mean, usual_size, square = usual.powers / usual_known
     yield Measure(
         "shift",
         where,
