@@ -30,7 +30,7 @@ test: $(INSTALLED)
 
 # These two need Chromium on the PATH, or its path in CHROMIUM.
 test-browser: $(BROWSER_READY)
-	$(BIN)/python -m pytest -q tests/report/in_browser.py
+	$(BIN)/python -m pytest -q tests/tasks/report/in_browser.py
 
 report-figure: $(BROWSER_READY)
 	$(BIN)/python tests/report_figure.py docs/figures/report.png

@@ -22,7 +22,7 @@ from typing import NamedTuple
 
 from harness import ROOT, Report
 
-FITTING = ROOT / "lcic" / "fitting"
+FITTING = ROOT / "lcic" / "whole" / "fitting"
 
 
 class Constant(NamedTuple):
@@ -53,7 +53,7 @@ def assigned_numbers(module):
 
 
 def constants():
-    for path in [FITTING / "boosting.py", *sorted((FITTING / "table").rglob("*.py"))]:
+    for path in sorted(FITTING.rglob("*.py")):
         for name, value, _ in assigned_numbers(ast.parse(path.read_text())):
             yield Constant(path, name, value)
 

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from lcic.queries.plots.plane import density_on_plane
+from lcic.tasks.plots.plane import density_on_plane
 
 _TITLES = {"error": "squared Hellinger error", "seconds": "seconds", "n": "n", "r": "split ratio r"}
 

@@ -6,7 +6,7 @@ import pandas as pd
 from harness import BREAST_CANCER, size_parser
 from sklearn.datasets import load_iris, load_wine
 
-from lcic.queries.agreement import Agreement
+from lcic.tasks.compare.agreement import Agreement
 
 _PENGUIN_SIZES = ["Culmen Length (mm)", "Culmen Depth (mm)", "Flipper Length (mm)", "Body Mass (g)"]
 # name: the file, the columns to fit, and the column of labels

@@ -12,9 +12,9 @@ from whole_data import FILLED, SAMPLED, find, many_valued, parse_options, read, 
 import lcic
 from lcic.api.model import public
 from lcic.engines.engine import Engine
-from lcic.engines.fitting import fit_table
 from lcic.settings import WholeSettings
 from lcic.tables import table_of
+from lcic.tasks.fit.either import fit_table
 
 warnings.simplefilter("ignore", lcic.LcicWarning)
 _ASKED_ROWS = 1500

@@ -90,8 +90,8 @@ def kernel_share():
     """The screening's multiply-adds a second, beside those of a single-precision matrix product."""
     from threadpoolctl import threadpool_limits
 
-    from lcic.fitting.table.learners import em
-    from lcic.model.members.components import Latent
+    from lcic.whole.density.members.components import Latent
+    from lcic.whole.fitting.learners import em
 
     rng, (count, width, components) = np.random.default_rng(0), (20_000, 10, 400)
     z = rng.normal(size=(count, width)) + 4 * rng.normal(size=(components, width)).repeat(

@@ -6,6 +6,7 @@ shell completion do not wait for numpy.
 
 import importlib
 import sys
+import types
 from typing import TYPE_CHECKING, Any
 
 from lcic.errors import DataError, LcicError, LcicWarning, ModelError, OptionError, OutputError
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
     from lcic.logconcave.censored import fit_censored
     from lcic.logconcave.joint import fit_joint
     from lcic.logconcave.permutation import two_sample
-    from lcic.queries.hellinger import hellinger2
+    from lcic.tasks.compare.hellinger import hellinger2
     from lcic.univariate.estimators import fit_univariate
     from lcic.univariate.marginal import Marginal
 
@@ -52,12 +53,28 @@ _HOMES = {
     "fit_censored": "lcic.logconcave.censored",
     "fit_joint": "lcic.logconcave.joint",
     "fit_univariate": "lcic.univariate.estimators",
-    "hellinger2": "lcic.queries.hellinger",
+    "hellinger2": "lcic.tasks.compare.hellinger",
     "load": "lcic.api.model",
     "two_sample": "lcic.logconcave.permutation",
 }
-# Pickles from the first release look for `Model` there.
-sys.modules["lcic.model.model"] = sys.modules[__name__]
+# Pickles from the first release name these classes in modules of a package `lcic.model`.
+_PICKLED_HOMES = {
+    "Model": "lcic.api.model",
+    "Mixture": "lcic.plain.density.mixture",
+    "Component": "lcic.plain.density.component",
+    "Derived": "lcic.plain.density.derived",
+}
+
+
+class _PickledModule(types.ModuleType):
+    def __getattr__(self, name: str) -> Any:
+        if name not in _PICKLED_HOMES:
+            raise AttributeError(name)
+        return getattr(importlib.import_module(_PICKLED_HOMES[name]), name)
+
+
+for _module in ("lcic.model", *(f"lcic.model.{name.lower()}" for name in _PICKLED_HOMES)):
+    sys.modules[_module] = _PickledModule(_module)
 
 
 def __getattr__(name: str) -> Any:

@@ -1,4 +1,4 @@
-"""Two rules of docs/development.md that no linter holds."""
+"""Rules of docs/development.md that no linter holds."""
 
 import ast
 from collections import Counter
@@ -27,9 +27,17 @@ def test_no_two_classes_share_a_name():
     assert [name for name, count in counts.items() if count > 1] == []
 
 
+def test_no_folder_holds_more_than_14_source_files():
+    sources = (path for path in SOURCE.rglob("*") if path.suffix in (".py", ".pyx", ".pxi", ".h"))
+    counts = Counter(path.parent for path in sources)
+    assert [folder for folder, count in counts.items() if count > 14] == []
+
+
 def test_callers_do_not_ask_which_kind_they_hold():
     kinds = {"Model", "TableModel", "PlainModel", "WholeModel", "Clause", "Decides"}
-    kinds |= set(classes("columns/dependencies", "model/members", "fitting/table/learners"))
+    kinds |= set(
+        classes("whole/density/dependencies", "whole/density/members", "whole/fitting/learners")
+    )
     asking = {
         path
         for path, module in MODULES.items()
@@ -39,4 +47,4 @@ def test_callers_do_not_ask_which_kind_they_hold():
         and kinds & {each.id for each in ast.walk(node.args[1]) if isinstance(each, ast.Name)}
     }
     # One makes the public classes, and the other takes any object that has a density.
-    assert asking == {"api/model.py", "queries/hellinger.py"}
+    assert asking == {"api/model.py", "tasks/compare/hellinger.py"}

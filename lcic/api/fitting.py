@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 from lcic.api.inputs import weights_of
 from lcic.api.model import public
 from lcic.engines.engine import Engine
-from lcic.engines.fitting import fit_table
 from lcic.errors import OptionError
 from lcic.settings import (
     CHOICES,
@@ -20,6 +19,7 @@ from lcic.settings import (
 )
 from lcic.system.threads import limit_jobs
 from lcic.tables import read_matrix, table_of
+from lcic.tasks.fit.either import fit_table
 
 if TYPE_CHECKING:
     from collections.abc import Mapping, Sequence

@@ -11,14 +11,14 @@ import pyarrow as pa
 
 from lcic.arrays import Floats, Mask
 from lcic.columns.column import Column
+from lcic.columns.formats.texts import tidy
 from lcic.columns.kinds import kind_of
 from lcic.columns.kinds.base import RawCells
-from lcic.columns.texts import tidy
 from lcic.columns.writing import exact_series, to_series
-from lcic.engines.filling import FillTally, Imputation
-from lcic.queries.explain import Explanation
 from lcic.tables import Table
 from lcic.tables.conversion import is_period, to_periods
+from lcic.tasks.impute.filling import FillTally, Imputation
+from lcic.tasks.watch.explain import Explanation
 
 
 def cells_frame(columns: Sequence[Column], cells: Floats) -> pd.DataFrame:

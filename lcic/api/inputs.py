@@ -11,11 +11,11 @@ import numpy as np
 
 from lcic.arrays import Floats, as_floats, checked_weights
 from lcic.engines.cleaning import Weights
-from lcic.engines.intake import Intake, ignored_columns
 from lcic.errors import DataError
-from lcic.model.base import AnyModel
+from lcic.models.base import AnyModel
 from lcic.names import positional_name
 from lcic.tables import Table, table_of
+from lcic.tasks.score.intake import Intake, ignored_columns
 
 
 def weights_of(table: Table, weights: Any) -> Weights:

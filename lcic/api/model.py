@@ -10,8 +10,8 @@ import numpy as np
 from lcic.api.questions import Questions
 from lcic.arrays import Floats, Seed
 from lcic.errors import warn
-from lcic.model.document import from_document, to_document
-from lcic.model.plain import PlainModel
+from lcic.models.plain import PlainModel
+from lcic.models.plain_document import from_document, to_document
 from lcic.names import shown
 from lcic.storage import Document, from_bytes, read_document
 from lcic.system.threads import serial_blas
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from collections.abc import Mapping
 
     from lcic.api.table_model import TableModel
-    from lcic.model.base import AnyModel
+    from lcic.models.base import AnyModel
 
 
 class Model(Questions, PlainModel):
@@ -80,7 +80,7 @@ def _model_of(document: Document) -> Model | TableModel:
     with serial_blas:
         if document["version"] == 1:
             return Model.of(from_document(document))
-        from lcic.model import whole_document
+        from lcic.models import whole_document
 
         with np.errstate(all="ignore"):
             return public(whole_document.from_document(document))

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Self, cast
 import numpy as np
 
 from lcic.arrays import Floats, Integers
-from lcic.model.plain import likeliest
+from lcic.models.plain import likeliest
 from lcic.storage import Document, to_bytes, write_document
 from lcic.system.threads import serial_blas
 
@@ -19,8 +19,8 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-    from lcic.model.base import AnyModel
-    from lcic.report.result import Report
+    from lcic.models.base import AnyModel
+    from lcic.tasks.report.result import Report
 
 
 class Questions:
@@ -69,7 +69,7 @@ class Questions:
 
     def broken_rules(self, X: Any) -> list[str | None]:
         """For each row, the text of the strongest of `rules` that it breaks, or None."""
-        from lcic.engines.scoring import broken_rules
+        from lcic.tasks.score.scoring import broken_rules
 
         return broken_rules(self._model, self._values(X))
 
@@ -77,7 +77,7 @@ class Questions:
         """Each row's least likely cell: its `odd_column`, `expected` and `cell_p_value`."""
         from lcic.api.frames import explanation_frame
         from lcic.api.inputs import values_without
-        from lcic.queries.explain import Explainer
+        from lcic.tasks.watch.explain import Explainer
 
         cells, ignored = values_without(self._model, X, ignore)
         with serial_blas:
@@ -103,7 +103,7 @@ class Questions:
         """
         from lcic.api.frames import imputed_frame
         from lcic.api.inputs import is_array, table_for
-        from lcic.engines.filling import FillRequest, Imputation
+        from lcic.tasks.impute.filling import FillRequest, Imputation
 
         request = FillRequest(predict, interval, draws, seed, columns, where_applicable)
         with table_for(self._model, X, may_lack=predict is not None) as table:
@@ -121,7 +121,7 @@ class Questions:
         ignore: Sequence[str] | str | None = None,
     ) -> Floats:
         """Small means unusual: among the rows of `calibrate`, or else by the model."""
-        from lcic.queries.p_values import Reference
+        from lcic.tasks.watch.p_values import Reference
 
         cells, ignored = self._watched(X, ignore)
         if calibrate is None:
@@ -139,8 +139,8 @@ class Questions:
     ) -> dict[str, Any]:
         """Whether the model fits these rows: what `lcic check --json` prints."""
         from lcic.api.inputs import table_for, weights_of
-        from lcic.engines.intake import ignored_columns
-        from lcic.engines.scoring import check_table
+        from lcic.tasks.score.intake import ignored_columns
+        from lcic.tasks.score.scoring import check_table
 
         with table_for(self._model, X, may_lack=ignore is not None) as table:
             ignored = ignored_columns(self._model, table, ignore, "ignore")
@@ -148,7 +148,7 @@ class Questions:
 
     def plot(self, X: Any = None, columns: Sequence[str] | str | None = None) -> Figure:
         """The figure of `lcic plot`. `columns` names the two to draw against each other."""
-        from lcic.queries.plots import draw
+        from lcic.tasks.plots import draw
 
         return draw(self._model, [] if X is None else [self._values(X)], columns)
 
@@ -162,8 +162,8 @@ class Questions:
         from contextlib import nullcontext
 
         from lcic.api.inputs import table_for
-        from lcic.report.figures import report_figures
-        from lcic.report.result import Report
+        from lcic.tasks.report.figures import report_figures
+        from lcic.tasks.report.result import Report
 
         with (
             table_for(self._model, X) as table,

@@ -8,8 +8,8 @@ import numpy as np
 
 from lcic.api.questions import Questions
 from lcic.arrays import Seed
-from lcic.model.whole import WholeModel
-from lcic.model.whole_document import from_document, to_document
+from lcic.models.whole import WholeModel
+from lcic.models.whole_document import from_document, to_document
 from lcic.storage import Document, from_bytes
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ class TableModel(Questions, WholeModel):
         `complete` leaves no cell empty. `ids` adds fresh values for the id columns.
         """
         from lcic.api.frames import cells_frame
-        from lcic.engines.fresh_ids import FreshIds
+        from lcic.tasks.share.fresh_ids import FreshIds
 
         fresh = FreshIds(self, seed) if ids else None
         cells = np.concatenate(list(self.simulate(n, seed, given, gaps=not complete)))

@@ -195,7 +195,7 @@ def fit_from(
 ) -> tuple[Model | TableModel, str]:
     from lcic.api.model import public
     from lcic.engines.engine import Engine
-    from lcic.engines.fitting import fit_table
+    from lcic.tasks.fit.either import fit_table
 
     model, used = fit_table(
         table,

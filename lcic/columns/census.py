@@ -11,10 +11,10 @@ import numpy as np
 import pyarrow as pa
 
 from lcic.arrays import Floats, Integers, Mask
-from lcic.columns.arrow_types import is_temporal
 from lcic.columns.column import Column
-from lcic.columns.date_parsing import ParsedDates, parse_dates
-from lcic.columns.texts import is_among, tidied
+from lcic.columns.formats.arrow_types import is_temporal
+from lcic.columns.formats.date_parsing import ParsedDates, parse_dates
+from lcic.columns.formats.texts import is_among, tidied
 from lcic.limits import MAX_LEVELS
 from lcic.tables import MISSING, from_numpy, to_text
 from lcic.tables.conversion import decoded, is_plain_number, to_integers, to_mask

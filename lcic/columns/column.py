@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from lcic.arrays import Floats, Mask
-from lcic.columns import calendar, dates
+from lcic.columns.formats import calendar, dates
 from lcic.columns.rounding import Rounding
 
 UNSEEN = -1.0  # a label that the model does not know. Any negative cell of a category is one

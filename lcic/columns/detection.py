@@ -12,10 +12,10 @@ import pyarrow as pa
 from lcic.arrays import Floats
 from lcic.columns.census import FEW_VALUES, CellCounts, ColumnBatch, Distinct, Settled
 from lcic.columns.column import Column
+from lcic.columns.formats.texts import GapWords, tidy
 from lcic.columns.kinds import KINDS, kind_of
 from lcic.columns.kinds.base import ColumnRequest, Findings, LeftOut, RawCells
 from lcic.columns.kinds.identifier import Identifier, ShapeCount
-from lcic.columns.texts import GapWords, tidy
 from lcic.errors import DataError, Notes
 from lcic.tables import Kind, Table, from_texts
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from lcic.arrays import Floats
 from lcic.columns.column import Column
+from lcic.columns.formats.texts import GapWords
 from lcic.columns.kinds import kind_of
 from lcic.columns.kinds.base import ColumnKind, RawCells
-from lcic.columns.texts import GapWords
 from lcic.errors import Notes
 from lcic.tables import Chunk, Table
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from lcic.columns.arrow_types import arrow_type, type_name
 from lcic.columns.column import Column, Form
+from lcic.columns.formats.arrow_types import arrow_type, type_name
 from lcic.columns.kinds import kind_of
 from lcic.columns.rounding import Rounding
 from lcic.limits import MAX_LEVELS

@@ -10,14 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from lcic.columns import dates
-from lcic.columns.arrow_types import arrow_type, limits_of
-from lcic.columns.calendar import from_local
 from lcic.columns.column import Column
+from lcic.columns.formats import dates
+from lcic.columns.formats.arrow_types import arrow_type, limits_of
+from lcic.columns.formats.calendar import from_local
+from lcic.columns.formats.texts import tidy
 from lcic.columns.kinds import kind_of
 from lcic.columns.kinds.base import RawCells
 from lcic.columns.kinds.date_reader import DateReader
-from lcic.columns.texts import tidy
 from lcic.columns.writing import spelled
 from lcic.errors import DataError, OptionError
 from lcic.names import listed, shown

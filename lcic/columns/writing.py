@@ -9,8 +9,8 @@ import numpy as np
 import pyarrow as pa
 
 from lcic.arrays import Floats, Mask
-from lcic.columns.arrow_types import is_text
 from lcic.columns.column import Column
+from lcic.columns.formats.arrow_types import is_text
 from lcic.columns.kinds import kind_of
 from lcic.tables import from_numpy, from_texts, to_text
 from lcic.tables.conversion import replaced, to_integers

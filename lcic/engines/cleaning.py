@@ -10,8 +10,8 @@ import numpy as np
 
 from lcic.arrays import Floats, Mask
 from lcic.errors import DataError, warn
-from lcic.fitting.rows import Rows
 from lcic.names import shown
+from lcic.rows import Rows
 from lcic.tables import Chunk
 
 # The position of their column, or one for each row of the table, or none.

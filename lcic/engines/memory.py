@@ -4,7 +4,7 @@ import numpy as np
 
 from lcic.arrays import Floats
 from lcic.engines.cleaning import Cleaner, Tally, with_weights
-from lcic.fitting.rows import MemorySource, Rows
+from lcic.rows import MemorySource, Rows
 from lcic.system.progress import report
 from lcic.tables import Table
 from lcic.tables.arrow import release_unused

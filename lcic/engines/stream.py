@@ -7,8 +7,8 @@ from typing import Any, Protocol
 
 from lcic.engines.cleaning import Tally
 from lcic.errors import DataError
-from lcic.fitting.rows import Rows, Summary
-from lcic.fitting.rows.source import Merge, Summarise
+from lcic.rows import Rows, Summary
+from lcic.rows.source import Merge, Summarise
 from lcic.system.progress import advance
 from lcic.system.threads import serial_blas
 from lcic.tables import Chunk, Part

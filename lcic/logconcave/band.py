@@ -19,7 +19,7 @@ from scipy.special import expit, logit
 from lcic.arrays import Floats, Seed, as_floats
 from lcic.errors import OptionError, warn
 from lcic.logconcave import inputs
-from lcic.univariate import _kernel
+from lcic.univariate.kernel import _kernel
 from lcic.univariate.marginal import Marginal
 from lcic.univariate.mle import fit_mle
 from lcic.univariate.points import Points

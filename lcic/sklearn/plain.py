@@ -17,9 +17,9 @@ from lcic.api.inputs import weights_of
 from lcic.api.model import Model
 from lcic.arrays import Floats, Integers, as_floats
 from lcic.engines.engine import Engine
-from lcic.engines.plain_fit import fit_plain_table
 from lcic.settings import Settings
 from lcic.tables import table_of
+from lcic.tasks.fit.plain import fit_plain_table
 
 
 class _Estimator(DensityMixin, BaseEstimator):  # type: ignore[misc]

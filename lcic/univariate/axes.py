@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lcic.arrays import Floats
-from lcic.univariate import _kernel
+from lcic.univariate.kernel import _kernel
 
 _BATCH_CELLS = 2**15  # stays in the cache, and takes far longer than handing it to a thread
 _MOST_UNTHINNED = 4096  # points; fewer are sorted and solved about as quickly

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lcic.arrays import Floats
-from lcic.univariate import _kernel
+from lcic.univariate.kernel import _kernel
 from lcic.univariate.points import Points
 
 _QUANTILES = 768

@@ -11,7 +11,7 @@ import numpy as np
 
 from lcic.arrays import Floats, Seed, open_uniforms
 from lcic.errors import DataError
-from lcic.univariate import _kernel
+from lcic.univariate.kernel import _kernel
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike

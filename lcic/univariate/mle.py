@@ -2,8 +2,8 @@
 
 from lcic.arrays import Floats
 from lcic.errors import warn
-from lcic.univariate import _kernel
 from lcic.univariate.axes import Axes
+from lcic.univariate.kernel import _kernel
 from lcic.univariate.marginal import Marginal
 from lcic.univariate.points import Points
 

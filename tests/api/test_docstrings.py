@@ -7,7 +7,7 @@ import pytest
 import lcic
 import lcic.sklearn
 from lcic.logconcave.joint import JointDensity
-from lcic.report.result import Report
+from lcic.tasks.report.result import Report
 
 PUBLIC = [
     *(getattr(module, name) for module in (lcic, lcic.sklearn) for name in module.__all__),

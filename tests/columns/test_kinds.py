@@ -9,8 +9,8 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import lcic
-from lcic.columns import dates
-from lcic.columns.date_parsing import parse_dates
+from lcic.columns.formats import dates
+from lcic.columns.formats.date_parsing import parse_dates
 from lcic.columns.rounding import Rounding, find_rounding
 from lcic.tables import from_texts
 

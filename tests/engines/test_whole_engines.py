@@ -8,14 +8,14 @@ from mechanisms import staff
 
 import lcic
 from lcic.engines.engine import Engine
-from lcic.engines.fitting import fit_table
 from lcic.engines.stream import StreamSource
-from lcic.fitting.rows import survey
-from lcic.fitting.table import tilt
-from lcic.fitting.table.learners import em
+from lcic.rows import survey
 from lcic.settings import WholeSettings
 from lcic.system.threads import limit_jobs
 from lcic.tables import open_table
+from lcic.tasks.fit.either import fit_table
+from lcic.whole.fitting.learners import em
+from lcic.whole.fitting.tilt import stages
 
 
 def overlapping(n, seed=0):
@@ -91,13 +91,13 @@ def test_rules_hold_on_every_engine_unless_the_last_rows_break_them(engine, tmp_
     table.iloc[-12:, 2] = table.iloc[-12:, 1]
     table[:20_000].to_parquet(paths[0])
     table[20_000:].to_parquet(paths[1])
-    found, verify = [], tilt.verified
+    found, verify = [], stages.verified
 
     def watched(rulebook, declared, columns, *others):
         found.extend(rule.text(columns) for rule in rulebook.rules)
         return verify(rulebook, declared, columns, *others)
 
-    monkeypatch.setattr(tilt, "verified", watched)
+    monkeypatch.setattr(stages, "verified", watched)
     model = fitted_by(engine, paths, WholeSettings(1))
     assert "first_choice != second_choice" in set(found) - set(model.rules)
     assert not any(model.broken_rules(table))

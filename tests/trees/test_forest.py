@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from lcic.fitting.boosting import Booster, Boosting, Examples, bins_of, boosted_classifier, cells_of
+from lcic.trees.boosting import Booster, Boosting, Examples, bins_of, boosted_classifier, cells_of
 from lcic.trees.forest import FeatureBins, forest_from
 
 CATEGORICAL = np.array([False, False, True, False])

@@ -26,7 +26,7 @@ done.append(True)
 """
 NONSENSE = """
 import contextlib, numpy as np
-from lcic.univariate import _kernel
+from lcic.univariate.kernel import _kernel
 rng = np.random.default_rng(0)
 def junk(size):
     values = rng.normal(size=size) * 10.0 ** rng.choice([0, 0, 300, -320])

@@ -29,8 +29,8 @@ def command(options: shared.Options, terminal: Terminal) -> int:
     Example:
       lcic check model.npz today.csv > report.txt || cat report.txt
     """
-    from lcic.engines.intake import ignored_columns
-    from lcic.engines.scoring import check_table
+    from lcic.tasks.score.intake import ignored_columns
+    from lcic.tasks.score.scoring import check_table
 
     model = shared.load_model(options["model"], options["data"])
     with shared.read_table(options, options["data"]) as table:
@@ -47,7 +47,7 @@ def command(options: shared.Options, terminal: Terminal) -> int:
 
 
 def _print(report: dict[str, Any]) -> None:
-    from lcic.queries.checks.measures import KINDS
+    from lcic.tasks.watch.checks.measures import KINDS
 
     screen = console(stderr=False)
     width = max([_TITLE_WIDTH, *(len(each["column"]) + 1 for each in report.get("columns", ()))])

@@ -20,9 +20,9 @@ from lcic.errors import warn
 from lcic.system.safe_files import same_destination
 
 if TYPE_CHECKING:
-    from lcic.model.base import AnyModel
-    from lcic.queries.agreement import Agreement
+    from lcic.models.base import AnyModel
     from lcic.tables import Table, TableWriter
+    from lcic.tasks.compare.agreement import Agreement
 
 
 @click.command("cluster")
@@ -89,11 +89,11 @@ def _assign(
 ) -> tuple[list[int], Agreement]:
     import numpy as np
 
-    from lcic.engines.intake import model_chunks
-    from lcic.engines.scoring import label_column, output_names
-    from lcic.model.plain import likeliest
-    from lcic.queries.agreement import Agreement
+    from lcic.models.plain import likeliest
     from lcic.tables import cell_texts
+    from lcic.tasks.compare.agreement import Agreement
+    from lcic.tasks.score.intake import model_chunks
+    from lcic.tasks.score.scoring import label_column, output_names
 
     count = model.responsibilities(np.empty((0, len(model.columns)))).shape[1]
     extra = range(count if all_probabilities else 0)

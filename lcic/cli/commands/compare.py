@@ -28,7 +28,7 @@ def command(options: Options, terminal: Terminal) -> None:
     Example:
       lcic compare monday.npz tuesday.npz --json
     """
-    from lcic.queries.hellinger import DEFAULT_DRAWS, hellinger2
+    from lcic.tasks.compare.hellinger import DEFAULT_DRAWS, hellinger2
 
     first, second = options["models"]
     models = load_model(first, [second]), load_model(second)

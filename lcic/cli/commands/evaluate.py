@@ -11,10 +11,10 @@ from lcic.names import counted
 from lcic.system.safe_files import check_output
 
 if TYPE_CHECKING:
-    from lcic.engines.scoring import Evaluation, ScoreTotals
-    from lcic.model.base import AnyModel
-    from lcic.queries.p_values import Reference
+    from lcic.models.base import AnyModel
     from lcic.tables import Table
+    from lcic.tasks.score.scoring import Evaluation, ScoreTotals
+    from lcic.tasks.watch.p_values import Reference
 
 
 @click.command("evaluate")
@@ -54,8 +54,8 @@ def command(options: shared.Options, terminal: Terminal) -> None:
       lcic evaluate model.npz new.parquet --keep id
       lcic evaluate model.npz today.csv --append --max-p 0.001 --explain -o odd.csv
     """
-    from lcic.engines.intake import Intake, ignored_columns
-    from lcic.engines.scoring import Evaluation
+    from lcic.tasks.score.intake import Intake, ignored_columns
+    from lcic.tasks.score.scoring import Evaluation
 
     tabular = [
         "keep",
@@ -112,8 +112,8 @@ def _reference(
     options: shared.Options, model: AnyModel, inputs: list[str], ignored: tuple[int, ...]
 ) -> Reference | None:
     """Adds the files that it reads to `inputs`."""
-    from lcic.engines.intake import model_chunks
-    from lcic.queries.p_values import Reference
+    from lcic.tasks.score.intake import model_chunks
+    from lcic.tasks.watch.p_values import Reference
 
     if options["calibrate"]:
         with shared.read_table(options, options["calibrate"]) as table:
@@ -138,7 +138,7 @@ def _evaluate(
     options: shared.Options, evaluation: Evaluation, table: Table, inputs: list[str]
 ) -> ScoreTotals:
     if shared.engine_name(options) == "dask":
-        from lcic.engines.parts_output import answer_parts
+        from lcic.tasks.score.parts_output import answer_parts
 
         folder = None if options["summary"] else shared.parts_folder(options)
         totals, *others = answer_parts(evaluation, table, folder, options["scheduler"])

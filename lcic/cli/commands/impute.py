@@ -43,7 +43,7 @@ def command(options: shared.Options, terminal: Terminal) -> None:
       lcic impute model.npz survey.csv -o filled.csv
       lcic impute model.npz new.csv --predict price --interval 0.9
     """
-    from lcic.engines.filling import FillRequest, FillTally, Imputation
+    from lcic.tasks.impute.filling import FillRequest, FillTally, Imputation
 
     shared.refuse_together(options, "draws", ["interval"])
     if shared.is_given("seed") and not options["draws"]:
@@ -53,7 +53,7 @@ def command(options: shared.Options, terminal: Terminal) -> None:
     terminal.yield_to_results(options["output"])
     with shared.read_table(options, options["data"]) as table:
         if shared.engine_name(options) == "dask":
-            from lcic.engines.parts_output import answer_parts
+            from lcic.tasks.score.parts_output import answer_parts
 
             imputation = Imputation.of(model, table, asked, "parquet")
             folder = shared.parts_folder(options)

@@ -40,9 +40,9 @@ def command(options: shared.Options, terminal: Terminal) -> None:
         raise click.UsageError(f"FIG must end in .png, .svg or .pdf, not .{format}.")
     check_output(output, [options["model"], *options["data"]])
 
-    from lcic.engines.intake import model_chunks
-    from lcic.queries.plots import draw
-    from lcic.queries.plots.style import save_figure
+    from lcic.tasks.plots import draw
+    from lcic.tasks.plots.style import save_figure
+    from lcic.tasks.score.intake import model_chunks
 
     model = shared.load_model(options["model"], options["data"])
     pair = options["columns"]

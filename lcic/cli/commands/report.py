@@ -45,12 +45,12 @@ def command(options: shared.Options, terminal: Terminal) -> None:
     if not as_json:
         if options["output"] is None and sys.stdout is not None and sys.stdout.isatty():
             raise click.UsageError("The report is a web page: give -o report.html, or --json.")
-        importlib.import_module("lcic.report.page")  # a missing extra is told before the work
+        importlib.import_module("lcic.tasks.report.page")  # a missing extra is told before the work
     inputs = [options["model"], *options["data"], *options["train"]]
     check_output(output, inputs)
 
-    from lcic.report.figures import report_figures
-    from lcic.report.result import Report
+    from lcic.tasks.report.figures import report_figures
+    from lcic.tasks.report.result import Report
 
     model = shared.load_model(options["model"], inputs[1:])
     with ExitStack() as stack:

@@ -55,7 +55,7 @@ def command(options: Options, terminal: Terminal) -> None:
       lcic sample model.npz -n 100 --given region=north --given age=65:
     """
     from lcic.columns.writing import for_format
-    from lcic.engines.fresh_ids import FreshIds
+    from lcic.tasks.share.fresh_ids import FreshIds
 
     model, count, drawn = load_model(options["model"]), options["n"], 0
     given, columns = _conditions(options["given"], model.columns), model.typed_columns

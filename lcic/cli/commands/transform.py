@@ -23,9 +23,9 @@ def command(options: shared.Options, terminal: Terminal) -> None:
     Example:
       lcic transform model.npz data.csv --uniform --keep id
     """
-    from lcic.engines.intake import model_chunks
-    from lcic.engines.scoring import label_column, output_names
-    from lcic.model.plain import likeliest
+    from lcic.models.plain import likeliest
+    from lcic.tasks.score.intake import model_chunks
+    from lcic.tasks.score.scoring import label_column, output_names
 
     model, rows = shared.load_model(options["model"], options["data"]), 0
     mixed = len(model.weights) > 1

@@ -10,12 +10,12 @@ from lcic.names import counted
 if TYPE_CHECKING:
     from types import ModuleType
 
-    from lcic.model.base import AnyModel
+    from lcic.models.base import AnyModel
 
 
 def describer(model: AnyModel) -> ModuleType:
     """Its kind's module here, with `title`, `fit_lines`, `show` and `as_record`."""
-    from lcic.model.base import for_kind
+    from lcic.models.base import for_kind
 
     return for_kind(model, __name__)
 

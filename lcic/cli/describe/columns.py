@@ -8,10 +8,10 @@ import numpy as np
 
 from lcic.arrays import Floats
 from lcic.columns.column import Column
-from lcic.columns.dates import DAY, MONTH
+from lcic.columns.formats.dates import DAY, MONTH
 from lcic.columns.values import in_words
-from lcic.model.sampling import samples
-from lcic.model.whole import WholeModel
+from lcic.models.whole import WholeModel
+from lcic.whole.inference.sampling import samples
 
 _DRAWN_ROWS, _DRAWN_CELLS = 10_000, 2**20
 _NAMED_LABELS, _NAMED_POINTS = 3, 2

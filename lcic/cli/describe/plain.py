@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lcic.cli.describe import k_lines, score_lines, weights_line
-from lcic.model.component import Component
-from lcic.model.document import to_document
-from lcic.model.plain import PlainModel
+from lcic.models.plain import PlainModel
+from lcic.models.plain_document import to_document
 from lcic.names import counted, printable
+from lcic.plain.density.component import Component
 from lcic.univariate.marginal import Marginal
 
 if TYPE_CHECKING:
@@ -91,7 +91,7 @@ def show(model: PlainModel, screen: Console) -> None:
 def _axes_table(model: PlainModel, component: Component, bars: str, room: int) -> Table:
     from rich.table import Table
 
-    from lcic.queries.geometry import loadings, main_terms
+    from lcic.plain.density.geometry import loadings, main_terms
 
     table = Table(box=None, pad_edge=False, padding=(0, 1, 0, 0))
     for heading in ("axis", "sd", "knots"):

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from lcic.columns.column import Column
+from lcic.columns.formats.texts import GapWords
 from lcic.columns.kinds.base import ColumnKind
 from lcic.columns.kinds.category import CategoryKind
 from lcic.columns.kinds.date import DateKind
 from lcic.columns.kinds.duration import DurationKind
 from lcic.columns.kinds.number import NumberKind
-from lcic.columns.texts import GapWords
 
 # A column is of the first kind that takes it, so 20230415 is a date before it is a number.
 KINDS: tuple[type[ColumnKind], ...] = (DateKind, DurationKind, NumberKind, CategoryKind)

@@ -12,10 +12,10 @@ import numpy as np
 import pyarrow as pa
 
 from lcic.arrays import Floats, Mask
-from lcic.columns.arrow_types import arrow_type, type_name
 from lcic.columns.census import FEW_VALUES, CellCounts, Count, Distinct, Settled
 from lcic.columns.column import Column, Form
-from lcic.columns.texts import GapWords
+from lcic.columns.formats.arrow_types import arrow_type, type_name
+from lcic.columns.formats.texts import GapWords
 from lcic.errors import DataError, Notes
 from lcic.limits import MAX_LEVELS
 from lcic.names import shown

@@ -12,9 +12,10 @@ import numpy as np
 import pyarrow as pa
 
 from lcic.arrays import Floats
-from lcic.columns.arrow_types import is_temporal, value_type, whole_numbers
 from lcic.columns.census import Settled
 from lcic.columns.column import UNSEEN, Column
+from lcic.columns.formats.arrow_types import is_temporal, value_type, whole_numbers
+from lcic.columns.formats.texts import distinct_texts
 from lcic.columns.kinds.base import (
     FREE_TEXT,
     ColumnKind,
@@ -24,7 +25,6 @@ from lcic.columns.kinds.base import (
     RawCells,
     are_varied,
 )
-from lcic.columns.texts import distinct_texts
 from lcic.limits import MAX_LEVELS
 from lcic.names import listed
 from lcic.tables import from_texts, to_text

@@ -11,13 +11,19 @@ import numpy as np
 import pyarrow as pa
 
 from lcic.arrays import Floats
-from lcic.columns import dates
-from lcic.columns.arrow_types import from_seconds, is_span_type, is_temporal, is_text, value_type
-from lcic.columns.calendar import from_local, to_local
 from lcic.columns.census import FEW_VALUES, ColumnBatch, Settled
 from lcic.columns.column import Column, Form
-from lcic.columns.date_parsing import ORDERS, parse_dates
 from lcic.columns.extremes import Extremes
+from lcic.columns.formats import dates
+from lcic.columns.formats.arrow_types import (
+    from_seconds,
+    is_span_type,
+    is_temporal,
+    is_text,
+    value_type,
+)
+from lcic.columns.formats.calendar import from_local, to_local
+from lcic.columns.formats.date_parsing import ORDERS, parse_dates
 from lcic.columns.kinds.base import (
     FAR_CODES,
     WORD_VALUES,

@@ -8,12 +8,12 @@ import numpy as np
 import pyarrow as pa
 
 from lcic.arrays import Floats, Integers
-from lcic.columns.arrow_types import is_temporal, to_seconds
-from lcic.columns.calendar import to_local
 from lcic.columns.census import ColumnBatch, Words
-from lcic.columns.date_parsing import ORDERS, ParsedDates
-from lcic.columns.dates import DAY
 from lcic.columns.extremes import Extremes
+from lcic.columns.formats.arrow_types import is_temporal, to_seconds
+from lcic.columns.formats.calendar import to_local
+from lcic.columns.formats.date_parsing import ORDERS, ParsedDates
+from lcic.columns.formats.dates import DAY
 from lcic.tables import to_floats
 
 _MOST_CLOCK_TIMES = 12  # up to every second hour; summer time leaves finer grids as they are

@@ -8,13 +8,13 @@ import numpy as np
 import pyarrow as pa
 
 from lcic.arrays import Floats, Mask
-from lcic.columns import dates
-from lcic.columns.arrow_types import is_span_type, is_temporal, to_seconds
-from lcic.columns.calendar import to_local
 from lcic.columns.column import Column
-from lcic.columns.date_parsing import ORDERS, ParsedDates, parse_dates
+from lcic.columns.formats import dates
+from lcic.columns.formats.arrow_types import is_span_type, is_temporal, to_seconds
+from lcic.columns.formats.calendar import to_local
+from lcic.columns.formats.date_parsing import ORDERS, ParsedDates, parse_dates
+from lcic.columns.formats.texts import distinct_texts, is_among
 from lcic.columns.kinds.base import RawCells
-from lcic.columns.texts import distinct_texts, is_among
 from lcic.errors import CellError, DataError, Notes
 from lcic.names import shown
 from lcic.tables.conversion import decoded

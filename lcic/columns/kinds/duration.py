@@ -6,8 +6,8 @@ import math
 
 import pyarrow as pa
 
-from lcic.columns.arrow_types import is_span_type, limits_of, ticks_a_second
 from lcic.columns.extremes import Extremes
+from lcic.columns.formats.arrow_types import is_span_type, limits_of, ticks_a_second
 from lcic.columns.kinds.base import Findings, are_few
 from lcic.columns.kinds.date import DateKind
 from lcic.columns.kinds.date_count import DateCount

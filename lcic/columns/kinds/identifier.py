@@ -12,8 +12,8 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from lcic.columns.arrow_types import is_temporal, value_type
 from lcic.columns.census import ColumnBatch
+from lcic.columns.formats.arrow_types import is_temporal, value_type
 from lcic.columns.kinds.base import FEWEST_FOR_AN_ID, ColumnRequest
 from lcic.tables import from_numpy
 from lcic.tables.conversion import text_bytes, text_offsets

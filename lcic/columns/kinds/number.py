@@ -8,7 +8,10 @@ import numpy as np
 import pyarrow as pa
 
 from lcic.arrays import Floats
-from lcic.columns.arrow_types import (
+from lcic.columns.census import FEW_VALUES, CellCounts, ColumnBatch, Settled
+from lcic.columns.column import Column, Form, bare
+from lcic.columns.extremes import looks_like_code
+from lcic.columns.formats.arrow_types import (
     from_floats,
     is_temporal,
     is_text,
@@ -16,9 +19,8 @@ from lcic.columns.arrow_types import (
     value_type,
     whole_numbers,
 )
-from lcic.columns.census import FEW_VALUES, CellCounts, ColumnBatch, Settled
-from lcic.columns.column import Column, Form, bare
-from lcic.columns.extremes import looks_like_code
+from lcic.columns.formats.numerals import SINGLE_DIGITS, Style, as_single, parse_numerals, respelled
+from lcic.columns.formats.texts import distinct_texts, is_among
 from lcic.columns.kinds.base import (
     FAR_CODES,
     FEWEST_FOR_AN_ID,
@@ -34,9 +36,7 @@ from lcic.columns.kinds.base import (
     with_points,
 )
 from lcic.columns.kinds.number_count import NumberCount, is_code_name
-from lcic.columns.numerals import SINGLE_DIGITS, Style, as_single, parse_numerals, respelled
 from lcic.columns.rounding import find_rounding
-from lcic.columns.texts import distinct_texts, is_among
 from lcic.errors import CellError, DataError
 from lcic.limits import MAX_LEVELS
 from lcic.names import listed, shown

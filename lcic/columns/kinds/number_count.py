@@ -10,8 +10,8 @@ import pyarrow as pa
 from lcic.arrays import Floats
 from lcic.columns.census import FEW_VALUES, MOST_WORDS, ColumnBatch, Words
 from lcic.columns.extremes import Extremes
+from lcic.columns.formats.numerals import SINGLE_DIGITS, Numerals, parse_numerals, single_digits
 from lcic.columns.kinds.base import ColumnRequest, are_few
-from lcic.columns.numerals import SINGLE_DIGITS, Numerals, parse_numerals, single_digits
 from lcic.tables import Kind, from_numpy, from_texts, to_floats
 from lcic.tables.cells import BOOLEANS, is_number, missing_codes, name_words
 from lcic.tables.conversion import blank_out, text_bytes, text_offsets

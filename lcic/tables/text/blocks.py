@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from lcic.errors import DataError
 from lcic.limits import MAX_LINE_BYTES
-from lcic.tables.text._scan import count_lines, records_end
+from lcic.tables.text.scanner._scan import count_lines, records_end
 
 # A block this short, and short beside the one before, is joined to it: no footer is cut in two.
 _FOOTER_BYTES, _FOOTER_SHARE = 2**16, 1 / 8

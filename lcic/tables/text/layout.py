@@ -23,7 +23,6 @@ from lcic.tables.cells import (
 from lcic.tables.options import ReadOptions, can_delimit
 from lcic.tables.sources.foreign import SNIFFED_BYTES, refuse_foreign_text
 from lcic.tables.sources.source import ByteSource
-from lcic.tables.text._scan import count_lines
 from lcic.tables.text.blocks import line_end, long_line_error, skip_lines
 from lcic.tables.text.decimal_marks import decimal_marks
 from lcic.tables.text.delimiters import detect_delimiter, sample_records, usual_width
@@ -36,6 +35,7 @@ from lcic.tables.text.encoding import (
 )
 from lcic.tables.text.header import UNIT_NAME, Heading, HeadingFinder
 from lcic.tables.text.records import Record
+from lcic.tables.text.scanner._scan import count_lines
 
 # A head of so many bytes is enough if it has so many lines: the longer they are, the fewer.
 _ENOUGH_LINES_BY_BYTES = {2**17: 1000, 2**20: 20, 2**22: 3}

@@ -10,11 +10,11 @@ from lcic.arrays import Floats
 from lcic.tables.arrow import pa
 from lcic.tables.cells import Kind, is_number, parse_number
 from lcic.tables.chunks import Selection
-from lcic.tables.text import _scan
 from lcic.tables.text.blocks import Block
 from lcic.tables.text.encoding import decode
 from lcic.tables.text.layout import Layout
 from lcic.tables.text.records import PADDING
+from lcic.tables.text.scanner import _scan
 
 _INFINITIES = {
     f"{sign}{word}".encode(): -math.inf if sign == "-" else math.inf

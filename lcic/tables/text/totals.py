@@ -20,11 +20,11 @@ from lcic.tables.cells import (
     parse_number,
     row_label,
 )
-from lcic.tables.text._scan import count_lines
 from lcic.tables.text.blocks import Block, line_end
 from lcic.tables.text.careful_parse import data_rows
 from lcic.tables.text.layout import FOOTER_ROWS, LOOKS_LIKE_TOTALS, Layout
 from lcic.tables.text.records import Record
+from lcic.tables.text.scanner._scan import count_lines
 
 # Adding up costs a pass. So a row with no label must stand out from this many before it, by this.
 _NEIGHBOURS = 20

@@ -11,7 +11,8 @@ import numpy as np
 import pytest
 
 from lcic.tables import ReadOptions, open_table
-from lcic.tables.text import _scan, quick_parse
+from lcic.tables.text import quick_parse
+from lcic.tables.text.scanner import _scan
 
 EDGES = """0 -0 0e999 -.0 5. +.5 1e23 9007199254740993 9007199254740992.9999 4.9e-324 2e-324 1e309
     1.7976931348623157e308 2.2250738585072011e-308 9999999999999999999 18446744073709551616

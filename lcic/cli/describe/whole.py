@@ -1,0 +1,90 @@
+"""A whole-table model in words."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from lcic.cli.describe import k_lines, weights_line
+from lcic.cli.describe.columns import column_records
+from lcic.models.whole import WholeModel
+from lcic.models.whole_document import VERSION
+from lcic.names import counted, printable
+from lcic.storage import FORMAT
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+_MOST_RULES = 30  # a screenful
+
+
+def title(model: WholeModel) -> str:
+    return f"A whole-table model of {counted(len(model.weights), 'component')}"
+
+
+def fit_lines(model: WholeModel) -> list[str]:
+    schema = model.joint.schema
+    lines = [
+        f"{kind}: {', '.join(names)}"
+        for kind, own in (("Numbers", "number"), ("Categories", "category"), ("Dates", "date"))
+        if (names := [column.name for column in schema.columns if column.kind == own])
+    ]
+    lines += [
+        f"Relation: {schema.names[each.column]} {each.in_words(schema.variables)}"
+        for each in schema.dependencies
+        if each.column < len(schema.columns) and each.parents
+    ]
+    if model.rules:
+        lines.append(f"Rules: {len(model.rules)}, which `lcic inspect` lists")
+    return lines + _choice_lines(model)
+
+
+def _choice_lines(model: WholeModel) -> list[str]:
+    lines = [weights_line(model)] if "components" in model.record.get("settings", {}) else []
+    return lines + k_lines(model, "smaller k")
+
+
+def show(model: WholeModel, screen: Console) -> None:
+    from rich.table import Table
+
+    table, record = Table(box=None, pad_edge=False, padding=(0, 2, 0, 0)), model.record
+    for name in ("column", "type", "gaps", "found"):
+        table.add_column(name, justify="right" if name == "gaps" else "left", overflow="fold")
+    for each in column_records(model):
+        found = "\n".join(map(printable, filter(None, [each["found"], each["relation"]])))
+        gaps = "" if not each["gaps"] else "<1%" if each["gaps"] < 0.01 else f"{each['gaps']:.0%}"
+        table.add_row(printable(each["name"]), each["type"], gaps, found)
+    screen.print(table)
+    _show_rules(screen, model.rules)
+    lines = [f"Left out: {each['name']} ({each['why']})" for each in record.get("left_out", ())]
+    if gain := record.get("correction_gain"):
+        lines.append(f"The boosted correction gains {gain:.3f} in held-out log-density a row.")
+    if recipes := record.get("recipes"):
+        lines.append("Held-out log-density a row, and weight in the average, by learner:")
+        lines += [
+            f"  {each['score']:9.3f} {each['weight']:5.0%}  {each['name']}" for each in recipes
+        ]
+    for line in [*lines, *_choice_lines(model)]:
+        screen.print(printable(line))
+
+
+def _show_rules(screen: Console, rules: tuple[str, ...]) -> None:
+    if rules:
+        screen.print("Rules that the rows obey, strongest first:", style="bold")
+    for rule in rules[:_MOST_RULES]:
+        screen.print(f"  {printable(rule)}", soft_wrap=True)
+    if len(rules) > _MOST_RULES:
+        screen.print(f"  and {len(rules) - _MOST_RULES} weaker ones, which --json lists")
+
+
+def as_record(model: WholeModel) -> dict[str, Any]:
+    pairs = zip(model.joint.weights.tolist(), model.joint.members, strict=True)
+    return {
+        "format": FORMAT,
+        "version": VERSION,
+        "columns": list(model.columns),
+        "rows": model.rows,
+        "types": column_records(model),
+        "members": [{"weight": weight, "components": len(each.weights)} for weight, each in pairs],
+        "rules": list(model.rules),
+        "fit": model.record,
+    }

@@ -1,1 +1,0 @@
-"""Questions put to a fitted model: distances, p-values, fit checks and plots."""

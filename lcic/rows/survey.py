@@ -1,0 +1,87 @@
+"""The first two passes: a survey of every row, then a sample that every engine draws alike."""
+
+from __future__ import annotations
+
+import math
+import operator
+from typing import NamedTuple
+
+import numpy as np
+
+from lcic.arrays import Floats, Integers, safe_norm
+from lcic.rows.source import Source
+from lcic.rows.weighted import Moments, Rows, stack
+
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # its multiples spread evenly over 64 bits
+_SAMPLE_ROWS = 2**16  # directions gain little from more
+_SAMPLE_CELLS = 2**21  # 16 MB, which a streamed fit can spare
+_ROWS_A_COLUMN = 10  # but a covariance needs these, however wide the table
+# A long, wide table can afford a larger sample: one row in so many, up to so many cells.
+_THINNING, _MOST_CELLS = 8, 2**23
+
+
+class Survey(NamedTuple):
+    moments: Moments
+    lowest: Floats
+    highest: Floats
+    weight_norm: float
+
+    @classmethod
+    def of(cls, rows: Rows, start: int) -> Survey:
+        with np.errstate(over="ignore", invalid="ignore"):  # the ranges will show any overflow
+            moments = rows.moments
+        lowest = rows.values.min(axis=0, initial=np.inf)
+        highest = rows.values.max(axis=0, initial=-np.inf)
+        return cls(moments, lowest, highest, safe_norm(rows.counts()))
+
+    def merge(self, other: Survey) -> Survey:
+        with np.errstate(over="ignore", invalid="ignore"):
+            moments = self.moments.merge(other.moments)
+        return Survey(
+            moments,
+            np.minimum(self.lowest, other.lowest),
+            np.maximum(self.highest, other.highest),
+            math.hypot(self.weight_norm, other.weight_norm),
+        )
+
+
+class _Draw(NamedTuple):
+    """A uniform sample, and rows heavier than the mean with a chance that grows with their weight.
+
+    Those are scaled down by as much as their chance is raised, so the sample stays unbiased.
+    """
+
+    uniform: Integers
+    chance: float
+    mean_weight: float
+    offset: int
+
+    def take(self, rows: Rows, start: int) -> list[tuple[Rows, Integers]]:
+        first, last = np.searchsorted(self.uniform, [start, start + len(rows)])
+        at = self.uniform[first:last] - start
+        if rows.weights is None or self.chance == 1:
+            return [(rows.take(at), at + start)]
+        extra = (self.chance * (rows.weights / self.mean_weight - 1)).clip(0, 1)
+        numbers = np.arange(len(rows), dtype=np.uint64) + np.uint64(start + self.offset)
+        chosen = numbers * _GOLDEN / 2.0**64 < extra
+        chosen[at] = True
+        scales = self.chance / (self.chance + (1 - self.chance) * extra)
+        scaled = Rows(rows.values, rows.weights * scales)
+        return [(scaled.take(chosen), np.flatnonzero(chosen) + start)]
+
+
+def draw_sample(
+    source: Source, count: int, total: float, width: int, seed: int
+) -> tuple[Rows, Integers]:
+    """The sampled rows, and their indices. `total` is the weight of all `count` rows."""
+    generator = np.random.default_rng([seed, 0])
+    size = min(count, _sample_size(count, width))
+    uniform = np.sort(generator.choice(count, size, replace=False))
+    draw = _Draw(uniform, size / count, total / count, int(generator.integers(2**32)))
+    pieces, indices = zip(*source.scan(draw.take, operator.iadd), strict=True)
+    return stack(list(pieces)), np.concatenate(indices)
+
+
+def _sample_size(count: int, width: int) -> int:
+    affordable = min(count // _THINNING, _MOST_CELLS // width)
+    return min(_SAMPLE_ROWS, max(_SAMPLE_CELLS // width, _ROWS_A_COLUMN * width, affordable))

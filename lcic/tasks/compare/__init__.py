@@ -1,0 +1,1 @@
+"""How far apart two densities are, and how well two labellings agree."""

@@ -1,0 +1,160 @@
+"""The squared Hellinger distance between two densities, by Monte Carlo."""
+
+from __future__ import annotations
+
+import inspect
+from typing import Any
+
+import numpy as np
+
+from lcic.arrays import Floats, blocks
+from lcic.columns.column import UNSEEN, Column
+from lcic.errors import DataError, OptionError, warn
+from lcic.models.plain import PlainModel
+from lcic.models.whole import WholeModel
+from lcic.names import listed, positional_names, shown
+from lcic.whole.density.joint import Joint
+from lcic.whole.inference.blocks import map_rows
+from lcic.whole.inference.sampling import samples
+
+DEFAULT_DRAWS = 100_000
+
+
+class Estimate(float):
+    """A number found by simulation. It is a float, and has a `std_error`."""
+
+    std_error: float
+
+    def __new__(cls, value: float, std_error: float = 0.0) -> Estimate:
+        estimate = super().__new__(cls, value)
+        estimate.std_error = std_error
+        return estimate
+
+
+def hellinger2(p: Any, q: Any, n: int = DEFAULT_DRAWS, seed: int | None = 0) -> Estimate:
+    """1 - integral of sqrt(pq), from `n` draws of each: 0 for equal densities, 1 for disjoint.
+
+    `p` and `q` are models, or anything with `logpdf` and `sample(n)` (or scipy's `rvs`).
+
+    Under the even mixture of p and q, the distance is the mean of 1 - sech(log(p/q) / 2). That
+    term lies in [0, 1], so the estimate has little noise and counts mass outside either support.
+    """
+    if n < 2:
+        raise OptionError(f"n must be at least 2, not {n}")
+    if isinstance(p, PlainModel) and isinstance(q, PlainModel):
+        formulas = [{model.formula(each) for each in model.derived} for model in (p, q)]
+        p, q = _OnColumns(p, p), _OnColumns(q, p)
+        if unshared := sorted(formulas[0] ^ formulas[1]):
+            warn(f"derived columns are not compared, but differ: {listed(unshared)}")
+    elif all(isinstance(each, PlainModel | WholeModel) for each in (p, q)):
+        p, q = _OnCells(p.joint, p.joint, q.joint), _OnCells(q.joint, p.joint, q.joint)
+    generator = np.random.default_rng(seed)
+    terms = []
+    for source in (p, q):
+        width = _draw(source, 2, generator).size // 2
+        pieces = (_draw(source, len(range(n)[rows]), generator) for rows in blocks(n, width // 8))
+        terms.append(np.concatenate([_disagreement(p, q, draws) for draws in pieces]))
+    variance = sum(float(each.var(ddof=1)) for each in terms) / (4 * n)
+    return Estimate(float(np.mean(terms)), variance**0.5)
+
+
+def _draw(density: Any, count: int, generator: np.random.Generator) -> Floats:
+    if not hasattr(density, "sample"):
+        return np.asarray(density.rvs(size=count, random_state=generator))
+    accepted = inspect.signature(density.sample).parameters
+    seed = int(generator.integers(2**32))
+    seeding = {name: seed for name in ("seed", "rng", "random_state") if name in accepted}
+    return np.asarray(density.sample(count, **dict(list(seeding.items())[:1])))
+
+
+def _disagreement(p: Any, q: Any, draws: Floats) -> Floats:
+    with np.errstate(invalid="ignore"):
+        gap = np.abs(np.ravel(p.logpdf(draws)) - np.ravel(q.logpdf(draws)))
+    root = np.exp(-np.nan_to_num(gap, nan=np.inf) / 2)
+    terms: Floats = (1 - root) ** 2 / (1 + root**2)
+    return terms
+
+
+class _OnColumns:
+    """A model's density, with its independent columns in the order of another model's."""
+
+    def __init__(self, model: PlainModel, reference: PlainModel) -> None:
+        own, wanted = model.independent_names, reference.independent_names
+        unnamed = any(names == list(positional_names(len(names))) for names in (own, wanted))
+        if sorted(own) != sorted(wanted) and not (unnamed and len(own) == len(wanted)):
+            raise DataError(
+                f"the models are over different columns: {listed(wanted)} and {listed(own)}"
+            )
+        by_name = sorted(own) == sorted(wanted)
+        self._order = np.array([own.index(name) for name in wanted] if by_name else range(len(own)))
+        self._mixture = model.mixture
+
+    def logpdf(self, values: Floats) -> Floats:
+        return self._mixture.logpdf(values[:, self._order.argsort()])
+
+    def sample(self, n: int, seed: int) -> Floats:
+        return self._mixture.draw(n, np.random.default_rng(seed))[:, self._order]
+
+
+class _OnCells:
+    """A model's density over complete rows, with the columns and labels of both models."""
+
+    def __init__(self, joint: Joint, first: Joint, second: Joint) -> None:
+        names, self._joint = first.schema.names, joint
+        if sorted(names) != sorted(second.schema.names):
+            raise DataError(
+                "the models are over different columns: "
+                f"{listed(names)} and {listed(second.schema.names)}"
+            )
+        self._order = np.array([names.index(name) for name in joint.schema.names])
+        self._codes: dict[int, tuple[Floats, Floats]] = {}  # from its own to the shared, and back
+        for at, column in enumerate(joint.schema.columns):
+            both = [
+                each.schema.columns[each.schema.names.index(column.name)]
+                for each in (first, second)
+            ]
+            if len(kinds := list(dict.fromkeys(map(_kind, both)))) > 1:
+                raise DataError(
+                    f"column {shown(column.name)} is {kinds[0]} in one model and {kinds[1]} in "
+                    "the other. Fit both with --best and the same --types."
+                )
+            if column.levels:
+                own = {label: code for code, label in enumerate(_labels(column))}
+                shared = {
+                    label: code
+                    for code, label in enumerate(
+                        dict.fromkeys([*_labels(both[0]), *_labels(both[1])])
+                    )
+                }
+                self._codes[at] = (
+                    np.array([shared[label] for label in own], np.float64),
+                    np.array([own.get(label, UNSEEN) for label in shared], np.float64),
+                )
+
+    def logpdf(self, values: Floats) -> Floats:
+        return map_rows(self._joint.log_density, self._recoded(values[:, self._order], 1))
+
+    def sample(self, n: int, seed: int) -> Floats:
+        cells = samples(self._joint, n, seed, gaps=False)
+        return self._recoded(cells, 0)[:, self._order.argsort()]
+
+    def _recoded(self, cells: Floats, way: int) -> Floats:
+        for at, codes in self._codes.items():
+            cells[:, at] = codes[way][cells[:, at].astype(np.intp)]
+        return cells
+
+
+def _kind(column: Column) -> str:
+    if column.kind == "date":
+        return "a few dates" if column.levels else "a date"
+    return "text" if not column.is_numeric else f"a {column.kind}"
+
+
+def _labels(column: Column) -> list[Any]:
+    """Numbers are compared by value, and truths whatever their case."""
+    if column.values is not None:
+        return list(column.values.tolist())
+    folded = [label.lower() for label in column.labels]
+    return (
+        folded if sorted(folded) in (["false"], ["true"], ["false", "true"]) else [*column.labels]
+    )

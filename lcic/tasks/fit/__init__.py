@@ -1,0 +1,1 @@
+"""From a table to a model of either kind, by any engine."""

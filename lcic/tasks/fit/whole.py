@@ -1,0 +1,226 @@
+"""Fitting a whole table: a census of its columns, then its rows as cells, by any engine."""
+
+from __future__ import annotations
+
+import bisect
+import operator
+from collections.abc import Iterator, Mapping, Sequence, Sized
+from dataclasses import replace
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from lcic.arrays import Floats
+from lcic.columns.column import Column
+from lcic.columns.detection import detect, needs_census, requests_for
+from lcic.columns.kinds.identifier import Identifier
+from lcic.columns.reading import CellReader
+from lcic.engines.census import row_weights, take_census
+from lcic.engines.cleaning import Incidents, Tally, Weights, with_weights
+from lcic.engines.engine import Engine
+from lcic.engines.stream import StreamSource
+from lcic.errors import CellError, DataError, OptionError, warn
+from lcic.limits import MAX_WHOLE_COLUMNS
+from lcic.models.whole import WholeModel
+from lcic.names import listed, shown
+from lcic.rows import MemorySource, Rows, Source, stack
+from lcic.rows.survey import draw_sample
+from lcic.settings import WholeSettings
+from lcic.system.blas import serial_blas
+from lcic.system.progress import report
+from lcic.system.threads import limit_jobs
+from lcic.tables import Chunk, Kind, Part, Table
+from lcic.tables.table import ColumnSpec
+from lcic.tasks.fit.subjects import by_subject, hashed
+from lcic.whole.fitting.pipeline import Surveyed, fit_whole
+from lcic.whole.fitting.preparation.pooling import pooled
+
+_PEAK_BYTES_A_CELL = 2 * 8  # the chunks, and the one array that they are joined into
+_THREADED_CELLS = 4000  # a smaller fit is mostly Python, on which threads only take turns
+_TOO_RARE = "too few rows share its values"
+
+
+class CellCleaner(NamedTuple):
+    """Chunks to weighted rows of cells. Only a row with no weight or no cell is left out."""
+
+    reader: CellReader
+    weight_name: str | None
+    ids: int = 0  # so many last carried columns follow the cells, as hashes
+
+    def no_rows(self) -> Rows:
+        return Rows(np.empty((0, len(self.reader.columns) + self.ids)))
+
+    def rows(self, chunk: Chunk, tally: Tally) -> Rows:
+        weights, cells = row_weights(chunk, self.weight_name, tally), self.reader.cells(chunk)
+        cells = np.where(np.isinf(cells), np.nan, cells)
+        if self.ids:
+            cells = np.column_stack([cells, *map(hashed, chunk.carried[-self.ids :])])
+        rows = Rows(cells, None if self.weight_name is None else weights)
+        return rows if weights.all() else rows.take(weights > 0)
+
+
+class _WeightedPart(NamedTuple):
+    """A table whose weights were given beside it."""
+
+    table: Table
+    numeric: list[int]
+    carried: list[int]
+    weights: Floats
+    portable: bool = False
+
+    def chunks(self) -> Iterator[Chunk]:
+        return with_weights(self.table.chunks(self.numeric, self.carried), self.weights)
+
+    def check_unchanged(self) -> None:
+        """It is never sent elsewhere, and its own reader checks."""
+
+
+def _parts(table: Table, weights: Weights, numeric: list[int], carried: list[int]) -> list[Part]:
+    """Their numbers end with the weights, if there are any."""
+    if isinstance(weights, np.ndarray):
+        return [_WeightedPart(table, numeric, carried, weights)]
+    return table.parts(numeric if weights is None else [*numeric, weights], carried)
+
+
+def fit_whole_table(
+    table: Table,
+    chosen: tuple[ColumnSpec | None, ColumnSpec | None],
+    reserved: Sequence[int],
+    weights: Weights,
+    settings: WholeSettings,
+    engine: Engine,
+) -> tuple[WholeModel, str]:
+    """The model, and the engine's name. `chosen` are the columns to fit, and those to exclude."""
+    wanted = _wanted(table, *chosen, reserved)
+    asked = _by_position(table, settings.types, wanted, "--types")
+    requests = requests_for(table, wanted, asked, listed=chosen[0] is not None)
+    counted = {at: request for at, request in requests.items() if needs_census(request)}
+    if not len(next(table.chunks(())).values):
+        raise DataError(f"{table.name} has a header but no rows.")
+    _check_any_left(table, counted, {at: each.sampled.value for at, each in requests.items()})
+    table.decimal_mark(wanted[0])  # found once here, and not again by each worker
+    weight_name = table.names[weights] if isinstance(weights, int) else "weights"
+    named = None if weights is None else weight_name
+    parts = _parts(table, weights, [], list(counted))
+    with engine.runner(parts) as runner, serial_blas:
+        census, sizes = take_census(runner, parts, counted, named)
+        settled, left_out, ids, notes = detect(table, requests, census.columns)
+        _check_any_left(table, settled, left_out)
+        bounds = _by_position(table, settings.bounds, list(settled), "--bounds")
+        columns = [each.column for each in settled.values()]
+        reader = CellReader.of(columns, table, list(settled), fitting=True)
+        id_names = [each.name for each in ids if settings.min_count]
+        subjects = [at for at in counted if at in left_out and table.names[at] in id_names]
+        parts = _parts(table, weights, reader.numeric, [*reader.carried, *subjects])
+        stream = StreamSource(parts, CellCleaner(reader, named, len(subjects)), runner, sizes)
+        rows, weight = census.tally.used, census.weight
+        try:
+            source, used = _source(stream, rows * (len(settled) + 1), engine, table)
+            report("drawing a sample")
+            drawn = draw_sample(source, rows, weight, len(settled), settings.seed)[0]
+        except CellError as error:
+            raise CellError(f"{error} --types NAME=category keeps it as a label.") from None
+        infinite = {at: settled[at].column for at in settled if census.columns[at].has_infinity}
+        _warn_of_infinity(table, {at: each for at, each in infinite.items() if each.is_numeric})
+        if least := settings.min_count:
+            drawn = by_subject(drawn, [table.names[at] for at in subjects], least, settings.seed)
+            kept, drawn = pooled(list(settled.values()), drawn, least)
+            lost = {index: at for index, at in enumerate(settled) if index not in kept}
+            ids = _renumbered(ids, list(lost))
+            settled = {at: kept[index] for index, at in enumerate(settled) if index in kept}
+            left_out |= dict.fromkeys(lost.values(), _TOO_RARE)
+            _check_any_left(table, settled, left_out)
+            source, rows, weight = MemorySource(drawn), len(drawn), drawn.counts().sum()
+        _warn_of_left_out(table, {at: why for at, why in left_out.items() if asked.get(at) != "id"})
+        notes.issue()
+        by_column = {index: bounds[at] for index, at in enumerate(settled) if at in bounds}
+        surveyed = Surveyed(list(settled.values()), rows, weight, drawn)
+        with limit_jobs(1 if drawn.values.size < _THREADED_CELLS else None):
+            fit = fit_whole(source, surveyed, by_column, settings)
+    record = fit.record | {
+        "left_out": [{"name": table.names[at], "why": why} for at, why in sorted(left_out.items())],
+        "ids": [each.entry() for each in ids],
+    }
+    if list(settled) != list(range(len(table.names))):
+        record["table"] = {"width": len(table.names), "positions": list(settled)}
+    return WholeModel(**vars(replace(fit, record=record))), used
+
+
+def _renumbered(ids: list[Identifier], lost: list[int]) -> list[Identifier]:
+    """With their places in a sample, once the fitted columns at `lost` are left out."""
+    return [
+        replace(each, place=each.place - bisect.bisect_left(lost, each.place - before))
+        for before, each in enumerate(ids)
+    ]
+
+
+def _warn_of_infinity(table: Table, columns: dict[int, Column]) -> None:
+    if not columns:
+        return
+    reader = CellReader.of(list(columns.values()), table, list(columns), fitting=True)
+    names = [column.name for column in columns.values()]
+    incidents, rows = Incidents(), 0
+    for chunk in table.chunks(reader.numeric, reader.carried):
+        incidents.note_cells(np.isinf(reader.cells(chunk)), chunk, names)
+        rows += len(chunk.values)
+    warn(
+        f"{incidents.count} of {rows} rows have an infinite value, which is taken as a gap; "
+        f"the first is at {incidents.first}"
+    )
+
+
+def _warn_of_left_out(table: Table, left_out: dict[int, str]) -> None:
+    if left_out:
+        keepable = set(left_out.values()) - {Kind.NESTED.value, Kind.EMPTY.value, _TOO_RARE}
+        advice = " --types keeps a column." if keepable else ""
+        warn(f"Columns left out: {_reasons(table, left_out)}.{advice}")
+
+
+def _wanted(
+    table: Table, columns: ColumnSpec | None, exclude: ColumnSpec | None, reserved: Sequence[int]
+) -> list[int]:
+    wanted = table.chosen(columns, exclude, reserved)
+    if len(wanted) > MAX_WHOLE_COLUMNS:
+        raise DataError(
+            f"{table.name} has {len(wanted)} columns to fit, and the limit with --best is "
+            f"{MAX_WHOLE_COLUMNS}. Choose some with --columns."
+        )
+    return wanted
+
+
+Given = TypeVar("Given")
+
+
+def _by_position(
+    table: Table, given: Mapping[str, Given], fitted: list[int], flag: str
+) -> dict[int, Given]:
+    found = {
+        at: value
+        for name, value in given.items()
+        for at in table.find(name if isinstance(name, str) else [name], flag)
+    }
+    if others := [table.names[at] for at in found if at not in fitted]:
+        raise OptionError(f"{flag} names {shown(others[0])}, which is not fitted.")
+    return found
+
+
+def _check_any_left(table: Table, kept: Sized, left_out: dict[int, str]) -> None:
+    if not len(kept):
+        raise DataError(
+            f"No column of {table.name} is left to fit: {_reasons(table, left_out)}.\n"
+            "--types NAME=category keeps a column."
+        )
+
+
+def _reasons(table: Table, left_out: dict[int, str]) -> str:
+    return "; ".join(
+        f"{listed(table.names[at] for at in sorted(left_out) if left_out[at] == why)} ({why})"
+        for why in sorted(set(left_out.values()))
+    )
+
+
+def _source(stream: StreamSource, cells: int, engine: Engine, table: Table) -> tuple[Source, str]:
+    if _PEAK_BYTES_A_CELL * cells <= engine.memory_for(table):
+        pieces: list[Rows] = stream.scan(lambda rows, _: [rows], operator.iadd)
+        return MemorySource(stack([piece for piece in pieces if len(piece)])), "memory"
+    return stream, engine.streaming_name

@@ -1,0 +1,156 @@
+"""The pairs of columns that matter most: the closest tied, and those that the model misses."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from lcic.arrays import Floats, Integers
+from lcic.tasks.report.sections.binning import ChartBins
+
+_SHOWN, _MOST_MISSED = 6, 2
+_GROUPS = 8  # a column's bins are merged into so many, for the measures
+_MOST_ROWS, _FEWEST_ROWS, _WORK = 10_000, 300, 2e7  # the work is rows times pairs
+_LEAST_STRENGTH = 0.1
+_CLEAR = 10  # added to the chi-square that a link must reach
+_LEAST_KNOWN = 0.1  # of the rows have both cells, or the picture would be of gaps
+_LEAST_MISS = 0.08  # of the rows are misplaced, beyond chance and what each column misses alone
+_LEAST_BAND = 0.02  # of the rows, for gaps or leftover labels to be drawn
+
+
+def pair_figures(
+    binnings: Sequence[ChartBins], real: Floats, drawn: Floats, usable: Sequence[int]
+) -> list[dict[str, Any]]:
+    """Up to six pairs among the `usable` columns. The rows, (n_rows, n_columns), are shuffled."""
+    if len(usable) < 2 or not len(real):
+        return []
+    count = int(np.clip(2 * _WORK / len(usable) ** 2, _FEWEST_ROWS, _MOST_ROWS))
+    groups = [_grouped(binnings[at], real[:count, at], drawn[:count, at]) for at in usable]
+    own, other = (np.array(side) for side in zip(*groups, strict=True))
+    measures = [
+        (
+            _strength(data, own.shape[1]),
+            _strength(model, other.shape[1]),
+            _miss(data, model, own.shape[1], other.shape[1]),
+        )
+        for data, model in zip(_tables(own), _tables(other), strict=True)
+    ]
+    strength, model_strength, miss = map(np.concatenate, zip(*measures, strict=True))
+    pairs = np.array(usable)[np.transpose(np.triu_indices(len(usable), 1))]
+    missed = _apart(pairs, miss, _LEAST_MISS, _MOST_MISSED)
+    strong = _apart(pairs, strength, _LEAST_STRENGTH, _SHOWN)
+    return [
+        {
+            "strength": {"data": float(strength[at]), "samples": float(model_strength[at])},
+            "differs": bool(miss[at] >= _LEAST_MISS),
+            **_heat_maps([binnings[each] for each in pairs[at]], real, drawn, pairs[at]),
+        }
+        for at in list(dict.fromkeys([*missed, *strong]))[:_SHOWN]
+    ]
+
+
+def _grouped(binning: ChartBins, real: Floats, drawn: Floats) -> tuple[Integers, Integers]:
+    """Each cell's group. Ranges merge into quantiles, and the rarest labels into one group.
+
+    The last group is that of gaps, and of codes among numbers.
+    """
+    codes = binning.codes(np.concatenate([real, drawn]))
+    counts, groups = np.bincount(codes, minlength=binning.size), np.full(binning.size, _GROUPS - 1)
+    if binning.ranges:
+        own = counts[: binning.ranges]
+        groups[: binning.ranges] = (_GROUPS - 1) * (own.cumsum() - own / 2) / (own.sum() + 1)
+    else:
+        ranks = np.argsort(np.argsort(-counts[:-1], kind="stable"))
+        groups[:-1] = np.minimum(ranks, _GROUPS - 2)
+    return groups[codes[: len(real)]], groups[codes[len(real) :]]
+
+
+def _tables(groups: Integers) -> Iterator[Floats]:
+    """For each column, its joint shares with every later one: (n_later, groups, groups)."""
+    for at in range(len(groups) - 1):
+        later = groups[at + 1 :]
+        cells = later + _GROUPS * groups[at] + _GROUPS**2 * np.arange(len(later))[:, None]
+        counts = np.bincount(cells.ravel(), minlength=len(later) * _GROUPS**2)
+        yield counts.reshape(-1, _GROUPS, _GROUPS) / groups.shape[1]
+
+
+def _independent(tables: Floats) -> Floats:
+    return np.asarray(tables.sum(axis=2, keepdims=True) * tables.sum(axis=1, keepdims=True))
+
+
+def _strength(tables: Floats, rows: int) -> Floats:
+    """Cramér's V, less what chance gives: 0 for unrelated columns, and 1 if one fixes the other.
+
+    Gaps are left out, or any two questions that the same people skipped would seem linked.
+    """
+    known = tables[:, :-1, :-1].sum(axis=(1, 2)).clip(1e-300)
+    tables, counts = tables[:, :-1, :-1] / known[:, None, None], known * rows
+    expected = _independent(tables)
+    squares = ((tables - expected) ** 2 / expected.clip(1e-300)).sum(axis=(1, 2))
+    free = [np.count_nonzero(tables.sum(axis=axis), axis=1) - 1 for axis in (1, 2)]
+    chance = free[0] * free[1] / counts.clip(1)
+    # Of so many pairs some are lucky, so a link must be several times what chance gives.
+    is_clear = (squares > 2 * chance + _CLEAR / counts.clip(1)) & (known > _LEAST_KNOWN)
+    excess = np.where(is_clear, squares - chance, 0)
+    return np.asarray(np.sqrt(excess / np.minimum(*free).clip(1)).round(4))
+
+
+def _miss(data: Floats, model: Floats, rows: int, samples: int) -> Floats:
+    """The total variation between two tables' departures from independence, beyond chance."""
+    gaps = (data - _independent(data)) - (model - _independent(model))
+    pooled = (data * rows + model * samples) / (rows + samples)
+    chance = np.sqrt(np.maximum(pooled, _independent(pooled)) * (1 / rows + 1 / samples))
+    return np.asarray((np.abs(gaps) - chance).sum(axis=(1, 2)) / 2)
+
+
+def _apart(pairs: Integers, scores: Floats, least: float, most: int) -> list[int]:
+    """The best pairs that share no column, since one column would otherwise fill the page."""
+    chosen: list[int] = []
+    used: set[int] = set()
+    for at in np.argsort(-scores, kind="stable").tolist():
+        if scores[at] < least or len(chosen) == most:
+            break
+        if used.isdisjoint(pairs[at].tolist()):
+            chosen.append(at)
+            used.update(pairs[at].tolist())
+    return chosen
+
+
+def _heat_maps(
+    binnings: list[ChartBins], real: Floats, drawn: Floats, pair: Integers
+) -> dict[str, Any]:
+    """The axes `x` and `y`, and for each source its shares, as rows of `y` by bins of `x`."""
+    if binnings[1].ranges and not binnings[0].ranges:  # labels are easier to read down the side
+        binnings, pair = binnings[::-1], pair[::-1]
+    across, down = binnings
+
+    def shares(rows: Floats) -> Floats:
+        cells = down.codes(rows[:, pair[1]]) * across.size + across.codes(rows[:, pair[0]])
+        counts = np.bincount(cells, minlength=down.size * across.size)
+        return counts.reshape(down.size, across.size) / len(rows)
+
+    # As many of each, or the samples would look smoother than the data.
+    data, model = shares(real[: len(drawn)]), shares(drawn[: len(real)])
+    x, columns = _axis(across, np.maximum(data.sum(axis=0), model.sum(axis=0)))
+    y, rows = _axis(down, np.maximum(data.sum(axis=1), model.sum(axis=1)))
+    data, model = (each[np.ix_(rows, columns)].round(6) for each in (data, model))
+    return {"x": x, "y": y, "data": data.tolist(), "samples": model.tolist()}
+
+
+def _axis(binning: ChartBins, shares: Floats) -> tuple[dict[str, Any], list[int]]:
+    """An axis, and the bins that are drawn along it."""
+    labels = 0 if binning.ranges else len(binning.named)
+    named = {
+        at: text
+        for at, text in enumerate(binning.names(), binning.ranges)
+        if shares[at] >= _LEAST_BAND or (at < labels and shares[at])
+    }
+    axis = {
+        "name": binning.column.name,
+        "ranges": binning.ranges,
+        "ticks": binning.ticks(),
+        "values": list(named.values()),
+    }
+    return axis, [*range(binning.ranges), *named]

@@ -1,0 +1,164 @@
+"""A saved model applied to a table, chunk by chunk."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lcic.arrays import Floats, Integers
+from lcic.engines.cleaning import Weights, refuse_negative_weights, with_weights
+from lcic.errors import warn
+from lcic.models.base import AnyModel
+from lcic.names import listed
+from lcic.rows import Rows
+from lcic.tables import Chunk, Table, TableWriter, from_numpy, from_texts
+from lcic.tasks.score.intake import Intake, model_chunks
+from lcic.tasks.watch.p_values import Reference
+
+if TYPE_CHECKING:
+    from lcic.tasks.watch.explain import Explainer
+
+
+def check_table(
+    model: AnyModel, table: Table, weights: Weights, seed: int, ignored: Sequence[int] = ()
+) -> dict[str, Any]:
+    """What `lcic check --json` prints. The model's `ignored` columns are not read."""
+    if isinstance(weights, int):
+        chunks = model_chunks(model, table, extra=[weights], ignored=ignored)
+        chunks = (refuse_negative_weights(chunk, table.names[weights]) for chunk in chunks)
+    else:
+        chunks = model_chunks(model, table, ignored=ignored)
+        chunks = chunks if weights is None else with_weights(chunks, weights)
+    from lcic.tasks.watch.checks import check
+
+    return check(model, (chunk.values for chunk in chunks), seed, ignored)
+
+
+def output_names(table: Table, carried: Sequence[int], results: Sequence[str]) -> list[str]:
+    """Carried columns come first. One that has a result's name gives way to the result."""
+    names = [table.names[column] for column in carried]
+    if clashes := [name for name in names if name in results]:
+        warn(f"the input has a column {listed(clashes)} too; it is carried with the suffix _input")
+    return [*(f"{name}_input" if name in results else name for name in names), *results]
+
+
+def label_column(labels: Integers) -> Any:
+    return np.ma.masked_less(labels, 0)
+
+
+class ScoreTotals:
+    def __init__(self) -> None:
+        self.rows = 0
+        self.outside = 0  # of the support
+        self.finite = Rows(np.empty((0, 1))).moments
+
+    def add(self, log_density: Floats) -> None:
+        self.rows += len(log_density)
+        self.outside += int((log_density == -np.inf).sum())
+        with np.errstate(over="ignore", invalid="ignore"):
+            scores = Rows(log_density[np.isfinite(log_density), None])
+            self.finite = self.finite.merge(scores.moments)
+
+    def merge(self, later: ScoreTotals) -> None:
+        self.rows += later.rows
+        self.outside += later.outside
+        self.finite = self.finite.merge(later.finite)
+
+    def as_record(self) -> dict[str, Any]:
+        """JSON has no infinity, so a mean of minus infinity is null."""
+        count = self.finite.count
+        mean = float(self.finite.mean[0]) if count and not self.outside else math.nan
+        error = math.sqrt(self.finite.covariance[0, 0] / (count - 1)) if count > 1 else math.nan
+        return {
+            "rows": self.rows,
+            "scored": count + self.outside,
+            "mean_log_density": mean if math.isfinite(mean) else None,
+            "std_error": error if math.isfinite(mean + error) else None,
+        }
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    intake: Intake
+    names: list[str]
+    density: bool
+    anomaly: bool
+    reference: Reference | None
+    explainer: Explainer | None
+    rules: bool
+    max_p: float | None  # only rows with a p-value up to this are written
+    numbers_rows = False
+
+    @classmethod
+    def of(
+        cls,
+        intake: Intake,
+        table: Table,
+        reference: Reference | None,
+        *,
+        density: bool,
+        anomaly: bool,
+        explain: bool,
+        rules: bool = False,
+        max_p: float | None = None,
+    ) -> Evaluation:
+        asked = {"density": density, "p_value": reference, "anomaly": anomaly}
+        results = ["log_density", *(name for name, is_asked in asked.items() if is_asked)]
+        explainer = None
+        if explain:
+            from lcic.tasks.score.explaining import NAMES
+            from lcic.tasks.watch.explain import Explainer
+
+            results += NAMES
+            explainer = Explainer(intake.model, intake.ignored)
+        names = output_names(table, intake.carried, [*results, "broken_rule"] if rules else results)
+        return cls(intake, names, density, anomaly, reference, explainer, rules, max_p)
+
+    def run(
+        self, chunks: Iterable[Chunk], writer: TableWriter | None, first_row: int = 0
+    ) -> ScoreTotals:
+        totals = ScoreTotals()
+        for chunk in chunks:
+            log_density = self.intake.model.log_density(chunk.values, self.intake.ignored)
+            totals.add(log_density)
+            if writer is not None:
+                writer.write(self.names, list(self._columns(chunk, log_density)))
+        return totals
+
+    def _columns(self, chunk: Chunk, log_density: Floats) -> Iterator[Any]:
+        model, ignored = self.intake.model, self.intake.ignored
+        values, carried, rows = chunk.values, chunk.carried, np.arange(len(log_density))
+        if self.reference:
+            scores = model.usualness(values, ignored)
+            p_values = self.reference.p_values(scores)
+        if self.max_p is not None:
+            rows = np.flatnonzero(p_values <= self.max_p)
+            values, carried = values[rows], [each.take(from_numpy(rows)) for each in carried]
+        yield from carried
+        yield log_density[rows]
+        if self.density:
+            with np.errstate(over="ignore"):
+                density = np.exp(log_density[rows])
+            yield density
+        if self.reference:
+            yield p_values[rows]
+        if self.anomaly:
+            is_ranked_by_it = self.reference and model.held_out_anomalies is not None
+            yield -scores[rows] if is_ranked_by_it else model.anomaly_scores(values, ignored)
+        if self.explainer:
+            from lcic.tasks.score.explaining import explanation_columns
+
+            yield from explanation_columns(self.explainer, values)
+        if self.rules:
+            yield from_texts(broken_rules(model, values, ignored))
+
+
+def broken_rules(model: AnyModel, cells: Floats, ignored: Sequence[int] = ()) -> list[str | None]:
+    """For each row, the text of the strongest rule that it breaks, or None."""
+    breaches, texts = model.rule_breaches(cells, ignored), [*model.rules, None]
+    first = np.vstack([breaches, np.ones(len(cells), bool)]).argmax(axis=0)
+    return [texts[at] for at in first.tolist()]

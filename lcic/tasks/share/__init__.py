@@ -1,0 +1,1 @@
+"""What samples need in order to stand in for the real table."""

@@ -1,0 +1,1 @@
+"""Watching new rows: p-values, explanations, and whether the model still fits."""

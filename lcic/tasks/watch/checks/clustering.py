@@ -1,0 +1,124 @@
+"""The design effect: rows that come in clusters tell less than as many independent rows.
+
+The mean of a term with variance 1 gains the variance q x rho. Here q is the chance that two rows
+share a cluster, beyond what the model expects, and rho is the term's intraclass correlation.
+A cluster is a day, or the rows that share a value of a many-valued column, as a customer's do.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from lcic.arrays import Floats
+from lcic.columns.column import Column
+from lcic.columns.intraclass import column_correlation
+from lcic.models.whole import WholeModel
+
+# Effective counts of values. With fewer in the model, uneven shares are drift and not clusters.
+_FEWEST_IN_THE_MODEL, _FEWEST_CLUSTERS = 15, 3
+_FEWEST_MATES = 0.5  # a row, in its cluster; fewer may be chance, and matter little
+_REPEATS = 1.5  # mates a row; with fewer, rows were just repeated
+_DECIDES = 0.98  # the intraclass correlation of a column that a key decides
+_MOST_KEYS = 5
+_OF_THE_CLUSTER = 0.5  # the intraclass correlation from which a column describes the cluster
+
+
+class Clustering(NamedTuple):
+    variances: Floats  # (columns,): what clusters add to the variance of a standardised mean
+    of_training: Floats  # the same, for the training rows
+    of_anomaly: float  # the same, for the anomaly score
+    # The columns that describe clusters which the model has not seen, such as other customers.
+    strangers: tuple[int, ...]
+
+
+def find_clustering(model: WholeModel, cells: Floats, weights: Floats, drawn: Floats) -> Clustering:
+    """From (rows, columns) cells with (rows,) weights, and the model's samples."""
+    columns, timeline = model.joint.schema.columns, model.timeline
+    variances, of_anomaly = np.zeros(len(columns)), 0.0
+    if (at := timeline.day_column) is not None:
+        days, usual = (columns[at].days(each[:, at]) for each in (cells, drawn))
+        same_day = max(_excess_pairs(days, weights, usual, 0.0).sum(), 0.0)
+        variances = same_day * timeline.day_correlations
+        of_anomaly = same_day * model.anomaly_score.day_correlation
+    tracked = {track.column for track in timeline.tracks if not columns[track.column].levels}
+    many = [at for at in range(len(columns)) if at not in tracked and _is_many_valued(drawn[:, at])]
+    chances = {at: _same_cluster(columns[at], cells[:, at], weights, drawn[:, at]) for at in many}
+    keys = sorted(
+        (at for at in many if chances[at]), key=lambda at: (-chances[at], columns[at].name)
+    )
+    (of_rows, of_training), strangers = np.zeros((2, len(columns))), set[int]()
+    for key in keys[:_MOST_KEYS]:
+        found, chance = _correlations(columns, cells, cells[:, key]), chances[key]
+        decided = set(np.flatnonzero(found > _DECIDES).tolist()) - {key}
+        if not columns[key].levels:  # a shifted age still decides who is a child
+            decided &= chances.keys()
+        # One column of unknown values may just be garbled or shifted, and surely is if it decides
+        # another whose many values the model knows.
+        are_new = key in timeline.moving or (decided and all(chances.get(at, 1) for at in decided))
+        for other in () if are_new else (at for at in keys[:_MOST_KEYS] if at != key):
+            pairs, least = _pairs(cells[:, [key, other]]), min(chance, chances[other])
+            if are_new := _excess_pairs(pairs, weights, np.array([-1.0]), 0.0).sum() > least / 2:
+                found, chance = _correlations(columns, cells, pairs), least
+                break
+        found[key] = bool(are_new)
+        if are_new and chance * len(cells) > _REPEATS:
+            strangers |= set(np.flatnonzero(found > _OF_THE_CLUSTER).tolist())
+        of_rows = np.maximum(of_rows, chance * found)
+        # The training rows came in such clusters too, unless these are a few repeats.
+        of_training = np.maximum(of_training, (chance - _REPEATS / len(cells)) * found)
+    return Clustering(variances + of_rows, of_training, of_anomaly, tuple(sorted(strangers)))
+
+
+def _correlations(columns: Sequence[Column], cells: Floats, groups: Floats) -> Floats:
+    return np.array(
+        [column_correlation(*each, groups) for each in zip(columns, cells.T, strict=True)]
+    )
+
+
+def _pairs(cells: Floats) -> Floats:
+    """(rows,): a number for each distinct row of (rows, 2) cells; NaN beside a gap."""
+    first, second = (np.unique(each, return_inverse=True)[1] for each in cells.T)
+    return np.where(np.isnan(cells).any(axis=1), np.nan, first * len(cells) + second)
+
+
+def _is_many_valued(drawn: Floats) -> bool:
+    counts = np.unique(drawn[~np.isnan(drawn)], return_counts=True)[1]
+    return bool(len(counts) and counts.sum() ** 2 >= _FEWEST_IN_THE_MODEL * (counts @ counts))
+
+
+def _same_cluster(column: Column, cells: Floats, weights: Floats, drawn: Floats) -> float:
+    """q, if the column's values are clusters, and else 0."""
+    step = 0.0 if column.levels else column.rounding.step
+    if step:
+        cells, drawn = (
+            np.rint((column.rounding.snap(each) - column.rounding.origin) / step)
+            for each in (cells, drawn)
+        )
+    terms = np.sort(_excess_pairs(cells, weights, drawn, 1.0 if step else 0.0))
+    # One value alone, such as that of a stuck sensor, is drift.
+    others = terms[:-1].sum()
+    if len(terms) < _FEWEST_CLUSTERS or others * len(cells) < _FEWEST_MATES:
+        return 0.0
+    return float(others + min(terms[-1], terms[-2]))
+
+
+def _excess_pairs(cells: Floats, weights: Floats, drawn: Floats, step: float) -> Floats:
+    """For each value: the chance that two rows both have it, less the chance that a row and a
+    sample do. On a grid with this `step`, only what stands out from the next values counts."""
+    known, drawn = np.isfinite(cells), np.sort(drawn[~np.isnan(drawn)])
+    if not weights[known].sum() or not len(drawn):
+        return np.empty(0)
+    values, places = np.unique(cells[known], return_inverse=True)
+    each = weights[known] / weights[known].sum()
+    shares, with_itself = np.bincount(places, each), np.bincount(places, each**2)
+
+    def excess(wanted: Floats) -> Floats:
+        at = np.searchsorted(values, wanted).clip(max=len(values) - 1)
+        usual = np.searchsorted(drawn, wanted, "right") - np.searchsorted(drawn, wanted)
+        return np.asarray(np.where(values[at] == wanted, shares[at], 0) - usual / len(drawn))
+
+    around = (excess(values - step) + excess(values + step)) / 2 if step else 0
+    return np.asarray(shares * (excess(values) - around) - with_itself)

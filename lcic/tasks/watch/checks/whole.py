@@ -1,0 +1,251 @@
+"""Does a whole-table model fit these rows? Each column is held against the model's own samples."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from lcic.arrays import Floats
+from lcic.errors import DataError
+from lcic.models.whole import WholeModel
+from lcic.names import listed
+from lcic.tasks.watch.checks.clustering import Clustering, find_clustering
+from lcic.tasks.watch.checks.columns import SeenAndUsual, gap_measure, value_measures
+from lcic.tasks.watch.checks.measures import (
+    SIMULATED_ROWS,
+    UNUSUAL,
+    Measure,
+    Noise,
+    verdict,
+    worst_of_each_kind,
+)
+from lcic.tasks.watch.checks.moving import TimeSums
+from lcic.tasks.watch.p_values import Reference
+from lcic.whole.inference.sampling import affordable_count, samples
+from lcic.whole.reference.timeline import is_calendar_date
+
+_FALSE_ALARMS = 2e-4  # for each kind of measure, so that a nightly check is silent for years
+_MOST_CELLS = 2**22  # of samples
+_HEAD_ROWS, _HEAD_CELLS = 20_000, 2**19  # the first rows, in which clusters are sought
+_MANY_LABELS = 17  # fewer are the kinds of something, and not its names
+_LEAST_ODDER = 0.2  # standard deviations of a p-value
+
+
+class _Sums:
+    """What the check keeps of a stream of rows, in flat memory."""
+
+    def __init__(
+        self, model: WholeModel, drawn: Floats, ignored: Sequence[int], strangers: Sequence[int]
+    ) -> None:
+        self._model, self._ignored = model, ignored
+        # New customers lie farther from the training rows than the old ones' rows did.
+        self._unranked = sorted({*ignored, *strangers})
+        self._reference = Reference.built_in(model, 0)
+        columns = model.joint.schema.columns
+        self.columns = [*map(SeenAndUsual.with_samples, columns, drawn.T)]
+        self.margins = [*map(SeenAndUsual.with_margin, columns, model.margins)]
+        self.time = TimeSums(model.timeline, drawn, model.rows)
+        self.rows = self.scored = 0
+        # The rest are weighted.
+        self.total = self.square = self.log_density = 0.0
+        self.ranked = self.unusual = self.p_values = 0.0
+        self.breaches = np.zeros(len(model.joint.rulebook))
+
+    def add(self, cells: Floats, weights: Floats) -> None:
+        for comparisons in (self.columns, self.margins):
+            for comparison, own in zip(comparisons, cells.T, strict=False):
+                comparison.seen.add(own, weights)
+        kept = (weights > 0) & ~np.isnan(cells).all(axis=1)
+        self.rows, self.scored = self.rows + len(kept), self.scored + int(kept.sum())
+        cells, weights = cells[kept], weights[kept]
+        self.total += weights.sum()
+        self.square += float(weights @ weights)
+        self.log_density += float(weights @ self._model.log_density(cells, self._ignored))
+        self.breaches += self._model.rule_breaches(cells, self._ignored) @ weights
+        self.time.add(cells, weights)
+        cells[:, self._unranked] = np.nan
+        if len(ranked := np.flatnonzero(~np.isnan(cells).all(axis=1))):
+            scores = self._model.anomaly_scores(cells[ranked], self._unranked)
+            p_values, weights = self._reference.p_values(-scores), weights[ranked]
+            self.ranked += weights.sum()
+            self.unusual += float(weights @ (p_values < UNUSUAL))
+            self.p_values += float(weights @ p_values)
+
+
+def check(
+    model: WholeModel,
+    pieces: Iterable[Floats],
+    seed: int,
+    ignored: Sequence[int],
+    drawn: Floats | None,
+) -> dict[str, Any]:
+    """As the package's `check`."""
+    width = len(model.columns)
+    if drawn is None:
+        count = affordable_count(model.joint, min(SIMULATED_ROWS, _MOST_CELLS // width))
+        drawn = samples(model.joint, count, seed, gaps=True)
+    head, weighted = _with_head(pieces, width)
+    clustering = find_clustering(model, *head, drawn)
+    seen = _Sums(model, drawn, ignored, clustering.strangers)
+    for cells, weights in weighted:
+        seen.add(cells, weights)
+    if not seen.scored:
+        raise DataError("there is no row to check")
+    checked = seen.total**2 / seen.square
+    noise = Noise(checked, model.rows * checked / seen.scored, len(drawn), _FALSE_ALARMS)
+    judged = [at for at in range(width) if at not in ignored]
+    by_column, flawed = {}, []
+    for at in judged:
+        measures_of = functools.partial(
+            _column_measures, model, at, seen.time, clustering, noise, len(judged)
+        )
+        by_column[at] = list(measures_of(seen.columns[at]))
+        if seen.margins and any(each.strain > 1 for each in by_column[at]):
+            by_column[at] = _milder(by_column[at], measures_of(seen.margins[at]))
+            flawed += [model.columns[at]] if all(each.strain <= 1 for each in by_column[at]) else []
+    measures = [
+        *itertools.chain(*by_column.values()),
+        *_rule_measures(model, seen, clustering, noise),
+        *_anomaly_measures(model, seen, clustering, noise),
+    ]
+    worst = worst_of_each_kind(measures)
+    faults = [measure for measure in worst if measure.strain > 1]
+    moved_on = [model.columns[at] for at in seen.time.moved_on]
+    return {
+        "fits": not faults,
+        "verdict": verdict(faults),
+        "advice": _advice(model, weighted=seen.total != seen.scored) if faults else "",
+        "notes": _notes(model, moved_on, flawed, clustering),
+        "moved_on": moved_on,
+        "rows": seen.rows,
+        "scored": seen.scored,
+        "mean_log_density": float(seen.log_density / seen.total),
+        "unusual_share": float(seen.unusual / (seen.ranked or 1)),
+        "expected_unusual_share": UNUSUAL,
+        "measures": [measure.as_record() for measure in worst],
+        "columns": [
+            max(own, key=lambda each: each.strain).as_record() | {"column": model.columns[at]}
+            for at, own in by_column.items()
+        ],
+    }
+
+
+def _with_head(
+    pieces: Iterable[Floats], width: int
+) -> tuple[tuple[Floats, Floats], Iterator[tuple[Floats, Floats]]]:
+    """The cells and the weights of the first rows, and then of every piece, those included."""
+
+    def split(values: Floats) -> tuple[Floats, Floats]:
+        weights = values[:, -1] if values.shape[1] > width else np.ones(len(values))
+        return values[:, :width], np.where(np.isfinite(weights), weights, 0)
+
+    weighted, size = map(split, pieces), min(_HEAD_ROWS, _HEAD_CELLS // width)
+    first = [split(np.empty((0, width)))]
+    for piece in weighted:
+        first.append(piece)
+        if sum(len(weights) for _, weights in first) >= size:
+            break
+    cells, weights = (np.concatenate(each)[:size] for each in zip(*first, strict=True))
+    return (cells[weights > 0], weights[weights > 0]), itertools.chain(first[1:], weighted)
+
+
+def _column_measures(
+    model: WholeModel,
+    at: int,
+    time: TimeSums,
+    clustering: Clustering,
+    noise: Noise,
+    tests: int,
+    comparison: SeenAndUsual,
+) -> Iterator[Measure]:
+    (own, usual), noise = comparison, _within_clusters(noise, clustering, [at])
+    yield gap_measure(own, usual, noise, tests)
+    yield from time.measures(at, noise, tests)
+    are_strangers = at in clustering.strangers and own.new and own.column.levels >= _MANY_LABELS
+    if time.is_excused(at) or are_strangers:
+        return
+    # A birth date creeps forward as time passes.
+    slack = (
+        time.elapsed / usual.scale if is_calendar_date(own.column) and not own.column.levels else 0
+    )
+    for measure in value_measures(own, usual, float(model.novelty[at]), noise, tests):
+        yield replace(measure, limit=measure.limit + slack)
+
+
+def _within_clusters(noise: Noise, clustering: Clustering, columns: list[int]) -> Noise:
+    """For what depends on these columns. A cluster shares it only as far as it shares them all."""
+    return replace(
+        noise,
+        clustered=float(clustering.variances[columns].min()),
+        clustered_training=float(clustering.of_training[columns].min()),
+    )
+
+
+def _milder(by_samples: list[Measure], by_margin: Iterable[Measure]) -> list[Measure]:
+    """Rows that differ from the samples only as the training rows did have not drifted."""
+    others = {each.kind: each for each in by_margin}
+    return [
+        min(each, others.get(each.kind, each), key=lambda one: one.strain)
+        if each.strain > 1
+        else each
+        for each in by_samples
+    ]
+
+
+def _rule_measures(
+    model: WholeModel, seen: _Sums, clustering: Clustering, noise: Noise
+) -> Iterator[Measure]:
+    rulebook = model.joint.rulebook
+    for rule, text, rate, broken in zip(
+        rulebook.rules, model.rules, rulebook.rates.tolist(), seen.breaches.tolist(), strict=True
+    ):
+        limit = _within_clusters(noise, clustering, rule.columns).rare_limit(len(rulebook), rate)
+        yield Measure("rule", f"the rule {text}", max(broken / seen.total - rate, 0.0), limit)
+
+
+def _anomaly_measures(
+    model: WholeModel, seen: _Sums, clustering: Clustering, noise: Noise
+) -> Iterator[Measure]:
+    if not seen.ranked:
+        return
+    noise = replace(
+        noise,
+        checked=noise.checked * seen.ranked / seen.total,
+        trained=min(noise.trained, len(model.anomaly_score.reference)),
+        simulated=math.inf,
+        clustered=clustering.of_anomaly,
+    )
+    limit = noise.limit(1, math.sqrt(UNUSUAL), 2 * UNUSUAL) + 3 / noise.checked
+    yield Measure("unusual", "all rows", max(0.0, seen.unusual / seen.ranked - UNUSUAL), limit)
+    odder = max(0.0, (0.5 - seen.p_values / seen.ranked) * 12**0.5)
+    yield Measure("odder", "all rows", odder, noise.limit(1, floor=_LEAST_ODDER))
+
+
+def _notes(
+    model: WholeModel, moved_on: list[str], flawed: list[str], clustering: Clustering
+) -> list[str]:
+    """What differs from the training rows, and is no misfit."""
+    notes = [f"Time has moved on in {listed(moved_on)}, which is no drift."] if moved_on else []
+    names = [model.columns[at] for at in clustering.strangers]
+    if names := [name for name in names if name not in moved_on]:
+        notes.append(f"The rows come in groups that share {listed(names)}, so chance allows more.")
+    if flawed:
+        notes.append(
+            f"In {listed(flawed)} the rows are like the training rows, but unlike the samples."
+        )
+    return notes
+
+
+def _advice(model: WholeModel, *, weighted: bool) -> str:
+    advice = "If these rows are new, they have changed: look at their source, or refit on them."
+    if not weighted and not math.isclose(
+        model.record.get("total_weight", model.rows), model.rows, rel_tol=0.01
+    ):
+        return f"The model was fitted with weights: give --weights here too. {advice}"
+    return f"{advice} `lcic evaluate --explain` names each row's odd cell."

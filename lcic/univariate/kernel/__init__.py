@@ -1,0 +1,1 @@
+"""The compiled solver and evaluator of log-concave densities on a line."""

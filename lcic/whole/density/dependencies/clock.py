@@ -1,0 +1,75 @@
+"""A moment as its day and its time of day, so that the mixture can see the daily rhythm."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lcic.columns.column import Column
+from lcic.columns.formats.dates import DAY
+from lcic.columns.rounding import Rounding
+from lcic.storage.fields import Entry, get_index, get_number, require
+from lcic.whole.density.dependencies.base import Dependency
+from lcic.whole.density.variables import Draws, Scope, Variables
+
+
+@dataclass(frozen=True, eq=False)
+class Clock(Dependency):
+    """The mixture sees the column rounded to whole days, and the time of day as a variable."""
+
+    start: float  # of a day, in the column's seconds: the edge of one of its cells
+    moments: Column
+
+    @property
+    def parents(self) -> list[int]:
+        return []
+
+    @property
+    def auxiliary(self) -> Column:
+        step = self.moments.rounding.step
+        return Column(
+            f"the time of {self.moments.name}", rounding=Rounding(step, step / 2), low=0.0, high=DAY
+        )
+
+    @property
+    def proxy_rounding(self) -> Rounding:
+        return Rounding(float(DAY), self.start + DAY / 2)
+
+    @property
+    def keeps_proxy(self) -> bool:
+        return True
+
+    def weighs(self, variables: Sequence[Column], guides: Sequence[int]) -> bool:
+        return False
+
+    def resolve(self, scope: Scope, rows: Variables) -> None:
+        moments = self.moments.rounding.snap(self.moments.quantities(rows.values[self.column]))
+        with np.errstate(invalid="ignore"):
+            times = rows.values[scope.auxiliary[self.column]] = (moments - self.start) % DAY
+        rows.log_measure[~np.isnan(times)] += np.log(DAY)
+
+    def complete(self, draws: Draws) -> None:
+        if len(rows := draws.lacking(self.column)):
+            cells = draws.picked(rows)
+            noons, times = cells[self.column], cells[draws.scope.auxiliary[self.column]]
+            draws.put(self.column, rows, self.moments.rounding.snap(noons - DAY / 2 + times))
+            draws.forbid(rows, (times < 0) | (times >= DAY))
+
+    def in_words(self, variables: Sequence[Column]) -> str:
+        return ""
+
+    def entry(self) -> Entry:
+        return {"kind": "clock", "column": self.column, "start": self.start}
+
+
+def clock_from(entry: Any, variables: Sequence[Column], width: int) -> Clock:
+    """The dependency that `Clock.entry` gave. Raises ModelError if it is damaged."""
+    at, start = get_index(entry, "column", width), get_number(entry, "start")
+    require(
+        variables[at].kind == "date" and not variables[at].levels and abs(start) <= DAY,
+        "a clock needs dates",
+    )
+    return Clock(at, start, variables[at])

@@ -1,0 +1,74 @@
+"""A fact that holds in every row, or in every row that meets some conditions."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from lcic.arrays import Floats, Mask
+from lcic.columns.column import Column
+from lcic.storage.fields import Entry, get_field
+from lcic.whole.density.expressions import Expression
+from lcic.whole.density.rules.base import Evidence
+from lcic.whole.density.rules.facts import Comparison, Emptiness, Fact, fact_from
+
+
+@dataclass(frozen=True)
+class Clause:
+    conclusion: Fact
+    conditions: tuple[Fact, ...] = ()
+
+    @functools.cached_property
+    def columns(self) -> list[int]:
+        facts = (self.conclusion, *self.conditions)
+        return list(dict.fromkeys(at for fact in facts for at in fact.columns))
+
+    @property
+    def kept_by_emptying(self) -> list[int]:
+        facts = [(self.conclusion, False), *((each, True) for each in self.conditions)]
+        return [
+            fact.column
+            for fact, is_condition in facts
+            if isinstance(fact, Emptiness) and fact.negated == is_condition
+        ]
+
+    @functools.cached_property
+    def valued(self) -> list[int]:
+        facts = (self.conclusion, *self.conditions)
+        return [at for fact in facts if not isinstance(fact, Emptiness) for at in fact.columns]
+
+    @property
+    def slack(self) -> Expression | None:
+        fact = self.conclusion
+        if isinstance(fact, Comparison) and "<" in fact.relation and fact.right.cells:
+            return fact.right.then(*fact.left.tokens, "-")
+        return None
+
+    def empties(self, column: int) -> bool:
+        return self.conclusion == Emptiness(column)
+
+    def broken_by(self, rows: Evidence) -> Mask:
+        broken = rows.truth(self.conclusion).false
+        for condition in self.conditions:
+            broken = broken & rows.truth(condition).true
+        return broken
+
+    def value_that_keeps(self, column: int, rows: Evidence) -> Floats | None:
+        return self.conclusion.value_that_keeps(column, rows)
+
+    def text(self, columns: Sequence[Column]) -> str:
+        conditions = " and ".join(each.text(columns) for each in self.conditions)
+        conclusion = self.conclusion.text(columns)
+        return f"if {conditions} then {conclusion}" if conditions else conclusion
+
+    def entry(self) -> Entry:
+        conditions = [each.entry() for each in self.conditions]
+        return {"kind": "clause", "if": conditions, "then": self.conclusion.entry()}
+
+
+def clause_from(entry: Any, columns: Sequence[Column]) -> Clause:
+    """The rule that `Clause.entry` gave. Raises ModelError if it is damaged."""
+    conditions = tuple(fact_from(each, columns) for each in get_field(entry, "if", list))
+    return Clause(fact_from(get_field(entry, "then", dict), columns), conditions)

@@ -1,0 +1,149 @@
+"""A table's columns and their dependencies, and the variables that stand for them in a mixture.
+
+The variables are the columns, then a flag for each column with gaps, then the dependencies'
+auxiliary variables. A dependent column stays among them as a proxy: the density ignores it, unless
+a gap in a parent leaves it as the only evidence.
+"""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from lcic.arrays import Floats, Mask
+from lcic.columns.column import Column
+from lcic.columns.saving import check_writable, column_entry, column_from
+from lcic.limits import MAX_WHOLE_COLUMNS
+from lcic.storage.fields import (
+    Entry,
+    ascends,
+    get_field,
+    get_integers,
+    get_number,
+    get_texts,
+    require,
+)
+from lcic.whole.density.dependencies import Dependency, dependency_from
+from lcic.whole.density.variables import Scope, Variables
+
+
+@dataclass(frozen=True, eq=False)
+class Schema:
+    columns: tuple[Column, ...]
+    gappy: tuple[int, ...] = ()  # the columns that had gaps
+    dependencies: tuple[Dependency, ...] = ()  # parents first
+    unseen: float = 1e-6  # the probability of a label that was never seen
+    soft_bounds: tuple[int, ...] = ()  # columns whose fills may leave their range, to keep a rule
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(column.name for column in self.columns)
+
+    @functools.cached_property
+    def variables(self) -> tuple[Column, ...]:
+        gaps = (
+            Column(f"{self.columns[at].name} is empty", "category", ("no", "yes"))
+            for at in self.gappy
+        )
+        auxiliaries = (each.auxiliary for each in self.dependencies)
+        return (*self.columns, *gaps, *(each for each in auxiliaries if each is not None))
+
+    @property
+    def gap_variables(self) -> range:
+        return range(len(self.columns), len(self.columns) + len(self.gappy))
+
+    @functools.cached_property
+    def scope(self) -> Scope:
+        owners = [each.column for each in self.dependencies if each.auxiliary is not None]
+        auxiliary = {column: at for at, column in enumerate(owners, self.gap_variables.stop)}
+        flags = dict(zip(self.gappy, self.gap_variables, strict=True))
+        return Scope(self.variables, auxiliary, flags, self.unseen)
+
+    @functools.cached_property
+    def dependents(self) -> frozenset[int]:
+        return frozenset(each.column for each in self.dependencies)
+
+    @functools.cached_property
+    def hidden(self) -> frozenset[int]:
+        """The variables that the mixture does not see. A dependent gap flag needs no proxy."""
+        without = {each.column for each in self.dependencies if not each.has_proxy}
+        return self.dependents.intersection(self.gap_variables) | without
+
+    def derive(
+        self, cells: Floats, *, empty: Floats | float | None = None, flags: Floats | None = None
+    ) -> Variables:
+        """The variables of (rows, columns) cells.
+
+        The gap flags are unknown, so that they count for nothing, unless `empty` is given. Then
+        a flag is 0 beside a cell, and `empty` beside a gap: 1 in a fit, or NaN to be drawn.
+        `empty` may be an array of (flags, rows). `flags`, of that shape, sets them all outright.
+        """
+        values = np.full((len(self.variables), len(cells)), np.nan)
+        values[: len(self.columns)] = cells.T
+        if empty is not None:
+            values[self.gap_variables] = np.where(np.isnan(values[list(self.gappy)]), empty, 0)
+        if flags is not None:
+            values[self.gap_variables] = flags
+        rows = Variables(values, np.zeros(values.shape, bool), *np.zeros((2, len(cells))))
+        for column, own in zip(self.columns, values, strict=False):
+            if column.levels:
+                rows.log_chance[own < 0] += np.log(self.unseen)
+                own[own < 0] = np.nan
+        # A gap flag may follow an auxiliary variable, so those are set first.
+        for dependency in sorted(self.dependencies, key=lambda each: each.auxiliary is None):
+            dependency.resolve(self.scope, rows)
+        return rows
+
+    def suspects(self, cells: Floats) -> Mask:
+        """(rows, columns): the cells of any exact dependency that their row breaks."""
+        found = np.zeros(cells.shape, bool)
+        for dependency in self.dependencies:
+            if dependency.column < len(self.columns):
+                broken = np.flatnonzero(dependency.broken_by(self.columns, cells.T))
+                if len(broken):
+                    found[broken[:, None], [dependency.column, *dependency.parents]] = True
+        return found
+
+    def entries(self) -> Entry:
+        """Its keys of a model's document."""
+        return {
+            "columns": list(self.names),
+            "types": [*map(column_entry, self.columns)],
+            "gappy": list(self.gappy),
+            "unseen": self.unseen,
+            "relations": [each.entry() for each in self.dependencies],
+            "soft_bounds": list(self.soft_bounds),
+        }
+
+
+def schema_from(document: Entry) -> Schema:
+    """The schema that `Schema.entries` gave. Raises ModelError if it is damaged."""
+    names, types = get_texts(document, "columns"), get_field(document, "types", list)
+    require(0 < len(names) <= MAX_WHOLE_COLUMNS, f"it must have 1 to {MAX_WHOLE_COLUMNS} columns")
+    require(len(types) == len(names), "each column needs a type")
+    gappy, soft = (
+        _positions({"soft_bounds": []} | document, key, len(names))
+        for key in ("gappy", "soft_bounds")
+    )
+    unseen = get_number(document, "unseen")
+    require(0 < unseen < 1, "unseen must be a probability")
+    schema = Schema(tuple(map(column_from, names, types)), gappy, (), unseen, soft)
+    for column in schema.columns:
+        check_writable(column)
+    entries = get_field(document, "relations", list)
+    dependencies = [dependency_from(each, schema.variables, len(names)) for each in entries]
+    later = {each.column for each in dependencies}
+    require(len(later) == len(dependencies), "a column can follow only one relation")
+    for dependency in dependencies:
+        require(later.isdisjoint(dependency.parents), "a relation must come after its parents'")
+        later.remove(dependency.column)
+    return replace(schema, dependencies=tuple(dependencies))
+
+
+def _positions(document: Any, key: str, width: int) -> tuple[int, ...]:
+    positions = get_integers(document, key, None, 0, width)
+    require(ascends(positions), f"{key} must ascend")
+    return tuple(positions.tolist())

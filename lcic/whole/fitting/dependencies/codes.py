@@ -1,0 +1,104 @@
+"""Whole numbers that prove to be codes: they decide other columns, and their order says nothing."""
+
+from __future__ import annotations
+
+import functools
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from lcic.arrays import Floats
+from lcic.columns.census import Settled
+from lcic.columns.column import Column
+from lcic.limits import MAX_LEVELS
+from lcic.rows import Rows, Source
+from lcic.whole.fitting.dependencies.offers import factorised
+from lcic.whole.fitting.preparation.recoding import Recoded
+
+_FEWEST_CODES = 17  # fewer values are a category anyway
+_DENSE = 0.5  # of the whole numbers in their range are used, if codes were counted up
+_JUMPS = 0.5  # as often as between any two codes, what they decide must jump from one to the next
+
+
+def with_codes(
+    settled: Sequence[Settled], kept: set[int], cells: Floats, source: Source
+) -> tuple[list[Settled], Recoded]:
+    """The columns, with the codes among them as categories. `cells` are distinct rows of the
+    source, and the user has said what the columns in `kept` are."""
+    ranks = functools.cache(lambda: np.array([factorised(each) for each in cells.T]))
+    codes = [
+        at
+        for at, each in enumerate(settled)
+        if at not in kept
+        and _looks_like_codes(each.column, cells[:, at])
+        and _decides_erratically(at, ranks())
+    ]
+    result, recoded = list(settled), Recoded(source, {})
+    for at, (counts, weights) in zip(
+        codes, source.scan(functools.partial(_counts, codes), _added) if codes else (), strict=True
+    ):
+        if len(values := sorted(counts)) <= MAX_LEVELS:
+            column = recoded.columns[at] = settled[at].column.as_category(np.array(values))
+            lonely = np.flatnonzero([counts[each] == 1 for each in values]).astype(np.float64)
+            result[at] = settled[at]._replace(
+                column=column,
+                label_weights=np.array([weights[each] for each in values]),
+                lonely=lonely,
+            )
+    return result, recoded
+
+
+def _looks_like_codes(column: Column, cells: Floats) -> bool:
+    """Either of one length or counted up. Amounts are neither."""
+    if column.kind != "number" or column.levels or len(column.points) or column.low < 0:
+        return False
+    values = np.unique(cells[~np.isnan(cells)])
+    if len(values) < _FEWEST_CODES or (values % 1).any():
+        return False
+    is_counted = values[0] <= 1 and len(values) >= _DENSE * values[-1]
+    return is_counted or (values[0] >= 100 and len(f"{values[0]:.0f}") == len(f"{values[-1]:.0f}"))
+
+
+def _decides_erratically(key: int, ranks: np.ndarray) -> bool:
+    """Whether it decides some column whose ranks jump about as the key rises."""
+    order = np.argsort(ranks[key], kind="stable")[np.count_nonzero(ranks[key] < 0) :]
+    is_new = np.diff(ranks[key, order]) > 0
+    for own in np.delete(ranks, key, axis=0)[:, order]:
+        steps, known = np.abs(np.diff(own)), (own[1:] >= 0) & (own[:-1] >= 0)
+        if 2 * np.count_nonzero(known & ~is_new) > len(own) and not steps[known & ~is_new].any():
+            each = own[1:][is_new & known]
+            usual = (
+                np.abs(each - np.roll(each, len(each) // 2 + 1)).sum(),
+                np.abs(each - each.mean()).sum(),
+            )
+            if np.count_nonzero(np.diff(each)) >= _FEWEST_CODES and np.abs(
+                np.diff(each)
+            ).sum() > _JUMPS * max(usual):
+                return True
+    return False
+
+
+_Counts = list[tuple[Counter[float], Counter[float]]]
+
+
+def _counts(columns: list[int], rows: Rows, start: int) -> _Counts:
+    """For each column: the rows, and the weight, of each value."""
+    found = []
+    for own in rows.values[:, columns].T:
+        known = ~np.isnan(own)
+        values, at = np.unique(own[known], return_inverse=True)
+        sums = (
+            np.bincount(at, each, len(values)).tolist() for each in (None, rows.counts()[known])
+        )
+        counts, weights = (Counter(dict(zip(values.tolist(), each, strict=True))) for each in sums)
+        found.append((counts, weights))
+    return found
+
+
+def _added(earlier: _Counts, later: _Counts) -> _Counts:
+    for own, more in zip(earlier, later, strict=True):
+        if len(own[0]) <= MAX_LEVELS:  # past it the column stays a number, and memory stays flat
+            own[0].update(more[0])
+            own[1].update(more[1])
+    return earlier

@@ -1,0 +1,100 @@
+"""Finding the numbers that lie near their key's own mean, as a town's coordinates do."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from lcic.arrays import Floats
+from lcic.columns.column import Column
+from lcic.columns.rounding import Rounding
+from lcic.whole.density.dependencies.formula import Formula
+from lcic.whole.density.rules import Rule
+from lcic.whole.fitting.dependencies.formulas import LEAST_GAIN
+from lcic.whole.fitting.dependencies.offers import Offer, SearchData, entropy
+from lcic.whole.fitting.transforms.marginal import Histogram, TransformStyle, fit_transform
+
+_FEWEST_LABELS = 9  # components can tell fewer groups apart themselves
+_LOOSEST = 0.8  # of the variance may be left, by the means of the other rows
+
+
+class _Means(NamedTuple):
+    left: float  # the share of the variance
+    by: int
+    means: Floats
+    residuals: Floats  # of each row from the other rows' mean; NaN if it has no such rows
+
+
+class MeanSearch:
+    """A `Search`, whose protocol describes the methods."""
+
+    def __init__(self, given: SearchData) -> None:
+        self._data, self._pilot = given.data, given.pilot
+
+    def offer(self, variable: int, parents: Sequence[int]) -> Offer | None:
+        columns = self._data.schema.variables
+        column = columns[variable]
+        keys = [at for at in parents if columns[at].levels >= _FEWEST_LABELS]
+        if column.levels or len(column.points) or not keys:
+            return None
+        best = min((self._means(variable, at) for at in keys), key=lambda each: round(each.left, 9))
+        if not best.left < _LOOSEST:
+            return None
+        rounding = Rounding(column.rounding.step)
+        # A narrow remainder is taken even if the pilot does as well: two columns that one key
+        # decides predict each other, and that hides the gain.
+        if -np.log(best.left) / 2 < LEAST_GAIN and not self._beats_the_pilot(
+            variable, best, rounding
+        ):
+            return None
+        remainder = Column(f"the remainder of {column.name}", rounding=rounding)
+        return Offer(
+            Formula(variable, (), best.means, best.by, remainder),
+            max(1 + np.log(best.left) / 2 / entropy(self._data.rows.values[variable]), 0),
+        )
+
+    def _means(self, variable: int, by: int) -> _Means:
+        """Shrunk towards the overall mean, as random effects are."""
+        own, codes = self._data.rows.values[[variable, by]]
+        known = np.flatnonzero(~np.isnan(own + codes))
+        levels = self._data.schema.variables[by].levels
+        residuals, codes = np.full(len(own), np.nan), codes[known].astype(np.intp)
+        sizes = np.bincount(codes, minlength=levels)
+        freedom = len(known) - np.count_nonzero(sizes)
+        if 2 * freedom < np.count_nonzero(~np.isnan(own)) or not (spread := own[known].std()):
+            return _Means(1.0, by, np.empty(0), residuals)
+        centre = own[known].mean()
+        standard = (own[known] - centre) / spread
+        sums = np.bincount(codes, standard, levels)
+        within = max(((standard - (sums / sizes.clip(1))[codes]) ** 2).sum() / freedom, 1e-18)
+        prior = within / max(1 - within, 1e-3)
+        others = sizes[codes] > 1
+        errors = (standard - (sums[codes] - standard) / (sizes[codes] - 1 + prior))[others]
+        residuals[known[others]] = spread * errors
+        sums[sizes < self._data.min_count.rows] = 0
+        return _Means(
+            max(float(np.mean(errors**2)), 1e-18),
+            by,
+            centre + spread * sums / (sizes + prior),
+            residuals,
+        )
+
+    def _beats_the_pilot(self, variable: int, found: _Means, rounding: Rounding) -> bool:
+        histogram = Histogram.of(found.residuals, np.ones(len(found.residuals)), rounding)
+        residuals = found.residuals[self._pilot.held]
+        if len(histogram.values) < 3:
+            return False
+        known = ~np.isnan(residuals)
+        style = TransformStyle(intervals=16, heaped=False, point_masses=False)
+        centre, low, high, log_slope = fit_transform(histogram, style).encode(residuals[known])
+        logs = -(centre**2 + np.log(2 * np.pi)) / 2 + np.where(
+            high > low, np.log((high - low).clip(1e-300)), log_slope
+        )
+        gains = logs - self._pilot.log_probability(variable)[known]
+        # A density's loss depends on its units, so a row counts as one nat of it.
+        return self._pilot.is_beaten(gains, len(gains))
+
+    def rules(self) -> list[Rule]:
+        return []

@@ -1,0 +1,130 @@
+"""Which variables follow others. The most exact dependencies are taken first, never in a circle."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from lcic.arrays import Floats
+from lcic.columns.column import by_name
+from lcic.whole.density.dependencies import Dependency
+from lcic.whole.density.rules import Rule
+from lcic.whole.fitting.dependencies.clocks import ClockSearch
+from lcic.whole.fitting.dependencies.equalities import EqualitySearch
+from lcic.whole.fitting.dependencies.formulas import FormulaSearch
+from lcic.whole.fitting.dependencies.keys import KeySearch
+from lcic.whole.fitting.dependencies.means import MeanSearch
+from lcic.whole.fitting.dependencies.offers import Offer, Search, SearchData
+from lcic.whole.fitting.dependencies.trees import TreeSearch
+from lcic.whole.fitting.transforms.encodings import TrainingData
+
+_SEARCHES: tuple[Callable[[SearchData], Search], ...] = (
+    FormulaSearch,
+    KeySearch,
+    MeanSearch,
+    TreeSearch,
+    EqualitySearch,
+    ClockSearch,
+)
+_AS_GOOD_AS_EXACT = 0.01  # looseness, under which no later search is asked
+_MOST_DIFFERENT_GAPS = 0.15  # the gap between two CDFs, beyond chance, that counts as informative
+
+
+class FoundDependencies(NamedTuple):
+    dependencies: tuple[Dependency, ...]  # parents first
+    rules: list[Rule]  # exact relations, which hold whether or not they became dependencies
+
+
+def find_dependencies(
+    data: TrainingData, shares: Mapping[int, Floats], declared: Sequence[Dependency], seed: int
+) -> FoundDependencies:
+    """`data` has no dependencies yet. Those that are `declared` come before any other."""
+    schema, given = data.schema, SearchData(data, shares, seed)
+    variables, width = schema.variables, len(schema.columns)
+    searches = [each(given) for each in _SEARCHES]
+    varying = [at for at in by_name(variables) if variables[at].levels != 1]
+
+    def parents_of(at: int, barred: set[int]) -> list[int]:
+        """A gap flag may follow other flags, but not its own column."""
+        barred = (
+            barred | {at, *schema.gap_variables}
+            if at < width
+            else barred | {at, schema.gappy[at - width]}
+        )
+        return [other for other in varying if other not in barred]
+
+    def best_offer(at: int, barred: set[int]) -> Offer | None:
+        offers: list[Offer] = []
+        for search in searches:
+            if not any(each.looseness < _AS_GOOD_AS_EXACT for each in offers):
+                offer = search.offer(at, parents_of(at, barred))
+                if offer and not _gaps_mislead(data, offer.dependency):
+                    offers.append(offer)
+        return min(offers, key=_rank, default=None)
+
+    taken = _without_circles(varying, best_offer, declared)
+    barred = {each.column for each in taken if each.column >= width}
+    flags = [at for at in varying if at >= width and at not in barred]
+    random = [TreeSearch(given).at_random(at, parents_of(at, barred)) for at in flags]
+    return FoundDependencies(
+        (*filter(None, random), *taken), [rule for each in searches for rule in each.rules()]
+    )
+
+
+def _gaps_mislead(data: TrainingData, dependency: Dependency) -> bool:
+    """Whether the column is another kind of value where a parent is empty. Samples follow the
+    parent's hidden value, and would lose that kind."""
+    own = data.rows.values[dependency.column]
+    lacking = np.isnan(data.rows.values[dependency.parents]).any(axis=0)
+    first, second = (np.sort(own[side & ~np.isnan(own)]) for side in (lacking, ~lacking))
+    if not len(first) or not len(second):
+        return False
+    cdfs = [
+        np.searchsorted(each, own[~np.isnan(own)], "right") / len(each) for each in (first, second)
+    ]
+    chance = 2 * np.sqrt(1 / len(first) + 1 / len(second))  # Kolmogorov's, at one in 1,500
+    return bool(np.abs(cdfs[0] - cdfs[1]).max() > chance + _MOST_DIFFERENT_GAPS)
+
+
+def descendants(at: int, taken: Iterable[Dependency]) -> set[int]:
+    """The variables that follow this one, directly or through others."""
+    parents, edge = {each.column: each.parents for each in taken}, {at}
+    found: set[int] = set()
+    while edge:
+        edge = {each for each, own in parents.items() if not edge.isdisjoint(own)} - found
+        found |= edge
+    return found
+
+
+def parents_first(taken: Sequence[Dependency]) -> tuple[Dependency, ...]:
+    """Dependencies with no circle among them, in an order in which they can be drawn."""
+    return tuple(sorted(taken, key=lambda each: -len(descendants(each.column, taken))))
+
+
+def _without_circles(
+    targets: Sequence[int],
+    best_offer: Callable[[int, set[int]], Offer | None],
+    declared: Sequence[Dependency],
+) -> tuple[Dependency, ...]:
+    taken: dict[int, Dependency] = {}
+    for dependency in declared:
+        if descendants(dependency.column, taken.values()).isdisjoint(dependency.parents):
+            taken.setdefault(dependency.column, dependency)
+    targets = [at for at in targets if at not in taken]
+    # On one thread: the searches are small steps in Python, which a second only slows.
+    waiting = {at: offer for at in targets if (offer := best_offer(at, set()))}
+    while waiting:
+        at = min(waiting, key=lambda each: _rank(waiting[each]))
+        dependency, barred = waiting.pop(at).dependency, descendants(at, taken.values())
+        if barred.isdisjoint(dependency.parents):
+            taken[at] = dependency
+        elif offer := best_offer(at, barred):
+            waiting[at] = offer
+    return parents_first([*taken.values()])
+
+
+def _rank(offer: Offer) -> tuple[float, float, int]:
+    looseness = round(float(np.log(offer.looseness + _AS_GOOD_AS_EXACT)), 1)
+    return looseness, -round(offer.priority, 6), len(offer.dependency.parents)

@@ -1,0 +1,1 @@
+"""Fitting what new rows are held against: the anomaly score and the timeline."""

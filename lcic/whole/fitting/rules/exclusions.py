@@ -1,0 +1,152 @@
+"""Rules of the form "if this, then not that": pairs of facts that no row shows together."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from lcic.arrays import Floats
+from lcic.whole.density.expressions import Cell, Expression
+from lcic.whole.density.rules.clause import Clause
+from lcic.whole.density.rules.facts import Comparison, Emptiness, Membership
+from lcic.whole.fitting.rules.candidates import CandidateRule, RuleData
+from lcic.whole.fitting.surprise import FEWEST_EXPECTED, least_expected, next_to_none
+
+Simple = Membership | Emptiness
+
+_MOST_VALUES = 40  # of one column, the commonest
+_MOST_FACTS = 2500  # in all: their pairs are counted by one matrix product
+_HEAP_SHARE = 0.04  # of the rows, for one value of a many-valued number to be a fact
+_NEGATED_SHARE = 0.2  # "not this value" is a fact only of a value that is so common
+_PARTS = ("weekday", "hour", "month")
+_FEWEST_AT_AN_EDGE = 5  # rows; a bound that fewer rows reach would soon be passed
+_FEWEST_PAST_AN_EDGE = 4  # rows that the model without rules expects there
+
+
+def _facts(data: RuleData) -> list[Simple]:
+    found: list[tuple[int, Simple]] = []
+    for at in data.by_name:
+        column = data.columns[at]
+        if (gaps := int(np.count_nonzero(np.isnan(data.rows.cells[at])))) >= max(1, data.min_count):
+            found += [(data.count, Emptiness(at)), (data.count, Emptiness(at, negated=True))]
+        for cell in (
+            Cell(at, part) for part in ("", *_PARTS) if not part or part in column.calendar_parts
+        ):
+            own = cell.identity(data.columns, data.rows.cells)
+            values, counts = np.unique(own[~np.isnan(own)], return_counts=True)
+            least = (
+                FEWEST_EXPECTED
+                if column.levels or cell.part
+                else max(FEWEST_EXPECTED, _HEAP_SHARE * (data.count - gaps))
+            )
+            for rank, place in enumerate(np.argsort(-counts, kind="stable")[:_MOST_VALUES]):
+                is_point = values[place] in column.points
+                if counts[place] >= max(FEWEST_EXPECTED if is_point else least, data.min_count):
+                    fact = Membership(cell, (float(values[place]),))
+                    found.append((counts[place], fact))
+                    if len(values) > 2 and (
+                        rank == 0 or counts[place] >= _NEGATED_SHARE * counts.sum()
+                    ):
+                        found.append((counts[place], replace(fact, negated=True)))
+    kept = np.sort(np.argsort([-count for count, _ in found], kind="stable")[:_MOST_FACTS])
+    return [found[at][1] for at in kept]
+
+
+def exclusions(data: RuleData) -> Iterator[CandidateRule]:
+    """For each fact and each other column, one rule for all that the fact excludes there."""
+    if not (facts := _facts(data)):
+        return
+    truths = [data.rows.truth(fact) for fact in facts]
+    true = np.array([each.true for each in truths], np.float32)
+    owners = np.array([fact.columns[0] for fact in facts])
+    # Chance is judged among the rows in which both facts are known. A value has no say in a gap.
+    subjects = {
+        (isinstance(fact, Emptiness), fact.columns[0]): each
+        for fact, each in zip(facts, truths, strict=True)
+    }
+    known = np.array([each.true | each.false for each in subjects.values()], np.float32)
+    places = {subject: at for at, subject in enumerate(subjects)}
+    subject = np.array([places[isinstance(fact, Emptiness), fact.columns[0]] for fact in facts])
+    within = (true @ known.T)[:, subject]
+    expected = within * within.T / (known @ known.T)[np.ix_(subject, subject)].clip(1)
+    tried = (expected >= FEWEST_EXPECTED) & (owners[:, None] != owners)
+    tried &= expected >= least_expected(int(tried.sum()) // 2)
+    together = true @ true.T
+    for at, fact in enumerate(facts):
+        others = np.flatnonzero(tried[at] & (together[at] <= next_to_none(data.count, np.inf) + 1))
+        allowed = np.array([next_to_none(data.count, each) for each in expected[at, others]])
+        # Facts that some row shows together stand alone, so that each is judged on its own rows.
+        for other in others[
+            (together[at, others] > 0) & (together[at, others] <= allowed + 1) & (others > at)
+        ]:
+            yield CandidateRule(
+                Clause(_denied(data, [facts[other]]), (fact,)), float(expected[at, other])
+            )
+        for _, group in itertools.groupby(
+            others[together[at, others] == 0].tolist(),
+            lambda each: getattr(facts[each], "cell", each),
+        ):
+            own = list(group)
+            own = [each for each in own if facts[each].negated][:1] or own
+            yield CandidateRule(
+                Clause(_denied(data, [facts[each] for each in own]), (fact,)),
+                float(expected[at, own].sum()),
+            )
+    yield from _bounds(data, facts, true)
+
+
+def _denied(data: RuleData, facts: list[Simple]) -> Simple:
+    """The fact that none of these, which are about one cell, is true; by its shorter list."""
+    first = facts[0]
+    if isinstance(first, Emptiness) or first.negated:
+        return replace(first, negated=not first.negated)
+    values = sorted(
+        value for fact in facts if isinstance(fact, Membership) for value in fact.values
+    )
+    levels = 0 if first.cell.part else data.columns[first.cell.column].levels
+    if 0 < levels - len(values) <= len(values):
+        return Membership(
+            first.cell, tuple(float(each) for each in range(levels) if each not in values)
+        )
+    return Membership(first.cell, tuple(values), negated=True)
+
+
+def _bounds(data: RuleData, facts: list[Simple], true: np.ndarray) -> Iterator[CandidateRule]:
+    """Under a fact, a number may stop at a sharp edge: those who work are at least 16."""
+    numeric = [
+        at
+        for at in data.by_name
+        if data.columns[at].is_numeric
+        and data.columns[at].levels != 2
+        and data.columns[at].kind != "date"
+    ]
+    least, shown = least_expected(2 * len(facts) * len(numeric)) + FEWEST_EXPECTED, true > 0
+    for at, sign in itertools.product(numeric, (1, -1)):
+        values: Floats = sign * data.rows.value_of(Cell(at))
+        order = np.argsort(values, kind="stable")[: np.count_nonzero(~np.isnan(values))]
+        ranked = values[order]
+        if len(order) < least:
+            continue
+        # Only a fact that none of the lowest rows shows can have an edge above them.
+        open_facts = np.flatnonzero(~shown[:, order[: int(least)]].any(axis=1))
+        for place, own in zip(open_facts, shown[open_facts][:, order], strict=True):
+            edge = ranked[own.argmax()]
+            below, through = np.searchsorted(ranked, edge), np.searchsorted(ranked, edge, "right")
+            expected = below * np.count_nonzero(own) / len(own)
+            if (
+                expected >= least
+                and own[below:through].sum() >= max(_FEWEST_AT_AN_EDGE, data.min_count)
+                and facts[place].columns != [at]
+            ):
+                bound = Comparison(
+                    Expression.of(Cell(at)),
+                    ">=" if sign > 0 else "<=",
+                    Expression.of(float(sign * edge)),
+                )
+                rule = Clause(bound, (facts[place],))
+                # Where the model itself seldom passes the edge, it is only the end of a tail.
+                if data.expected(rule, data.samples) >= _FEWEST_PAST_AN_EDGE:
+                    yield CandidateRule(rule, float(expected))

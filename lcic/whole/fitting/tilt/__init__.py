@@ -1,0 +1,1 @@
+"""Fitting what reweights the base density. `stages` runs the rules, then the correction."""

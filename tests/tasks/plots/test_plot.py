@@ -1,0 +1,48 @@
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import OBLIQUE, groups
+from scipy import ndimage, spatial
+
+import lcic
+from lcic.tasks.plots.plain import MASSES
+from lcic.tasks.plots.plane import density_on_plane
+
+
+def test_the_density_on_a_plane_is_the_integral_over_the_other_column():
+    model = lcic.fit(OBLIQUE.sample(2000, 0))
+    surface = density_on_plane(model.components[0], np.eye(3)[:2])
+    third = np.linspace(-10, 10, 20_001)
+    for at in [(320, 320), (333, 308), (300, 327), (358, 320)]:
+        line = np.column_stack(np.broadcast_arrays(surface.x[at], surface.y[at], third))
+        expected = model.pdf(line).sum() * (third[1] - third[0])
+        assert surface.density[at] == pytest.approx(expected, abs=0.02 * surface.density.max())
+
+
+@pytest.mark.parametrize("count", [0, 300])
+def test_the_figure_has_contours_and_two_panels_an_axis(count):
+    rows = groups(300)[0]
+    model = lcic.fit(pd.DataFrame(rows, columns=["mass", "length"]), components=3)
+    contours, *panels = model.plot(rows if count else None).axes
+    assert (contours.get_xlabel(), contours.get_ylabel()) == ("mass", "length")
+    assert len(panels) == 3 * 2 * 2
+    assert all(bool(upper.patches) == bool(count) for upper in panels[::2])
+
+
+def test_a_far_outlier_does_not_set_the_view():
+    rows = groups(300)[0]
+    contours = lcic.fit(rows, components=3).plot(np.vstack([rows, [-9999, 0]])).axes[0]
+    low, high = contours.get_xlim()
+    assert -40 < low < rows[:, 0].min() and high > rows[:, 0].max()
+
+
+@pytest.mark.parametrize("pair", [[0, 1], [1, 2], [0, 3]])
+def test_contours_are_convex_beside_sharp_edges(pair):
+    rng = np.random.default_rng(0)
+    rows = np.column_stack([rng.random(3000), *rng.exponential(size=(2, 3000)), rng.random(3000)])
+    model = lcic.fit(rows, unmixing="none", prior=0)
+    surface = density_on_plane(model.components[0], np.eye(4)[pair])
+    for level in surface.levels(MASSES):
+        inside = surface.density >= 0.999 * level
+        assert ndimage.label(inside)[1] == 1
+        assert spatial.ConvexHull(np.argwhere(inside)).volume < 1.02 * inside.sum()
