@@ -110,6 +110,8 @@ class WholeSettings:
     rules: Sequence[str] = ()
     find_rules: bool = True
     min_count: int | None = None
+    smooth: bool = False
+    drop_rules: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         Settings(components=1 if self.components is None else self.components, seed=self.seed)
@@ -118,9 +120,10 @@ class WholeSettings:
                 raise OptionError(f"{name} must be a dict by column, not {given!r}")
         for kind in self.types.values():
             check_choice("types", kind)
-        is_list = isinstance(self.rules, list | tuple)
-        if not is_list or not all(isinstance(each, str) for each in self.rules):
-            raise OptionError(f"rules must be a list of texts, not {self.rules!r}")
+        for name, texts in (("rules", self.rules), ("drop_rules", self.drop_rules)):
+            is_list = isinstance(texts, list | tuple)
+            if not is_list or not all(isinstance(each, str) for each in texts):
+                raise OptionError(f"{name} must be a list of texts, not {texts!r}")
         if self.min_count is not None and not _is_whole(self.min_count, 1, math.inf):
             raise OptionError(
                 f"--min-count must be a whole number, 1 or more, not {self.min_count!r}"
@@ -131,7 +134,8 @@ class WholeSettings:
     def as_record(self) -> dict[str, Any]:
         count = self.components if self.components in (None, "auto") else int(self.components)
         given = {"components": count, "min_count": self.min_count and int(self.min_count)}
-        return {"seed": int(self.seed)} | {key: own for key, own in given.items() if own}
+        given["smooth"] = self.smooth
+        return {"seed": int(self.seed)} | {key: value for key, value in given.items() if value}
 
 
 def check_choice(name: str, value: object) -> None:

@@ -54,6 +54,8 @@ def fit(
     rules: Sequence[str] | str | None = None,
     find_rules: bool = True,
     min_count: int | None = None,
+    smooth: bool = False,
+    drop_rules: Sequence[str] | str | None = None,
 ) -> Any:
     """Fit a density to the rows of `X`. Returns a `Model`, or with `best` a `TableModel`.
 
@@ -75,6 +77,8 @@ def fit(
         rules: texts, such as "start <= end", that samples and fills must obey.
         find_rules: whether to look for the other rules that the rows obey.
         min_count: store nothing that rests on fewer rows, or on fewer values of a repeating id.
+        smooth: numbers are measurements, with no heaps or keys, and tails run on past the range.
+        drop_rules: texts of rules, as `rules` gives them, that are not to be found.
 
     Without `best`:
         unmixing: "auto", "pca", "ica", "fourier", "none", or a matrix with one direction a row.
@@ -121,9 +125,13 @@ def fit(
             rules=declared,
             find_rules=find_rules,
             min_count=min_count,
+            smooth=bool(smooth),
+            drop_rules=[drop_rules] if isinstance(drop_rules, str) else drop_rules or (),
         )
     elif any(each is not None for each in (types, bounds, rules, min_count)) or not find_rules:
         raise OptionError("types, bounds, rules, find_rules and min_count go with best=True")
+    elif smooth or drop_rules is not None:
+        raise OptionError("smooth and drop_rules go with best=True")
     if jobs is not None and jobs < 1:
         raise OptionError(f"jobs must be 1 or more, not {jobs}")
     with limit_jobs(jobs), table_of(X) as table:

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from lcic.api.table_model import TableModel
     from lcic.tables import Table
 
-_WHOLE_ONLY = ("types", "bounds", "rule", "no_rules", "min_count")
+_WHOLE_ONLY = ("types", "bounds", "rule", "no_rules", "drop_rule", "smooth", "min_count")
 SETTINGS = [field.name for field in dataclasses.fields(Settings)]
 FIT_OPTIONS = [*SETTINGS, "columns", "exclude", "weights", "missing", "best", *_WHOLE_ONLY]
 
@@ -86,6 +86,17 @@ fit_options = together(
         help="With --best: a rule that samples and fills must obey, such as 'start <= end'.",
     ),
     click.option("--no-rules", is_flag=True, help="With --best: look for no rules beyond --rule."),
+    click.option(
+        "--drop-rule",
+        metavar="TEXT",
+        multiple=True,
+        help="With --best: do not find this rule, as inspect prints it.",
+    ),
+    click.option(
+        "--smooth",
+        is_flag=True,
+        help="With --best: numbers are measurements, with no heaps or keys, and tails run on.",
+    ),
     click.option(
         "--min-count",
         type=int,
@@ -161,6 +172,8 @@ def settings_from(options: Options) -> Settings | WholeSettings:
             rules=rules,
             find_rules=not options["no_rules"],
             min_count=options["min_count"],
+            smooth=options["smooth"],
+            drop_rules=options["drop_rule"],
         )
     for name in filter(is_given, _WHOLE_ONLY):
         raise click.UsageError(f"--{name.replace('_', '-')} goes with --best.")

@@ -1,4 +1,4 @@
-"""A whole-table model as a document of format 3, and back from format 3 or 2."""
+"""A whole-table model as a document of format 4, and back from formats 2 to 4."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from lcic.whole.reference.anomaly import anomaly_score_from
 from lcic.whole.reference.margins import margins_from
 from lcic.whole.reference.timeline import Timeline, timeline_from
 
-VERSION = 3
+VERSION = 4
 # What a document of format 2 means by lacking them.
 _NEW_IN_FORMAT_3: Document = {"rules": [], "correction": None, "log_normaliser": 0.0}
 
@@ -49,7 +49,7 @@ def to_document(model: WholeModel) -> Document:
 
 def from_document(document: Document) -> WholeModel:
     """Raises ModelError if it is damaged."""
-    if document["version"] < VERSION:
+    if document["version"] < 3:
         document = document | _NEW_IN_FORMAT_3
     schema = schema_from(document)
     columns, width = schema.columns, len(schema.columns)

@@ -23,7 +23,7 @@ class NpzLayout(NamedTuple):
 
 
 _POOLED = NpzLayout(format_2.split, format_2.join)
-LAYOUTS = {1: NpzLayout(format_1.split, format_1.join), 2: _POOLED, 3: _POOLED}
+LAYOUTS = {1: NpzLayout(format_1.split, format_1.join), 2: _POOLED, 3: _POOLED, 4: _POOLED}
 
 
 def check_version(document: Any) -> int:

@@ -98,7 +98,7 @@ def test_a_replaced_file_keeps_its_mode_and_its_link(data):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 4', "Upgrade lcic"),
+        ('"version": 1', '"version": 5', "Upgrade lcic"),
         ('"format": "lcic"', '"format": "other"', "not an lcic model"),
         ('"knots": [', '"knots": [1e9, ', "damaged"),
     ],

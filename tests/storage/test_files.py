@@ -45,7 +45,7 @@ def test_hard_edges_are_strict_json(tmp_path):
 @pytest.mark.parametrize(
     ("edit", "message"),
     [
-        (lambda d: d.update(version=4), "format 4.*Upgrade"),
+        (lambda d: d.update(version=5), "format 5.*Upgrade"),
         (lambda d: d.update(format="other"), "not an lcic model"),
         (lambda d: d.update(columns=["a", "a"]), "names must differ"),
         (lambda d: d.update(components=d["components"] * 300), "256 components"),

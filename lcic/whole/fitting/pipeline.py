@@ -60,14 +60,18 @@ def fit_whole(
     limited = _within_bounds(columns, rows, bounds)
     gappy = tuple(at for at, each in enumerate(surveyed.settled) if each.known < surveyed.rows)
     least = MinCount.of(settings.min_count, surveyed.drawn, rows)
-    free = TrainingData.of(Schema(columns, gappy, (), _UNSEEN_ROWS / surveyed.rows), rows, least)
+    free = TrainingData.of(
+        Schema(columns, gappy, (), _UNSEEN_ROWS / surveyed.rows), rows, least, settings.smooth
+    )
     shares = _shares(free, surveyed)
     declared = declared_rules(settings.rules, free, shares)
 
     report("finding dependencies")
     dependencies, exact = find_dependencies(free, shares, declared.dependencies, seed)
     data = (
-        TrainingData.of(replace(free.schema, dependencies=dependencies), rows, least)
+        TrainingData.of(
+            replace(free.schema, dependencies=dependencies), rows, least, settings.smooth
+        )
         if dependencies
         else free
     )

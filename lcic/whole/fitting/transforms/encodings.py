@@ -69,16 +69,22 @@ class TrainingData:
     rows: Variables
     weights: Floats
     min_count: MinCount = field(default_factory=MinCount)
+    smooth: bool = False  # whether numbers are measurements, whose repeats mean nothing
     _transforms: dict[tuple[object, ...], MarginalTransform | OrdinalProbit] = field(
         default_factory=dict
     )
 
     @classmethod
-    def of(cls, schema: Schema, rows: Rows, least: MinCount | None = None) -> TrainingData:
-        return cls(schema, schema.derive(rows.values, empty=1), rows.counts(), least or MinCount())
+    def of(
+        cls, schema: Schema, rows: Rows, least: MinCount | None = None, smooth: bool = False
+    ) -> TrainingData:
+        variables = schema.derive(rows.values, empty=1)
+        return cls(schema, variables, rows.counts(), least or MinCount(), smooth)
 
     def take(self, rows: Integers) -> TrainingData:
-        return TrainingData(self.schema, self.rows.take(rows), self.weights[rows], self.min_count)
+        return TrainingData(
+            self.schema, self.rows.take(rows), self.weights[rows], self.min_count, self.smooth
+        )
 
     @functools.cached_property
     def _seen(self) -> list[int]:
