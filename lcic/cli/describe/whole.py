@@ -86,5 +86,6 @@ def as_record(model: WholeModel) -> dict[str, Any]:
         "types": column_records(model),
         "members": [{"weight": weight, "components": len(each.weights)} for weight, each in pairs],
         "rules": list(model.rules),
+        "patterns": [rule.text(model.typed_columns) for rule in model.joint.rulebook.patterns],
         "fit": model.record,
     }
