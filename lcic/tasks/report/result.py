@@ -8,6 +8,7 @@ import json
 import os
 from typing import Any
 
+from lcic.errors import MissingExtraError
 from lcic.system.safe_files import atomic_output
 
 
@@ -39,8 +40,13 @@ class Report:
         return f"<lcic report: {self._figures['verdict']['headline']}>"
 
     def _repr_html_(self) -> str:
-        """In a frame, so that the page's styles and the notebook's leave each other alone."""
-        from lcic.tasks.report.page import page_of
+        """The page in a frame, so that its styles and the notebook's leave each other alone.
+        Without the extra lcic[report], it is the headline and how to get the page."""
+        try:
+            from lcic.tasks.report.page import page_of
+        except MissingExtraError as error:
+            lines = self._figures["verdict"]["headline"], str(error)
+            return "".join(f"<p>{html.escape(line)}</p>" for line in lines)
 
         page = html.escape(page_of(self._figures, framed=True))
         style = "width:100%;height:720px;border:0"
