@@ -40,6 +40,11 @@ if TYPE_CHECKING:
 @click.option("--anomaly", is_flag=True, help="Add the column anomaly: larger is odder.")
 @click.option("--explain", is_flag=True, help="Add odd_column, expected and cell_p_value.")
 @click.option("--rules", is_flag=True, help="Add broken_rule: the strongest that the row breaks.")
+@click.option(
+    "--target",
+    metavar="A,B",
+    help="Score only these cells, given the rest of the row.",
+)
 @shared.ignore_option
 @shared.simulation_seed
 @click.option("--summary", is_flag=True, help="Print only the totals, as JSON.")
@@ -54,7 +59,7 @@ def command(options: shared.Options, terminal: Terminal) -> None:
       lcic evaluate model.npz new.parquet --keep id
       lcic evaluate model.npz today.csv --append --max-p 0.001 --explain -o odd.csv
     """
-    from lcic.tasks.score.intake import Intake, ignored_columns
+    from lcic.tasks.score.intake import Intake, ignored_columns, target_columns
     from lcic.tasks.score.scoring import Evaluation
 
     tabular = [
@@ -79,6 +84,7 @@ def command(options: shared.Options, terminal: Terminal) -> None:
     with shared.read_table(options, options["data"]) as table:
         inputs = [options["model"], *options["data"], *table.files]
         ignored = ignored_columns(model, table, options["ignore"], "--ignore")
+        target = target_columns(model, options["target"], "--target", ignored)
         reference = _reference(options, model, inputs, ignored)
         _warn_if_out_of_reach(options["max_p"], reference)
         carried = shared.carried_columns(options, table)
@@ -86,7 +92,7 @@ def command(options: shared.Options, terminal: Terminal) -> None:
         asked = {
             name: options[name] for name in ("density", "anomaly", "explain", "rules", "max_p")
         }
-        evaluation = Evaluation.of(intake, table, reference, **asked)
+        evaluation = Evaluation.of(intake, table, reference, target=target, **asked)
         if options["summary"]:
             check_output(options["output"], inputs)
         else:
@@ -126,7 +132,7 @@ def _reference(
 
 
 def _warn_if_out_of_reach(max_p: float | None, reference: Reference | None) -> None:
-    """Otherwise a job would stay silent whatever its rows held."""
+    """A job with too low a --max-p would otherwise stay silent, whatever its rows held."""
     if max_p is not None and reference and max_p < (least := 1 / (len(reference.ranked) + 1)):
         warn(
             f"no row can pass --max-p {max_p:g}: among {len(reference.ranked):,} reference rows, "

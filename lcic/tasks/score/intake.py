@@ -11,7 +11,7 @@ from lcic.columns.reading import CellReader
 from lcic.engines.cleaning import Incidents
 from lcic.errors import DataError, OptionError, warn
 from lcic.models.base import AnyModel
-from lcic.names import NameIndex
+from lcic.names import NameIndex, listed
 from lcic.system.progress import report
 from lcic.tables import Chunk, Part, Table, from_numpy
 
@@ -36,27 +36,41 @@ def ignored_columns(
     fitted = NameIndex(model.columns, "the model")
     others = [name for name in (*left_out, *table.names) if fitted.get(name) is None]
     names = list(dict.fromkeys([*model.columns, *(others if table.has_header else left_out)]))
-    found = NameIndex(names, "the model").find(spec, option)
-    ignored = tuple(sorted({at for at in found if at < len(model.columns)}))
+    positions = NameIndex(names, "the model").find(spec, option)
+    ignored = tuple(sorted({at for at in positions if at < len(model.columns)}))
     if len(ignored) == len(model.columns):
         raise OptionError(f"{option} leaves no column to judge.")
     return ignored
+
+
+def target_columns(
+    model: AnyModel, spec: ColumnSpec | None, option: str, ignored: Sequence[int] = ()
+) -> tuple[int, ...]:
+    """The model's columns that `spec` lists, to be scored given the rest of each row."""
+    if spec is None:
+        return ()
+    target = tuple(sorted(NameIndex(model.columns, "the model").find(spec, option)))
+    if not target:
+        raise OptionError(f"{option} names no column.")
+    if unread := [model.columns[at] for at in target if at in ignored]:
+        raise OptionError(f"{option} lists {listed(unread)}, which is also to be ignored.")
+    return target
 
 
 def _places_without(model: AnyModel, table: Table, ignored: Sequence[int]) -> list[int | None]:
     """Where each of the model's columns is. None for an ignored one, which the table may lack."""
     kept = [at for at in range(len(model.columns)) if at not in ignored]
     try:
-        found = dict(enumerate(model_columns(model, table)))
+        places = dict(enumerate(model_columns(model, table)))
     except DataError:
         if not ignored:
             raise
-        found = dict(zip(kept, table.match([model.columns[at] for at in kept]), strict=True))
-    return [None if at in ignored else found[at] for at in range(len(model.columns))]
+        places = dict(zip(kept, table.match([model.columns[at] for at in kept]), strict=True))
+    return [None if at in ignored else places[at] for at in range(len(model.columns))]
 
 
 class Oddities:
-    """Rows that a model cannot take as they stand, by what is wrong with them."""
+    """Counts the rows that deserve a warning, by what is wrong with them."""
 
     def __init__(self) -> None:
         self.rows = 0
@@ -81,13 +95,14 @@ class Oddities:
 
 
 class Intake(NamedTuple):
-    """Its chunks hold the model's cells, then any `extra` numbers, and the `carried` columns."""
+    """Reads a table for a model. The values of each chunk are the model's cells and then any
+    `extra` numbers. The `carried` columns come along unchanged."""
 
     model: AnyModel
     reader: CellReader
     carried: tuple[int, ...] = ()
     extra: tuple[tuple[int, str], ...] = ()  # positions and names
-    conditional: bool = False  # whether the question takes gaps, even of a plain model
+    conditional: bool = False  # whether rows with gaps get an answer, even from a plain model
     empty_rows: bool = False  # whether a line of bare delimiters is a row
     parses_carried: bool = False  # whether the model's numbers are carried as numbers, not as text
     ignored: tuple[int, ...] = ()  # the model's columns that are not read, and hold NaN

@@ -38,6 +38,25 @@ def check_table(
     return check(model, (chunk.values for chunk in chunks), seed, ignored)
 
 
+def log_density_of(
+    model: AnyModel, cells: Floats, ignored: Sequence[int] = (), target: Sequence[int] = ()
+) -> Floats:
+    """(rows,): the log-density of each row, or of its `target` cells given the rest of it.
+
+    The conditional is NaN where a row has no target cell, or where the rest has no density.
+    """
+    joint = model.log_density(cells, ignored)
+    if not target:
+        return joint
+    rest = cells.copy()
+    rest[:, list(target)] = np.nan
+    marginal, has_rest = np.zeros(len(cells)), ~np.isnan(rest).all(axis=1)
+    if has_rest.any():
+        marginal[has_rest] = model.log_density(rest[has_rest], sorted({*ignored, *target}))
+    is_undefined = np.isnan(cells[:, list(target)]).all(axis=1) | np.isinf(marginal)
+    return joint - np.where(is_undefined, np.nan, marginal)
+
+
 def output_names(table: Table, carried: Sequence[int], results: Sequence[str]) -> list[str]:
     """Carried columns come first. One that has a result's name gives way to the result."""
     names = [table.names[column] for column in carried]
@@ -53,7 +72,7 @@ def label_column(labels: Integers) -> Any:
 class ScoreTotals:
     def __init__(self) -> None:
         self.rows = 0
-        self.outside = 0  # of the support
+        self.outside = 0  # rows that lie outside the model's support
         self.finite = Rows(np.empty((0, 1))).moments
 
     def add(self, log_density: Floats) -> None:
@@ -91,6 +110,7 @@ class Evaluation:
     explainer: Explainer | None
     rules: bool
     max_p: float | None  # only rows with a p-value up to this are written
+    target: tuple[int, ...]  # if there are any, log_density is of these columns given the others
     numbers_rows = False
 
     @classmethod
@@ -105,6 +125,7 @@ class Evaluation:
         explain: bool,
         rules: bool = False,
         max_p: float | None = None,
+        target: tuple[int, ...] = (),
     ) -> Evaluation:
         asked = {"density": density, "p_value": reference, "anomaly": anomaly}
         results = ["log_density", *(name for name, is_asked in asked.items() if is_asked)]
@@ -116,14 +137,14 @@ class Evaluation:
             results += NAMES
             explainer = Explainer(intake.model, intake.ignored)
         names = output_names(table, intake.carried, [*results, "broken_rule"] if rules else results)
-        return cls(intake, names, density, anomaly, reference, explainer, rules, max_p)
+        return cls(intake, names, density, anomaly, reference, explainer, rules, max_p, target)
 
     def run(
         self, chunks: Iterable[Chunk], writer: TableWriter | None, first_row: int = 0
     ) -> ScoreTotals:
-        totals = ScoreTotals()
+        totals, model, ignored = ScoreTotals(), self.intake.model, self.intake.ignored
         for chunk in chunks:
-            log_density = self.intake.model.log_density(chunk.values, self.intake.ignored)
+            log_density = log_density_of(model, chunk.values, ignored, self.target)
             totals.add(log_density)
             if writer is not None:
                 writer.write(self.names, list(self._columns(chunk, log_density)))
