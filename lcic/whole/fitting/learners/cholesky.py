@@ -88,8 +88,6 @@ class CholeskyLearner:
         return on_all_rows(refinements, table)
 
 
-_STANDARDISED = EncodingStyle(TransformStyle(intervals=32, straightness=1.0), fewest_ordered=2)
-_SCORES = EncodingStyle(TransformStyle(intervals=24), fewest_ordered=2)
 GAUSSIAN = CholeskyLearner(
     name="one Gaussian",
     style=EncodingStyle(
@@ -99,48 +97,27 @@ GAUSSIAN = CholeskyLearner(
 )
 FEW_COMPONENTS = CholeskyLearner(
     name="a few lumps",
-    style=_STANDARDISED,
-    rows_a_component=600,
+    style=EncodingStyle(TransformStyle(intervals=32, straightness=1.0), fewest_ordered=2),
+    rows_a_component=200,
     fewest_components=3,
-    prior_strength=0.2,
+    prior_strength=0.3,
 )
-# The simplest first: a later one must gain more than chance would.
+# The simplest comes first, and a later one must gain more than chance would.
 CANDIDATES = (
     GAUSSIAN,
     FEW_COMPONENTS,
     CholeskyLearner(
         name="large, ordered labels",
-        style=_SCORES._replace(orders_labels=True),
-        rows_a_component=250,
-        fewest_components=2,
+        style=EncodingStyle(TransformStyle(intervals=24), fewest_ordered=2, orders_labels=True),
+        rows_a_component=140,
+        fewest_components=3,
         prior_strength=0.4,
-    ),
-    CholeskyLearner(
-        name="medium, straight",
-        style=_STANDARDISED,
-        rows_a_component=90,
-        fewest_components=4,
-        prior_strength=0.4,
-    ),
-    CholeskyLearner(
-        name="medium, fine maps",
-        style=_SCORES,
-        rows_a_component=90,
-        fewest_components=4,
-        prior_strength=0.35,
     ),
     CholeskyLearner(
         name="small, fine maps",
-        style=EncodingStyle(TransformStyle(intervals=48), fewest_ordered=3),
-        rows_a_component=40,
-        fewest_components=6,
-        prior_strength=0.35,
-    ),
-    CholeskyLearner(
-        name="tiny, blended maps",
-        style=EncodingStyle(TransformStyle(intervals=24, straightness=0.15), fewest_ordered=3),
-        rows_a_component=22,
-        fewest_components=8,
+        style=EncodingStyle(TransformStyle(intervals=32, straightness=0.05), fewest_ordered=3),
+        rows_a_component=30,
+        fewest_components=7,
         prior_strength=0.35,
     ),
 )
