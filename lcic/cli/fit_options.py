@@ -34,8 +34,32 @@ SETTINGS = [field.name for field in dataclasses.fields(Settings)]
 FIT_OPTIONS = [*SETTINGS, "columns", "exclude", "weights", "missing", "best", *_WHOLE_ONLY]
 
 
+# The headings of --help, and the options under each. All others come first, as the everyday ones.
+_HELP_SECTIONS = {
+    "With --best": _WHOLE_ONLY,
+    "The paper's estimator (without --best)": PLAIN_ONLY,
+    "Large tables": ("engine", "scheduler", "memory_limit"),
+    "Reading text": ("delimiter", "decimal", "encoding", "header", "skip_rows", "na_values"),
+    "Running": ("jobs", "verbose", "quiet", "help"),
+}
+
+
+class FittingCommand(click.Command):
+    """A command whose --help sorts its many options under headings."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        heading_of = {name: title for title, names in _HELP_SECTIONS.items() for name in names}
+        sections: dict[str, list[tuple[str, str]]] = {}
+        for option in self.get_params(ctx):
+            if entry := option.get_help_record(ctx):
+                sections.setdefault(heading_of.get(str(option.name), "Options"), []).append(entry)
+        for title in ("Options", *_HELP_SECTIONS):
+            with formatter.section(title):
+                formatter.write_dl(sections[title])
+
+
 def _number_or_word(number: Callable[[str], Any]) -> Callable[[Any], Any]:
-    """Anything that is no number goes on as a word, for `Settings` to judge."""
+    """Converts a number. Any other text is passed on as a word, for `Settings` to judge."""
 
     def convert(text: Any) -> Any:
         try:
@@ -54,7 +78,7 @@ def _size(text: str) -> float:
 
 
 def _setting(*flags: str, help: str, **details: Any) -> Any:
-    """Options left unset stay None here, so that each default is written once, in `Settings`."""
+    """An option that is None when unset, so that its default is written once, in `Settings`."""
     default = getattr(Settings, flags[-1].removeprefix("--").replace("-", "_"))
     return click.option(*flags, help=f"{help} Default: {default}.", **details)
 
@@ -71,37 +95,37 @@ fit_options = together(
         "--types",
         metavar="NAME=TYPE,...",
         multiple=True,
-        help="With --best: number, category, date or id, in place of what is detected.",
+        help="In place of what is detected: number, category, date or id.",
     ),
     click.option(
         "--bounds",
         metavar="NAME=LO:HI,...",
         multiple=True,
-        help="With --best: where samples and fills may fall. An empty end is open.",
+        help="Where samples and fills may fall. An empty end is open.",
     ),
     click.option(
         "--rule",
         metavar="TEXT",
         multiple=True,
-        help="With --best: a rule that samples and fills must obey, such as 'start <= end'.",
+        help="A rule that samples and fills must obey, such as 'start <= end'.",
     ),
-    click.option("--no-rules", is_flag=True, help="With --best: look for no rules beyond --rule."),
+    click.option("--no-rules", is_flag=True, help="Look for no rules beyond --rule."),
     click.option(
         "--drop-rule",
         metavar="TEXT",
         multiple=True,
-        help="With --best: do not find this rule, as inspect prints it.",
+        help="Do not find this rule, as inspect prints it.",
     ),
     click.option(
         "--smooth",
         is_flag=True,
-        help="With --best: numbers are measurements, with no heaps or keys, and tails run on.",
+        help="Numbers are measurements, with no heaps or keys, and tails run on.",
     ),
     click.option(
         "--min-count",
         type=int,
         metavar="N",
-        help="With --best: store nothing that rests on fewer than N rows, or N values of an id.",
+        help="Store nothing that rests on fewer than N rows, or N values of an id.",
     ),
     click.option("--columns", metavar="A,B", help="Fit these: names, positions or ranges (2-5)."),
     click.option("--exclude", metavar="A,B", help="Fit all columns but these."),
@@ -190,7 +214,7 @@ def matrix_files(options: Options) -> list[str]:
 
 
 def check_model_output(path: str, inputs: Sequence[str]) -> None:
-    """`-o *.csv` would otherwise put a model in place of the first table."""
+    """Refuses a table's name, since `-o *.csv` would put a model in place of the first table."""
     from lcic.tables import TABLE_SUFFIXES
 
     check_output(path, inputs)
