@@ -44,7 +44,7 @@ __all__ = [
     "two_sample",
 ]
 
-_HOMES = {
+_MODULE_OF = {
     "Marginal": "lcic.univariate.marginal",
     "Model": "lcic.api.model",
     "density_band": "lcic.logconcave.band",
@@ -57,8 +57,8 @@ _HOMES = {
     "load": "lcic.api.model",
     "two_sample": "lcic.logconcave.permutation",
 }
-# Pickles from the first release name these classes in modules of a package `lcic.model`.
-_PICKLED_HOMES = {
+# Pickles from the first release look for these classes in a package `lcic.model`, which is gone.
+_MODULE_OF_PICKLED = {
     "Model": "lcic.api.model",
     "Mixture": "lcic.plain.density.mixture",
     "Component": "lcic.plain.density.component",
@@ -68,19 +68,19 @@ _PICKLED_HOMES = {
 
 class _PickledModule(types.ModuleType):
     def __getattr__(self, name: str) -> Any:
-        if name not in _PICKLED_HOMES:
+        if name not in _MODULE_OF_PICKLED:
             raise AttributeError(name)
-        return getattr(importlib.import_module(_PICKLED_HOMES[name]), name)
+        return getattr(importlib.import_module(_MODULE_OF_PICKLED[name]), name)
 
 
-for _module in ("lcic.model", *(f"lcic.model.{name.lower()}" for name in _PICKLED_HOMES)):
+for _module in ("lcic.model", *(f"lcic.model.{name.lower()}" for name in _MODULE_OF_PICKLED)):
     sys.modules[_module] = _PickledModule(_module)
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    if name not in _MODULE_OF:
         raise AttributeError(f"module 'lcic' has no attribute {name!r}")
-    value = globals()[name] = getattr(importlib.import_module(_HOMES[name]), name)
+    value = globals()[name] = getattr(importlib.import_module(_MODULE_OF[name]), name)
     return value
 
 

@@ -20,7 +20,7 @@ Seed: TypeAlias = "int | np.random.Generator | None"
 
 # Rows are worked on in blocks that fit the processor's cache, whatever the thread count.
 _BLOCK_CELLS = 2**17
-# More would change nothing but risk overflow.
+# Weights are scaled down to this total. A larger one would change no fit, but could overflow.
 _MAX_TOTAL_WEIGHT = 1e30
 
 
@@ -30,7 +30,7 @@ def blocks(rows: int, columns: int) -> list[slice]:
 
 
 def open_uniforms(generator: np.random.Generator, shape: tuple[int, ...]) -> Floats:
-    """Uniform draws that are never 0, whose quantile is infinite."""
+    """Uniform draws that are never exactly 0, since the quantile of 0 is infinite."""
     draws = generator.random(shape)
     return np.maximum(draws, 2.0**-54, out=draws)
 
@@ -59,17 +59,17 @@ def checked_weights(weights: ArrayLike, count: int) -> Floats:
 
 
 def lower_median(values: Floats) -> float:
-    """np.median would import numpy.ma."""
+    """The lower of the two middle values. `np.median` is avoided because it imports numpy.ma."""
     return float(np.sort(values)[(len(values) - 1) // 2])
 
 
 def rank_correlations(values: Floats) -> Floats:
-    """Between the rows of `values`. A gap counts as the middle rank."""
+    """Spearman's correlations between the rows of `values`. A gap counts as the middle rank."""
     ranks = np.zeros(values.shape)
-    for own, row in zip(ranks, values, strict=True):
+    for row_ranks, row in zip(ranks, values, strict=True):
         if (known := ~np.isnan(row)).any():
-            own[known] = np.searchsorted(np.sort(row[known]), row[known])
-            own[known] -= own[known].mean()
+            row_ranks[known] = np.searchsorted(np.sort(row[known]), row[known])
+            row_ranks[known] -= row_ranks[known].mean()
     ranks /= np.linalg.norm(ranks, axis=1, keepdims=True).clip(1e-300)
     return np.asarray(ranks @ ranks.T)
 
@@ -80,10 +80,10 @@ def safe_norm(weights: Floats) -> float:
 
 
 def count_factor(total: float, norm: float) -> float:
-    """What turns weights with this sum and Euclidean norm into counts of rows.
+    """The factor that turns weights with this sum and Euclidean norm into counts of rows.
 
-    It is 1 for counts. Weights scaled down, to sum to 1 say, are scaled back up until they add
-    up to their effective sample size, so that a thousand rows are never taken for one.
+    It is 1 for weights that are counts already. Weights that were scaled down, say to sum to 1, are
+    scaled up to their effective sample size, so that a thousand rows are never taken for one.
     """
     if not 1e-300 < total < 1e300:
         raise DataError(f"the weights add up to {total:g}; rescale them")
@@ -101,5 +101,5 @@ def softmax(logs: Floats) -> tuple[Floats, Floats]:
 
 
 def empty_rows(cells: Floats) -> Mask:
-    """(rows, 1): which have no cell. In a table of one column, that is just a gap."""
+    """(rows, 1): the rows with no cell at all. In a table of one column, such a row is a gap."""
     return np.asarray(np.isnan(cells).all(axis=1, keepdims=True) & (cells.shape[1] > 1))

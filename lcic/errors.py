@@ -8,24 +8,27 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from types import FrameType
 
-_held: ContextVar[list[str] | None] = ContextVar("held warnings", default=None)
-_MOST_SUBJECTS = 20
-_LIBRARY = ("lcic.api.", "lcic.sklearn.")
-# Quoted text, which may come from the user's table, or else a flag and perhaps its value.
+_held_warnings: ContextVar[list[str] | None] = ContextVar("held warnings", default=None)
+_MOST_SUBJECTS_LISTED = 20
+_LIBRARY_PACKAGES = ("lcic.api.", "lcic.sklearn.")
+# Quoted text may come from the user's table, so a flag inside it is left as it is.
 _QUOTED = r"""(?<!\w)(?:'(?:[^'\\\n]|\\.)*'|"(?:[^"\\\n]|\\.)*")"""
 _FLAG = r"(?<![\w-])(--[a-z][a-z-]*|-k)\b"
 _FLAG += r"(?: ([^\s=]+)=(\w+(?::\w+)?)| (NA|N|\d+|drop|'.')(?!\w))?"
-_ARGUMENTS = {
+_ARGUMENT_OF_FLAG = {
     "-k": "components",
     "--best": "best=True",
     "--whiten": "whiten=True",
     "--no-whiten": "whiten=False",
     "--no-rules": "find_rules=False",
     "--rule": "rules",
+    "--drop-rule": "drop_rules",
+    "--smooth": "smooth=True",
+    "--stand-ins": "stand_ins=True",
     "--where-applicable": "where_applicable=True",
 }
-# The library has no options for reading. Its users read such a file themselves.
-_READ_CSV = {
+# The library has no options for reading, so its messages point to pandas.read_csv's instead.
+_READ_CSV_ARGUMENT_OF_FLAG = {
     "--na-values": "na_values",
     "--decimal": "decimal",
     "--delimiter": "sep",
@@ -69,7 +72,7 @@ class LcicWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue an `LcicWarning` that points at the line which called lcic."""
-    if (held := _held.get()) is None:
+    if (held := _held_warnings.get()) is None:
         message, depth = _for_caller(message)
         warnings.warn(message, LcicWarning, stacklevel=depth + 1)
     else:
@@ -77,8 +80,11 @@ def warn(message: str) -> None:
 
 
 def _for_caller(message: str) -> tuple[str, int]:
-    """Messages are written with the command's flags, and reworded if lcic was entered through the
-    library. Also how many frames lie between this function's caller and that entry, inclusive."""
+    """The message in the caller's terms, and the stack depth at which the caller entered lcic.
+
+    Messages are written with the command's flags. For a caller of the library, each flag is
+    replaced by the matching Python argument.
+    """
     frame: FrameType | None = sys._getframe(1)
     entry, depth, count = "", 1, 0
     while frame is not None:
@@ -86,27 +92,27 @@ def _for_caller(message: str) -> tuple[str, int]:
         if (module := str(frame.f_globals.get("__name__"))).startswith("lcic."):
             entry, depth = module, count
         frame = frame.f_back
-    if entry.startswith(_LIBRARY):
+    if entry.startswith(_LIBRARY_PACKAGES):
         message = re.sub(
             f"{_QUOTED}|{_FLAG}", _as_argument, message.replace("--best -k", "--best, -k")
         )
     return message, depth
 
 
-def _as_argument(found: re.Match[str]) -> str:
-    flag, column, setting, value = found.groups()
+def _as_argument(match: re.Match[str]) -> str:
+    flag, column, setting, value = match.groups()
     if flag is None:
-        return found[0]
-    name = _READ_CSV.get(flag) or _ARGUMENTS.get(flag) or flag[2:].replace("-", "_")
+        return match[0]
+    name = (_ARGUMENT_OF_FLAG | _READ_CSV_ARGUMENT_OF_FLAG).get(flag, flag[2:].replace("-", "_"))
     if column is not None:
         name += f"={{{column!r}: {setting!r}}}"
     elif value is not None:
         name += f"={value}" if value not in ("NA", "drop") else f"={value!r}"
-    return f"pandas.read_csv's {name}" if flag in _READ_CSV else name
+    return f"pandas.read_csv's {name}" if flag in _READ_CSV_ARGUMENT_OF_FLAG else name
 
 
 class Notes:
-    """Gathers warnings, so that those of one kind come as one, whatever they are about."""
+    """Gathers warnings, so that those with the same wording become one that lists its subjects."""
 
     def __init__(self) -> None:
         self._subjects: dict[str, list[str]] = {}
@@ -118,21 +124,21 @@ class Notes:
     def issue(self, say: Callable[[str], None] = warn) -> None:
         """Give one warning for each template, and forget them."""
         for template, subjects in self._subjects.items():
-            rest = len(subjects) - _MOST_SUBJECTS
+            rest = len(subjects) - _MOST_SUBJECTS_LISTED
             more = f" and {rest} more" if rest > 0 else ""
-            say(template.replace("{}", ", ".join(subjects[:_MOST_SUBJECTS]) + more, 1))
+            say(template.replace("{}", ", ".join(subjects[:_MOST_SUBJECTS_LISTED]) + more, 1))
         self._subjects.clear()
 
 
 @contextmanager
 def holding_warnings() -> Iterator[list[str]]:
-    """Collects this thread's warnings, for a worker to send home."""
+    """Collects this thread's warnings, so that a Dask worker can return them to its client."""
     held: list[str] = []
-    token = _held.set(held)
+    token = _held_warnings.set(held)
     try:
         yield held
     finally:
-        _held.reset(token)
+        _held_warnings.reset(token)
 
 
 class MissingExtraError(LcicError, ImportError):

@@ -8,8 +8,8 @@ from collections.abc import Iterable, Sequence
 
 from lcic.errors import DataError, OptionError
 
-_LONGEST_SHOWN = 100
-_MOST_LISTED = 12
+_MOST_CHARACTERS_SHOWN = 100
+_MOST_NAMES_LISTED = 12
 
 
 def positional_name(column: int) -> str:
@@ -21,7 +21,7 @@ def positional_names(count: int) -> tuple[str, ...]:
 
 
 def name_for(label: object, names: Sequence[str]) -> str:
-    """pandas's labels 0, 1, 2 are x1, x2, x3 to a model."""
+    """A pandas label as a model's column name: the labels 0, 1, 2 become x1, x2, x3."""
     is_position = isinstance(label, numbers.Integral) and str(label) not in names
     return positional_name(int(str(label))) if is_position else str(label)
 
@@ -45,7 +45,7 @@ def unique_names(names: Sequence[str]) -> tuple[str, ...]:
 
 def shown(text: str) -> str:
     """A name or cell for a message: quoted, short, and with no terminal escapes."""
-    return repr(shortened(text, _LONGEST_SHOWN))
+    return repr(shortened(text, _MOST_CHARACTERS_SHOWN))
 
 
 def shortened(text: str, most: int) -> str:
@@ -56,7 +56,7 @@ def shortened(text: str, most: int) -> str:
 
 def printable(text: str) -> str:
     """Text for a terminal or a plot, with control characters spelled out."""
-    return "".join(each if each.isprintable() else repr(each)[1:-1] for each in text)
+    return "".join(sign if sign.isprintable() else repr(sign)[1:-1] for sign in text)
 
 
 def counted(count: int, noun: str) -> str:
@@ -65,12 +65,12 @@ def counted(count: int, noun: str) -> str:
 
 
 def listed(names: Iterable[str]) -> str:
-    """Some of the names, for a message. Any that would look alike if shortened are in full."""
+    """The first few names, for a message. Names that would look alike if shortened stay whole."""
     names = list(names)
     copies = Counter(map(shown, set(names)))
     texts = [shown(name) if copies[shown(name)] == 1 else repr(name) for name in names]
-    rest = len(texts) - _MOST_LISTED
-    return ", ".join(texts[:_MOST_LISTED]) + (f" and {rest} more" if rest > 0 else "")
+    rest = len(texts) - _MOST_NAMES_LISTED
+    return ", ".join(texts[:_MOST_NAMES_LISTED]) + (f" and {rest} more" if rest > 0 else "")
 
 
 class NameIndex:
@@ -94,20 +94,20 @@ class NameIndex:
         return columns[0] if columns else None
 
     def require(self, names: Sequence[str], needed_by: str) -> list[int]:
-        """A different column for each of `names`."""
+        """A different column for each of `names`. `needed_by` ends the error if one is absent."""
         exact = {self._exact[name] for name in names if name in self._exact}
-        found: dict[str, int] = {}
+        column_of: dict[str, int] = {}
         for name in names:
             column = self.get(name)
             if column is not None and (name in self._exact or column not in exact):
-                found[name] = column
+                column_of[name] = column
                 exact.add(column)
-        if absent := [name for name in names if name not in found]:
+        if absent := [name for name in names if name not in column_of]:
             raise DataError(
                 f"{self._file} has no column {listed(absent)}, which {needed_by}.\n"
-                + self._suggestion(absent[0], set(found.values()))
+                + self._suggestion(absent[0], set(column_of.values()))
             )
-        return [found[name] for name in names]
+        return [column_of[name] for name in names]
 
     def find(self, spec: Sequence[object] | str, option: str) -> list[int]:
         """The columns that `option` lists: as a list of names, or as a text for `_select`."""

@@ -26,7 +26,7 @@ DEFAULT_MISSING = "drop"
 
 @dataclass(frozen=True, eq=False)
 class Settings:
-    """None and "auto" leave a choice to held-out rows."""
+    """The options of a plain fit. None and "auto" leave a choice to held-out rows."""
 
     components: int | str = 1
     unmixing: Any = "auto"  # a name, or a matrix whose rows are the directions
@@ -100,7 +100,7 @@ PLAIN_ONLY = (
 
 @dataclass(frozen=True, eq=False)
 class WholeSettings:
-    """Of a fit with --best. No `components` asks for an average of mixtures."""
+    """The options of a fit with --best. With no `components`, it averages many mixtures."""
 
     components: int | str | None = None
     types: Mapping[str, str] = field(default_factory=dict)
@@ -122,7 +122,7 @@ class WholeSettings:
             check_choice("types", kind)
         for name, texts in (("rules", self.rules), ("drop_rules", self.drop_rules)):
             is_list = isinstance(texts, list | tuple)
-            if not is_list or not all(isinstance(each, str) for each in texts):
+            if not is_list or not all(isinstance(text, str) for text in texts):
                 raise OptionError(f"{name} must be a list of texts, not {texts!r}")
         if self.min_count is not None and not _is_whole(self.min_count, 1, math.inf):
             raise OptionError(

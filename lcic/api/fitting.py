@@ -1,4 +1,4 @@
-"""`lcic.fit`: the command's own fit, of a table in any form."""
+"""`lcic.fit`: the same fit as the command's, for a table in any form."""
 
 from __future__ import annotations
 
@@ -128,7 +128,7 @@ def fit(
             smooth=bool(smooth),
             drop_rules=[drop_rules] if isinstance(drop_rules, str) else drop_rules or (),
         )
-    elif any(each is not None for each in (types, bounds, rules, min_count)) or not find_rules:
+    elif any(option is not None for option in (types, bounds, rules, min_count)) or not find_rules:
         raise OptionError("types, bounds, rules, find_rules and min_count go with best=True")
     elif smooth or drop_rules is not None:
         raise OptionError("smooth and drop_rules go with best=True")
@@ -148,7 +148,7 @@ def fit(
 
 
 def resolve_unmixing(unmixing: Any) -> Any:
-    """A method's name or a matrix as it is; a path as the matrix in that file."""
+    """A method's name or a matrix is returned as it is. A path gives the matrix in that file."""
     if not isinstance(unmixing, str | os.PathLike) or unmixing in CHOICES["unmixing"]:
         return unmixing
     if not os.path.exists(unmixing):

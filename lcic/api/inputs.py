@@ -1,4 +1,4 @@
-"""What Python callers pass for rows and weights, as a table's columns."""
+"""Turning the rows and weights that Python callers pass into a table's columns."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from lcic.tasks.score.intake import Intake, ignored_columns
 
 
 def weights_of(table: Table, weights: Any) -> Weights:
-    """A column's name as its position, and anything else as an array."""
+    """The position of the weights' column if they are given by name, and otherwise an array."""
     if weights is None:
         return None
     if isinstance(weights, str):
@@ -50,19 +50,19 @@ def values_for(model: AnyModel, X: Any) -> Floats:
 
 
 def values_without(model: AnyModel, X: Any, ignore: Any) -> tuple[Floats, tuple[int, ...]]:
-    """As `values_for`, with NaN in the columns that `ignore` lists. Also those columns."""
+    """The rows as cells, with NaN in the columns that `ignore` lists; and those columns."""
     with table_for(model, X, may_lack=ignore is not None) as table:
         ignored = ignored_columns(model, table, ignore, "ignore")
         intake = Intake.of(model, table, empty_rows=model.scores_gaps, ignored=ignored)
-        own = table.own_array(intake.reader.numeric) if intake.reader.only_numbers else None
-        if own is None:
+        cells = table.own_array(intake.reader.numeric) if intake.reader.only_numbers else None
+        if cells is None:
             chunks = intake.chunks(table, warns=False)
-            own = np.concatenate([chunk.values.T for chunk in chunks], axis=1).T
-        return own, ignored
+            cells = np.concatenate([chunk.values.T for chunk in chunks], axis=1).T
+        return cells, ignored
 
 
 def _with_labels_as_names(X: Any, columns: Sequence[str]) -> Any:
-    """pandas's labels 0, 1, 2 are x1, x2, x3 to a model, in whatever order they now stand."""
+    """Renames pandas' labels 0, 1, 2 to the model's x1, x2, x3, in whatever order they stand."""
     if not hasattr(X, "iloc") or (X.ndim == 1 and not len(X) == len(columns) > 1):
         return X
     labels = X.axes[-1]

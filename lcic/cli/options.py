@@ -107,7 +107,7 @@ def runs(function: Callable[[Options, Terminal], int | None]) -> Function:
 
 
 def is_given(name: str) -> bool:
-    """On the command line. The environment holds only defaults, which clash with nothing."""
+    """Whether the option is on the command line. A default from the environment is not."""
     source = click.get_current_context().get_parameter_source(name)
     return source == click.core.ParameterSource.COMMANDLINE
 
@@ -119,16 +119,16 @@ def refuse_together(options: Options, flag: str, others: Iterable[str]) -> None:
 
 
 def assignments(texts: Iterable[str], flag: str, form: str) -> dict[str, str]:
-    """From NAME=VALUE,NAME=VALUE. A comma before the next = belongs to a name."""
-    found: dict[str, str] = {}
+    """Parses NAME=VALUE,NAME=VALUE. A name may hold commas, and a value may not."""
+    value_of: dict[str, str] = {}
     for text in texts:
         pairs = re.findall(r"(.+?)=([^=,]*)(?:,|$)", text, re.DOTALL)
         if not pairs or ",".join(map("=".join, pairs)) != text.removesuffix(","):
             raise click.UsageError(f"{flag} takes {form}, not {text!r}.")
         for name, value in pairs:
-            if found.setdefault(name.strip(), value.strip()) != value.strip():
+            if value_of.setdefault(name.strip(), value.strip()) != value.strip():
                 raise click.UsageError(f"{flag} names {name.strip()!r} twice.")
-    return found
+    return value_of
 
 
 def engine_name(options: Options) -> str:

@@ -21,7 +21,7 @@ _BAR_AFTER_SECONDS = 1.0
 
 
 def say(text: str) -> None:
-    """Plain lines. Control characters, which may come from a file, are spelled out."""
+    """Prints to stderr. Control characters, which may come from a file, are spelled out."""
     with suppress(OSError):
         if sys.stderr is not None:
             print("\n".join(map(printable, text.split("\n"))), file=sys.stderr, flush=True)
@@ -32,7 +32,7 @@ def is_terminal(stream: Any) -> bool:
 
 
 def console(*, stderr: bool) -> Console:
-    """Nothing printed here is read as markup, and colour needs a real terminal."""
+    """A console that reads nothing as markup, and uses colour only on a real terminal."""
     from rich.console import Console
 
     stream = sys.stderr if stderr else sys.stdout
@@ -81,7 +81,7 @@ class Terminal:
                 self.end_bar()
 
     def yield_to_results(self, output: str | None) -> None:
-        """A bar would be drawn over rows that are printed to the terminal."""
+        """Ends the progress bar if rows will be printed to the terminal, since it hides them."""
         if output in (None, "-", "/dev/stdout") and is_terminal(sys.stdout):
             self.end_bar()
 
@@ -134,5 +134,7 @@ class Terminal:
     def _show_stage(self) -> None:
         if self._bar is not None:
             bar, task = self._bar
-            bar.tasks[task].total = None if self._done is None else 1.001  # never "finished"
+            # rich stops its clock once a bar is full, so the total is a little more than can be
+            # done.
+            bar.tasks[task].total = None if self._done is None else 1.001
             bar.update(task, description=self._stage, completed=self._done or 0)

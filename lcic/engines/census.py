@@ -19,19 +19,20 @@ from lcic.system.progress import advance, report
 from lcic.tables import Chunk, Part
 from lcic.tables.conversion import decoded
 
-# A wide table's chunks are short, and each column of each batch has a cost.
+# Chunks are joined into batches of this many rows, since a wide table's chunks are short, and each
+# column of a batch has a fixed cost.
 _BATCH_ROWS = 2**12
 
 
 class Census(NamedTuple):
-    """Of some rows of a table."""
+    """What has been counted in some rows of a table."""
 
     columns: dict[int, ColumnCensus]
     tally: Tally
     weight: float
 
     def merge(self, later: Census) -> Census:
-        """With the rows that follow."""
+        """The census of these rows and of the `later` ones together."""
         self.tally.merge(later.tally)
         for at, column in self.columns.items():
             column.merge(later.columns[at])
@@ -39,13 +40,13 @@ class Census(NamedTuple):
 
 
 def row_weights(chunk: Chunk, name: str | None, tally: Tally) -> Floats:
-    """(rows,), with 0 for a row to leave out. If they have a `name`, they are its last numbers."""
+    """(rows,): each row's weight, or 0 to leave it out. A column of weights is the chunk's last."""
     count = len(chunk.values)
     if name is None:
         tally.read, tally.used = tally.read + count, tally.used + count
         return np.ones(count)
-    beside = chunk._replace(values=np.column_stack([np.arange(count), chunk.values[:, -1]]))
-    kept = Cleaner(("", name), True, "drop").rows(beside, tally)
+    numbered = chunk._replace(values=np.column_stack([np.arange(count), chunk.values[:, -1]]))
+    kept = Cleaner(("", name), True, "drop").rows(numbered, tally)
     return np.bincount(kept.values[:, 0].astype(np.intp), kept.weights, count).astype(np.float64)
 
 
@@ -55,12 +56,12 @@ def take_census(
     requests: Mapping[int, ColumnRequest],
     weights: str | None,
 ) -> tuple[Census, list[int]]:
-    """Also each part's count of rows. The parts carry the columns of `requests`, in order."""
+    """The census, and each part's count of rows. Parts carry the `requests`' columns, in order."""
     report("reading")
     census, sizes = None, []
-    for found in runner(functools.partial(_census_of, requests, weights), zip(parts)):
-        sizes.append(found.tally.used)
-        census = found if census is None else census.merge(found)
+    for part_census in runner(functools.partial(_census_of, requests, weights), zip(parts)):
+        sizes.append(part_census.tally.used)
+        census = part_census if census is None else census.merge(part_census)
         advance(len(sizes) / len(parts))
     assert census is not None
     census.tally.report()
@@ -85,11 +86,11 @@ def _census_of(
 
 
 def _batches(chunks: Iterator[Chunk]) -> Iterator[list[Chunk]]:
-    held: list[Chunk] = []
+    batch: list[Chunk] = []
     for chunk in chunks:
-        held.append(chunk)
-        if sum(len(each.values) for each in held) >= _BATCH_ROWS:
-            yield held
-            held = []
-    if held:
-        yield held
+        batch.append(chunk)
+        if sum(len(member.values) for member in batch) >= _BATCH_ROWS:
+            yield batch
+            batch = []
+    if batch:
+        yield batch

@@ -14,12 +14,12 @@ from lcic.names import shown
 from lcic.rows import Rows
 from lcic.tables import Chunk
 
-# The position of their column, or one for each row of the table, or none.
+# Weights are the position of their column, or an array with one for each row, or absent.
 Weights = int | Floats | None
 
 
 def with_weights(chunks: Iterable[Chunk], weights: Floats) -> Iterator[Chunk]:
-    """Weights that were given beside a table, as its last column."""
+    """The chunks, with an array of weights appended as their last numeric column."""
     rows = 0
     for chunk in chunks:
         start, rows = rows, rows + len(chunk.values)
@@ -30,7 +30,7 @@ def with_weights(chunks: Iterable[Chunk], weights: Floats) -> Iterator[Chunk]:
 
 
 def refuse_negative_weights(chunk: Chunk, name: str) -> Chunk:
-    """The weights are its last column."""
+    """Returns the chunk, unless a weight in its last column is negative."""
     if (negative := chunk.values[:, -1] < 0).any():
         row = int(negative.argmax())
         raise DataError(

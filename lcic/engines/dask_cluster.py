@@ -16,7 +16,7 @@ from lcic.tables import Part
 
 CONNECT_SECONDS = 5
 WORKER_WAIT_SECONDS = 60
-_IN_FLIGHT = 1024  # parts; bounds the summaries that wait on workers to be merged
+_MOST_PARTS_IN_FLIGHT = 1024  # This bounds the summaries that wait on workers to be merged.
 _LOOPBACK = "127.0.0.1"
 
 
@@ -32,7 +32,7 @@ def dask_runner(address: str | None, parts: list[Part]) -> Iterator[Runner]:
     except ImportError:
         raise MissingExtraError("dask", "--engine dask") from None
     with ExitStack() as resources:
-        # Dask logs tracebacks of the faults that are reported below.
+        # Dask would log tracebacks for faults that get a clear message below.
         resources.callback(logging.disable, logging.root.manager.disable)
         logging.disable()
         target = address or resources.enter_context(_local_cluster(min(job_count(), len(parts))))
@@ -73,7 +73,7 @@ def _local_cluster(workers: int) -> Any:
 
 def _check_installs(client: Any) -> None:
     def installed() -> tuple[str, int] | None:
-        """Nested, so that it travels as code and runs where lcic is absent."""
+        """The version and a checksum. Being nested, it is sent as code, and runs without lcic."""
         import importlib
         import pathlib
         import zlib
@@ -88,29 +88,29 @@ def _check_installs(client: Any) -> None:
             zlib.crc32(b"".join(path.read_bytes().split())) for path in sources
         )
 
-    own = installed()
-    assert own is not None
+    ours = installed()
+    assert ours is not None
     if client.run_on_scheduler(installed) is None:
-        raise LcicError(f"the Dask scheduler has no lcic. Install version {own[0]} there too.")
+        raise LcicError(f"the Dask scheduler has no lcic. Install version {ours[0]} there too.")
     for worker, theirs in client.run(installed, on_error="ignore").items():
-        if theirs != own:
-            found = "no lcic" if theirs is None else f"another version of lcic ({theirs[0]})"
+        if theirs != ours:
+            worker_has = "no lcic" if theirs is None else f"another version of lcic ({theirs[0]})"
             raise LcicError(
-                f"the Dask worker {worker} has {found}. "
-                f"Install the same build of {own[0]} as here on every machine."
+                f"the Dask worker {worker} has {worker_has}. "
+                f"Install the same build of {ours[0]} as here on every machine."
             )
 
 
 def _run(
     client: Any, parts: list[Part], function: Callable[..., Any], jobs: Iterable[tuple[Any, ...]]
 ) -> Iterator[Any]:
-    # As a task, the function reaches each worker once, and outlives any worker's death.
-    # As bytes, Dask does not look inside it.
+    # Submitted as a task, the function reaches each worker once, and survives a worker's death. It
+    # is pickled first so that Dask does not look inside it.
     shared = client.submit(pickle.loads, pickle.dumps(function), pure=False)
     waiting: deque[Any] = deque()
     for job in jobs:
         waiting.append(client.submit(_call, _version(), shared, pickle.dumps(job), pure=False))
-        if len(waiting) >= _IN_FLIGHT:
+        if len(waiting) >= _MOST_PARTS_IN_FLIGHT:
             yield _result(client, waiting.popleft())
     while waiting:
         yield _result(client, waiting.popleft())
@@ -137,16 +137,16 @@ def _result(client: Any, future: Any) -> Any:
 
 
 def _await(client: Any, future: Any) -> Any:
-    """A cluster with no workers would wait for ever, which an unattended job must not."""
-    deserted = 0
-    while deserted < WORKER_WAIT_SECONDS:
+    """The future's result. It gives up on a cluster with no workers, which would wait for ever."""
+    seconds_without_workers = 0
+    while seconds_without_workers < WORKER_WAIT_SECONDS:
         done = future.done()
         try:
             return future.result(timeout=WORKER_WAIT_SECONDS if done else 1)
         except TimeoutError:
-            if done and future.status == "error":  # the task's own
+            if done and future.status == "error":  # The task itself raised it.
                 raise
-            deserted = 0 if client.nthreads() else deserted + 1
+            seconds_without_workers = 0 if client.nthreads() else seconds_without_workers + 1
         except ImportError as error:
             raise LcicError(f"the Dask workers need this version of lcic: {error}") from None
     raise LcicError(f"the Dask cluster has had no workers for {WORKER_WAIT_SECONDS} seconds")

@@ -33,7 +33,7 @@ class Engine(NamedTuple):
 
     @contextmanager
     def runner(self, parts: list[Part]) -> Iterator[Runner]:
-        """What applies a pass to each of the `parts`."""
+        """Yields the function that applies a pass to each of the `parts`."""
         if self.name != "dask":
             yield itertools.starmap
             return

@@ -9,26 +9,26 @@ from lcic.system.progress import report
 from lcic.tables import Table
 from lcic.tables.arrow import release_unused
 
-_PEAK_BYTES_A_CELL = 3 * 8  # the table, its projection, and room to sort
-# Two axes are projected, sorted and merged with their prior at once, which is what a narrow
-# table peaks at. These are the bytes a row of each, and those that weights add.
+_PEAK_BYTES_PER_CELL = 3 * 8  # the table, its projection, and room to sort
+# A narrow table peaks while two axes are projected, sorted and merged with their prior at once.
+# Each axis then takes _AXIS_BYTES for a row, and weights add _WEIGHT_BYTES.
 _AXES_AT_ONCE, _AXIS_BYTES, _WEIGHT_BYTES = 2, 38, 16
 
 
-def _peak_bytes_a_row(cleaner: Cleaner) -> int:
+def _peak_bytes_per_row(cleaner: Cleaner) -> int:
     axis = _AXIS_BYTES + _WEIGHT_BYTES if cleaner.weighted else _AXIS_BYTES
     sorting = min(cleaner.width, _AXES_AT_ONCE) * axis
-    return max(_PEAK_BYTES_A_CELL * len(cleaner.names), 8 * len(cleaner.names) + sorting)
+    return max(_PEAK_BYTES_PER_CELL * len(cleaner.names), 8 * len(cleaner.names) + sorting)
 
 
 def load_table(
     table: Table, columns: list[int], weights: Floats | None, cleaner: Cleaner, memory_limit: float
 ) -> MemorySource | None:
     """The table's clean rows in memory; None if the fit would need over `memory_limit` bytes."""
-    own = table.own_array(columns)
-    if own is not None and not cleaner.weighted and np.isfinite(own).all():
-        return MemorySource(Rows(own))  # nothing to clean, so no need of a copy
-    most_rows = memory_limit / _peak_bytes_a_row(cleaner)
+    array = table.own_array(columns)
+    if array is not None and not cleaner.weighted and np.isfinite(array).all():
+        return MemorySource(Rows(array))  # nothing to clean, so no need of a copy
+    most_rows = memory_limit / _peak_bytes_per_row(cleaner)
     expected = table.estimated_rows()
     if expected > most_rows:
         return None

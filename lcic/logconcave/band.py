@@ -27,15 +27,15 @@ from lcic.univariate.points import Points
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-_SIMULATIONS = 2000  # at least
-_BEYOND = 20  # simulated errors past the critical value, at least
+_FEWEST_SIMULATIONS = 2000
+_FEWEST_EXCEEDANCES = 20  # So many simulated errors must lie past the critical value.
 _HIGHEST_LEVEL = 0.999  # which takes 20,000 simulations
-_LARGEST_SIMULATED = 2000  # rows: the law has all but reached its limit there
+_LARGEST_SIMULATED = 2000  # At this many rows the error's law has all but reached its limit.
 # Near the ends of the sample the law is far from its limit, so it is tabulated by rank.
 _RANK_LOGITS = np.linspace(-10, 10, 81)
-# The MLE's error falls as n^(-2/5). When one rounded value's share of the sample is over this many
-# times that, coverage drops below about 90% in simulations.
-_COARSEST = 1.5
+# The MLE's error falls as n^(-2/5). If one rounded value's share of the sample is more than this
+# multiple of that error, coverage drops below about 90% in simulations.
+_MOST_TIED_SHARE_FACTOR = 1.5
 
 
 def density_band(
@@ -52,7 +52,7 @@ def density_band(
     sample, fit = inputs.sample_and_mle(x, "x")
     points, count = as_floats(t, "t"), len(sample)
     _warn_if_coarse(sample)
-    runs = max(_SIMULATIONS, math.ceil(_BEYOND / (1 - level)))
+    runs = max(_FEWEST_SIMULATIONS, math.ceil(_FEWEST_EXCEEDANCES / (1 - level)))
     errors = _simulated_errors(min(count, _LARGEST_SIMULATED), runs, stream)
 
     nearest = points.clip(fit.knots[0], fit.knots[-1])
@@ -60,7 +60,8 @@ def density_band(
     critical = np.interp(ranks, _RANK_LOGITS, errors[math.ceil(level * len(errors)) - 1])
     root, margin = np.sqrt(fit.pdf(nearest)), critical * _standard_error(fit, nearest, count)
     low, high = np.maximum(root - margin, 0) ** 2, (root + margin) ** 2
-    # Beyond the sample the density falls. Were it above this, the gap would seldom be empty.
+    # Beyond the sample the density falls. If it were above this ceiling at a point, the stretch
+    # from the sample's end to that point would seldom have stayed empty.
     gap = np.abs(points - nearest)
     with np.errstate(divide="ignore", over="ignore"):
         ceiling = -math.log1p(-level) / count / gap
@@ -69,7 +70,7 @@ def density_band(
 
 def _warn_if_coarse(sample: Floats) -> None:
     values, counts = np.unique(sample, return_counts=True)
-    if counts.max() / len(sample) > _COARSEST * len(sample) ** -0.4:
+    if counts.max() / len(sample) > _MOST_TIED_SHARE_FACTOR * len(sample) ** -0.4:
         warn(
             f"{counts.max():,} of the {len(sample):,} values of x are {values[counts.argmax()]:g}. "
             "The intervals ignore rounding, so with ties this heavy they may cover too seldom"
@@ -77,9 +78,10 @@ def _warn_if_coarse(sample: Floats) -> None:
 
 
 def _standard_error(fit: Marginal, points: Floats, count: int) -> Floats:
-    """Of the root of the density, whose error does not grow with it, were the knots fixed.
+    """The standard error of the density's square root, if the knots were fixed.
 
-    The information in the knots' log-densities is the Gram matrix of their hat functions.
+    The root is used because its error does not grow with the density. The Fisher information of the
+    knots' log-densities is the Gram matrix of their hat functions.
     """
     start, stop, product = _kernel.segment_integrals(fit.knots, fit.log_density)
     diagonal = np.r_[start - product, 0] + np.r_[0, stop - product]

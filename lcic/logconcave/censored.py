@@ -20,17 +20,19 @@ from lcic.univariate.points import Points
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-_CELLS = 500  # at least: the best knots may lie between the intervals' ends
-# Nothing is left of the slowest tail that the data could ask for, after this many of its scales.
+_FEWEST_GRID_CELLS = 500  # The best knots may lie between the intervals' ends.
+# The grid reaches this many scales into the slowest tail that the data allow, where no mass is
+# left.
 _TAIL_REACH = 100.0
-_NARROWEST, _WIDEST = 1e-280, 1e280  # past these, the grid or the density leaves a float's range
-# Two shares of the lightest value's weight. No node gets less than the first, so that EM can
-# always return to it. End nodes left with less than the second are outside the support.
-_FLOOR, _NEGLIGIBLE = 1e-14, 1e-7
-_SETTLED_GAIN = 1e-9  # of mean log-likelihood, over _PATIENCE cycles
-# EM moves at the pace of the exact and bounded values' share. Under this, it seems to have settled.
-_LEAST_BOUNDED = 1e-6
-_PATIENCE = 3
+_NARROWEST_SPAN, _WIDEST_SPAN = 1e-280, 1e280  # Past these, the grid or density overflows.
+# Both are shares of the lightest value's weight. No node gets less than the first, so that EM can
+# always return to it. An end node with less than the second is outside the support.
+_LEAST_NODE_SHARE, _NEGLIGIBLE_SHARE = 1e-14, 1e-7
+_SETTLED_GAIN = 1e-9  # of mean log-likelihood, over _PATIENCE_CYCLES cycles
+# EM's pace is proportional to the share of exact and bounded values. Below this share it is so slow
+# that it seems to have converged.
+_LEAST_BOUNDED_SHARE = 1e-6
+_PATIENCE_CYCLES = 3
 _MAX_CYCLES = 2000
 _LONGEST_JUMP = 5.0  # in the log of one node's weight
 
@@ -46,10 +48,11 @@ def fit_censored(low: ArrayLike, high: ArrayLike, weights: ArrayLike | None = No
         return fit_univariate(low, shares, "mle")
     _require_a_maximum(low, high)
     reach = _reach(low, high, shares)
-    # An end out of reach, such as 1e30 for "never", is open. EM would not come back from it.
+    # An end that is out of reach, such as 1e30 for "never", counts as open. Otherwise EM would
+    # start with mass out there, and never bring it back.
     start, stop = float(high.min()) - reach, float(low.max()) + reach
     low, high = np.where(low < start, -np.inf, low), np.where(high > stop, np.inf, high)
-    if (bounded := shares[np.isfinite(low) & np.isfinite(high)].sum()) < _LEAST_BOUNDED:
+    if (bounded := shares[np.isfinite(low) & np.isfinite(high)].sum()) < _LEAST_BOUNDED_SHARE:
         warn(
             f"only {bounded:.1g} of the weight is on exact or bounded values, too little for the "
             "censored fit to converge; the density is valid, but may be far from the best"
@@ -104,7 +107,7 @@ def _reach(low: Floats, high: Floats, shares: Floats) -> float:
         lengths = np.maximum(high, low.max()) - np.minimum(low, high.min())
         order = lengths.argsort()
         reach = _TAIL_REACH * float((lengths[order] / shares[order].cumsum()).min())
-    if not (lengths.min() > _NARROWEST and reach < _WIDEST):
+    if not (lengths.min() > _NARROWEST_SPAN and reach < _WIDEST_SPAN):
         raise DataError(
             f"the values span {lengths.min():g}, and the density may span {reach:g}, past what a "
             "float can work with; rescale them, or even out their weights"
@@ -113,8 +116,8 @@ def _reach(low: Floats, high: Floats, shares: Floats) -> float:
 
 
 class _Step(NamedTuple):
-    likelihood: float  # of the density that was fitted
-    weights: Floats  # on the nodes, expected under it
+    likelihood: float  # of the fitted density
+    weights: Floats  # the weight that it expects on each node
 
 
 class _Problem:
@@ -141,10 +144,10 @@ class _Problem:
 
     def density(self, weights: Floats) -> Marginal:
         """The fit to these weights, with a true tail where an open end holds any."""
-        held = weights > _NEGLIGIBLE * self._lightest
+        held = weights > _NEGLIGIBLE_SHARE * self._lightest
         for end, is_open in zip((0, -1), self._open, strict=True):
             if is_open:  # a far node gets only a sliver of its tail's weight
-                held[end] = weights[end] > _FLOOR * self._lightest
+                held[end] = weights[end] > _LEAST_NODE_SHARE * self._lightest
         inside = np.flatnonzero(held | (self._exact > 0))
         kept = slice(inside[0], inside[-1] + 1)
         fit = fit_univariate(self._grid[kept], weights[kept], "mle")
@@ -160,7 +163,7 @@ class _Problem:
 
     def _expect(self, phi: Floats) -> _Step:
         likelihood, weights = self._intervals.expect(phi)
-        weights = np.maximum(weights + self._exact, _FLOOR * self._lightest)
+        weights = np.maximum(weights + self._exact, _LEAST_NODE_SHARE * self._lightest)
         return _Step(likelihood + float(self._exact @ phi), weights)
 
 
@@ -172,7 +175,7 @@ def _grid_for(low: Floats, high: Floats, is_open: tuple[bool, bool], reach: floa
     ends = np.unique(np.concatenate([low, high]))
     ends = ends[np.isfinite(ends)]
     gaps, span = np.diff(ends), ends[-1] - ends[0]
-    pieces = np.ceil(_CELLS * np.maximum(gaps / span, 1 / len(gaps))).astype(np.intp)
+    pieces = np.ceil(_FEWEST_GRID_CELLS * np.maximum(gaps / span, 1 / len(gaps))).astype(np.intp)
     within = np.arange(pieces.sum()) - (pieces.cumsum() - pieces).repeat(pieces)
     between = ends[:-1].repeat(pieces) + within * (gaps / pieces).repeat(pieces)
     far = np.array([ends[0] - reach, ends[-1] + reach])[list(is_open)]
@@ -191,7 +194,7 @@ def _accelerated_em(problem: _Problem) -> _Step:
         twice = problem.step(once.weights)
         first, second = np.log(once.weights / current.weights), np.log(twice.weights / once.weights)
         bend = second - first
-        speed, turning = (float(twice.weights @ each**2) for each in (first, bend))
+        speed, turning = (float(twice.weights @ change**2) for change in (first, bend))
         length = min(max(math.sqrt(speed / turning), 1.0), longest) if turning else 1.0
         jump = 2 * (length - 1) * first + (length**2 - 1) * bend
         landed = problem.step(twice.weights * np.exp(jump.clip(-_LONGEST_JUMP, _LONGEST_JUMP)))
@@ -201,7 +204,10 @@ def _accelerated_em(problem: _Problem) -> _Step:
         else:
             current, longest = twice, max(1.0, length / 4)
         history.append(current.likelihood)
-        if len(history) > _PATIENCE and history[-1] - history[-1 - _PATIENCE] < _SETTLED_GAIN:
+        if (
+            len(history) > _PATIENCE_CYCLES
+            and history[-1] - history[-1 - _PATIENCE_CYCLES] < _SETTLED_GAIN
+        ):
             return current
     warn("the censored fit did not converge; the density is valid, but may not be the best")
     return current

@@ -34,16 +34,18 @@ _ROUNDS = (
     _Round(steps=1800, first_size=0.1, last_size=0.0002),
     _Round(steps=3600, first_size=0.1, last_size=0.0001),
 )
-_MOMENTUM = 0.9  # also the memory of the average that is returned
-_SCALE_MEMORY = 0.99  # of each pole's mean squared subgradient
-_SHALLOW = 3.0  # a pole deeper than this below the peak moves in proportion to its depth
-_LEAST_SCALE = 1e-6  # of the mean weight: a pull that is weaker changes no likelihood
-_DEEPEST_START = 1e6  # below the peak, so that the planes keep their digits
-_STRETCHES = (0.5, 2.0)  # a nearly level tent, which is mostly noise, is not multiplied further
+_MOMENTUM = 0.9  # It is also the decay of the running average of the heights.
+_SCALE_MEMORY = 0.99  # The decay of each pole's running mean squared subgradient.
+_SHALLOW_DEPTH = 3.0  # A pole further below the peak moves in proportion to its depth.
+_LEAST_SCALE = 1e-6  # A subgradient under this share of the mean weight changes no likelihood.
+_DEEPEST_START = 1e6  # No pole starts further below the peak, or planes would lose digits.
+# A tent is multiplied by no more than this, since a nearly level one is mostly noise.
+_STRETCH_BOUNDS = (0.5, 2.0)
 # A round has converged if it, or its last third, gains less mean log-likelihood than this.
 _SETTLED_GAIN = 5e-4
-# Uneven weights make progress slow and easy to miss, so the bar falls, down to this share of it.
-_STRICTEST = 0.2
+# Uneven weights make progress slow and easy to miss, so that threshold falls, at most to this
+# share.
+_LEAST_GAIN_SHARE = 0.2
 
 
 def likeliest_tent(ground: Ground, weights: Floats) -> Tent:
@@ -60,7 +62,7 @@ def likeliest_tent(ground: Ground, weights: Floats) -> Tent:
         gain = min(after - before, abs(after - reached))
         if after > reached:
             best, reached = heights, after
-        if gain < _SETTLED_GAIN * max(evenness, _STRICTEST):
+        if gain < _SETTLED_GAIN * max(evenness, _LEAST_GAIN_SHARE):
             break
     else:
         warn("the joint fit did not converge; the density is valid, but may not be the best")
@@ -68,7 +70,7 @@ def likeliest_tent(ground: Ground, weights: Floats) -> Tent:
 
 
 def _independent_axes(points: Floats, weights: Floats) -> Floats:
-    """White coordinates, turned by their fourth moments. LC-IC along them is the start."""
+    """Whitened coordinates, rotated by their fourth moments. The search starts from LC-IC there."""
     centred = points - weights @ points
     _, spreads, directions = np.linalg.svd(centred * np.sqrt(weights)[:, None], full_matrices=False)
     white = centred @ directions.T / np.maximum(spreads, _LEAST_SCALE)
@@ -80,7 +82,7 @@ def _independent_axes(points: Floats, weights: Floats) -> Floats:
 def _descend(
     ground: Ground, weights: Floats, heights: Floats, rates: Floats
 ) -> tuple[Floats, Floats]:
-    """The averaged heights two thirds of the way, and at the end."""
+    """The averaged heights after two thirds of the steps, and after all of them."""
     least_scale = np.maximum(weights, _LEAST_SCALE / len(weights))
     velocity, squares = np.zeros((2, len(weights)))
     average = earlier = heights
@@ -89,7 +91,7 @@ def _descend(
         gradient = pulls / pulls.sum() - weights
         squares += (1 - _SCALE_MEMORY) * (gradient**2 - squares)
         scale = np.maximum(least_scale, np.sqrt(squares / (1 - _SCALE_MEMORY**step)))
-        push = gradient / scale * np.maximum(1, (average.max() - average) / _SHALLOW)
+        push = gradient / scale * np.maximum(1, (average.max() - average) / _SHALLOW_DEPTH)
         velocity += (1 - _MOMENTUM) * (push - velocity)
         heights = heights - rate * (_MOMENTUM * velocity + (1 - _MOMENTUM) * push)
         average = average + (1 - _MOMENTUM) * (heights - average)
@@ -122,7 +124,7 @@ def _reshaped(
         return np.log(pulls.sum()) - weights @ tips[:, -1], (pulls / pulls.sum() - weights) @ terms
 
     start = np.r_[1.0, np.zeros(axes.shape[1])]
-    bounds = [_STRETCHES] + [(None, None)] * axes.shape[1]
-    found = minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, tol=1e-14)
-    heights = np.column_stack([heights, axes]) @ found.x
-    return heights - heights.max(), -float(found.fun)
+    bounds = [_STRETCH_BOUNDS] + [(None, None)] * axes.shape[1]
+    optimum = minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, tol=1e-14)
+    heights = np.column_stack([heights, axes]) @ optimum.x
+    return heights - heights.max(), -float(optimum.fun)

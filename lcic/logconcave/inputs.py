@@ -1,4 +1,4 @@
-"""What the package's functions take, checked."""
+"""Checks on the arguments of this package's functions."""
 
 from __future__ import annotations
 
@@ -48,7 +48,7 @@ def generator_of(seed: Seed) -> np.random.Generator:
 
 
 def given_weights(weights: ArrayLike | None, count: int) -> Floats:
-    """Scaled by a power of two, which rounds nothing, so that no sum overflows."""
+    """The weights, scaled so that no sum overflows. The scale is a power of two, so it is exact."""
     if weights is None or not count:
         return np.ones(count)
     values = checked_weights(weights, count)

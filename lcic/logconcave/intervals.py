@@ -4,7 +4,7 @@ import numpy as np
 
 from lcic.arrays import Floats, Integers
 
-_NEARLY_LEVEL = 1e-3  # below this drop across a cell, a series is more exact than the closed form
+_SMALL_DROP = 1e-3  # below this drop across a cell, a series is more exact than the closed form
 
 
 class Intervals:
@@ -37,7 +37,7 @@ class Intervals:
         expected log-likelihood of every density that is log-linear between nodes.
         """
         drop = np.abs(np.diff(phi))
-        steep = np.maximum(drop, _NEARLY_LEVEL)
+        steep = np.maximum(drop, _SMALL_DROP)
         kept = -np.expm1(-steep)
         log_mean = np.where(drop < steep, drop * (drop / 24 - 0.5), np.log(kept / steep))
         to_lower = np.where(drop < steep, 0.5 - drop / 12, 1 / steep - np.exp(-steep) / kept)

@@ -17,11 +17,11 @@ from lcic.system.threads import serial_blas
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-# Distinct rows for each count of columns: a fit of that many takes minutes, and more, soon hours.
+# The most distinct rows, by the count of columns. A fit takes minutes there, and hours soon after.
 MAX_ROWS = {2: 100_000, 3: 50_000, 4: 10_000}
-# Rows thinner than this beside their length lie in a plane, up to single precision.
-_FLAT = 1e-7
-_INVOLVED = 1e-3  # a column with a smaller part in that plane's normal is not named
+# Rows whose least spread is under this share of their greatest lie in a plane, to single precision.
+_FLAT_RATIO = 1e-7
+_LEAST_NAMED_LOADING = 1e-3  # The error names columns with this loading on the plane's normal.
 
 
 class Whitening(NamedTuple):
@@ -30,7 +30,7 @@ class Whitening(NamedTuple):
     matrix: Floats
 
     def apply(self, rows: Floats) -> Floats:
-        """Without BLAS, whose rounding depends on the batch and could put a row beyond a wall."""
+        """Avoids BLAS, whose rounding depends on the batch, and could put a row off the support."""
         scaled = (rows - self.centre) / self.scales
         points = np.zeros(rows.shape)
         for column, loadings in zip(scaled.T, self.matrix, strict=True):
@@ -119,7 +119,7 @@ def _check_size(count: int, width: int) -> None:
 
 
 def _whitening_of(rows: Floats, names: tuple[str, ...]) -> Whitening:
-    """It ignores the weights, so that every row ends up within sqrt(n) of the origin."""
+    """A whitening that ignores the weights, so that every row ends up within sqrt(n) of 0."""
     low, high = rows.min(axis=0), rows.max(axis=0)
     scales = high / 2 - low / 2
     if not scales.all():
@@ -133,8 +133,10 @@ def _whitening_of(rows: Floats, names: tuple[str, ...]) -> Whitening:
     _, spreads, directions = np.linalg.svd(scaled - scaled.mean(axis=0), full_matrices=False)
     spreads /= np.sqrt(len(rows))
     rounding = np.abs(directions[-1]) @ (np.spacing(np.maximum(-low, high)) / scales)
-    if spreads[-1] < _FLAT * spreads[0] + rounding:
-        related = [names[at] for at in np.flatnonzero(np.abs(directions[-1]) > _INVOLVED)]
+    if spreads[-1] < _FLAT_RATIO * spreads[0] + rounding:
+        related = [
+            names[at] for at in np.flatnonzero(np.abs(directions[-1]) > _LEAST_NAMED_LOADING)
+        ]
         raise DataError(
             "the rows lie in a line or plane, up to rounding, so they have no joint density: "
             f"a linear relation holds among {listed(related)}. Leave one of these out, or any "

@@ -15,7 +15,7 @@ from lcic.univariate.points import Points
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-_SAME_GAP = 1e-7  # the solver's rounding must not break a tie between two splits
+_TIE_TOLERANCE = 1e-7  # the solver's rounding must not break a tie between two splits
 
 
 class TwoSampleResult(NamedTuple):
@@ -39,12 +39,12 @@ def two_sample(
     as_large = 0
     for _ in range(permutations):
         generator.shuffle(chosen)
-        as_large += _gap_of_split(pooled[chosen], pooled[~chosen]) >= statistic - _SAME_GAP
+        as_large += _gap_of_split(pooled[chosen], pooled[~chosen]) >= statistic - _TIE_TOLERANCE
     return TwoSampleResult(statistic, (1 + as_large) / (1 + permutations))
 
 
 def largest_gap(p: Marginal, q: Marginal) -> float:
-    """Exact, for hard edges: the gap peaks at a knot, or where the log-densities cross."""
+    """The largest gap between two CDFs with hard edges: at a knot, or where p and q cross."""
     knots = np.sort(np.concatenate([p.knots, q.knots]))
     shared = knots[
         (knots >= max(p.knots[0], q.knots[0])) & (knots <= min(p.knots[-1], q.knots[-1]))
@@ -57,7 +57,7 @@ def largest_gap(p: Marginal, q: Marginal) -> float:
 
 
 def _gap_of_split(first: Floats, second: Floats) -> float:
-    """Of two sorted groups. With ties a group may be constant, and its fit is a point mass."""
+    """`largest_gap` of two sorted groups. A group that is constant is fitted as a point mass."""
     fits = [fit_mle(Points(group, None)) for group in (first, second) if group[0] < group[-1]]
     if len(fits) == 2:
         return largest_gap(*fits)

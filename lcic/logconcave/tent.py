@@ -13,12 +13,13 @@ from lcic.arrays import Floats
 from lcic.errors import DataError
 from lcic.logconcave import _tent
 
-# Distances are in standard deviations. A tip this near a plane is in it: well above rounding.
-_IN_PLANE = 1e-12
-# Tips about that far from a plane can tangle the hull. They are then shaken, by each in turn.
-_SHAKES = (0.0, 1e-10, 1e-9, 1e-8, 1e-7, 1e-6)
-_VOLUME_TOLERANCE = 1e-5  # between a sound tent's floor and the points' hull, shaken or not
-_BLOCK_CELLS = 2**18  # of points by planes, to stay in the cache
+# A tip this near a plane, in standard deviations, counts as in it. That is well above rounding
+# error.
+_PLANE_TOLERANCE = 1e-12
+# Tips at about that distance can make the hull inconsistent. These jitters are then tried in turn.
+_JITTERS = (0.0, 1e-10, 1e-9, 1e-8, 1e-7, 1e-6)
+_VOLUME_TOLERANCE = 1e-5  # A tent's floor must have the volume of the points' hull, to this share.
+_BLOCK_CELLS = 2**18  # A block of points by planes this large stays in the cache.
 
 
 class Tent(NamedTuple):
@@ -82,14 +83,20 @@ class Ground:
 
     def pitch(self, heights: Floats) -> Tent:
         exact = np.column_stack([self.points, heights])
-        for shake in _SHAKES:
-            tips = exact + self._generator.uniform(-shake, shake, exact.shape) if shake else exact
-            hull = _tent.upper_hull(tips, self._first, _simplex(tips[self._first]), _IN_PLANE)
+        for jitter in _JITTERS:
+            tips = (
+                exact + self._generator.uniform(-jitter, jitter, exact.shape) if jitter else exact
+            )
+            hull = _tent.upper_hull(
+                tips, self._first, _simplex(tips[self._first]), _PLANE_TOLERANCE
+            )
             if hull is None:
                 continue
             masses, pulls, covered = _tent.integrate(tips, hull[0])
             if abs(covered / self._volume - 1) < _VOLUME_TOLERANCE:
-                return Tent(tips, *hull, masses, pulls, 10 * _IN_PLANE + tips.shape[1] * shake)
+                return Tent(
+                    tips, *hull, masses, pulls, 10 * _PLANE_TOLERANCE + tips.shape[1] * jitter
+                )
         raise DataError(
             "the rows cannot be triangulated within rounding; "
             "leave out those with a tiny weight or far from the rest"

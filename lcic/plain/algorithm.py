@@ -47,7 +47,8 @@ def fit_single(
     plain = algorithm_1(data, replace(recipe, refine=False), share, start)
     if not recipe.refine:
         return plain
-    # Refinement sees a sample, and the MLE in place of other marginals: check it on the real thing.
+    # Refinement sees only a sample, and always uses the MLE, so its gain is checked on all the
+    # rows.
     refined = log_con_ica(data, recipe, plain.unmixing)
     return refined if _log_likelihood(data, refined) >= _log_likelihood(data, plain) else plain
 

@@ -12,7 +12,7 @@ Summary = TypeVar("Summary")
 Summarise = Callable[[Rows, int], Summary]
 Merge = Callable[[Summary, Summary], Summary]
 
-_SHARES = 8  # fixed, so that sums are taken in one order however many threads there are
+_SCAN_SHARES = 8  # The count is fixed, so that the order of sums does not depend on threads.
 
 
 class Source(Protocol):
@@ -30,7 +30,7 @@ class MemorySource(NamedTuple):
 
     def scan(self, summarise: Summarise[Summary], merge: Merge[Summary]) -> Summary:
         pieces = blocks(len(self.rows), self.rows.width) or [slice(0, 0)]
-        size = -(-len(pieces) // _SHARES)
+        size = -(-len(pieces) // _SCAN_SHARES)
 
         def scan_share(first: int) -> Summary:
             share = pieces[first : first + size]

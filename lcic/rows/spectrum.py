@@ -29,7 +29,7 @@ class Spectrum(NamedTuple):
         return self._replace(values=kept * self.values + (1 - kept))
 
     def surely_exceeds(self, variances: Floats) -> bool:
-        """Whether a quick bound shows no direction to be narrower than such noise would make it."""
+        """Whether a quick bound shows that no direction is narrower than noise of `variances`."""
         shares = variances / self.deviations**2
         if shares.max() <= self.values[0]:
             return True

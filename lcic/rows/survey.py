@@ -12,11 +12,11 @@ from lcic.arrays import Floats, Integers, safe_norm
 from lcic.rows.source import Source
 from lcic.rows.weighted import Moments, Rows, stack
 
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # its multiples spread evenly over 64 bits
+_GOLDEN_RATIO_BITS = np.uint64(0x9E3779B97F4A7C15)  # its multiples spread evenly over 64 bits
 _SAMPLE_ROWS = 2**16  # directions gain little from more
 _SAMPLE_CELLS = 2**21  # 16 MB, which a streamed fit can spare
-_ROWS_A_COLUMN = 10  # but a covariance needs these, however wide the table
-# A long, wide table can afford a larger sample: one row in so many, up to so many cells.
+_FEWEST_ROWS_PER_COLUMN = 10  # A covariance needs this many, however wide the table.
+# A long, wide table can afford a larger sample: one row in _THINNING, up to _MOST_CELLS.
 _THINNING, _MOST_CELLS = 8, 2**23
 
 
@@ -63,7 +63,7 @@ class _Draw(NamedTuple):
             return [(rows.take(at), at + start)]
         extra = (self.chance * (rows.weights / self.mean_weight - 1)).clip(0, 1)
         numbers = np.arange(len(rows), dtype=np.uint64) + np.uint64(start + self.offset)
-        chosen = numbers * _GOLDEN / 2.0**64 < extra
+        chosen = numbers * _GOLDEN_RATIO_BITS / 2.0**64 < extra
         chosen[at] = True
         scales = self.chance / (self.chance + (1 - self.chance) * extra)
         scaled = Rows(rows.values, rows.weights * scales)
@@ -84,4 +84,6 @@ def draw_sample(
 
 def _sample_size(count: int, width: int) -> int:
     affordable = min(count // _THINNING, _MOST_CELLS // width)
-    return min(_SAMPLE_ROWS, max(_SAMPLE_CELLS // width, _ROWS_A_COLUMN * width, affordable))
+    return min(
+        _SAMPLE_ROWS, max(_SAMPLE_CELLS // width, _FEWEST_ROWS_PER_COLUMN * width, affordable)
+    )

@@ -156,7 +156,7 @@ class LCICMixture(_Estimator):
 
 
 def unmasked(X: Any) -> Any:
-    """scikit-learn would drop the mask, and use what lies under it."""
+    """Turns masked cells into NaN. scikit-learn would drop the mask, and use what lies under it."""
     return as_floats(X, "X") if np.ma.isMaskedArray(X) else X
 
 

@@ -1,6 +1,6 @@
-"""Documents to and from NPZ and JSON, and the checks on their fields. Knows no model.
+"""A model's document to and from NPZ and JSON, and checks on its fields. It imports no model.
 
-A new format is a line in `formats.py`: how its document parts into a header and named arrays.
+A new format is a line in `formats.py`, which says how to split it into a header and arrays.
 """
 
 from lcic.storage.files import from_bytes, read_document, to_bytes, write_document

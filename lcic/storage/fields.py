@@ -1,4 +1,4 @@
-"""Taking values out of a document that nobody has vouched for."""
+"""Taking values out of an untrusted document. A bad value raises a `ModelError`."""
 
 import sys
 from typing import Any
@@ -10,7 +10,7 @@ from lcic.errors import ModelError
 
 Entry = dict[str, Any]
 
-LARGEST = 1e150  # a fit refuses values that come near it
+LARGEST = 1e150  # No saved number comes near this, since a fit refuses such values.
 
 
 def get_field(entry: Any, key: str, kind: Any) -> Any:
@@ -54,7 +54,7 @@ def get_array(entry: Any, key: str, shape: tuple[int, ...] | None) -> Floats:
 def get_integers(
     entry: Any, key: str, shape: tuple[int, ...] | None, low: int, high: int
 ) -> Integers:
-    """Each from `low` up to, but not including, `high`."""
+    """An array of whole numbers from `low` up to, but not including, `high`."""
     array = get_array(entry, key, shape)
     require(bool(((array >= low) & (array < high)).all()), f"{key} is out of range")
     whole = array.astype(np.intp)
@@ -81,7 +81,7 @@ def get_index(entry: Any, key: str, count: int) -> int:
 
 
 def get_texts(entry: Any, key: str) -> tuple[str, ...]:
-    """All different."""
+    """A list of texts that are all different."""
     texts = get_field(entry, key, list)
     valid = all(isinstance(text, str) and not is_broken_text(text) for text in texts)
     require(valid, f"{key} must be Unicode text")

@@ -32,7 +32,7 @@ def write_document(document: Document, path: str | os.PathLike[str]) -> None:
 
 
 def read_document(path: str | os.PathLike[str], build: Callable[[Document], Built]) -> Built:
-    """`build` of a file's document, or of stdin's for "-". Any `ModelError` names the file."""
+    """Reads a document (from stdin for "-") and calls `build` on it. Errors name the file."""
     name = os.fspath(path)
     try:
         if name == "-":

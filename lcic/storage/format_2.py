@@ -1,4 +1,4 @@
-"""Format 2 in NPZ: the document as the header, with each array moved to one of two flat pools."""
+"""Formats 2 to 4 in NPZ: the document is the header, and its arrays move to two flat pools."""
 
 import math
 from collections.abc import Callable
@@ -9,7 +9,7 @@ import numpy as np
 from lcic.storage.fields import require
 
 _POOLS = {"floats": "<f8", "integers": "<i4"}
-_DEEPEST = 12
+_MOST_NESTING = 12
 
 
 def split(document: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -18,7 +18,7 @@ def split(document: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
 
     def moved(value: Any) -> Any:
         if isinstance(value, dict):
-            return {key: moved(each) for key, each in value.items()}
+            return {key: moved(item) for key, item in value.items()}
         if isinstance(value, list):
             return [*map(moved, value)]
         if not isinstance(value, np.ndarray):
@@ -38,17 +38,18 @@ def join(header: dict[str, Any], names: list[str], read: Callable[[str], Any]) -
         require((pool.dtype.str, pool.ndim) == (_POOLS[name], 1), f"{name} has the wrong type")
 
     def fetched(value: Any, depth: int) -> Any:
-        require(depth < _DEEPEST, "its header is nested too deeply")
+        require(depth < _MOST_NESTING, "its header is nested too deeply")
         if isinstance(value, list):
-            return [fetched(each, depth + 1) for each in value]
+            return [fetched(item, depth + 1) for item in value]
         if not isinstance(value, dict):
             return value
         if value.keys() != {"pool", "start", "shape"} or not isinstance(value["shape"], list):
-            return {key: fetched(each, depth + 1) for key, each in value.items()}
+            return {key: fetched(item, depth + 1) for key, item in value.items()}
         name, start, shape = value["pool"], value["start"], value["shape"]
-        whole = all(type(each) is int and each >= 0 for each in (start, *shape))
+        whole = all(type(item) is int and item >= 0 for item in (start, *shape))
         require(whole and name in [*pools] and 0 < len(shape) <= 2, "an array's place is malformed")
-        # No overlap, so that a small file cannot stand for a huge model.
+        # Arrays may not take more than the pool holds, or a small file could unpack to a huge
+        # model.
         taken[name] += (size := math.prod(shape))
         require(max(start + size, taken[name]) <= len(pools[name]), "an array lies past its pool")
         return pools[name][start : start + size].reshape(shape)

@@ -16,9 +16,9 @@ Document = dict[str, Any]
 
 
 class NpzLayout(NamedTuple):
-    # A document -> a header of JSON's values only, and arrays by name.
+    # Splits a document into a header that holds only JSON's values, and arrays by name.
     split: Callable[[Document], tuple[Document, dict[str, NDArray[Any]]]]
-    # The header, the arrays' names, and a function that reads one -> the document.
+    # Rebuilds the document from the header, the arrays' names, and a function that reads one.
     join: Callable[[Document, list[str], Callable[[str], NDArray[Any]]], Document]
 
 
@@ -27,7 +27,7 @@ LAYOUTS = {1: NpzLayout(format_1.split, format_1.join), 2: _POOLED, 3: _POOLED, 
 
 
 def check_version(document: Any) -> int:
-    """The document's version, which is one that this lcic reads."""
+    """The document's version. It raises unless this release can read it."""
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise ModelError("it is not an lcic model")
     version: int = get_field(document, "version", int)

@@ -19,7 +19,14 @@ from lcic.limits import MAX_MODEL_BYTES
 from lcic.storage.formats import LAYOUTS, Document, check_version
 
 # What zipfile and numpy raise on bytes that are not what they claim to be.
-_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, ValueError, RuntimeError, OverflowError)
+_ERRORS_OF_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    ValueError,
+    RuntimeError,
+    OverflowError,
+)
 
 
 def pack(document: Document) -> bytes:
@@ -48,7 +55,7 @@ def unpack(content: bytes, parse_json: Callable[[bytes], Any]) -> Document:
             return LAYOUTS[check_version(header)].join(header, others, read)
     except ModelError:
         raise
-    except _DAMAGE as error:
+    except _ERRORS_OF_DAMAGE as error:
         raise ModelError(f"it is cut short or damaged ({str(error)[:80]!r})") from None
 
 

@@ -26,7 +26,7 @@ _PARTS: dict[str, Any] = {
     "table": {"width": int, "positions": [int]},
 }
 _LONGEST_ID = 64
-_DEEPEST = 8  # levels of nesting; no part needs half as many
+_MOST_NESTING = 8  # levels of nesting; no part needs half as many
 
 
 def check_record(record: dict[str, Any], columns: int) -> None:
@@ -46,15 +46,18 @@ def check_record(record: dict[str, Any], columns: int) -> None:
 
 
 def _are_ids(ids: list[dict[str, Any]], columns: int) -> bool:
-    places = [each["place"] for each in ids]
+    places = [entry["place"] for entry in ids]
     placed = places == sorted(set(places)) and all(0 <= at < columns + len(ids) for at in places)
-    names = {each["name"] for each in ids if not is_broken_text(each["name"])}
+    names = {entry["name"] for entry in ids if not is_broken_text(entry["name"])}
     return placed and len(names) == len(ids) and all(map(_is_id, ids))
 
 
 def _is_id(entry: dict[str, Any]) -> bool:
     alphabets = entry["alphabets"]
-    if not all(re.fullmatch("[ -~]+", each) and len(set(each)) == len(each) for each in alphabets):
+    if not all(
+        re.fullmatch("[ -~]+", alphabet) and len(set(alphabet)) == len(alphabet)
+        for alphabet in alphabets
+    ):
         return False
     if len(alphabets) > _LONGEST_ID or not -1 <= entry["start"] <= 1:
         return False
@@ -62,8 +65,9 @@ def _is_id(entry: dict[str, Any]) -> bool:
         return entry["type"] in ("int64", "string")
     if not "".join(alphabets).isdigit() or "0" in alphabets[0]:
         return False
-    # Ids that are used up gain a digit, so long ones must be too many to use up.
-    is_ample = len(alphabets) < 12 or all(len(each) >= 8 for each in alphabets)
+    # Ids gain a digit when they are used up, which could overflow a long one. So a long id must
+    # have too many values to use up.
+    is_ample = len(alphabets) < 12 or all(len(alphabet) >= 8 for alphabet in alphabets)
     return is_ample and int("".join(map(max, alphabets))) < 2**63
 
 
@@ -80,5 +84,5 @@ def _matches(value: Any, shape: Any) -> bool:
 def _is_plain(value: Any, depth: int) -> bool:
     if isinstance(value, dict | list):
         items = value.values() if isinstance(value, dict) else value
-        return depth < _DEEPEST and all(_is_plain(item, depth + 1) for item in items)
+        return depth < _MOST_NESTING and all(_is_plain(item, depth + 1) for item in items)
     return not isinstance(value, int | float) or abs(value) < 1e308

@@ -12,20 +12,20 @@ from typing import Any
 
 
 class _SerialBlas:
-    """Holds while any caller is inside. Callers may come and go on any threads, in any order."""
+    """Keeps BLAS on one thread while any caller is inside, whichever threads they come on."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._from_start = False
         self._depths: dict[int, int] = {}  # by thread
-        self._before: dict[str, tuple[Any, int]] = {}  # by file: a library, and its own count
+        self._before: dict[str, tuple[Any, int]] = {}  # By file: a library, and its former count
 
     @property
     def held(self) -> bool:
         return bool(self._depths)
 
     def hold_from_start(self) -> None:
-        """For a whole process. Before BLAS loads, this spares the search for it afterwards."""
+        """Holds the whole process. If BLAS has yet to load, that spares a slow search for it."""
         for name in ("OPENBLAS", "MKL", "BLIS"):
             os.environ[f"{name}_NUM_THREADS"] = "1"
         os.environ["VECLIB_MAXIMUM_THREADS"] = "1"
@@ -66,7 +66,7 @@ def _libraries(with_scipy: bool) -> Any:
 
 
 def _counts_by_thread(library: Any) -> bool:
-    """Whether each thread has its own limit, as threadpoolctl's recent releases make it."""
+    """Whether the library has a limit for each thread, as it does under recent threadpoolctl."""
     import threadpoolctl
 
     is_recent = hasattr(threadpoolctl.OpenBLASController, "clear_controlling_thread")
@@ -75,7 +75,8 @@ def _counts_by_thread(library: Any) -> bool:
 
 
 def _set_threads(library: Any, count: int) -> None:
-    # Those releases let the first thread that sets a shared limit own it, and ignore all others.
+    # In recent threadpoolctl, the first thread to set a shared limit owns it, and others are
+    # ignored.
     disown = getattr(library, "clear_controlling_thread", lambda force: None)
     disown(force=True)
     library.set_num_threads(count)

@@ -12,9 +12,9 @@ from typing import Any, BinaryIO, Literal
 
 _DESCRIPTOR_PATH = r"/(?:dev|proc/(?:self|\d+))/fd/(\d+)"
 _MAX_LINKS = 40  # as in Linux
-# Windows can wait for sockets only, so a pipe is tried again this often.
+# Windows can wait only for sockets, so a pipe that is not ready is polled at this interval.
 _RETRY_SECONDS = 0.005
-_seeking = threading.Lock()
+_seek_lock = threading.Lock()
 
 
 def named_descriptor(path: str) -> int | None:
@@ -30,10 +30,10 @@ def named_descriptor(path: str) -> int | None:
 
 
 def read_at(descriptor: int, size: int, offset: int) -> bytes:
-    """Threads and passes that share the descriptor do not disturb each other."""
+    """Reads at an offset, so that threads and passes can share one descriptor."""
     if hasattr(os, "pread"):
         return os.pread(descriptor, size, offset)
-    with _seeking:
+    with _seek_lock:
         os.lseek(descriptor, offset, os.SEEK_SET)
         return os.read(descriptor, size)
 
@@ -47,7 +47,7 @@ def open_descriptor(descriptor: int, mode: Literal["rb", "wb"]) -> BinaryIO:
 
 
 def wait_on_standard_streams() -> None:
-    """Python's own streams take a pause in a non-blocking pipe for its end, or for a fault."""
+    """Replaces Python's streams, which mistake a pause in a non-blocking pipe for its end."""
     for name in ("stdin", "stdout", "stderr"):
         old = getattr(sys, name)
         # Windows' console takes no bytes, but characters.
@@ -58,7 +58,7 @@ def wait_on_standard_streams() -> None:
 
 
 class _Waiting(io.RawIOBase):
-    """Making the descriptor block instead would change it for the caller too."""
+    """Waits until the file is ready. Making it block would change it for the parent process too."""
 
     def __init__(self, file: io.FileIO) -> None:
         self._file = file
@@ -85,7 +85,7 @@ class _Waiting(io.RawIOBase):
             while (count := self._file.write(data)) is None:
                 self._wait()
         except OSError as error:
-            if sys.platform == "win32" and error.errno == errno.EINVAL:  # its word for EPIPE
+            if sys.platform == "win32" and error.errno == errno.EINVAL:  # Windows' code for EPIPE
                 raise BrokenPipeError from None
             raise
         return count

@@ -1,10 +1,10 @@
-"""How long work reports its progress without printing."""
+"""Long computations report their progress here, and never print."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-# The stage, or None for the one under way; and the share of it that is done, where known.
+# A listener is given the stage (None for the current one), and the share of it done, if known.
 Listener = Callable[[str | None, float | None], None]
 
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
@@ -20,7 +20,7 @@ def advance(done: float) -> None:
 
 
 class Steps:
-    """A stage of so many steps, which any thread may report as done."""
+    """A stage with a known count of steps, which any thread may report as done."""
 
     def __init__(self, stage: str, count: int) -> None:
         self._listener, self._count, self._done = _listener.get(), count, 0

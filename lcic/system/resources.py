@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import suppress
 
-# Where the system will not say: a small laptop's, so that a large table is streamed.
+# If the system does not report its memory, a small laptop's is assumed, so large tables stream.
 _ASSUMED_MEMORY = 2**32
 _MEMORY_LIMITS = ("memory.max", "memory.high", "memory.limit_in_bytes")
 

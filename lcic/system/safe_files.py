@@ -13,10 +13,11 @@ from lcic.system.descriptors import named_descriptor, open_descriptor
 from lcic.system.permissions import copy_permissions
 
 _STDIN, _STDOUT = 0, 1
-# A mount point, another's file in a sticky folder, or a file that is open on Windows.
+# Renaming fails so for a mount point, for another user's file in a sticky folder, and for a file
+# that is open on Windows.
 _CANNOT_RENAME = (errno.EBUSY, errno.EXDEV, errno.EPERM, errno.EACCES)
-# With the dots and the random part, this stays within 255 bytes in any script.
-_NAME_KEPT = 40
+# A temporary name then stays within 255 bytes in any script, with its dots and random part.
+_NAME_CHARACTERS_KEPT = 40
 
 
 @contextmanager
@@ -70,7 +71,7 @@ def atomic_folder(path: str) -> Iterator[str]:
         yield staging
         try:
             os.rename(staging, target)
-        except OSError:  # Windows, too, renames over no folder.
+        except OSError:  # Windows also refuses to rename over a folder.
             if not exists or set(os.listdir(target)) - {os.path.basename(staging)}:
                 raise
             for entry in sorted(os.listdir(staging)):
@@ -141,7 +142,7 @@ def _replacing(target: str) -> Iterator[BinaryIO]:
 
 
 def _copy_over(whole: str, target: str) -> None:
-    """In place. What goes past the old end is written first, so a full disk spoils nothing."""
+    """Overwrites in place. The part past the old end goes first, so a full disk spoils nothing."""
     import shutil
 
     try:
@@ -164,7 +165,7 @@ def _copy_over(whole: str, target: str) -> None:
 
 def _temporary(folder: str, name: str) -> str:
     # The leading dot hides it from globs and from readers of Parquet folders.
-    return os.path.join(folder, f".{name[:_NAME_KEPT]}.{os.urandom(6).hex()}.tmp")
+    return os.path.join(folder, f".{name[:_NAME_CHARACTERS_KEPT]}.{os.urandom(6).hex()}.tmp")
 
 
 def _sync(descriptor: int) -> None:
@@ -177,7 +178,7 @@ def _sync(descriptor: int) -> None:
 
 
 def _sync_folder(folder: str) -> None:
-    """A rename outlasts a power cut only after this. Windows and some file systems refuse it."""
+    """Makes a rename survive a power cut. Windows and some file systems refuse to."""
     with suppress(OSError):
         descriptor = os.open(folder, os.O_RDONLY)
         try:
@@ -205,7 +206,7 @@ def _check_writable(path: str) -> None:
     folder = os.path.dirname(os.path.realpath(path))
     if not os.path.isdir(folder):
         raise _cannot_write(path, f"the folder {folder} does not exist")
-    # Only an attempt tells: access() says yes to root even in /proc.
+    # The only sure test is to create a file: access() says yes to root even in /proc.
     probe = _temporary(folder, "")
     try:
         open(probe, "xb").close()

@@ -5,8 +5,8 @@ import sys
 from types import FrameType
 
 # Windows has no SIGHUP, and only Windows has SIGBREAK.
-_STOPPING = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
-# As a shell reports a death by signal.
+_STOPPING_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
+# A shell reports a death by signal as this plus the signal's number.
 _STATUS_OF_SIGNAL_0 = 128
 
 
@@ -15,16 +15,17 @@ class Stopped(BaseException):
         self.number = number
 
     def die(self) -> int:
-        """Die of the signal, so that a calling shell stops too. Failing that, the exit status."""
-        if sys.platform != "win32":  # There it would be status 3, which `check` has taken.
+        """Dies of the signal, so that a calling shell stops too, or else returns an exit status."""
+        if sys.platform != "win32":  # There it would give status 3, which means a misfit.
             signal.signal(self.number, signal.SIG_DFL)
             signal.raise_signal(self.number)
         return _STATUS_OF_SIGNAL_0 + self.number
 
 
 def stop_on_signals() -> None:
-    for number in (getattr(signal, name) for name in _STOPPING if hasattr(signal, name)):
-        if signal.getsignal(number) != signal.SIG_IGN:  # as nohup leaves it
+    for number in (getattr(signal, name) for name in _STOPPING_SIGNALS if hasattr(signal, name)):
+        # nohup ignores SIGHUP, and that must stay so.
+        if signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, _stop)
 
 

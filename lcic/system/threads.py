@@ -1,4 +1,4 @@
-"""The one bound on threads, and a map that obeys it."""
+"""The one limit on the count of threads, and maps that obey it."""
 
 import functools
 import threading
@@ -18,14 +18,14 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 # Starting a thread costs about as much as touching this many numbers.
-_SMALL_WORK = 20_000
-# One thread makes the items, and cannot feed more than this.
+_LEAST_THREADED_WORK = 20_000
+# In `map_ahead` one thread produces the items, and it cannot keep more threads than this busy.
 _MOST_THREADS_AHEAD = 12
 
 _jobs: ContextVar[int | None] = ContextVar("jobs", default=None)
-# Inside a map: its threads that have run out of tasks, which a nested map may put to work.
+# Inside a map, this counts the threads that have run out of tasks. A nested map may use them.
 _idle: ContextVar[threading.Semaphore | None] = ContextVar("idle threads", default=None)
-_default_jobs = functools.cache(usable_cpus)  # It reads files.
+_default_jobs = functools.cache(usable_cpus)  # Cached, since counting them reads files.
 
 
 def job_count() -> int:
@@ -52,7 +52,7 @@ def thread_map(
     tasks = list(items)
     nested = _idle.get()
     helper_count = 0
-    if len(tasks) > 1 and work >= _SMALL_WORK:
+    if len(tasks) > 1 and work >= _LEAST_THREADED_WORK:
         idle = nested or threading.Semaphore(job_count() - 1)
         while helper_count < len(tasks) - 1 and idle.acquire(blocking=False):
             helper_count += 1
@@ -81,7 +81,7 @@ def thread_map(
     for helper in helpers:
         helper.start()
     drain()
-    if not nested:  # a nested map's caller has more to do, and keeps its place
+    if not nested:  # The caller of a nested map has more to do, so its thread is not idle.
         idle.release()
     for failure in list(failures.values()):
         if not isinstance(failure, Exception):  # an interrupt does not wait for the helpers
@@ -94,7 +94,7 @@ def thread_map(
 
 
 def map_ahead(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
-    """Like `map`, also in the order of its errors, with only a few items in memory at once."""
+    """A lazy, threaded `map`. Results and errors come in order, and few items are held at once."""
     # On a pool's thread the caller is already using the other cores.
     on_main_thread = threading.current_thread() is threading.main_thread()
     threads = min(job_count(), _MOST_THREADS_AHEAD) if on_main_thread else 1

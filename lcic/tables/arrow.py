@@ -1,4 +1,4 @@
-"""pyarrow, imported on first use: numbers are read from text without it, a fifth sooner."""
+"""pyarrow, imported on first use. Reading numbers from text needs none, which saves a fifth."""
 
 import importlib
 import sys

@@ -47,12 +47,24 @@ _DATE = (
     rf"(?:\d{{4}}|\d\d?)[-/. ](?:{_DAY}|[A-Za-z]{{3,9}})[-/. ](?:\d{{4}}|\d\d?)(?!\d)"
     r"|\d{4}-\d\d$|\d{1,2}:\d\d"
 )
-# In fewer rows, 1, 2, 3 may well be measurements.
+# A row counter needs this many rows. In fewer, 1, 2, 3 may well be measurements.
 _FEWEST_COUNTED_ROWS = 5
-# Ages or days may run on by one for a while, and years for longer.
+# Consecutive values look like a key only from this many rows. Ages or days may also run on by one.
 _FEWEST_SERIAL_ROWS = 50
 YEARS = frozenset(range(1800, 2201))
-_KEY_WORDS = {"id", "idx", "index", "key", "no", "nr", "number", "row", "rowid", "rownames", "#"}
+_KEY_NAME_WORDS = {
+    "id",
+    "idx",
+    "index",
+    "key",
+    "no",
+    "nr",
+    "number",
+    "row",
+    "rowid",
+    "rownames",
+    "#",
+}
 
 
 class Kind(Enum):
@@ -115,7 +127,7 @@ def tally(cells: Sequence[str], missing: frozenset[str]) -> Counter[str]:
 
 
 def kind_of_texts(counts: Mapping[str, int]) -> Kind:
-    """Stray words leave a column numeric, so that reading it reports them."""
+    """The kind of a column with these cells. Stray words leave it numeric, to be reported later."""
     if not counts:
         return Kind.EMPTY
     words = [cell for cell in counts if not is_number(cell)]
@@ -151,7 +163,7 @@ def name_words(name: str) -> list[str]:
 def is_key_name(name: str) -> bool:
     """As in id, PassengerId, order_no and ID_client."""
     words = name_words(name)
-    return bool(words) and (words[-1] in _KEY_WORDS or words[0] == "id")
+    return bool(words) and (words[-1] in _KEY_NAME_WORDS or words[0] == "id")
 
 
 def row_label(cells: Sequence[str]) -> str:

@@ -45,7 +45,7 @@ class Part(Protocol):
     def chunks(self) -> Iterator[Chunk]: ...
 
     def check_unchanged(self) -> None:
-        """Of a portable part, where it was made: a copy elsewhere knows less of its file."""
+        """Raises if the file has changed. Call it in the process that opened the file."""
 
 
 class TableFile(Protocol):

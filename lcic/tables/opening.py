@@ -58,11 +58,11 @@ def open_table(
         raise OptionError("Give at least one table, and - (stdin) at most once.")
     files: list[tuple[str, dict[str, pa.Scalar]]] = []
     for path in map(os.fspath, paths):
-        if not (found := expand_folder(path)):
+        if not (parts := expand_folder(path)):
             raise DataError(f"{path} is a folder with no Parquet files. Name text files singly.")
-        keys = {key: _key_column([each.keys[key] for each in found]) for key in found[0].keys}
-        for at, each in enumerate(found):
-            files.append((each.path, {key: column[at] for key, column in keys.items()}))
+        keys = {key: _key_column([part.keys[key] for part in parts]) for key in parts[0].keys}
+        for at, part in enumerate(parts):
+            files.append((part.path, {key: column[at] for key, column in keys.items()}))
     named = [path for path, _ in files if path != "-"]
     with ExitStack() as resources:
         members = [

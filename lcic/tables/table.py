@@ -24,8 +24,10 @@ if TYPE_CHECKING:
 # As on the command line, "a,b,4-6"; or a list of names.
 ColumnSpec = str | Sequence[str]
 
-_FOR_BEST = (Kind.TEXT, Kind.DATE, Kind.BOOLEAN)
-_TICKS = "a duration is read as a count: {}. A plain model does not convert units: --best does."
+_KINDS_FOR_BEST = (Kind.TEXT, Kind.DATE, Kind.BOOLEAN)
+_DURATION_WARNING = (
+    "a duration is read as a count: {}. A plain model does not convert units: --best does."
+)
 
 
 class Table:
@@ -137,7 +139,7 @@ class Table:
     def carried_type(self, column: int) -> pa.DataType:
         """The type of the column when it is carried: text, if the files disagree."""
         types = _different(
-            each.carried_type(*self._locate(each, [column])) for each in self._members
+            member.carried_type(*self._locate(member, [column])) for member in self._members
         )
         return types.pop() if len(types) == 1 else finest_time_type(types) or pa.string()
 
@@ -190,7 +192,10 @@ class Table:
                 for type_ in filter(
                     pa.types.is_duration, [retimed[index]] if index in retimed else types
                 ):
-                    notes.add(_TICKS, f"{shown(self.names[column])} as {TIME_UNITS[type_.unit]}")
+                    notes.add(
+                        _DURATION_WARNING,
+                        f"{shown(self.names[column])} as {TIME_UNITS[type_.unit]}",
+                    )
         notes.issue(self._warn_once)
         return [
             (
@@ -245,7 +250,7 @@ class Table:
                 "--skip-rows and --na-values."
             )
         if left_out:
-            suits_best = any(kind in _FOR_BEST for kind in kinds.values())
+            suits_best = any(kind in _KINDS_FOR_BEST for kind in kinds.values())
             advice = (
                 "--best fits text, dates and booleans too."
                 if suits_best
@@ -263,7 +268,7 @@ class Table:
         return numeric
 
     def _sampled_kinds(self, columns: Sequence[int]) -> dict[int, Kind]:
-        """A column is numeric if any file has it so."""
+        """Each column's kind, judged from a sample. It is numeric if it is so in any file."""
         kinds = dict(zip(columns, self._first.kinds(columns), strict=True))
         for member in self._members[1:]:
             index = NameIndex(member.names if member.has_header else self.names, member.name)
@@ -310,12 +315,12 @@ class Table:
 
 
 def _different(types: Iterable[pa.DataType]) -> list[pa.DataType]:
-    """An extension type may have no hash, so this is no set."""
-    found: list[pa.DataType] = []
+    """The distinct types. A set would not do, since an extension type may have no hash."""
+    distinct: list[pa.DataType] = []
     for type_ in types:
-        if type_ not in found:
-            found.append(type_)
-    return found
+        if type_ not in distinct:
+            distinct.append(type_)
+    return distinct
 
 
 def _without_empty(chunks: Iterator[Chunk]) -> Iterator[Chunk]:

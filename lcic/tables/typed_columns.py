@@ -34,7 +34,7 @@ from lcic.tables.options import ReadOptions
 # A chunk of 4 MB spreads the cost of a call, and still leaves a streamed fit small.
 _CHUNK_CELLS = 2**19
 _MOST_CHUNK_ROWS = 2**16
-# A column that counts this far is then checked in full.
+# A column that counts this many first rows is then checked on all of them.
 _ROWS_TRIED_AS_COUNTER = 100
 TIME_UNITS = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
 
@@ -125,12 +125,12 @@ def kinds_in_schema(schema: pa.Schema, columns: Sequence[int]) -> dict[int, Kind
 def finest_time_type(types: Collection[pa.DataType]) -> pa.DataType | None:
     """The type that holds all of these, if they differ only in their unit of time."""
     families = {
-        (pa.types.is_duration(each), pa.types.is_time(each), getattr(each, "tz", None))
-        for each in types
+        (pa.types.is_duration(type_), pa.types.is_time(type_), getattr(type_, "tz", None))
+        for type_ in types
     }
-    if len(families) > 1 or not all(hasattr(each, "unit") for each in types):
+    if len(families) > 1 or not all(hasattr(type_, "unit") for type_ in types):
         return None
-    return max(types, key=lambda each: list(TIME_UNITS).index(each.unit))
+    return max(types, key=lambda type_: list(TIME_UNITS).index(type_.unit))
 
 
 def kind_of_type(type_: pa.DataType) -> Kind:
@@ -153,7 +153,7 @@ def kind_of_type(type_: pa.DataType) -> Kind:
 def settled_kinds(
     kinds: Mapping[int, Kind], names: Sequence[str], read: Callable[[Selection], Iterator[Chunk]]
 ) -> list[Kind]:
-    """The kinds, once the numeric columns have been read far enough to be empty or to count."""
+    """The kinds, after reading the numeric columns far enough to tell empty ones and counters."""
     unseen = tuple(column for column, kind in kinds.items() if kind is Kind.NUMBER)
     try:
         return _read_until_settled(

@@ -10,7 +10,7 @@ from lcic.arrays import Floats
 from lcic.univariate.kernel import _kernel
 
 _BATCH_CELLS = 2**15  # stays in the cache, and takes far longer than handing it to a thread
-_MOST_UNTHINNED = 4096  # points; fewer are sorted and solved about as quickly
+_MOST_UNTHINNED_POINTS = 4096  # Fewer are sorted and solved about as quickly as they are thinned.
 
 
 def batches(items: int, size: int) -> list[slice]:
@@ -29,20 +29,21 @@ class Axes(NamedTuple):
         counts = None if weights is None else np.ascontiguousarray(weights)
         x, carried, refused = _kernel.sort(np.ascontiguousarray(values), counts)
         for row in refused:
-            own = values[row].copy()  # numpy's sort is not safe from another thread's writes either
-            order = own.argsort(kind="stable")
-            x[row] = own[order]
+            # The copy guards numpy's sort from another thread's writes.
+            copied = values[row].copy()
+            order = copied.argsort(kind="stable")
+            x[row] = copied[order]
             if carried is not None and weights is not None:
                 carried[row] = weights[order]
         return cls(x, carried)
 
     @classmethod
     def thinned(cls, values: Floats, weights: Floats | None) -> Axes:
-        """As `sort`; but a long sample gives way to a short one with nearly the same MLE."""
-        if values.shape[1] > _MOST_UNTHINNED:
+        """As `sort`, but a long sample is replaced by a short one with nearly the same MLE."""
+        if values.shape[1] > _MOST_UNTHINNED_POINTS:
             counts = None if weights is None else np.ascontiguousarray(weights)
-            if found := _kernel.thin(np.ascontiguousarray(values), counts):
-                return cls(*found)
+            if thin := _kernel.thin(np.ascontiguousarray(values), counts):
+                return cls(*thin)
         return cls.sort(values, weights)
 
     def totals(self) -> Floats:

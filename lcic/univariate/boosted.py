@@ -8,7 +8,7 @@ from lcic.univariate.mle import fit_mle
 from lcic.univariate.points import Points
 
 BATCHES = 5
-_FEWEST_ROWS_A_BATCH = 10
+_FEWEST_ROWS_PER_BATCH = 10
 
 
 def fit_boosted(points: Points, seed: int) -> Marginal:
@@ -16,7 +16,7 @@ def fit_boosted(points: Points, seed: int) -> Marginal:
 
     The paper leaves the threshold for "close" open. This takes the smallest that a batch meets.
     """
-    if points.total < BATCHES * _FEWEST_ROWS_A_BATCH:
+    if points.total < BATCHES * _FEWEST_ROWS_PER_BATCH:
         return fit_mle(points)
     fits = []
     for weights in _deal(points.counts(), np.random.default_rng(seed)):

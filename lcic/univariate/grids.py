@@ -6,17 +6,18 @@ import numpy as np
 
 from lcic.arrays import Floats
 
-# On a grid, even or not, most gaps are about as wide as the next. By chance, one in nine is.
-_LIKE_GAPS, _GRID_SHARE = 1.25, 0.6
+# Values lie on a grid, even or not, if this share of their gaps are within this ratio of the next
+# gap. By chance, only one gap in nine is.
+_LIKE_GAP_RATIO, _GRID_SHARE = 1.25, 0.6
 _FEWEST_GAPS = 3  # fewer are a grid, whatever their widths
 _NEARBY_GAPS = 3  # on each side of a value; their median passes over an empty stretch
 CROWDED_CELLS_A_ROW = 20  # on a grid with fewer cells, rows repeat by chance
 _FEWEST_BINS = 8  # fewer rows may lie on a grid by chance
-_ROWS_A_BIN = 100  # enough for a histogram's shape to outweigh a prior
+_ROWS_PER_BIN = 100  # enough for a histogram's shape to outweigh a prior
 
 
 def levels_of(column: Floats) -> Floats:
-    """np.unique would import numpy.ma."""
+    """The distinct values, ascending. `np.unique` is avoided because it imports numpy.ma."""
     ordered = np.sort(column)
     return np.asarray(ordered[np.append(True, ordered[1:] > ordered[:-1])])
 
@@ -25,7 +26,7 @@ def is_grid(levels: Floats) -> bool:
     gaps = np.diff(levels)
     if len(gaps) < _FEWEST_GAPS:
         return True
-    alike = np.maximum(gaps[1:], gaps[:-1]) < _LIKE_GAPS * np.minimum(gaps[1:], gaps[:-1])
+    alike = np.maximum(gaps[1:], gaps[:-1]) < _LIKE_GAP_RATIO * np.minimum(gaps[1:], gaps[:-1])
     return bool(alike.mean() >= _GRID_SHARE)
 
 
@@ -61,4 +62,4 @@ def histogram_factor(values: Floats, weights: Floats) -> float:
         return 0.0
     if len({row.tobytes() for row in values}) < len(values):
         return 0.0
-    return _ROWS_A_BIN * len(values) / float(weights.sum())
+    return _ROWS_PER_BIN * len(values) / float(weights.sum())

@@ -8,9 +8,9 @@ from lcic.arrays import Floats
 from lcic.univariate.marginal import Marginal
 from lcic.univariate.points import Points
 
-_CELLS_A_BANDWIDTH = 8
-_KERNEL_REACH = 8 * _CELLS_A_BANDWIDTH  # in cells
-_TABLE_REACH = 5 * _CELLS_A_BANDWIDTH
+_CELLS_PER_BANDWIDTH = 8
+_KERNEL_REACH = 8 * _CELLS_PER_BANDWIDTH  # in cells
+_TABLE_REACH = 5 * _CELLS_PER_BANDWIDTH
 _PILOT_CELLS = 1024
 
 
@@ -18,7 +18,7 @@ def fit_kde(points: Points) -> Marginal:
     weights = points.counts() / points.total
     # Cells must stay apart as floating-point numbers.
     cell = max(
-        plug_in_bandwidth(points) / _CELLS_A_BANDWIDTH, 1e-13 * float(np.abs(points.x).max())
+        plug_in_bandwidth(points) / _CELLS_PER_BANDWIDTH, 1e-13 * float(np.abs(points.x).max())
     )
     positions = (points.x - points.x[0]) / cell
     # Close up the empty stretches, so that a far outlier costs a few cells and not millions.
@@ -26,7 +26,7 @@ def fit_kde(points: Points) -> Marginal:
     skipped = np.maximum(steps - 2 * _KERNEL_REACH, 0).cumsum()
     packed = positions - skipped + _TABLE_REACH
     binned = _bin_linearly(packed, weights, int(packed[-1]) + _TABLE_REACH + 2)
-    reach = np.arange(-_KERNEL_REACH, _KERNEL_REACH + 1) / _CELLS_A_BANDWIDTH
+    reach = np.arange(-_KERNEL_REACH, _KERNEL_REACH + 1) / _CELLS_PER_BANDWIDTH
     density = np.convolve(binned, np.exp(-(reach**2) / 2))[_KERNEL_REACH:-_KERNEL_REACH]
 
     cells = np.arange(len(binned), dtype=np.float64)
@@ -38,7 +38,7 @@ def fit_kde(points: Points) -> Marginal:
     phi = np.log(np.maximum(density[kept], 1e-300))
 
     # Across a gap the log-density falls from both sides, as steeply as it does in the tails.
-    fall = _TABLE_REACH / _CELLS_A_BANDWIDTH**2
+    fall = _TABLE_REACH / _CELLS_PER_BANDWIDTH**2
     gaps = np.flatnonzero(np.diff(cells) > 1)
     half_widths = (cells[gaps + 1] - cells[gaps]) / 2
     floors = (phi[gaps] + phi[gaps + 1]) / 2 - fall * half_widths

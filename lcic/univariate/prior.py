@@ -7,9 +7,9 @@ import numpy as np
 from lcic.arrays import Floats
 from lcic.univariate.axes import Axes
 
-# In standard deviations. Finer than this only adds knots.
-_POSITIVE = np.array([0.2, 0.6, 1.0, 1.4, 1.8, 2.2, 2.65, 3.2, 3.9, 4.9, 6.5, 9.0, 12.0])
-_POSITIONS = np.concatenate([-_POSITIVE[::-1], _POSITIVE])
+# Where the pseudo-rows lie, in standard deviations. A finer grid would only add knots.
+_POSITIVE_POSITIONS = np.array([0.2, 0.6, 1.0, 1.4, 1.8, 2.2, 2.65, 3.2, 3.9, 4.9, 6.5, 9.0, 12.0])
+_POSITIONS = np.concatenate([-_POSITIVE_POSITIONS[::-1], _POSITIVE_POSITIONS])
 _WIDTHS = np.gradient(_POSITIONS)
 
 GUARD_ROWS = 8.0
@@ -26,8 +26,8 @@ def with_prior(
     if weight == 0:
         return axes
     means, spreads = placing or axes.means_and_deviations()
-    # Rows look tighter along directions fitted to them than new rows will: for a Gaussian,
-    # by this share of the variance. The pseudo-rows make it up for all the rows.
+    # Rows look tighter along directions fitted to them than new rows will. For a Gaussian, the
+    # variance is short by this share, and the pseudo-rows are widened to make up for it.
     rows = float(axes.totals()[0])
     shortfall = (columns + 3) / max(rows - columns - 2, columns + 3)
     weights = _standard_prior(weight, round(1 + shortfall * (rows + weight) / weight, 2))

@@ -9,13 +9,13 @@ from lcic.univariate.marginal import Marginal
 from lcic.univariate.mle import fit_mle, fit_tailed
 from lcic.univariate.points import Points
 
-_TOLERANCE = 1e-4  # of the tabulated log-density, down to _DEPTH below its peak
-_DEPTH = 12.0
+_LOG_TOLERANCE = 1e-4  # of the tabulated log-density, down to _PRECISE_DEPTH below its peak
+_PRECISE_DEPTH = 12.0
 _DEEP_TOLERANCE = 1e-2
-_REACH = 8.0  # bandwidths tabulated beyond the data
-# In variances. A narrower Gaussian cannot be tabulated, and beside a wider range it is lost in
-# rounding: that is where nearly all the weight is on one value.
-_LEAST_LACKING, _WIDEST_RANGE = 1e-12, 1e16
+_REACH_BANDWIDTHS = 8.0  # bandwidths tabulated beyond the data
+# Both are in units of the sample's variance. A narrower Gaussian cannot be tabulated. Beside a
+# wider squared range, as when nearly all the weight is on one value, it is lost in rounding.
+_LEAST_ADDED_VARIANCE, _WIDEST_RANGE = 1e-12, 1e16
 
 
 def fit_smoothed(points: Points) -> Marginal:
@@ -29,7 +29,7 @@ def fit_smoothed(points: Points) -> Marginal:
     standard = Marginal(knots, mle.log_density[kept] + math.log(deviation))
     total = max(points.total, 2.0)
     lacking = total / (total - 1) - standard.var()
-    if lacking < _LEAST_LACKING:
+    if lacking < _LEAST_ADDED_VARIANCE:
         return fit_tailed(points.as_axes())[0]
     knots, phi = _tabulate(standard, math.sqrt(lacking))
     knots, kept = np.unique(mean + deviation * knots, return_index=True)
@@ -42,16 +42,20 @@ def fit_smoothed(points: Points) -> Marginal:
 
 def _tabulate(mle: Marginal, bandwidth: float) -> tuple[Floats, Floats]:
     """Halve each interval until its chord is close; for a concave curve the midpoint tells."""
-    knots = np.linspace(mle.knots[0] - _REACH * bandwidth, mle.knots[-1] + _REACH * bandwidth, 33)
+    knots = np.linspace(
+        mle.knots[0] - _REACH_BANDWIDTHS * bandwidth,
+        mle.knots[-1] + _REACH_BANDWIDTHS * bandwidth,
+        33,
+    )
     phi = _log_convolution(mle, bandwidth, knots)
     rough = np.arange(len(knots) - 1)
     peak = mle.log_density.max()
     for _ in range(60):
         middles = (knots[rough] + knots[rough + 1]) / 2
         values = _log_convolution(mle, bandwidth, middles)
-        deep = np.maximum(phi[rough], phi[rough + 1]) < peak - _DEPTH
+        deep = np.maximum(phi[rough], phi[rough + 1]) < peak - _PRECISE_DEPTH
         error = values - (phi[rough] + phi[rough + 1]) / 2
-        split = error > np.where(deep, _DEEP_TOLERANCE - 1e-9 * values, _TOLERANCE) / 2
+        split = error > np.where(deep, _DEEP_TOLERANCE - 1e-9 * values, _LOG_TOLERANCE) / 2
         if not split.any():
             break
         at = rough[split] + 1

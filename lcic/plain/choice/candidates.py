@@ -14,12 +14,12 @@ _PRIORS = (0.0, 8.0, 32.0, 128.0, 512.0, 2048.0)  # pseudo-rows; finer rungs sco
 # Past these, the search would take longer than all the rest of a fit.
 _MOST_ICA_COLUMNS, _MOST_REFINED_COLUMNS = 128, 40
 # With fewer rows than these, a component's directions are fitted to noise.
-_ICA_ROWS_A_COLUMN, _ICA_SPARE_ROWS = 4, 30
-_REFINED_ROWS_AN_ENTRY, _FEWEST_REFINED_ROWS = 2, 100
-_LIKE_SCALES = 5.0  # spreads within this ratio may share a unit
-_ROWS_A_COLUMN_TO_SHRINK = 40  # with more, the correlations are known well enough
+_ICA_ROWS_PER_COLUMN, _ICA_SPARE_ROWS = 4, 30
+_REFINED_ROWS_PER_ENTRY, _FEWEST_REFINED_ROWS = 2, 100
+_LIKE_SPREAD_RATIO = 5.0  # spreads within this ratio may share a unit
+_ROWS_PER_COLUMN_TO_SHRINK = 40  # with more, the correlations are known well enough
 _ROWS_TO_TRUST_TAILS = 150  # fewer held-out rows may all miss the tails
-_SLIGHT_WEIGHT = 0.01  # of the typical; the MLE dives towards an outer row so light
+_SLIGHT_WEIGHT = 0.01  # of the typical weight. The MLE plunges towards an outer row this light.
 
 
 class RecipeRequest(NamedTuple):
@@ -39,7 +39,7 @@ def open_recipes(
     trial: Rows, components: int, steps: Floats, request: RecipeRequest
 ) -> list[Recipe]:
     """The unrefined recipes that the request allows, simplest first."""
-    # Hard edges would score minus infinity, so the tailed MLE stands in for its relatives.
+    # A hard edge would score a held-out row minus infinity, so the tailed MLE stands in for them.
     marginal = "kde" if request.marginal == "kde" else "tailed"
     base = Recipe("none", False, marginal=marginal, seed=request.seed, steps=steps)
     if request.prior == "auto":
@@ -54,9 +54,9 @@ def open_recipes(
     rotate = request.whiten is False or (
         components == 1 and trial.width <= WIDE_COLUMNS and _may_share_a_unit(trial)
     )
-    ica_rows = _ICA_ROWS_A_COLUMN * trial.width + _ICA_SPARE_ROWS
+    ica_rows = _ICA_ROWS_PER_COLUMN * trial.width + _ICA_SPARE_ROWS
     ica = trial.width <= _MOST_ICA_COLUMNS and len(trial) >= components * ica_rows
-    few = len(trial) < components * _ROWS_A_COLUMN_TO_SHRINK * trial.width
+    few = len(trial) < components * _ROWS_PER_COLUMN_TO_SHRINK * trial.width
     allowed = {
         ("none", False, "none"): True,
         ("none", True, "zero"): few,
@@ -76,13 +76,16 @@ def open_recipes(
 
 def safest(recipes: list[Recipe]) -> Recipe:
     """Symmetric whitening, if it is open: it is seldom far from the best."""
-    return next((each for each in recipes if each.whiten and each.shrink == "none"), recipes[0])
+    return next(
+        (recipe for recipe in recipes if recipe.whiten and recipe.shrink == "none"), recipes[0]
+    )
 
 
 def lead_and_rival(recipes: list[Recipe], lead: Recipe) -> list[Recipe]:
-    """The recipes to try when `lead` has won a like choice: it, and the safest one.
+    """The recipes to try when `lead` has won a similar choice: it, and the safest one.
 
-    If it is the safest, the next simpler one is its rival, since later choices have fewer rows.
+    If it is itself the safest, its rival is the next simpler one, since later choices have fewer
+    rows.
     """
     lead, safe = replace(lead, prior=0), safest(recipes)
     if lead in recipes and lead != safe:
@@ -92,7 +95,7 @@ def lead_and_rival(recipes: list[Recipe], lead: Recipe) -> list[Recipe]:
 
 def _may_share_a_unit(trial: Rows) -> bool:
     spreads = np.sqrt(trial.moments.covariance.diagonal())
-    return bool(spreads.max() <= _LIKE_SCALES * spreads.min())
+    return bool(spreads.max() <= _LIKE_SPREAD_RATIO * spreads.min())
 
 
 def open_priors(
@@ -106,13 +109,14 @@ def open_priors(
     # Heavy weights need not stand for that many independent rows, so the ladder rises with them.
     heavy = [prior * unit for prior in _PRIORS[1:]]
     ladder = (*(prior for prior in _PRIORS if prior < heavy[0]), *heavy)
-    # In both cases held-out rows could hide the need for a prior, so none is not on offer.
+    # With few rows, or a very light one, held-out rows could hide the need for a prior. So a prior
+    # of 0 is then not tried.
     few = len(trial) < components * _ROWS_TO_TRUST_TAILS
     return ladder[1:] if few or trial.counts().min() < _SLIGHT_WEIGHT * unit else ladder
 
 
 def first_rung(priors: tuple[float, ...]) -> int:
-    """Where a climb starts: at the lightest of the scaled priors, but never on the bottom rung."""
+    """Where the search over priors starts: at the lightest scaled one, but never at the first."""
     return max(len(priors) - len(_PRIORS[1:]), 1) if len(priors) > 1 else 0
 
 
@@ -131,7 +135,7 @@ def _typical_weight(trial: Rows, steps: Floats) -> float:
 def refinement_is_open(trial: Rows, components: int, request: RecipeRequest) -> bool:
     """Whether refining the directions is left to the fit, and there are rows enough to try it."""
     left_open = request.refine is None and request.method == "auto" and not request.papers_way
-    needed = max(_FEWEST_REFINED_ROWS, _REFINED_ROWS_AN_ENTRY * trial.width**2)
+    needed = max(_FEWEST_REFINED_ROWS, _REFINED_ROWS_PER_ENTRY * trial.width**2)
     enough = len(trial) >= components * needed
     log_concave = request.marginal != "kde"
     return left_open and enough and log_concave and 1 < trial.width <= _MOST_REFINED_COLUMNS

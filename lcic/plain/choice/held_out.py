@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from itertools import chain
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -21,18 +22,19 @@ from lcic.system.threads import job_count, thread_map
 from lcic.univariate.axes import Axes
 
 FEWEST_ROWS = 15  # under this, held-out rows tell nothing
-# Choices are made on a bounded part of any table: so many rows, or cells, but enough for a
-# covariance once a third is held out.
-_TRIAL_ROWS, _TRIAL_CELLS, _TRIAL_ROWS_A_COLUMN = 2**14, 2**19, 6
-# Under so many rows, the rows that are held out are missed, so there are more and smaller parts.
-# The best count of components is the quickest to change with a few rows less.
+# Choices are made on at most this many rows or cells of a table, but always on enough rows for a
+# covariance once a third of them are held out.
+_TRIAL_ROWS, _TRIAL_CELLS, _TRIAL_ROWS_PER_COLUMN = 2**14, 2**19, 6
+# A small table cannot spare a third of its rows, so it is cut into more, smaller folds. The best
+# count of components is the choice that a few missing rows change most.
 _ROWS_FOR_FIVE_PARTS, _ROWS_FOR_TEN_PARTS = 400, 250
-# Past these, one held-out part settles a choice. A mixture's folds cost more, and stop sooner.
+# Past these sizes, one held-out fold settles a choice. A mixture's folds cost more, so its limit is
+# lower.
 _ROTATED_ROWS, _ROTATED_MIXTURE_ROWS, _ROTATED_COLUMNS = 4000, 2500, 256
-_SAMPLED_AXES = 128  # of a wide table: spread evenly, they stand for the shapes of all
-_CUTOFF = 1e-3  # of a responsibility; smaller ones cannot change a choice
-_REFINEMENT_TRIALS = 30  # most of the gain, which is enough to judge it by
-_PASSES_A_TASK = 4  # over a group's numbers, at the least
+_SAMPLED_AXES = 128  # In a wide table, this many evenly spaced axes stand for all the shapes.
+_LEAST_RESPONSIBILITY = 1e-3  # Smaller ones cannot change a choice.
+_REFINEMENT_TRIALS = 30  # These bring most of the gain, which is enough to judge it by.
+_PASSES_PER_TASK = 4  # A task reads its group's numbers at least this often.
 _LOWEST_SCORE = -1e100  # so that its square is finite
 
 # Training rows -> their responsibilities, one component a row.
@@ -71,7 +73,7 @@ class _Projection(NamedTuple):
     training: Axes
     held_out: Floats
     offset: float  # the log-Jacobian, and what the scales of any axes left out add
-    stands_for: float  # axes, each
+    stands_for: float  # how many axes each of these represents
 
     @classmethod
     def of(cls, group: Rows, held_out: Rows, matrix: Floats) -> _Projection:
@@ -122,7 +124,7 @@ def _for_each_group(
     places = [(number, at) for number, fold in enumerate(folds) for at in range(len(fold.groups))]
     # Threads only hinder each other unless each task is large.
     work = sum(group.values.size for fold in folds for group in fold.groups) / len(places)
-    results = iter(thread_map(lambda place: function(*place), places, work=_PASSES_A_TASK * work))
+    results = iter(thread_map(lambda place: function(*place), places, work=_PASSES_PER_TASK * work))
     return [[next(results) for _ in fold.groups] for fold in folds]
 
 
@@ -134,7 +136,7 @@ def sampled_axes(width: int) -> Integers:
 
 def trial_rows(sample: Rows, most: int = _TRIAL_ROWS) -> Rows:
     """The rows that choices are made on: bounded, however large the table."""
-    by_width = max(_TRIAL_CELLS // sample.width, _TRIAL_ROWS_A_COLUMN * sample.width)
+    by_width = max(_TRIAL_CELLS // sample.width, _TRIAL_ROWS_PER_COLUMN * sample.width)
     return sample if len(sample) <= min(most, by_width) else sample.take(slice(min(most, by_width)))
 
 
@@ -156,7 +158,9 @@ def make_folds(trial: Rows, grouping: Grouping | None, *, counting: bool = False
         if responsibilities is None or len(responsibilities) == 1:
             groups = [training]
         else:
-            groups = [training.reweighted(shares, _CUTOFF) for shares in responsibilities]
+            groups = [
+                training.reweighted(shares, _LEAST_RESPONSIBILITY) for shares in responsibilities
+            ]
         likeliest = np.ones(len(training)) if responsibilities is None else responsibilities.max(0)
         folds.append(Fold(groups, held_out, float(training.shares() @ (1 - likeliest))))
     return folds
@@ -173,7 +177,7 @@ def each_recipes_directions(
         return rows.moments.spectrum if rows.moments.covariance.diagonal().all() else None
 
     if any(recipe.whiten for recipe in recipes):
-        # The recipes share the first. A spare thread meanwhile prepares the winner's refit.
+        # All recipes share the first decomposition. A spare thread does the winner's meanwhile.
         thread_map(decompose, [folds[0].groups[0], trial][: job_count()])
     return thread_map(lambda recipe: fresh_directions(folds, recipe), recipes)
 
@@ -182,9 +186,9 @@ def fresh_directions(folds: list[Fold], recipe: Recipe) -> Directions:
     """The recipe's unmixing matrix for each group of each fold's training rows."""
     groups = [group for fold in folds for group in fold.groups]
     moments = [
-        each
+        moment
         for fold in folds
-        for each in shrunk_moments([group.moments for group in fold.groups], recipe)
+        for moment in shrunk_moments([group.moments for group in fold.groups], recipe)
     ]
     # Stacked groups round differently, and refinement magnifies that. A single density's folds
     # stay apart, so that its model does not depend on how they would be stacked.
@@ -193,8 +197,8 @@ def fresh_directions(folds: list[Fold], recipe: Recipe) -> Directions:
         if len(groups) == len(folds)
         else [slice(None)]
     )
-    found = (each for run in runs for each in find_directions(groups[run], moments[run], recipe))
-    return Directions(folds, [[next(found) for _ in fold.groups] for fold in folds])
+    matrices = chain(*(find_directions(groups[run], moments[run], recipe) for run in runs))
+    return Directions(folds, [[next(matrices) for _ in fold.groups] for fold in folds])
 
 
 def refined_directions(folds: list[Fold], starts: list[list[Floats]], recipe: Recipe) -> Directions:

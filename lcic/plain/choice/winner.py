@@ -28,12 +28,12 @@ from lcic.plain.component.recipe import Recipe
 from lcic.rows import Rows
 from lcic.system.progress import report
 
-_GAUSSIAN_PRIOR = 512.0  # where one this heavy wins, there is no shape to refine by
-_FALLBACK_PRIOR = 32.0  # for rows too few to choose with, which are too few to show a shape
-_FEW_NATS = 4.0  # in all the held-out rows: a lead that one row can make
-_EDGE_NATS = 0.005  # a row and axis: what a prior must gain to be worth a blunted edge
-_OVERLAP = 0.005  # of the weight; components that share less have no edge between them
-_HOPELESS = 3.0  # standard errors behind the best, which no other prior makes up
+_GAUSSIAN_PRIOR = 512.0  # If a prior this heavy wins, the axes have no shape to refine by.
+_FALLBACK_PRIOR = 32.0  # Rows that are too few to choose with are too few to show a shape.
+_FEW_NATS = 4.0  # One held-out row can make a lead of this many nats in all.
+_EDGE_NATS = 0.005  # A prior must gain this for each row and axis to be worth a blunted edge.
+_LEAST_OVERLAP = 0.005  # Components that share less of the weight have no edge between them.
+_HOPELESS_STD_ERRORS = 3.0  # No other prior makes up for being this far behind the best.
 
 
 class Candidate(NamedTuple):
@@ -49,10 +49,10 @@ class Choice(NamedTuple):
 
     def as_record(self) -> dict[str, Any]:
         scored = [
-            _describe(each.recipe)
-            | {"score": each.score.mean, "std_error": each.score.std_error}
-            | {"chosen": each is self.winner}
-            for each in self.candidates
+            _describe(candidate.recipe)
+            | {"score": candidate.score.mean, "std_error": candidate.score.std_error}
+            | {"chosen": candidate is self.winner}
+            for candidate in self.candidates
         ]
         held_out = len(self.winner.score.values) if self.winner else 0
         return {"chosen": _describe(self.recipe), "candidates": scored, "held_out_rows": held_out}
@@ -68,9 +68,10 @@ def choose_recipe(
     counting: bool = False,
     lead: Recipe | None = None,
 ) -> Choice:
-    """With `counting`, there is a score even if nothing is open, to compare counts by.
+    """The recipe that held-out rows prefer, among those that `request` leaves open.
 
-    With `lead`, the winner of a like choice, only it and its likeliest rival are tried.
+    With `counting`, it is scored even if nothing is open, so that counts of components can be
+    compared. With `lead`, the winner of a similar choice, only that and one rival are tried.
     """
     recipes = open_recipes(trial, components, steps, request)
     unit = recipes[0].typical_weight
@@ -79,37 +80,41 @@ def choose_recipe(
     if len(trial) < FEWEST_ROWS or not (
         len(recipes) > 1 or len(priors) > 1 or may_refine or counting
     ):
-        prior = next((each for each in priors if each >= _FALLBACK_PRIOR * unit), priors[-1])
+        prior = next(
+            (strength for strength in priors if strength >= _FALLBACK_PRIOR * unit), priors[-1]
+        )
         return Choice(_final(replace(safest(recipes), prior=prior), components, request))
 
     folds = make_folds(trial, grouping, counting=counting)
-    if len(priors) > 1 and not priors[0] and max(fold.overlap for fold in folds) > _OVERLAP:
-        priors = priors[1:]  # without one, EM sharpens the edges between components step by step
+    if len(priors) > 1 and not priors[0] and max(fold.overlap for fold in folds) > _LEAST_OVERLAP:
+        priors = priors[1:]  # Without a prior, EM keeps sharpening the edges between components.
     first = first_rung(priors)
     if lead is not None:
         recipes = lead_and_rival(recipes, lead)
         first = priors.index(lead.prior) if lead.prior in priors else first
     candidates: list[Candidate] = []
-    for recipe, found in zip(recipes, each_recipes_directions(trial, folds, recipes), strict=True):
+    for recipe, directions in zip(
+        recipes, each_recipes_directions(trial, folds, recipes), strict=True
+    ):
         if components == 1:
             turns = len(recipes) + 2 if may_refine else len(recipes)
             report("comparing candidates", len(candidates) / turns)
-        candidates.append(_best_prior(found, recipe, priors, first, candidates))
+        candidates.append(_best_prior(directions, recipe, priors, first, candidates))
     gaussian_prior = min(_GAUSSIAN_PRIOR, len(trial) / components / 2) * unit
     if may_refine and _best(candidates).recipe.prior < gaussian_prior:
         for start in _refinement_starts(candidates):
             prior = min(_best(candidates).recipe.prior, start.recipe.prior)
             recipe = replace(start.recipe, refine=True, prior=prior)
-            found = refined_directions(folds, start.matrices, recipe)
-            candidates.append(_best_prior(found, recipe, priors, first, candidates))
+            directions = refined_directions(folds, start.matrices, recipe)
+            candidates.append(_best_prior(directions, recipe, priors, first, candidates))
     winner = _first_within_noise(_best_of_each_family(candidates), _FEW_NATS + trial.width**2 / 2)
     return Choice(_final(winner.recipe, components, request), winner, tuple(candidates))
 
 
 def _refinement_starts(candidates: list[Candidate]) -> list[Candidate]:
     """The best orthogonal candidate, if rotations were tried, and the best whitened one."""
-    rotations = [each for each in candidates if not each.recipe.whiten]
-    whitened = [each for each in candidates if each.recipe.whiten]
+    rotations = [candidate for candidate in candidates if not candidate.recipe.whiten]
+    whitened = [candidate for candidate in candidates if candidate.recipe.whiten]
     return [_best(group) for group in (rotations if len(rotations) > 1 else [], whitened) if group]
 
 
@@ -133,7 +138,7 @@ def _best_prior(
     score_at(rung)
     if earlier and not recipe.refine:
         lead = _best(earlier).score - tried[rung].score
-        if lead.mean > _HOPELESS * lead.std_error:
+        if lead.mean > _HOPELESS_STD_ERRORS * lead.std_error:
             return tried[rung]
     for step in (1, -1):
         start = rung
@@ -141,7 +146,7 @@ def _best_prior(
             rung += step
         if rung != start:
             break
-    options = [tried[each] for each in sorted({rung, 0} & set(tried))]
+    options = [tried[at] for at in sorted({rung, 0} & set(tried))]
     # Even a light prior blunts a sharp edge, so it must do clearly better than none.
     nats_an_axis = min(_FEW_NATS, _EDGE_NATS * len(options[0].score.values))
     return _first_within_noise(options, nats_an_axis * directions.folds[0].held_out.width)
@@ -150,13 +155,13 @@ def _best_prior(
 def _best_of_each_family(candidates: list[Candidate]) -> list[Candidate]:
     """Refinement adds no parameters and gains more from more rows, so it wins a close call."""
     families: dict[Recipe, list[Candidate]] = {}
-    for each in candidates:
-        families.setdefault(replace(each.recipe, refine=False, prior=0), []).append(each)
+    for candidate in candidates:
+        families.setdefault(replace(candidate.recipe, refine=False, prior=0), []).append(candidate)
     return [_first_within_noise(family[::-1], _FEW_NATS) for family in families.values()]
 
 
 def _best(candidates: list[Candidate]) -> Candidate:
-    return max(candidates, key=lambda each: each.score.mean)
+    return max(candidates, key=lambda candidate: candidate.score.mean)
 
 
 def _first_within_noise(candidates: list[Candidate], most_nats: float) -> Candidate:

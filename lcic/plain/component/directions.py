@@ -24,9 +24,9 @@ from lcic.rows import Moments, Rows
 from lcic.system.threads import thread_map
 
 FULL_REFINEMENT = 200  # trials of the profile likelihood
-_SHRINKING_ROWS = {"zero": 2, "pooled": 8}  # for each column
-_SINGULAR = 1e-12  # the least singular value of a given matrix, once it is balanced
-_ORTHOGONAL = 1e-4  # allows for a matrix that was written to five digits
+_SHRINKING_ROWS_PER_COLUMN = {"zero": 2, "pooled": 8}
+_LEAST_SINGULAR_VALUE = 1e-12  # of a given matrix, once its rows and columns are scaled
+_ORTHOGONALITY_TOLERANCE = 1e-4  # allows for a matrix that was written to five digits
 
 
 def find_directions(
@@ -38,38 +38,38 @@ def find_directions(
         return [recipe.matrix] * len(groups)
     if recipe.method == "none" and not recipe.whiten:
         return [np.eye(width) for _ in groups]
-    moments = [_steadied(each, recipe) for each in moments]
+    moments = [_steadied(moment, recipe) for moment in moments]
     if recipe.method == "none":
-        return [each.spectrum.whitening() for each in moments]
+        return [moment.spectrum.whitening() for moment in moments]
     if recipe.method == "pca" or width == 1:
-        return [_principal(each, recipe.whiten) for each in moments]
+        return [_principal(moment, recipe.whiten) for moment in moments]
 
-    whiteners = [each.spectrum.whitening() for each in moments]
+    whiteners = [moment.spectrum.whitening() for moment in moments]
     inputs = zip(groups, moments, whiteners, starts or [None] * len(groups), strict=True)
-    whitened = thread_map(lambda each: _whitened(*each), inputs, work=groups[0].values.size)
+    whitened = thread_map(lambda group: _whitened(*group), inputs, work=groups[0].values.size)
     if recipe.method == "fourier":
         rotations = [
-            fourier_rotation(each.white, each.shares, np.random.default_rng(recipe.seed))
-            for each in whitened
+            fourier_rotation(group.white, group.shares, np.random.default_rng(recipe.seed))
+            for group in whitened
         ]
     else:
         # A mixture's directions are found again at each step of EM, and need less precision.
         rotations = ica_rotations(whitened, recipe.seed, FINE if len(groups) == 1 else ROUGH)
-    found = map(np.matmul, rotations, whiteners)
+    unmixings = map(np.matmul, rotations, whiteners)
     return [
         in_fixed_order(
             matrix if recipe.whiten else orthogonalised(matrix),
-            each.covariance,
+            moment.covariance,
             whitened=recipe.whiten,
         )
-        for matrix, each in zip(found, moments, strict=True)
+        for matrix, moment in zip(unmixings, moments, strict=True)
     ]
 
 
 def _principal(moments: Moments, whiten: bool) -> Floats:
     covariance = moments.covariance
-    found = moments.spectrum.whitening(symmetric=False) if whiten else principal_axes(covariance)
-    return with_fixed_signs(found, covariance, whitened=whiten)
+    axes = moments.spectrum.whitening(symmetric=False) if whiten else principal_axes(covariance)
+    return with_fixed_signs(axes, covariance, whitened=whiten)
 
 
 def _whitened(rows: Rows, moments: Moments, whitener: Floats, start: Floats | None) -> Whitened:
@@ -91,28 +91,30 @@ def checked_matrix(given: Any, width: int, whiten: bool | None) -> Floats:
         raise DataError("the unmixing matrix has missing or infinite entries")
     balanced = matrix / np.abs(matrix).max(axis=0).clip(1e-300)
     balanced /= np.abs(balanced).max(axis=1, keepdims=True).clip(1e-300)
-    if np.linalg.matrix_rank(balanced, tol=_SINGULAR) < width:
+    if np.linalg.matrix_rank(balanced, tol=_LEAST_SINGULAR_VALUE) < width:
         raise DataError("the unmixing matrix is singular: its rows must be independent directions")
-    if whiten is False and not np.allclose(matrix @ matrix.T, np.eye(width), atol=_ORTHOGONAL):
+    if whiten is False and not np.allclose(
+        matrix @ matrix.T, np.eye(width), atol=_ORTHOGONALITY_TOLERANCE
+    ):
         raise OptionError("--no-whiten asks for an orthogonal map, but the given matrix is not one")
     return matrix
 
 
 def shrunk_moments(moments: list[Moments], recipe: Recipe) -> list[Moments]:
-    """Each component's moments, with its correlations drawn in as if by a few more rows."""
+    """Each component's moments, with its correlations shrunk as if by a few pseudo-rows."""
     if recipe.shrink == "none":
         return moments
     width = len(moments[0].mean)
-    strength = _SHRINKING_ROWS[recipe.shrink] * width
+    strength = _SHRINKING_ROWS_PER_COLUMN[recipe.shrink] * width
     if recipe.shrink == "zero" and width > WIDE_COLUMNS:
-        return [each.decorrelated(each.total / (each.total + strength)) for each in moments]
-    covariances = np.array([each.covariance for each in moments])
-    totals = np.array([each.total for each in moments])[:, None, None]
+        return [moment.decorrelated(moment.total / (moment.total + strength)) for moment in moments]
+    covariances = np.array([moment.covariance for moment in moments])
+    totals = np.array([moment.total for moment in moments])[:, None, None]
     deviations = np.sqrt(covariances.diagonal(axis1=1, axis2=2)).clip(1e-150)
     scales = deviations[:, :, None] * deviations[:, None, :]
-    own = totals * (covariances / scales)
-    target = own.sum(axis=0) / totals.sum() if recipe.shrink == "pooled" else np.eye(width)
-    shrunk = scales * (own + strength * target) / (totals + strength)
+    weighted = totals * (covariances / scales)
+    target = weighted.sum(axis=0) / totals.sum() if recipe.shrink == "pooled" else np.eye(width)
+    shrunk = scales * (weighted + strength * target) / (totals + strength)
     return list(map(Moments.with_covariance, moments, shrunk))
 
 
@@ -123,7 +125,7 @@ def refine_directions(
     if rows.width == 1:
         return start
     centred = (rows.values - rows.moments.mean).T
-    # A trace of prior lets about d rows past each sharp edge, which evens out the worst kinks.
+    # A very light prior lets about d rows lie past each sharp edge, which smooths the worst kinks.
     prior = max(recipe.prior, min(1.0, rows.width**2 / rows.moments.total))
     refinement = Refinement(centred, rows.weights, prior, orthogonal=not recipe.whiten)
     refined = refinement.run(start, max_trials)
@@ -133,7 +135,7 @@ def refine_directions(
 
 
 def _steadied(moments: Moments, recipe: Recipe) -> Moments:
-    """With a covariance that is safe to invert where the rows are too few or lie on a grid line."""
+    """The moments, made safe to invert where the rows are too few or lie on a grid line."""
     if recipe.prior or recipe.steps is not None:
         rows = min(moments.count, moments.total)
         moments = moments.decorrelated(min(1.0, rows / (2 * len(moments.mean) + 2)))

@@ -23,13 +23,13 @@ from lcic.univariate.marginal import Marginal
 from lcic.univariate.points import Points
 from lcic.univariate.prior import GUARD_ROWS, with_prior
 
-# Projecting a row again may round differently, which must not put it past a hard edge. So edges
-# move out by this share of the span, or of so many of their own segment if that is less.
+# Projecting a row again may round differently, which must not put it past a hard edge. So an edge
+# moves out by _EDGE_SLACK of the span, or of _EDGE_SEGMENTS end segments if that is less.
 _EDGE_SLACK, _EDGE_SEGMENTS = 1e-11, 1e3
 
 
 def fit_marginals(data: Dataset, centre: Floats, unmixing: Floats, recipe: Recipe) -> Component:
-    """From every projected row where they fit in memory, and from bins where not."""
+    """Fits each axis to every projected row if the rows are in memory, and otherwise to bins."""
     if not data.all_drawn and not isinstance(data.source, MemorySource):
         binning = Binning.of(data.sample, centre, unmixing, recipe.marginal)
         return binning.fit(data.scan(binning.bins_of, merge_bins), recipe)
@@ -141,7 +141,8 @@ def _fit_batch(axes: Axes, recipe: Recipe, width: int, resolutions: list[float])
     free_angles = (width - 1) / (1 if recipe.whiten else 2)  # of each axis
     pinned = free_angles if recipe.refine else 0.0
 
-    # Heavy weights that need so heavy a prior are no independent rows, and count as one each.
+    # If heavy weights need a prior this heavy, they are not counts of independent rows. So a
+    # typical weight then counts as one row.
     unit = recipe.typical_weight if recipe.prior >= GUARD_ROWS * recipe.typical_weight else 1.0
 
     def fit(axes: Axes) -> list[Marginal]:
@@ -151,12 +152,13 @@ def _fit_batch(axes: Axes, recipe: Recipe, width: int, resolutions: list[float])
         return estimate(axes, recipe.marginal, recipe.seed, pinned)
 
     def fit_rounded(row: int) -> Marginal:
-        """With half of each row at either end of its rounding cell."""
-        own = axes.take(slice(row, row + 1))
-        halves, reach = own.counts() / 2, resolutions[row] / 2
-        return fit(Axes(own.x - reach, halves).merged(own.x + reach, halves[0]))[0]
+        """The fit with half of each row's weight at either end of its rounding cell."""
+        axis = axes.take(slice(row, row + 1))
+        halves, reach = axis.counts() / 2, resolutions[row] / 2
+        return fit(Axes(axis.x - reach, halves).merged(axis.x + reach, halves[0]))[0]
 
-    # An axis within one rounding cell, or a fit that is higher than one, is sharper than is known.
+    # An axis that lies within one rounding cell, or whose density is above 1 / that cell's width,
+    # is sharper than the rounded data can show. It is fitted to the cells instead.
     spans = (axes.x[:, -1] - axes.x[:, 0]).tolist()
     wide = [row for row, span in enumerate(spans) if span >= resolutions[row] / 2]
     fits = fit(axes if len(wide) == len(spans) else axes.take(wide)) if wide else []

@@ -27,7 +27,7 @@ class Component:
 
     @property
     def is_invertible(self) -> bool:
-        """With digits to spare, whatever the columns' units."""
+        """Whether the unmixing can be inverted with digits to spare, in any units."""
         if not (np.isfinite(self.log_jacobian) and np.isfinite(self.mixing).all()):
             return False
         return bool((np.abs(self.unmixing) * np.abs(self.mixing).T).sum(axis=1).max() < 1e14)

@@ -7,7 +7,7 @@ import numpy as np
 
 from lcic.arrays import Floats, Mask
 
-_ROUNDING = 1e-14  # of the largest terms in the sum
+_RELATIVE_ROUNDING = 1e-14  # of the largest terms in the sum
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +22,7 @@ class Derived:
 
     def broken_by(self, independent: Floats, observed: Floats) -> Mask:
         with np.errstate(over="ignore", invalid="ignore"):
-            rounding = _ROUNDING * (np.abs(independent) @ np.abs(self.coefficients))
+            rounding = _RELATIVE_ROUNDING * (np.abs(independent) @ np.abs(self.coefficients))
             broken: Mask = np.abs(observed - self.fill(independent)) > self.tolerance + rounding
         return broken
 

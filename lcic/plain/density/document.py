@@ -15,20 +15,20 @@ from lcic.storage.fields import get_array, get_field, get_number, require
 from lcic.storage.format_1 import marginal_entry
 from lcic.univariate.marginal import Marginal
 
-# Of a marginal's mass and of the weights' sum: rounding stays far inside, and an edit does not.
+# How far a marginal's mass and the weights' sum may be from 1. Rounding stays well within these.
 _MASS_TOLERANCE, _SUM_TOLERANCE = 1e-6, 1e-9
 
 
 def mixture_entries(mixture: Mixture) -> list[Document]:
-    """Its keys of a model's document."""
+    """The mixture's components, as entries of a model's document."""
     return [
         {
             "weight": float(weight),
             "centre": component.centre,
             "unmixing": component.unmixing,
             "marginals": [
-                marginal_entry(each.knots, each.log_density, each.left_slope, each.right_slope)
-                for each in component.marginals
+                marginal_entry(axis.knots, axis.log_density, axis.left_slope, axis.right_slope)
+                for axis in component.marginals
             ],
         }
         for weight, component in zip(mixture.weights, mixture.components, strict=True)
@@ -54,8 +54,8 @@ def _component(entry: Any, width: int, index: int) -> Component:
         get_array(entry, "centre", (width,)),
         get_array(entry, "unmixing", (width, width)),
         tuple(
-            _marginal(each, f"component {index}, axis {axis + 1}")
-            for axis, each in enumerate(marginals)
+            _marginal(marginal, f"component {index}, axis {axis + 1}")
+            for axis, marginal in enumerate(marginals)
         ),
     )
     require(component.is_invertible, f"the unmixing matrix of component {index} is singular")

@@ -57,7 +57,8 @@ class Mixture:
         with np.errstate(over="ignore", invalid="ignore"):
             joint = np.array([component.logpdf(values) for component in self.components])
         if not np.isfinite(joint.min(initial=0)):
-            # A row near the largest float overflows; tails still owe it a finite score.
+            # A row near the largest float overflows, but a density with tails must give a finite
+            # score.
             floors = [_LOWEST if part.has_tails else -np.inf for part in self.components]
             joint = np.fmax(joint, np.array(floors)[:, None])
         joint += np.log(self.weights)[:, None]

@@ -26,7 +26,7 @@ from lcic.univariate.axes import batches
 _FIRST_REFINEMENT, _LATER_REFINEMENT = 40, 8  # trials; later steps start close
 NEGLIGIBLE_RESPONSIBILITY = 1e-6  # rows with less only slow a component's fit
 RESAMPLE_FLOOR = 1e-7  # the paper's, for rows outside a component's support
-RESAMPLES_A_ROW = 8  # the paper's M = N = 4n
+RESAMPLES_PER_ROW = 8  # the paper's M = N = 4n
 
 
 class Stepping(NamedTuple):
@@ -99,14 +99,14 @@ def m_step(
 
     divided = thread_map(divide, responsibilities[kept], work=len(rows) * 4)
     sides = [halves for halves, _ in divided]
-    moments = shrunk_moments([own for _, own in divided], recipe)
+    moments = shrunk_moments([moment for _, moment in divided], recipe)
     starts = [earlier.components[index].unmixing if earlier else None for index in kept]
     if recipe.refine and earlier:
-        found = [earlier.components[index].unmixing for index in kept]
+        unmixings = [earlier.components[index].unmixing for index in kept]
     else:
-        found = find_directions([first for first, _ in sides], moments, recipe, starts)
+        unmixings = find_directions([first for first, _ in sides], moments, recipe, starts)
     components = thread_map(
-        lambda at: _weighted(*sides[at], found[at], recipe, starts[at]),
+        lambda at: _weighted(*sides[at], unmixings[at], recipe, starts[at]),
         range(len(kept)),
         work=len(rows) * 4,
     )
@@ -122,9 +122,11 @@ def _weighted(
     fresh = fit_along(second, unmixing, recipe)
     if start is None or np.array_equal(start, unmixing):
         return fresh
-    # New directions do not maximise the likelihood, so they must earn their place.
+    # ICA does not maximise the likelihood, so new directions are kept only if they score higher.
     options = (fresh, fit_along(second, start, recipe))
-    return max(options, key=lambda each: _mean_of_finite(each.logpdf(second.values), second))
+    return max(
+        options, key=lambda component: _mean_of_finite(component.logpdf(second.values), second)
+    )
 
 
 def _resampled(
@@ -136,7 +138,7 @@ def _resampled(
 ) -> Component:
     """The paper's heuristic: draw rows by responsibility, and run Algorithm 1 on the draws."""
     odds = np.where(responsibilities > 0, responsibilities, RESAMPLE_FLOOR) * rows.counts()
-    size = RESAMPLES_A_ROW * len(rows)
+    size = RESAMPLES_PER_ROW * len(rows)
     first_size = round((stepping.split or 0.5) * size)
 
     def draw(count: int) -> Rows:

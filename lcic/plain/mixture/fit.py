@@ -40,7 +40,7 @@ def fit_mixture(
     starts = find_starts(rows, count, recipe.steps, starting)
     run = max(
         (run_em(rows, start, working, stepping) for start in starts),
-        key=lambda each: (len(each.mixture.weights), each.likelihood),
+        key=lambda result: (len(result.mixture.weights), result.likelihood),
     )
     mixture = run.mixture
     last = recipe if data.all_drawn else working

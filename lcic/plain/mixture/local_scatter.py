@@ -11,8 +11,12 @@ import numpy as np
 from lcic.arrays import Floats
 from lcic.plain.mixture.gaussian import RIDGE
 
-_ROWS, _MOST_ROWS, _ROWS_A_COLUMN = 250, 1000, 20  # the work grows with the square of the rows
-_FAINT = -60.0  # the log of a weight; any lower would only slow the arithmetic
+_FEWEST_ROWS, _MOST_ROWS, _ROWS_PER_COLUMN = (
+    250,
+    1000,
+    20,
+)  # the work grows with the square of the rows
+_LEAST_LOG_WEIGHT = -60.0  # Any lower would only slow the arithmetic.
 
 
 def locally_whitened(points: Floats, floor: Floats) -> Floats:
@@ -20,7 +24,7 @@ def locally_whitened(points: Floats, floor: Floats) -> Floats:
 
     The leading rows must be a random sample. `floor` is added to each column's variance.
     """
-    head = points[:, : np.clip(_ROWS_A_COLUMN * len(points), _ROWS, _MOST_ROWS)]
+    head = points[:, : np.clip(_ROWS_PER_COLUMN * len(points), _FEWEST_ROWS, _MOST_ROWS)]
     head = head - head.mean(axis=1, keepdims=True)
     ridge = np.diag(floor + RIDGE)
     whitened = _whitener(head @ head.T / head.shape[1] + ridge) @ head
@@ -30,7 +34,9 @@ def locally_whitened(points: Floats, floor: Floats) -> Floats:
     logs -= (whitened**2).sum(axis=0)
     np.fill_diagonal(logs, -np.inf)
     logs -= logs.max(axis=1, keepdims=True)
-    weights = np.exp(np.maximum(logs, _FAINT, out=logs), dtype=np.float32).astype(np.float64)
+    weights = np.exp(np.maximum(logs, _LEAST_LOG_WEIGHT, out=logs), dtype=np.float32).astype(
+        np.float64
+    )
     weights /= weights.sum(axis=1, keepdims=True)
     cross = head @ weights @ head.T
     scatter = (head * (1 + weights.sum(axis=0))) @ head.T - cross - cross.T

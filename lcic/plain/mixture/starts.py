@@ -13,12 +13,12 @@ from lcic.system.threads import thread_map
 
 _LLOYD_STEPS, _LLOYD_TOLERANCE = 30, 1e-4  # a start need not be exact
 _HIERARCHY_ROWS = 2000  # its time and memory grow with their square
-_RIVAL_ROWS, _RIVAL_ROWS_A_GROUP = 1000, 100  # enough to place the centres of the whitened start
+_RIVAL_ROWS, _RIVAL_ROWS_PER_GROUP = 1000, 100  # enough to place the centres of the whitened start
 _RIVAL_RUNS = 3  # of k-means, at most
-_ELONGATED = 5.0  # a ratio of variances; rounder rows are near enough white already
+_ELONGATED_VARIANCE_RATIO = 5.0  # Rounder rows are nearly white already.
 _RIVAL_STEPS = 3  # if it has found better groups, it leads after so many steps of EM
-_FEWEST_ROWS = 4.0  # fewer have no shape
-_SMALL_SHARE = 4  # a component may be this many times smaller than an even share
+_FEWEST_ROWS = 4.0  # A component needs this many to have a shape.
+_MOST_TIMES_SMALLER = 4  # than an even share of the rows, for the smallest component
 
 
 class Starting(NamedTuple):
@@ -29,7 +29,7 @@ class Starting(NamedTuple):
 
 def fewest_rows(rows: Rows, components: int) -> float:
     """The fewest rows that a component may keep."""
-    return max(_FEWEST_ROWS, min(rows.width + 2, len(rows) / (_SMALL_SHARE * components)))
+    return max(_FEWEST_ROWS, min(rows.width + 2, len(rows) / (_MOST_TIMES_SMALLER * components)))
 
 
 def find_starts(rows: Rows, components: int, steps: Floats, starting: Starting) -> list[Floats]:
@@ -60,18 +60,18 @@ def find_starts(rows: Rows, components: int, steps: Floats, starting: Starting) 
     if starting.init == "hierarchical":
         return [hard(_ward_labels(points, size))]
     if starting.init == "random":
-        chosen = (generator(each).choice(len(rows), size, replace=False) for each in restarts)
+        chosen = (generator(at).choice(len(rows), size, replace=False) for at in restarts)
         return [hard(_nearest(points, points.T[centres])) for centres in chosen]
 
     partitions = thread_map(
         lambda number: _kmeans(points, counts, size, generator(number)), restarts, work=points.size
     )
-    # Restarts often end in the same partition, which its inertia tells. One of each will do.
+    # Restarts often end in the same partition, and equal inertias show it. One of each will do.
     distinct: dict[float, Floats] = {}
     for labels, inertia in partitions:
         distinct.setdefault(inertia, hard(labels))
     if starting.init == "kmeans":
-        return [distinct[max(distinct, key=lambda each: (len(distinct[each]), -each))]]
+        return [distinct[max(distinct, key=lambda inertia: (len(distinct[inertia]), -inertia))]]
     quadratics = Quadratics(spread)
 
     def em(start: Floats, **limit: int) -> tuple[Floats, float]:
@@ -88,7 +88,7 @@ def find_starts(rows: Rows, components: int, steps: Floats, starting: Starting) 
             best = em(rival)[0]
     if not coarse.any():
         return [best]
-    # Blurred rows find the groups, where ties cannot pass for any. The exact ones sharpen them.
+    # The groups were found on blurred rows, so that no tie passed for one. Exact rows sharpen them.
     return [gaussian_em(Quadratics(points), counts, best, floor, fewest)[0]]
 
 
@@ -97,7 +97,7 @@ def _correlated(points: Floats) -> bool:
     if len(points) >= points.shape[1]:
         return False
     variances = np.linalg.eigvalsh(points @ points.T)
-    return bool(variances[-1] > _ELONGATED * variances[0])
+    return bool(variances[-1] > _ELONGATED_VARIANCE_RATIO * variances[0])
 
 
 def _luck(rows: Rows) -> float:
@@ -137,7 +137,7 @@ def _best_kmeans(
     points: Floats, counts: Floats, size: int, generators: list[np.random.Generator]
 ) -> Integers:
     """Every row's label, by the best of several runs on the leading rows."""
-    leading = slice(max(_RIVAL_ROWS, _RIVAL_ROWS_A_GROUP * size))
+    leading = slice(max(_RIVAL_ROWS, _RIVAL_ROWS_PER_GROUP * size))
     head, counts = np.ascontiguousarray(points[:, leading]), counts[leading]
     runs = (_kmeans(head, counts, size, generator) for generator in generators)
     labels = min(runs, key=lambda run: run[1])[0]

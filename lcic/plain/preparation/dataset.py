@@ -16,7 +16,7 @@ from lcic.plain.preparation.screening import Fences
 from lcic.rows.source import Source, Summary
 from lcic.rows.weighted import Moments, Rows
 
-_STRATUM = 1024  # rows; a power of two, so that a mask takes the remainder
+_STRATUM_ROWS = 1024  # a power of two, so that a mask takes the remainder
 
 
 @dataclass(frozen=True)
@@ -33,12 +33,12 @@ class Side:
 
     def holds(self, indices: Integers) -> Mask:
         generator = np.random.default_rng([self.seed, 1])
-        whole, rest = divmod(self.count, _STRATUM)
-        ranks, last_ranks = generator.permutation(_STRATUM), generator.permutation(rest)
-        shifts = generator.integers(_STRATUM, size=_STRATUM)
-        run, place = indices // _STRATUM, indices & (_STRATUM - 1)
-        rank = ranks[(place + shifts[run & (_STRATUM - 1)]) & (_STRATUM - 1)]
-        chosen: Mask = rank < min(max(round(self.share * _STRATUM), 1), _STRATUM - 1)
+        whole, rest = divmod(self.count, _STRATUM_ROWS)
+        ranks, last_ranks = generator.permutation(_STRATUM_ROWS), generator.permutation(rest)
+        shifts = generator.integers(_STRATUM_ROWS, size=_STRATUM_ROWS)
+        run, place = indices // _STRATUM_ROWS, indices & (_STRATUM_ROWS - 1)
+        rank = ranks[(place + shifts[run & (_STRATUM_ROWS - 1)]) & (_STRATUM_ROWS - 1)]
+        chosen: Mask = rank < min(max(round(self.share * _STRATUM_ROWS), 1), _STRATUM_ROWS - 1)
         last = run == whole
         chosen[last] = last_ranks[place[last]] < round(self.share * rest)
         return chosen if self.first else ~chosen

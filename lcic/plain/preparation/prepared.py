@@ -21,7 +21,7 @@ from lcic.univariate.grids import histogram_factor
 # Past these, squares leave the range of a float.
 _NARROWEST, _LARGEST = 1e-140, 1e140
 _ROWS_TO_OUTWEIGH_TAILS = 101  # in fewer, the prior and the tails add a tenth to the variance
-_UNEVEN = 1.01  # shares more alike than this are a plain table's rows, scaled
+_UNEVEN_WEIGHT_RATIO = 1.01  # Weights more alike than this are just a plain table's rows, scaled.
 
 
 class Prepared(NamedTuple):
@@ -53,7 +53,7 @@ def prepare(source: Source, names: Sequence[str], seed: int, *, allow_wide: bool
     varying = int((~constant_columns(survey)).sum())
     if not varying:
         raise DataError("every column is constant, so there is no density to fit")
-    # So few rows satisfy linear relations whatever the columns are.
+    # With no more distinct rows than columns, linear relations hold by necessity.
     wide = len(drawn) == moments.count and _distinct_rows(drawn, varying + 1) <= varying
     if wide and not allow_wide:
         raise DataError(
@@ -71,7 +71,7 @@ def prepare(source: Source, names: Sequence[str], seed: int, *, allow_wide: bool
     data = Dataset(source, View(independent, factor), moments.count, drawn, drawn_at, seed, known)
     if derived:
         free_names = [names[column] for column in independent]
-        formulas = [each.formula(names[each.column], free_names) for each in derived]
+        formulas = [relation.formula(names[relation.column], free_names) for relation in derived]
         warn(f"fitted as derived columns, with no density of their own: {listed(formulas)}")
     return Prepared(data, survey, derived)
 
@@ -80,7 +80,7 @@ def _warn_of_few_shares(weights: Floats, factor: float) -> None:
     """Uneven shares of a few rows may summarise many, and nothing in the table says how many."""
     total = float(weights.sum())
     percentages = math.isclose(total, 100, rel_tol=0.001) and (weights != weights.round()).any()
-    uneven = weights.max() > _UNEVEN * weights.min()
+    uneven = weights.max() > _UNEVEN_WEIGHT_RATIO * weights.min()
     if (factor > 1 or percentages) and uneven and total * factor < _ROWS_TO_OUTWEIGH_TAILS:
         warn(
             f"the weights add up to {total:.3g}, and are taken for shares of only "

@@ -7,20 +7,20 @@ from lcic.plain.density.derived import Derived
 from lcic.rows.survey import Survey
 from lcic.rows.weighted import Rows
 
-# Residuals this small beside a column's spread may be rounding, in float32 or in six-digit text.
-_SUSPECT = 1e-10  # in variance
-_EXACT = 1e-4  # at most, in any row of the sample
-_CHECKED_ROWS = 2048  # a chance relation does not hold in so many
+# A residual with this share of a column's variance may be rounding, in float32 or six-digit text.
+_SUSPECT_VARIANCE = 1e-10
+_MOST_EXACT_RESIDUAL = 1e-4  # in any sampled row, as a share of the column's spread
+_CHECKED_ROWS = 2048  # No relation holds in this many rows by chance.
 _MOST_STORED_ERROR = 1e-6  # in variance; a column stored more coarsely is not excused
-_PIVOT = 1e-13  # in variance; dividing by less would only spread rounding errors
-_ARITHMETIC = 1e-11  # of a column's spread: what computing the column may have lost
+_LEAST_PIVOT = 1e-13  # in variance; dividing by less would only spread rounding errors
+_ARITHMETIC_ERROR = 1e-11  # of a column's spread: what computing the column may have lost
 _TOLERANCE_MARGIN, _LEAST_TOLERANCE = 4, 1e-9  # new rows round a little worse than those seen
 _ROUND_DIGITS = (2, 6, 10)  # of a coefficient, as a person, printf or a spreadsheet writes it
 _FLOAT32_DIGITS = 8  # any more cannot be a float32 in print
 
 
 def constant_columns(survey: Survey) -> Mask:
-    """Constant but for the last bits, as 0.1 + 0.2 is beside 0.3."""
+    """Which columns are constant but for their last bits, as 0.1 + 0.2 is beside 0.3."""
     return survey.highest - survey.lowest <= _last_bits(survey)
 
 
@@ -44,31 +44,31 @@ def find_derived(
     values = sample.values[:: max(1, len(sample) // max(_CHECKED_ROWS, 2 * width))]
     # Stored values are themselves rounded, which shows when a column sits far from zero.
     stored_error = float((_last_bits(survey) / deviations)[~constant].max()) ** 2
-    suspect = _SUSPECT + min(stored_error, _MOST_STORED_ERROR)
+    suspect = _SUSPECT_VARIANCE + min(stored_error, _MOST_STORED_ERROR)
 
     if not constant.any() and _least_residual(correlation) >= suspect:
         return list(range(width)), ()
     independent: list[int] = []
-    found: list[tuple[int, float, Floats, float]] = []
+    relations: list[tuple[int, float, Floats, float]] = []
     cholesky = np.zeros((width, width))
     for column in range(width):
         if constant[column]:
             value = float(values[0, column])
-            found.append((column, value, np.zeros(0), 1e-12 * abs(value)))
+            relations.append((column, value, np.zeros(0), 1e-12 * abs(value)))
             continue
         rank = len(independent)
         residual = correlation[column] - cholesky[:rank, column] @ cholesky[:rank]
         if linear and rank and residual[column] < suspect:
             relation = _relation(values[:, independent], values[:, column])
             if relation is not None:
-                found.append((column, *relation))
+                relations.append((column, *relation))
                 continue
-        if residual[column] > _PIVOT:
+        if residual[column] > _LEAST_PIVOT:
             cholesky[rank] = residual / np.sqrt(residual[column])
         independent.append(column)
     return independent, tuple(
         Derived(column, intercept, np.pad(factors, (0, len(independent) - len(factors))), tolerance)
-        for column, intercept, factors, tolerance in found
+        for column, intercept, factors, tolerance in relations
     )
 
 
@@ -101,8 +101,8 @@ def _relation(others: Floats, target: Floats) -> tuple[float, Floats, float] | N
     intercept = float(np.median(target - others @ fitted))
     worst = worst_residual(fitted, intercept)
     # Timestamps seconds apart are close beside their spread, but differ by more than rounding.
-    rounding = _ARITHMETIC * scales[-1] + reach @ [_precision(column) for column in both.T]
-    if worst > min(_EXACT * scales[-1], rounding):
+    rounding = _ARITHMETIC_ERROR * scales[-1] + reach @ [_precision(column) for column in both.T]
+    if worst > min(_MOST_EXACT_RESIDUAL * scales[-1], rounding):
         return None
     tolerance = _TOLERANCE_MARGIN * max(worst, float(np.median(last_bits)))
     allowed = max(_TOLERANCE_MARGIN * tolerance, _LEAST_TOLERANCE * scales[-1])

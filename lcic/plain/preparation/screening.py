@@ -13,17 +13,21 @@ from lcic.names import listed
 from lcic.rows.weighted import Rows
 
 _FEW_VALUES = 8  # as a code or a rating has
-_ROWS_A_VALUE = 4  # with fewer, it is the rows that are few
+_FEWEST_ROWS_PER_VALUE = 4  # With fewer, the values are few only because the rows are.
 _SMALLEST_GROUP = 5  # far rows that lie together; fewer cannot carry a component
 _GROUP_SPAN = 0.25  # of the fences' span: rows this close lie together
 _FEWEST_FENCED_ROWS = 20  # in fewer, the bulk's width is a guess
-_TRIMMED = 100  # one row in so many, at each end, is outside the bulk
-# The least step, beside the bulk's width, beside the values' size, and at all: so that it has
-# digits to spare, and a square.
+_TRIM_ONE_IN = 100  # one row in so many, at each end, is outside the bulk
+# A column's step is at least this share of its bulk's width, this share of its values' size, and
+# this number. So the step keeps digits to spare, and its square does not underflow.
 _STEP_OF_BULK, _STEP_OF_SIZE, _LEAST_STEP = 1e-9, 1e-15, 1e-150
-_NEIGHBOUR_SLACK = 10  # a lone tied value in continuous data has a neighbour by chance, near or far
-_RARE_SHARE = 0.001  # too few for the rows that EM starts on to show a group
-_FENCE = 3.0  # widths of a column's central 98% beyond it: 16 standard deviations, if Gaussian
+# A step is at most this many times the gap beside a repeated value, since in continuous data that
+# gap is a matter of chance.
+_NEIGHBOUR_SLACK = 10
+_RARE_SHARE = 0.001  # A group this rare would not show in the rows that EM starts on.
+# A fence lies this many widths of the central 98% beyond it, which is 16 standard deviations for a
+# Gaussian.
+_FENCE_WIDTHS = 3.0
 
 
 class Fences(NamedTuple):
@@ -59,12 +63,12 @@ class Screening(NamedTuple):
         rows, width = sample.values.shape
         steps, low, high = np.empty((3, width))
         distinct_values = []
-        trim = max(1, rows // _TRIMMED)
+        trim = max(1, rows // _TRIM_ONE_IN)
         repeated = sample.values[sample.counts() >= 2]
         for column in range(width):
             ordered = np.sort(sample.values[:, column])
             bulk = ordered[-1 - trim] - ordered[trim]
-            reach = _FENCE * bulk if bulk > 0 and rows >= _FEWEST_FENCED_ROWS else np.inf
+            reach = _FENCE_WIDTHS * bulk if bulk > 0 and rows >= _FEWEST_FENCED_ROWS else np.inf
             low[column], high[column] = ordered[trim] - reach, ordered[-1 - trim] + reach
             count, step = _rounding(ordered, repeated[:, column])
             step = step if count > 1 else ranges[column]
@@ -75,7 +79,11 @@ class Screening(NamedTuple):
 
     def warn_of_few_values(self, names: Sequence[str], rows: int) -> None:
         pairs = zip(names, self.distinct_values, strict=True)
-        few = [name for name, count in pairs if count <= min(_FEW_VALUES, rows // _ROWS_A_VALUE)]
+        few = [
+            name
+            for name, count in pairs
+            if count <= min(_FEW_VALUES, rows // _FEWEST_ROWS_PER_VALUE)
+        ]
         if few:
             warn(
                 f"only a few distinct values in {listed(few)}, which a density describes badly. "

@@ -46,7 +46,8 @@ def in_fixed_order(unmixing: Floats, covariance: Floats, *, whitened: bool) -> F
 def with_fixed_signs(unmixing: Floats, covariance: Floats, *, whitened: bool) -> Floats:
     """Make each axis's largest loading positive."""
     scaled = unmixing * np.sqrt(covariance.diagonal()) if whitened else unmixing
-    # Two standardised columns load exactly alike; the slope keeps rounding from breaking the tie.
+    # Two standardised columns can load exactly alike. A slight slope lets the first win, so that
+    # rounding does not decide.
     sizes = np.abs(scaled) * (1 - 1e-9 * np.arange(len(scaled)))
     signs = np.sign(scaled[np.arange(len(scaled)), sizes.argmax(axis=1)])
     return np.ascontiguousarray(unmixing * signs[:, None])

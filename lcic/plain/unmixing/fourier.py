@@ -10,9 +10,9 @@ from lcic.arrays import Floats
 from lcic.plain.unmixing.covariance import cayley_rotation
 
 _RANDOM_FREQUENCIES = 48
-_LENGTHS = (0.7, 1.4, 2.1, 2.8)
+_FREQUENCY_LENGTHS = (0.7, 1.4, 2.1, 2.8)
 _ROUNDS = 8
-_AXES_A_ROUND = 32
+_AXES_PER_ROUND = 32
 _MAX_STEPS = 100
 
 
@@ -22,14 +22,14 @@ def fourier_rotation(white: Floats, shares: Floats, generator: np.random.Generat
     count = len(white)
     frequencies = generator.normal(size=(_RANDOM_FREQUENCIES, count))
     frequencies /= np.linalg.norm(frequencies, axis=1, keepdims=True)
-    frequencies *= np.resize(_LENGTHS, _RANDOM_FREQUENCIES)[:, None]
+    frequencies *= np.resize(_FREQUENCY_LENGTHS, _RANDOM_FREQUENCIES)[:, None]
     rotation = np.eye(count)
     for _ in range(_ROUNDS):
         sources = rotation @ white
         matrices = np.concatenate([_reweighted(sources, shares, u) for u in frequencies])
         rotation = _diagonalise_jointly(matrices) @ rotation
-        axes = np.eye(count)[generator.permutation(count)[:_AXES_A_ROUND]]
-        frequencies = np.concatenate([length * axes for length in _LENGTHS])
+        axes = np.eye(count)[generator.permutation(count)[:_AXES_PER_ROUND]]
+        frequencies = np.concatenate([length * axes for length in _FREQUENCY_LENGTHS])
     return rotation
 
 

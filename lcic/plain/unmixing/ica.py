@@ -3,6 +3,7 @@
 After Auddy and Yuan, arXiv:2303.18156, and Hyvarinen's FastICA.
 """
 
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -14,16 +15,16 @@ from lcic.system.threads import thread_map
 _SLICES = 3  # of each of the third and fourth cumulant tensors
 _DEFLATIONS = 8
 _MAX_STEPS = 60
-_GROUP_CELLS = 2**15  # as many as stay in the cache
-_PADDING_CELLS = 2**13  # cost about what the calls for one more stack do
-# Precisions, as shares of the contrast's sampling error, which is about columns squared over rows.
+_CACHED_CELLS = 2**15  # So many numbers stay in the processor's cache.
+_MOST_PADDING_CELLS = 2**13  # More padding would cost more than the calls for another stack.
+# ICA stops at these shares of its contrast's sampling error, which is about columns^2 / rows.
 FINE, ROUGH = 0.002, 0.02
 
 
 class Whitened(NamedTuple):
     white: Floats
     shares: Floats  # weights summing to 1
-    start: Floats | None = None  # for all of the samples in a call, or for none
+    start: Floats | None = None  # All the samples in one call have a start, or none has.
 
 
 def ica_rotations(samples: list[Whitened], seed: int, precision: float) -> list[Floats]:
@@ -36,18 +37,16 @@ def ica_rotations(samples: list[Whitened], seed: int, precision: float) -> list[
     for at in sorted(range(len(samples)), key=lambda at: -samples[at].white.size):
         size = samples[at].white.size
         cells, padding = cells + largest, padding + largest - size
-        if not stacks or cells > _GROUP_CELLS or padding > _PADDING_CELLS:
+        if not stacks or cells > _CACHED_CELLS or padding > _MOST_PADDING_CELLS:
             stacks.append([])
             cells, padding, largest = size, 0, size
         stacks[-1].append(at)
-    found = thread_map(
+    by_stack = thread_map(
         lambda stack: _rotations([samples[at] for at in stack], seed, precision),
         stacks,
-        work=max(each.white.size for each in samples),
+        work=max(sample.white.size for sample in samples),
     )
-    by_sample = {
-        at: each for pair in zip(stacks, found, strict=True) for at, each in zip(*pair, strict=True)
-    }
+    by_sample = dict(zip(chain(*stacks), chain(*by_stack), strict=True))
     return [by_sample[at] for at in range(len(samples))]
 
 
@@ -63,7 +62,7 @@ def _rotations(samples: list[Whitened], seed: int, precision: float) -> Floats:
     for _ in range(_MAX_STEPS):
         update = _fixed_point(rotation @ white, shares)
         strengths = update.diagonal(axis1=1, axis2=2)
-        # Axes near a Gaussian have nothing to go by, and would swing about without this.
+        # An axis that is nearly Gaussian gives no signal, and would swing about without damping.
         damping = (np.abs(update).sum(axis=2) - strengths)[:, :, None] / 4 * np.eye(count)
         rotation, earlier, before = (
             nearest_orthogonal(update + damping) @ rotation,
@@ -83,7 +82,8 @@ def _rotations(samples: list[Whitened], seed: int, precision: float) -> Floats:
 
 
 def _stacked(matrices: list[Floats]) -> Floats:
-    """The first is the longest. The others are padded with zeros, which as shares weigh nothing."""
+    """The matrices as one array, padded with zeros to the first's length. Zero shares weigh
+    nothing."""
     if len(matrices) == 1:
         return matrices[0][None]
     stack = np.zeros((len(matrices), *matrices[0].shape))
@@ -94,7 +94,7 @@ def _stacked(matrices: list[Floats]) -> Floats:
 
 def _fixed_point(sources: Floats, shares: Floats) -> Floats:
     """FastICA's update, E[g(y) y'] - diag E[g'(y)], a few axes at a time to stay in cache."""
-    size = max(1, _GROUP_CELLS // shares.size)
+    size = max(1, _CACHED_CELLS // shares.size)
     groups = [sources[:, start : start + size] for start in range(0, sources.shape[1], size)]
     scores = thread_map(lambda group: _weighted_scores(group, shares), groups)
     update: Floats = np.concatenate(scores, axis=1) @ sources.swapaxes(1, 2)
@@ -143,17 +143,17 @@ def _slice_start(white: Floats, shares: Floats, generator: np.random.Generator) 
         slices.append((white * (shares * (direction @ white)[:, None])) @ rows)
         fourth = (white * (shares * ((form @ white) * white).sum(axis=1, keepdims=True))) @ rows
         slices.append(fourth - form.trace() * np.eye(count) - 2 * form)
-    found, remaining = [], np.tile(np.eye(count), (samples, 1, 1))
+    settled, remaining = [], np.tile(np.eye(count), (samples, 1, 1))
     at_once = -(-count // _DEFLATIONS)
     while remaining.shape[1] > 1:
         values, vectors = np.linalg.eigh(remaining @ np.array(slices) @ remaining.swapaxes(1, 2))
         order = np.argsort(-np.abs(values), axis=2)[:, :, None, :]
         bases = np.take_along_axis(vectors, order, axis=3).swapaxes(2, 3) @ remaining
-        contrasts = np.array([_contrasts(each[:, :at_once] @ white, shares) for each in bases])
+        contrasts = np.array([_contrasts(basis[:, :at_once] @ white, shares) for basis in bases])
         best = bases[contrasts.argmax(axis=0), np.arange(samples)]
-        found.append(best[:, :at_once])
+        settled.append(best[:, :at_once])
         remaining = best[:, at_once:]
-    return np.concatenate([*found, remaining], axis=1)
+    return np.concatenate([*settled, remaining], axis=1)
 
 
 def _contrasts(sources: Floats, shares: Floats) -> Floats:

@@ -17,11 +17,12 @@ from lcic.univariate.axes import Axes, batches
 from lcic.univariate.mle import profile_likelihoods
 from lcic.univariate.prior import with_prior
 
-_MEMORY = 20
-_PATIENCE = 5  # trials over which progress is judged, since kinks make single steps small
+_LBFGS_MEMORY = 20
+_PATIENCE_TRIALS = 5  # Progress is judged over this many, since kinks make single steps small.
 _LARGEST_MOVE = 0.2  # of an axis, as a root mean square
 _LEAST_CURVATURE = 0.05
-_SLACK = 0.01  # nats over all the rows, in each marginal: far less than a step can gain
+# Each marginal may fall this far short in all, far less than a step gains.
+_SOLVER_SLACK_NATS = 0.01
 
 
 class _Trial(NamedTuple):
@@ -31,8 +32,8 @@ class _Trial(NamedTuple):
     curvature: Floats  # for entry (i, j): the Fisher information of axis i, in axis j's scale
 
 
-class _Lesson(NamedTuple):
-    """What one trial showed of the curvature. Both are flat, which makes their products quicker."""
+class _SecantPair(NamedTuple):
+    """A step, and the change of the gradient across it. Both are flat, for quick products."""
 
     step: Floats
     change: Floats  # of the gradient
@@ -48,11 +49,12 @@ class Refinement(NamedTuple):
     def run(self, start: Floats, max_trials: int) -> Floats:
         """Directions whose likelihood is at least that of `start`."""
         total = self.centred.shape[1] if self.weights is None else self.weights.sum()
-        # Chance alone is worth half a nat for each entry of the matrix.
+        # Fitting noise alone gains half a nat for each entry of the matrix, so a gain far below
+        # that is not worth more trials.
         negligible = (0.1 + 0.01 * start.size) / min(total, self.centred.shape[1])
         current = self._try(start)
         history = [current.likelihood]
-        memory: deque[_Lesson] = deque(maxlen=_MEMORY)
+        memory: deque[_SecantPair] = deque(maxlen=_LBFGS_MEMORY)
         reach = _LARGEST_MOVE
         for _ in range(max_trials if np.isfinite(current.likelihood) else 0):
             step = self._ascent(current, memory)
@@ -63,15 +65,18 @@ class Refinement(NamedTuple):
             size = min(size, reach)
             trial = self._try(self._moved(current.unmixing, step))
             change = current.gradient - trial.gradient
-            # A step that fails has met a kink, which is worth remembering too.
+            # A step that fails has met a kink, and that too tells of the curvature.
             if np.isfinite(trial.likelihood) and (product := np.vdot(step, change)) > 0:
-                memory.append(_Lesson(step.ravel(), change.ravel(), float(product)))
+                memory.append(_SecantPair(step.ravel(), change.ravel(), float(product)))
             if trial.likelihood > current.likelihood:
                 current, reach = trial, min(3 * size, _LARGEST_MOVE)
             else:
                 reach = size / 2
             history.append(current.likelihood)
-            if len(history) > _PATIENCE and history[-1] - history[-1 - _PATIENCE] < negligible:
+            if (
+                len(history) > _PATIENCE_TRIALS
+                and history[-1] - history[-1 - _PATIENCE_TRIALS] < negligible
+            ):
                 break
         return current.unmixing
 
@@ -94,7 +99,7 @@ class Refinement(NamedTuple):
         def fit_batch(batch: slice) -> Floats:
             axes = Axes.thinned(sources[batch], self.weights)
             axes = with_prior(axes, self.prior, count, (means[batch], spreads[batch]))
-            return profile_likelihoods(axes, sources[batch], _SLACK / rows)
+            return profile_likelihoods(axes, sources[batch], _SOLVER_SLACK_NATS / rows)
 
         likelihoods = np.concatenate(thread_map(fit_batch, batches(count, rows)))
         scores = sources
@@ -118,7 +123,7 @@ class Refinement(NamedTuple):
             curvature * scale**2,
         )
 
-    def _ascent(self, at: _Trial, memory: deque[_Lesson]) -> Floats:
+    def _ascent(self, at: _Trial, memory: deque[_SecantPair]) -> Floats:
         """The two-loop recursion of L-BFGS."""
         direction, shares, shape = at.gradient.flatten(), [], at.gradient.shape
         for step, change, product in reversed(memory):
@@ -133,5 +138,5 @@ class Refinement(NamedTuple):
         """With independent axes the Hessian couples entry (i, j) only to (j, i)."""
         if self.orthogonal:
             return gradient / np.maximum(at.curvature + at.curvature.T - 2, _LEAST_CURVATURE)
-        own = at.curvature + _LEAST_CURVATURE
-        return (own.T * gradient - gradient.T) / (own * own.T - 1)
+        diagonal = at.curvature + _LEAST_CURVATURE
+        return (diagonal.T * gradient - gradient.T) / (diagonal * diagonal.T - 1)

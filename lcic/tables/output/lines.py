@@ -39,7 +39,8 @@ def delimited_lines(columns: Sequence[pa.Array], delimiter: str, excel: bool) ->
     pyarrow.csv.write_csv(pa.RecordBatch.from_arrays(columns, names), sink, options)
     lines: bytes = sink.getvalue().to_pybytes()
     if len(columns) == 1 and (columns[0].null_count or columns[0].type == pa.string()):
-        # Readers skip blank lines. Twice, because matches do not overlap.
+        # Readers skip blank lines, so they become "". It takes two passes, as matches do not
+        # overlap.
         return (b"\n" + lines).replace(b"\n\n", b'\n""\n').replace(b"\n\n", b'\n""\n')[1:]
     return lines
 

@@ -24,7 +24,7 @@ from lcic.tables.typed_columns import TIME_UNITS
 
 FORMATS = CHOICES["format"]
 _DELIMITERS = {"csv": ",", "tsv": "\t"}
-_TICKS = "a duration is written as a count: {}. Parquet output keeps its type."
+_DURATION_WARNING = "a duration is written as a count: {}. Parquet output keeps its type."
 
 
 class _Outbox(io.BytesIO):
@@ -59,7 +59,7 @@ class TableWriter:
         names = unique_names(names)
         arrays = [from_numpy(c) if isinstance(c, np.ndarray) else c for c in columns]
         if self.format != "parquet" and not self._started:
-            _warn_of_ticks(names, arrays)
+            _warn_of_durations(names, arrays)
         if self.format == "parquet":
             self._write_parquet(pa.RecordBatch.from_arrays(arrays, list(names)))
         elif self.format == "jsonl":
@@ -94,11 +94,11 @@ class TableWriter:
         self._sink.close()
 
 
-def _warn_of_ticks(names: Sequence[str], arrays: Sequence[pa.Array]) -> None:
+def _warn_of_durations(names: Sequence[str], arrays: Sequence[pa.Array]) -> None:
     notes = Notes()
     for name, array in zip(names, arrays, strict=True):
         if pa.types.is_duration(array.type):
-            notes.add(_TICKS, f"{shown(name)} as {TIME_UNITS[array.type.unit]}")
+            notes.add(_DURATION_WARNING, f"{shown(name)} as {TIME_UNITS[array.type.unit]}")
     notes.issue()
 
 
@@ -126,7 +126,7 @@ def open_writer(
         try:
             yield writer
         except BaseException:
-            # The ending stays in the outbox, so that a reader of a pipe sees the cut.
+            # The file's ending is not sent, so that a reader of a pipe sees that it was cut short.
             with suppress(OSError, pa.ArrowException):
                 writer._seal()
             raise

@@ -68,7 +68,7 @@ class _Reader:
                 arrays |= {at: pa.repeat(key, len(columns[0])) for at, key in keys.items()}
                 return self.typed.chunk(arrays, names, selection, row)
 
-            # By position, since names can repeat or hold dots.
+            # Columns are picked by position, since names can repeat or hold dots.
             starts = [0, *accumulate(_leaf_count(field.type) for field in schema)]
             leaves = [leaf for at in wanted for leaf in range(starts[at], starts[at + 1])]
             size = chunk_rows(len(leaves))

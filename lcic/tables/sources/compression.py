@@ -10,24 +10,24 @@ from lcic.errors import DataError
 from lcic.tables.arrow import pa
 
 SIGNATURE_BYTES = 10
-# zstd's second is a skippable frame, which pzstd writes first.
+# zstd's second signature is that of a skippable frame, which pzstd writes first.
 _SIGNATURES = {
     "gzip": rb"\x1f\x8b",
     "bz2": rb"BZh[1-9](?:1AY&SY|\x17rE8P\x90)",
     "zstd": rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18",
 }
-_WIDEST_WINDOW = 2**27  # that Arrow unpacks
-_GZIP_FORMAT = 31  # zlib's code for a gzip header and the widest window
+_WIDEST_WINDOW = 2**27  # Arrow unpacks no zstd stream with a wider window.
+_ZLIB_GZIP_CODE = 31  # zlib's code for a gzip header and the widest window
 
 
 def compression_of(start: bytes) -> str | None:
     if start.isascii() and start.decode().isprintable() and not start.startswith(b"BZh"):
-        return None  # Most text, and sooner than the patterns compile.
+        return None  # This settles most text files, without the cost of compiling patterns.
     return next((name for name, pattern in _SIGNATURES.items() if re.match(pattern, start)), None)
 
 
 def decompressed(pieces: Iterator[bytes], format: str, size: int, name: str) -> Iterator[bytes]:
-    """In pieces of `size` bytes, but for the last. Damage raises OSError."""
+    """The unpacked bytes, in pieces of `size` but for the last. Damage raises OSError."""
     if format == "zstd":
         first = next(pieces, b"")
         if _zstd_window(first) > _WIDEST_WINDOW:
@@ -80,7 +80,7 @@ def _decompressor(format: str) -> Any:
     if format == "gzip":
         import zlib
 
-        return zlib.decompressobj(_GZIP_FORMAT)
+        return zlib.decompressobj(_ZLIB_GZIP_CODE)
     import bz2
 
     return bz2.BZ2Decompressor()

@@ -8,24 +8,24 @@ from typing import NamedTuple
 from lcic.errors import DataError
 from lcic.tables.formats import PARQUET_MAGIC, PARQUET_SUFFIXES
 
-_NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
-_LONGEST_NUMBER = 20  # digits, as in 64 bits
+_NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
+_MOST_DIGITS = 20  # as in a 64-bit number
 
 
-class Found(NamedTuple):
+class FolderPart(NamedTuple):
     path: str
     keys: dict[str, str | None]  # From folders named like year=2024
 
 
-def expand_folder(path: str) -> list[Found]:
+def expand_folder(path: str) -> list[FolderPart]:
     """A folder's Parquet parts, with part-2 before part-10. Any other path stands for itself."""
     if path == "-" or not os.path.isdir(path):
-        return [Found(path, {})]
+        return [FolderPart(path, {})]
     try:
         parts = list(_parts_in(path, _live_above(path), set()))
     except OSError as error:
         raise DataError(f"Cannot read {error.filename}: {error.strerror}.") from error
-    # A file that links also lead to counts once, and under its own name if that is here.
+    # A file that links also lead to counts once, under its real name if that is in the folder.
     top, names = os.path.realpath(path), dict[str, str]()
     for part in parts:
         real = os.path.realpath(part)
@@ -33,17 +33,17 @@ def expand_folder(path: str) -> list[Found]:
             names[real] = part
     chosen = set(names.values())
     keys = {part: _keys(os.path.relpath(part, path)) for part in parts if part in chosen}
-    absent = dict.fromkeys(key for each in keys.values() for key in each)
-    return [Found(part, absent | own) for part, own in keys.items()]
+    absent = dict.fromkeys(key for part_keys in keys.values() for key in part_keys)
+    return [FolderPart(part, absent | part_keys) for part, part_keys in keys.items()]
 
 
 def _parts_in(folder: str, live: set[str] | None, above: set[str]) -> Iterator[str]:
-    """`live` holds the real paths that a table's log still counts."""
+    """The Parquet files under `folder`. If a table's log lists `live` paths, only those count."""
     real = os.path.realpath(folder)
     if real in above:  # A link that leads back up
         return
-    if (own := _live_parts(folder)) is not None:
-        live = own
+    if (logged := _live_parts(folder)) is not None:
+        live = logged
     for name in sorted(os.listdir(folder), key=_natural_order):
         path = os.path.join(folder, name)
         # Spark's _SUCCESS, Dask's _metadata, checksums and unfinished output are no parts.
@@ -56,7 +56,7 @@ def _parts_in(folder: str, live: set[str] | None, above: set[str]) -> Iterator[s
 
 
 def _live_above(folder: str) -> set[str] | None:
-    """One partition of a table obeys the log at the table's root."""
+    """The live files by the log at the table's root, if `folder` is one partition of a table."""
     parent, name = os.path.split(os.path.realpath(folder))
     if "=" not in name and name != "data":  # Iceberg's name
         return None
@@ -65,7 +65,7 @@ def _live_above(folder: str) -> set[str] | None:
 
 
 def _live_parts(folder: str) -> set[str] | None:
-    """Delta, Iceberg and Hudi keep the files of deleted rows, so only their logs tell."""
+    """The files that a table's log counts. Delta, Iceberg and Hudi also keep deleted rows."""
     metadata = os.path.join(folder, "metadata")
     if os.path.isdir(metadata) and any(".metadata.json" in name for name in os.listdir(metadata)):
         raise _needs_export(folder, "an Iceberg table")
@@ -87,7 +87,7 @@ def _replay_delta_log(folder: str) -> set[str] | None:
 
     log = os.path.join(folder, "_delta_log")
     commits = sorted(name for name in os.listdir(log) if re.fullmatch(r"\d{20}\.json", name))
-    # Old commits give way to checkpoints.
+    # If old commits were replaced by a checkpoint, the rest do not tell the whole story.
     plain = bool(commits) and int(commits[-1][:-5]) == len(commits) - 1
     live: dict[str, bool] = {}  # Whether all the rows of each file count
     for commit in commits:
@@ -126,11 +126,11 @@ def _keys(relative: str) -> dict[str, str | None]:
 
     pairs = (name.partition("=") for name in relative.split(os.sep)[:-1])
     return {
-        unquote(key): None if value == _NO_VALUE else unquote(value)
+        unquote(key): None if value == _NULL_PARTITION else unquote(value)
         for key, sign, value in pairs
         if key and sign
     }
 
 
 def _natural_order(name: str) -> tuple[str, str]:
-    return re.sub(r"[0-9]+", lambda digits: digits[0].zfill(_LONGEST_NUMBER), name), name
+    return re.sub(r"[0-9]+", lambda digits: digits[0].zfill(_MOST_DIGITS), name), name

@@ -4,7 +4,7 @@ import re
 
 from lcic.errors import DataError
 
-# Enough to hold any signature, and to tell text from other bytes.
+# This many bytes hold any signature, and are enough to tell text from binary data.
 SNIFFED_BYTES = 2**12
 _MODEL = "looks like an lcic model, not a table. MODEL and DATA may be swapped: MODEL comes first"
 _EXPORT = "Save the table as CSV or Parquet"
@@ -25,9 +25,9 @@ _SIGNATURES = {
 }
 _JSON = r'\{\s*(?:"(?:[^"\\]|\\.)*"\s*:|\}\s*$)|\[\s*(?:[\[{]|\]\s*$|[-\d"][^\]]*\]\s*$)'
 _CONTROLS = bytes([*range(1, 7), *range(14, 26)])
-# Shares of the bytes. Random bytes hold 7% of these controls, and binary numbers many NULs.
-_MOST_CONTROLS = 1 / 50
-_MOST_NULS = 1 / 3
+# Text stays under these shares. Random bytes are 7% controls, and binary numbers hold many NULs.
+_MOST_CONTROL_SHARE = 1 / 50
+_MOST_NUL_SHARE = 1 / 3
 
 
 def refuse_foreign_bytes(name: str, start: bytes) -> None:
@@ -51,9 +51,8 @@ def refuse_foreign_text(name: str, head: bytes) -> None:
     controls = len(start) - len(start.translate(None, _CONTROLS))
     # Some exports separate fields with one control character, or pad them with NULs.
     varied = len(set(start) & set(_CONTROLS)) > 2
-    if (varied and controls > len(start) * _MOST_CONTROLS) or start.count(0) > len(
-        start
-    ) * _MOST_NULS:
+    many_controls = varied and controls > len(start) * _MOST_CONTROL_SHARE
+    if many_controls or start.count(0) > len(start) * _MOST_NUL_SHARE:
         raise DataError(
             f"{name} is neither text nor Parquet. If it is text, name its encoding with --encoding."
         )

@@ -14,9 +14,9 @@ from lcic.system.descriptors import named_descriptor, open_descriptor, read_at
 from lcic.tables.arrow import pa
 from lcic.tables.sources.compression import SIGNATURE_BYTES, compression_of, decompressed
 
-# One read: few system calls, and still within the processor's cache.
+# A read of this size needs few system calls, and still fits the processor's cache.
 _PIECE_BYTES = 2**18
-# The ratio of compression is judged on this much text, fed in steps that are small beside it.
+# The compression ratio is judged on this much text, which is unpacked in small steps.
 _RATIO_BYTES = 2**22
 _RATIO_STEP = 2**12
 
@@ -66,7 +66,7 @@ class ByteSource:
             yield from self._of_file(start, stop)
 
     def check_unchanged(self, descriptor: int | None = None) -> None:
-        """Rows of two versions of a file would make a model of neither."""
+        """Raises if the file has changed: rows of two versions would make a model of neither."""
         with self.reading():
             status = os.stat(str(self.path) if descriptor is None else descriptor)
         if status.st_size != self.size or self._stamp not in (None, _stamp_of(status)):
@@ -132,7 +132,8 @@ class ByteSource:
         """Report failures of the disk or of the decompressor as this input's."""
         try:
             yield
-        except Exception as error:  # Naming Arrow's here would load it whenever a pass ends early.
+        # Naming Arrow's error here would import Arrow on any early exit.
+        except Exception as error:
             if not isinstance(error, OSError | pa.ArrowException):
                 raise
             reason = getattr(error, "strerror", None)

@@ -8,7 +8,8 @@ from lcic.errors import DataError
 from lcic.limits import MAX_LINE_BYTES
 from lcic.tables.text.scanner._scan import count_lines, records_end
 
-# A block this short, and short beside the one before, is joined to it: no footer is cut in two.
+# A block under this size, and under this share of the one before it, is joined to that one. So a
+# footer is never cut in two.
 _FOOTER_BYTES, _FOOTER_SHARE = 2**16, 1 / 8
 
 
@@ -61,13 +62,13 @@ def cut_blocks(
 
 
 def marking_last(blocks: Iterator[Block]) -> Iterator[Block]:
-    """The same rows. The last block that holds more than blank lines knows that it does."""
+    """The same blocks, with `last` set on the last one that holds more than blank lines."""
     held = next(blocks, None)
     while held is not None:
         try:
             following = next(blocks, None)
         except DataError:
-            yield held  # It may hold an earlier fault.
+            yield held  # It may hold an earlier fault, which is then the one to report.
             raise
         short = min(_FOOTER_BYTES, _FOOTER_SHARE * len(held.data))
         if following is not None and len(following.data) < short:

@@ -1,4 +1,4 @@
-"""Parse a block cell by cell. This defines what a text file means, and words its faults."""
+"""Parse a block cell by cell. This defines what a text file means, and gives its errors."""
 
 from __future__ import annotations
 
@@ -82,7 +82,7 @@ def _refuse_other_order(row: Record, cells: Sequence[str], layout: Layout) -> No
 
 
 def _could_be_row(comment: Record, width: int) -> bool:
-    """A # before a number only comments a row out, but one before a word may be its text."""
+    """Whether a comment may be data. "#3,4" is a row commented out, but "#red,4" may be a row."""
     first, *others = comment.cells
     fits = len(comment.cells) == width and any(map(is_number, others))
     return fits and not is_number(first.lstrip("# "))
@@ -92,8 +92,8 @@ def first_empty_row(block: Block, layout: Layout) -> int | None:
     """The first line among the rows that is skipped, but could mean a row of missing values."""
     sign = re.escape(layout.delimiter).encode()
     data = b"\n" + block.data.rstrip(b"\r\n \t" + layout.delimiter.encode())
-    found = re.search(rb"\n%s{%d}\r?\n" % (sign, layout.fields - 1), data)
-    return None if found is None else block.first_line + data.count(b"\n", 0, found.start())
+    match = re.search(rb"\n%s{%d}\r?\n" % (sign, layout.fields - 1), data)
+    return None if match is None else block.first_line + data.count(b"\n", 0, match.start())
 
 
 def careful_parse(

@@ -12,22 +12,22 @@ from lcic.tables.text.records import QuoteError, Record, split_records
 
 # On a tie the earlier wins: commas and spaces also occur inside numbers and text.
 _CANDIDATES = ("\t", ";", "|", ",", SPACES)
-# Splits nothing in a table of one column, whose numbers may hold commas and spaces.
+# A table of one column gets this delimiter, which leaves numbers with commas and spaces whole.
 ONE_COLUMN = "\t"
 # Python splits the sample once for each candidate, so a wide table gets fewer rows.
 _SAMPLE_ROWS = 200
 _FEWEST_SAMPLE_ROWS = 12
 _SAMPLE_CELLS = 20_000
-# The few rows before a broken quote may agree by chance.
+# A delimiter's score is cut to this share after a broken quote: a few rows may agree by chance.
 _TRUST_AFTER_BROKEN_QUOTE = 0.4
-# Loses a tie to the delimiter that accounts for the quotes, and no more.
+# A delimiter that leaves stray quotes loses a tie, but no more than a tie, to one that does not.
 _TRUST_WITH_STRAY_QUOTES = 0.9
-# One cell, though spaces or a comma would split numbers off it: 3 days 04:00:00, 31 Jan 2024.
+# These are one cell each, though they hold spaces or a comma: 3 days 04:00:00, 31 Jan 2024.
 _SPACED_TIME = r"(?:-?\d+ days?|\d\d? [A-Z][a-z]{2,8} \d{4})(?:,? \+?\d+:\d\d[\d:.]*)?"
 
 
 class _Fit(NamedTuple):
-    """How well a delimiter splits the sample. Fields are in order of weight."""
+    """How well a delimiter splits the sample. Fits are compared field by field, in this order."""
 
     only_numbers: bool
     some_numbers: bool
@@ -84,7 +84,7 @@ def detect_delimiter(text: str, decimal: str | None) -> tuple[str, bool]:
     if SPACES in fits:
         spaced = fits[SPACES]
         rivals = [fit for delimiter, fit in fits.items() if delimiter != SPACES]
-        # Spaces must earn their place: they swallow empty cells, and find a number in "Area 51".
+        # Spaces need stronger evidence: they swallow empty cells, and find a number in "Area 51".
         if (
             any(fit.some_numbers and fit.agreement > spaced.agreement for fit in rivals)
             or (not spaced.only_numbers and any(fit.agreement == 1 for fit in rivals))
@@ -108,14 +108,14 @@ def detect_delimiter(text: str, decimal: str | None) -> tuple[str, bool]:
             if (
                 best == ","
                 and decimal is None
-                and any(re.fullmatch(r"0\d+", each) for each in fractions)
+                and any(re.fullmatch(r"0\d+", digits) for digits in fractions)
             ):
                 return ONE_COLUMN, True
     return best, False
 
 
 def _has_words(rows: Sequence[Record]) -> bool:
-    """Below the header. With no number among them, they are one column, as "New York" is."""
+    """Whether the rows below the header hold text, which may be one column such as "New York"."""
     return any(cell not in MISSING for row in rows[1:] for cell in row.cells)
 
 

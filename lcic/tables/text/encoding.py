@@ -32,14 +32,14 @@ _ALPHABETS = [
         "áæðéíóöúýþ",  # Icelandic
     )
 ]
-# How Central European, Baltic and Turkish letters come out, where no Western word has them.
+# These match Central European, Baltic and Turkish text that is misread as Windows-1252.
 _OUT_OF_PLACE = (
     r"[a-zà-ÿ][³¹¿¾¼±¶º£¯¥][a-zà-ÿ]|[³¹¾¼][a-z]{2}|[aeiouy]³|[a-z]{2}[¹¿¾¼]|œ[^ui]|[a-z][æñðý]$|æ$"
     r"|^[èðì][a-z]{2}|ì[a-z]|[aeo]è[a-z]|õ(?!e)|[a-z]þ|ý[^aeiou]*ý"
 )
-# How DOS, Macintosh and Asian text come out: signs inside a word, or bytes that have no meaning.
+# These match misread DOS, Macintosh and Asian text: signs inside a word, or undefined bytes.
 _OUT_OF_PLACE += r"|[^\W\d][‚„†‡ˆ‰‹“”•˜›¡¢¤¦§¨¬¸]+[^\W\d]|[\x80-\x9f]|^[¡¿][^a-z]$|^[ìëæðþçñ]$"
-# Decoded at once, and enough to show the language.
+# This many words decode quickly, and are enough to show the language.
 _JUDGED_WORDS = 2000
 GUESSED_ENCODING = (
     "is not UTF-8, and its text looks wrong in Windows-1252, as which it is read. "
@@ -66,7 +66,7 @@ def to_utf8(pieces: Iterable[bytes], encoding: str | None, name: str) -> Iterato
 
 
 def decode(data: bytes) -> str:
-    """UTF-8, with Windows-1252 for each byte that is not: files are often part one, part other."""
+    """Decodes UTF-8, and any other byte as Windows-1252, since files often mix the two."""
     try:
         return data.decode()
     except UnicodeDecodeError:
@@ -80,10 +80,10 @@ def is_other_code_page(data: bytes) -> bool:
         return False
     with suppress(UnicodeDecodeError):
         return not data.decode()
-    found = re.finditer(rb"(?<![A-Za-z])[A-Za-z]*+[\x80-\xff][A-Za-z\x80-\xff]*", data)
-    for word in {match[0] for match in islice(found, _JUDGED_WORDS)}:
+    matches = re.finditer(rb"(?<![A-Za-z])[A-Za-z]*+[\x80-\xff][A-Za-z\x80-\xff]*", data)
+    for word in {match[0] for match in islice(matches, _JUDGED_WORDS)}:
         if (text := decode(word)).encode() != word:
-            letters = {each for each in text.lower() if each.isalpha() and each > "µ"}
+            letters = {sign for sign in text.lower() if sign.isalpha() and sign > "µ"}
             # Western text has an accent here and there. Other scripts have them in runs.
             if (
                 re.search(rb"[\x80-\xff]{3}", word)

@@ -18,14 +18,14 @@ UNIT_NAME = (
     r"|h|min|sec|days?|years?|yr|deg|rad|ppm|ppb|rpm|psi|hPa|dB|ft|in|lbs?|oz|USD|EUR|units?"
 )
 _UNIT = rf"[(\[].*[)\]]|.*[%°‰$€£²³/^].*|[-:=]+|{UNIT_NAME}"
-# Enough for a verdict on a row, and a wide table is still opened quickly.
+# This many columns are enough to judge a row, and let a wide table open quickly.
 _COLUMNS_COMPARED = 50
 # The last rows of the sample are far from any title, and say which columns are numeric.
 _LATE_ROWS = 20
-# Fewer values than this show no range that another could lie outside.
+# It takes this many values to show a range that another value could lie outside.
 _FEWEST_COMPARED = 3
 # Steps between labels such as 0.1, 0.2, 0.3 differ by rounding only.
-_EVEN_STEPS = 1e-9
+_STEP_TOLERANCE = 1e-9
 
 
 class Heading(NamedTuple):
@@ -102,11 +102,13 @@ class HeadingFinder:
                 "Pass --skip-rows to say where it starts."
             )
         # A header of numbers that looks like the rows cannot be told from them if it comes again.
-        above = [row for row in rows[:start] if not self._is_data(row) or self._is_foreign(row)]
+        above = [
+            row for row in rows[:start] if not self._is_data(row) or self._is_unlike_the_rows(row)
+        ]
         return Heading(names, rows[start:], above, self._labelled, self._text_width)
 
     def _of_two_rows(self, top: int) -> Heading | None:
-        """`top` is the fuller row, which may be either."""
+        """A survey's header of two rows, if there is one. `top` is whichever of them is fuller."""
         rows = self._rows
         for first in range(max(top - 1, 0), min(top + 1, len(rows) - 2)):
             upper, lower = rows[first : first + 2]
@@ -139,7 +141,7 @@ class HeadingFinder:
         gap = max((line for line in blanks if line < rows[headers[-1]].line), default=0)
         if len(headers) > 1 and self._has_units(rows[headers[-1]].cells):
             return headers[-2]
-        # The fullest row names the columns. Of equals the first does, and units follow.
+        # The fullest row names the columns. In a tie the first does, since units come after names.
         return max(
             (index for index in headers if rows[index].line > gap),
             key=lambda index: (
@@ -175,7 +177,7 @@ class HeadingFinder:
             return None if is_data else self._spaced_names(row) or row.cells
         if len(words) > len(numbers) or (self._options.header and numbers):
             return row.cells
-        if words and not (self._are_labels(numbers) or self._is_foreign(row)):
+        if words and not (self._are_labels(numbers) or self._is_unlike_the_rows(row)):
             raise DataError(
                 f"{self._at(row)} may be a header, or a row with the stray word "
                 f"{shown(words[0])}. Pass --header or --no-header."
@@ -208,25 +210,25 @@ class HeadingFinder:
         first_cells = [other.cells[0].strip() for other in self._body[:2]]
         if not row.cells[0].strip() and first_cells == ["0", "1"] and numbers[:1] == [0]:
             return True  # pandas' unnamed columns beside its index
-        if self._are_labels(numbers) and self._is_foreign(row):
+        if self._are_labels(numbers) and self._is_unlike_the_rows(row):
             self._note(f"{self._at(row)} is read as a header. If it is data, pass --no-header.")
             return True
         lone_label = numbers == [0] or (len(numbers) == 1 and numbers[0] in YEARS)
-        if self._are_labels(numbers) or (lone_label and self._is_foreign(row)):
+        if self._are_labels(numbers) or (lone_label and self._is_unlike_the_rows(row)):
             self._note(f"{self._at(row)} is read as data. If it is a header, pass --header.")
         return False
 
     @staticmethod
     def _are_labels(numbers: list[float]) -> bool:
-        """Whether they run like years, positions or wavelengths."""
+        """Whether the numbers run like the names of columns: years, positions or wavelengths."""
         steps = [after - before for before, after in pairwise(numbers)]
         if not steps or not (min(steps) > 0 or max(steps) < 0):
             return False
         if numbers == [0, 1] or all(number in YEARS for number in numbers):
             return True
-        return len(steps) > 1 and max(steps) - min(steps) <= _EVEN_STEPS * abs(steps[0])
+        return len(steps) > 1 and max(steps) - min(steps) <= _STEP_TOLERANCE * abs(steps[0])
 
-    def _is_foreign(self, row: Record) -> bool:
+    def _is_unlike_the_rows(self, row: Record) -> bool:
         """Whether most of its numbers differ in size or spelling from those below."""
         verdicts = []
         others = self._other_rows(row)
@@ -257,7 +259,7 @@ class HeadingFinder:
         return 2 * sum(bool(re.fullmatch(_UNIT, word)) for word in words) > len(words)
 
     def _is_short_header(self, row: Record) -> bool:
-        """R's write.table gives its first column, the row names, no name."""
+        """Whether it is a header from R's write.table, which has no name for the row names."""
         if not len(row.cells) == row.filled == self._least_width - 1 or self._is_ragged_data(row):
             return False
         labels = [other.cells[0].strip() for other in self._other_rows(row)]
@@ -279,17 +281,17 @@ class HeadingFinder:
         """The names in the last comment above the rows, where numpy.savetxt puts them."""
         end = self._rows[0].line if self._rows else self._records[-1].line + 1
         comments = [record for record in self._records if record.line < end and not record.is_blank]
-        found = []
+        candidates = []
         for comment in comments[-2:]:
             for delimiter in (self._delimiter, ",", SPACES):
                 records = sample_records(comment.text.lstrip().lstrip("#"), delimiter)
                 if records and (self._fits(records[0]) or not self._rows):
                     if not any(map(is_number, records[0].cells)) or self._options.header:
-                        found.append((comment, records[0].cells))
+                        candidates.append((comment, records[0].cells))
                     break
-        if not found or found[-1][0] is not comments[-1]:
+        if not candidates or candidates[-1][0] is not comments[-1]:
             return None
-        return found[0 if self._has_units(found[-1][1]) else -1][1]
+        return candidates[0 if self._has_units(candidates[-1][1]) else -1][1]
 
     def _other_rows(self, row: Record) -> list[Record]:
         key = row.key

@@ -37,18 +37,18 @@ from lcic.tables.text.header import UNIT_NAME, Heading, HeadingFinder
 from lcic.tables.text.records import Record
 from lcic.tables.text.scanner._scan import count_lines
 
-# A head of so many bytes is enough if it has so many lines: the longer they are, the fewer.
+# The sample is long enough once it has one of these sizes, and the count of lines beside it.
 _ENOUGH_LINES_BY_BYTES = {2**17: 1000, 2**20: 20, 2**22: 3}
 # A column with no number among fewer cells than this may yet turn out numeric.
 DECISIVE_CELLS = 10
 _UNIT_SIGNS = "%$€£¥"
-_MIXED_UNITS = "mixes units in {}. The signs are ignored."
-# Sums, means and notes under a sheet take no more than this.
+_MIXED_UNITS_WARNING = "mixes units in {}. The signs are ignored."
+# The sums, means and notes under a sheet take at most this many rows.
 FOOTER_ROWS = 6
 LOOKS_LIKE_TOTALS = "looks like totals, but is read as data. Remove it if it is none."
-# A label Total on more of the rows than this is a class, as beside Men and Women.
-_MOST_TOTALS = 0.1
-_MOST_MEASURES_AMONG_LABELS = 0.9
+# If more of the rows than this are labelled Total, it is a category, as beside Men and Women.
+_MOST_TOTALS_SHARE = 0.1
+_LEAST_SHARE_WITH_UNITS = 0.9
 
 
 class Layout(NamedTuple):
@@ -143,13 +143,13 @@ def detect_layout(source: ByteSource, options: ReadOptions, note: Callable[[str]
     for column, written in enumerate(given if heading.names is not None else ()):
         if is_index_name(written) or (column == 0 and not written and kinds[0] is not Kind.EMPTY):
             kinds[column] = Kind.INDEX
-    if numeric and len(in_footer) < len(totals) <= _MOST_TOTALS * len(rows):
+    if numeric and len(in_footer) < len(totals) <= _MOST_TOTALS_SHARE * len(rows):
         note(f"{name}, line {rows[totals[0]].line} {LOOKS_LIKE_TOTALS}")
     if any(sign in text for sign in _UNIT_SIGNS):
         notes, names = Notes(), unique_names(given)
         for column in numeric:
             if pair := _unlike_units(columns[column]):
-                notes.add(_MIXED_UNITS, f"{shown(names[column])} ({listed(pair)})")
+                notes.add(_MIXED_UNITS_WARNING, f"{shown(names[column])} ({listed(pair)})")
         notes.issue(lambda message: note(f"{name} {message}"))
     layout = Layout(
         file=name,
@@ -225,16 +225,18 @@ def _sampled_kind(name: str, cells: Sequence[str], counted: int, missing: frozen
 
 
 def _measure(cells: Sequence[str], missing: frozenset[str]) -> str | None:
-    """A cell such as 40.3 mm, if nearly all are such. A few, such as 36 months, are classes."""
+    """An example cell, if nearly all are like "40.3 mm". A few, like "36 months", are labels."""
     distinct = tally(cells, missing)
     if len(distinct) < DECISIVE_CELLS:
         return None
-    found = [cell for cell in distinct if re.fullmatch(rf"[-+]?\d[\d.,]*\s?(?:{UNIT_NAME})", cell)]
-    return found[0] if len(found) > _MOST_MEASURES_AMONG_LABELS * len(distinct) else None
+    with_unit = [
+        cell for cell in distinct if re.fullmatch(rf"[-+]?\d[\d.,]*\s?(?:{UNIT_NAME})", cell)
+    ]
+    return with_unit[0] if len(with_unit) > _LEAST_SHARE_WITH_UNITS * len(distinct) else None
 
 
 def _unlike_units(cells: Sequence[str]) -> list[str]:
-    """Two cells with different signs. A price may lack its sign, but then 0.5 is not 0.5%."""
+    """Two cells with different units, if any. A price may lack its sign, but 0.5 is not 0.5%."""
     numbers = (cell for cell in cells if is_number(cell) and any_number(cell))
     examples = {"".join(re.findall(f"[{_UNIT_SIGNS}]", cell)): cell for cell in numbers}
     if "%" not in examples:

@@ -27,14 +27,14 @@ from lcic.tables.text.layout import DECISIVE_CELLS, Layout, detect_layout
 from lcic.tables.text.quick_parse import quick_parse
 from lcic.tables.text.totals import settle_ending
 
-# Long enough to spread the cost of a call, and short enough to keep several in flight.
+# A block is long enough to spread the cost of a call, and short enough to keep several in flight.
 _BLOCK_BYTES = 2**21
 # Each column of each block has a cost, so wide tables get longer blocks.
 _BLOCK_BYTES_PER_FIELD = 2**12
 _MOST_BLOCK_BYTES = 2**23
 # A smaller part costs a cluster more to hand out than to read.
 _PART_BYTES = 2**24
-_MEASURES = "column {}. To have it read as numbers, move the unit to the header."
+_UNIT_WARNING = "column {}. To have it read as numbers, move the unit to the header."
 
 
 class TextFile:
@@ -57,7 +57,9 @@ class TextFile:
         notes = Notes()
         for column in columns:
             if cell := layout.measures[column]:
-                notes.add(_MEASURES, f"{shown(self.names[column])} is text, as in {shown(cell)}")
+                notes.add(
+                    _UNIT_WARNING, f"{shown(self.names[column])} is text, as in {shown(cell)}"
+                )
         notes.issue(lambda message: self._warn_once(f"{self.name}, {message}"))
         counts = {column: Counter[str]() for column in columns if column in layout.undecided}
         if counts:
@@ -159,7 +161,8 @@ class TextFile:
             if chunk is None and tried is not layout:
                 chunk = _quick_chunk(block, layout, selection)
             if chunk is None:
-                # In order and on this thread: the first fraction settles the mark for all after.
+                # This runs in order, on one thread, because the first fraction settles the decimal
+                # mark for all later blocks.
                 rows = data_rows(
                     block, layout, partial(note, topic="comments"), empty_rows=selection.empty_rows
                 )
@@ -191,7 +194,7 @@ class TextFile:
         return cut_blocks(text, layout.delimiter, size, line, self.name)
 
     def _without_totals(self, block: Block) -> Block:
-        """Decided once, and on all numeric columns, so that every pass has the same rows."""
+        """Drops a footer. That is decided once, on all numeric columns, so all passes agree."""
         if not block.last:
             return block
         if block.first_line not in self._endings:

@@ -9,7 +9,7 @@ from lcic.tables.cells import MISSING, is_number
 from lcic.tables.options import SPACES
 
 _QUOTED_BODY = r'[^"]*(?:""[^"]*)*'
-# A line that starts so is prose: a quote in it opens nothing.
+# A line that starts with this is a comment in prose, so a quote in it opens no cell.
 _PROSE = "# "
 # \x1a ends files from DOS.
 PADDING = " \t\xa0\x1a\0"
@@ -17,7 +17,7 @@ PADDING = " \t\xa0\x1a\0"
 
 class Record(NamedTuple):
     line: int
-    cells: list[str]  # None at all on a blank line
+    cells: list[str]  # Empty for a blank line
     text: str
 
     @property
@@ -39,9 +39,10 @@ class Record(NamedTuple):
         return tuple(cell.strip() for cell in self.cells[: self.filled])
 
     def is_comment(self, labelled: bool, text_width: int = 0) -> bool:
-        """`labelled` says that the first column is text, where #12 or #ff0000 starts a row.
+        """Whether the record is a comment, and not a row that starts like #12 or #ff0000.
 
-        Such a row holds a number too, or has the `text_width` of a table that holds none.
+        Such a row needs a first column of text (`labelled`). It must also hold a number, or be as
+        wide as a table that has no numbers (`text_width`).
         """
         if not (text := self.text.lstrip(" \t")).startswith("#"):
             return text.startswith("```") and len(self.cells) == 1  # A Markdown fence

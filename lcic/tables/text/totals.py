@@ -26,16 +26,17 @@ from lcic.tables.text.layout import FOOTER_ROWS, LOOKS_LIKE_TOTALS, Layout
 from lcic.tables.text.records import Record
 from lcic.tables.text.scanner._scan import count_lines
 
-# Adding up costs a pass. So a row with no label must stand out from this many before it, by this.
-_NEIGHBOURS = 20
-_STANDS_OUT = 2
-# Fewer rows add up by chance, unless a label says that they are meant to.
-_FEWEST_UNLABELLED = 5
+# Checking a sum costs a pass. So a last row with no label is checked only if its numbers are this
+# many times as large as those of the rows just before it.
+_NEIGHBOUR_ROWS = 20
+_STANDS_OUT_FACTOR = 2
+# A total with no label needs this many rows above it, since fewer can add up by chance.
+_FEWEST_ROWS_UNLABELLED = 5
 # A sheet adds its cells before it rounds them for the file.
-_ROUNDING = 1e-3
+_SUM_TOLERANCE = 1e-3
 _FLOAT_ERROR = 1e-9
 
-# The rows above the footer, in some columns; or None if they cannot be read again.
+# Reads some columns of the rows above the footer again, or gives None if that cannot be done.
 Reread = Callable[[Block, tuple[int, ...]], Iterable[Floats] | None]
 
 
@@ -49,12 +50,12 @@ def settle_ending(block: Block, layout: Layout, reread: Reread) -> Ending:
     if not rows:
         return Ending(block)
     footer = _labelled_footer(rows, layout) or rows[-1:]
-    claims = [each for each in footer if is_totals(each.cells)]
-    claims += [each for each in footer if row_label(each.cells) in MEANS]
+    claims = [line for line in footer if is_totals(line.cells)]
+    claims += [line for line in footer if row_label(line.cells) in MEANS]
     row, labelled = (claims[0], True) if claims else (rows[-1], False)
     footer = footer if labelled else [row]
     columns = _numbered(row, layout)
-    if not columns or not (labelled or _stands_out(row, columns, rows[-1 - _NEIGHBOURS : -1])):
+    if not columns or not (labelled or _stands_out(row, columns, rows[-1 - _NEIGHBOUR_ROWS : -1])):
         return Ending(block)
     top = footer[0].line
     above = block._replace(data=block.data[: starts[top]], lines=top - block.first_line)
@@ -63,7 +64,7 @@ def settle_ending(block: Block, layout: Layout, reread: Reread) -> Ending:
     with suppress(DataError):
         if (values := reread(above, columns)) is not None:
             count = _rows_summed_up(row, columns, layout, values, is_mean)
-    if count < (1 if is_totals(row.cells) else _FEWEST_UNLABELLED):
+    if count < (1 if is_totals(row.cells) else _FEWEST_ROWS_UNLABELLED):
         doubt = f"{layout.at(row.line)} {LOOKS_LIKE_TOTALS}"
         return Ending(block, doubt if is_totals(row.cells) else None)
     if not (labelled or len(columns) > 1 or not row.cells[0].strip()):
@@ -77,7 +78,7 @@ def _last_rows(block: Block, layout: Layout) -> tuple[list[Record], dict[int, in
     """The rows on the last lines, and where in the block each of those lines starts."""
     data = block.data.rstrip(b"\r\n \t" + layout.delimiter.encode())
     starts = [line_end(data, len(data))]
-    while starts[0] and len(starts) < _NEIGHBOURS + FOOTER_ROWS:
+    while starts[0] and len(starts) < _NEIGHBOUR_ROWS + FOOTER_ROWS:
         end = starts[0] - (2 if data.endswith(b"\r\n", 0, starts[0]) else 1)
         starts.insert(0, line_end(data, end))
     first = block.first_line + count_lines(data[: starts[0]])
@@ -115,7 +116,8 @@ def _stands_out(row: Record, columns: Sequence[int], before: Sequence[Record]) -
     if not row.cells[0].strip() and all(other.cells[0].strip() for other in before):
         return True
     larger = [
-        size(row, column) > _STANDS_OUT * max((size(other, column) for other in before), default=0)
+        size(row, column)
+        > _STANDS_OUT_FACTOR * max((size(other, column) for other in before), default=0)
         for column in columns
     ]
     return 2 * sum(larger) > len(larger)
@@ -139,5 +141,5 @@ def _rows_summed_up(
             counts += np.sum(~np.isnan(values), axis=0)
             rows += len(values)
         claimed *= counts if is_mean else 1
-        agree = np.abs(sums - claimed) <= _ROUNDING * np.abs(sums) + _FLOAT_ERROR * sizes
+        agree = np.abs(sums - claimed) <= _SUM_TOLERANCE * np.abs(sums) + _FLOAT_ERROR * sizes
     return rows if agree.all() and claimed.any() and np.isfinite(sizes).all() else 0
