@@ -6,6 +6,8 @@ fact       = cell "is" ["not"] "empty"  |  cell ["not"] "in" "(" value {"," valu
            | cell relation value  |  expression relation expression
 expression = numbers, cells and functions, joined by + - * / ^ and brackets
 cell       = name  |  part "(" name ")"
+
+The parsers of events and of questions extend this one, and so share its limits.
 """
 
 from __future__ import annotations
@@ -35,9 +37,9 @@ from lcic.whole.density.keys import MOST_KEY_CELLS
 from lcic.whole.density.rules.clause import Clause
 from lcic.whole.density.rules.facts import RELATIONS, Comparison, Emptiness, Fact, Membership
 
-_DEEPEST = 40  # brackets within brackets
+_DEEPEST_NESTING = 40  # of brackets and operators, which keeps the parser off Python's own limit
 _FARTHEST_DATE = 6e10  # seconds from 1970: the calendar begins soon beyond it
-_SHOWN_AROUND = 30  # characters on each side of a mistake
+_CONTEXT_CHARACTERS = 30  # characters on each side of a mistake
 _SPELLINGS = {
     "==": "=",
     "<>": "!=",
@@ -75,11 +77,7 @@ class _Token(NamedTuple):
 
 def parse_rule(text: str, columns: Sequence[Column]) -> Clause | Decision:
     """Raises OptionError, with a mark at the mistake."""
-    if len(text) > MAX_RULE_LENGTH:
-        raise OptionError(
-            f"the rule {shown(text)} is over the limit of {MAX_RULE_LENGTH} characters"
-        )
-    return _Parser(text, columns).rule()
+    return RuleParser(text, columns).rule()
 
 
 def comparison(
@@ -101,24 +99,39 @@ def comparison(
     return Comparison(left, relation, right, tolerance)
 
 
-class _Parser:
+class RuleParser:
+    """Reads one text by recursive descent. Each method takes the tokens of what it is named for."""
+
+    noun = "rule"  # what errors call the text
+
     def __init__(self, text: str, columns: Sequence[Column]) -> None:
+        if len(text) > MAX_RULE_LENGTH:
+            raise OptionError(
+                f"the {self.noun} {shown(text)} is over the limit of {MAX_RULE_LENGTH} characters"
+            )
         self._text, self._columns, self._at = text, columns, 0
         self._index = NameIndex([column.name for column in columns], "the model")
-        self._tokens = [self._token(found) for found in _TOKEN.finditer(text.rstrip())]
+        self._tokens = [self._token(match) for match in _TOKEN.finditer(text.rstrip())]
         self._tokens += [_Token("end", "", len(text.rstrip()))] * 4  # room to look ahead
 
-    @staticmethod
-    def _token(found: re.Match[str]) -> _Token:
-        kind = str(found.lastgroup)
-        text = found[kind]
+    def _token(self, match: re.Match[str]) -> _Token:
+        kind = str(match.lastgroup)
+        text = match[kind]
         if kind in ("name", "text"):
-            text = text[1:-1].replace(text[0] * 2, text[0])
+            text = self._unescaped(text[1:-1].replace(text[0] * 2, text[0]))
         elif kind == "word" and text.lower() in KEYWORDS:
-            return _Token("sign", text.lower(), found.start(kind))
+            return _Token("sign", text.lower(), match.start(kind))
         return _Token(
-            kind, _SPELLINGS.get(text, text) if kind == "sign" else text, found.start(kind)
+            kind, _SPELLINGS.get(text, text) if kind == "sign" else text, match.start(kind)
         )
+
+    def _unescaped(self, text: str) -> str:
+        """The name or label that is printed as `text`, with its invisible characters spelled out.
+        One that really holds those backslashes comes first."""
+        if "\\" not in text:
+            return text
+        known = [word for each in self._columns for word in (each.name, *each.labels, *each.words)]
+        return text if text in known else next((w for w in known if printable(w) == text), text)
 
     def _peek(self, ahead: int = 0) -> _Token:
         return self._tokens[self._at + ahead]
@@ -127,9 +140,17 @@ class _Parser:
         return self._peek(ahead).kind == "sign" and self._peek(ahead).text in signs
 
     def _takes(self, *signs: str) -> bool:
-        if found := self._sees(*signs):
+        if is_there := self._sees(*signs):
             self._at += 1
-        return found
+        return is_there
+
+    def _sees_or(self, ahead: int = 0) -> bool:
+        """`or` is no keyword, so that a rule may still hold a bare label such as OR."""
+        return self._peek(ahead).kind == "word" and self._peek(ahead).text.lower() == "or"
+
+    def _limit(self, depth: int) -> None:
+        if depth > _DEEPEST_NESTING:
+            self._fail(f"it nests more than {_DEEPEST_NESTING} deep")
 
     def _expect(self, sign: str) -> None:
         if not self._takes(sign):
@@ -137,15 +158,17 @@ class _Parser:
 
     def _fail(self, why: str, token: _Token | None = None) -> NoReturn:
         at = (token or self._peek()).start
-        before = printable(self._text[max(at - _SHOWN_AROUND, 0) : at])
-        after = printable(self._text[at : at + _SHOWN_AROUND])
+        before = printable(self._text[max(at - _CONTEXT_CHARACTERS, 0) : at])
+        after = printable(self._text[at : at + _CONTEXT_CHARACTERS])
         why = " ".join(why.split()).rstrip(".")
-        raise OptionError(f"a rule is wrong at character {at + 1}: {why}.\n  {before}>>>{after}")
+        raise OptionError(
+            f"a {self.noun} is wrong at character {at + 1}: {why}.\n  {before}>>>{after}"
+        )
 
     def rule(self) -> Clause | Decision:
-        found: Clause | Decision
+        rule: Clause | Decision
         if any(each.kind == "sign" and each.text in ("decides", "decide") for each in self._tokens):
-            found = self._decision()
+            rule = self._decision()
         else:
             conditions = []
             if self._takes("if"):
@@ -153,10 +176,10 @@ class _Parser:
                 while self._takes("and"):
                     conditions.append(self._fact())
                 self._expect("then")
-            found = Clause(self._fact(), tuple(conditions))
+            rule = Clause(self._fact(), tuple(conditions))
         if self._peek().kind != "end":
             self._fail("it should end here. Give each rule on its own")
-        return found
+        return rule
 
     def _decision(self) -> Decision:
         key = [self._cell()]
@@ -254,7 +277,8 @@ class _Parser:
         """Whether the rest of the fact is one value, rather than a column or a formula."""
         ahead = 1 if self._sees("-") else 0
         token = self._peek(ahead)
-        if self._peek(ahead + 1).kind != "end" and not self._sees("and", "then", ahead=ahead + 1):
+        is_last = self._peek(ahead + 1).kind == "end" or self._sees_or(ahead + 1)
+        if not is_last and not self._sees("and", "then", ")", ahead=ahead + 1):
             return False
         if token.kind == "word":
             is_column = any(token.text.casefold() == each.name.casefold() for each in self._columns)
@@ -291,17 +315,16 @@ class _Parser:
             self._fail(f"{shown(column.name)} has only the values {listed(column.labels)}", start)
         return cell
 
-    def _expression(self, least: int, depth: int) -> Expression:
-        """Operands, joined by the operators whose precedence is at least `least`."""
-        if depth > _DEEPEST:
-            self._fail(f"it nests more than {_DEEPEST} deep")
-        found = self._operand(depth)
-        while self._sees(*PRECEDENCE) and (rank := PRECEDENCE[self._peek().text]) >= least:
+    def _expression(self, least_rank: int, depth: int) -> Expression:
+        """Operands, joined by the operators that bind at least so tightly."""
+        self._limit(depth)
+        left = self._operand(depth)
+        while self._sees(*PRECEDENCE) and (rank := PRECEDENCE[self._peek().text]) >= least_rank:
             operator = self._peek().text
             self._at += 1
             right = self._expression(rank if operator == "^" else rank + 1, depth + 1)
-            found = found.then(*right.tokens, operator)
-        return found
+            left = left.then(*right.tokens, operator)
+        return left
 
     def _operand(self, depth: int) -> Expression:
         token = self._peek()
