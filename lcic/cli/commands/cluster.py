@@ -8,6 +8,7 @@ from lcic.cli import options as shared
 from lcic.cli.describe import fit_lines, headline
 from lcic.cli.fit_options import (
     FIT_OPTIONS,
+    FittingCommand,
     check_model_output,
     components_option,
     fit_from,
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
     from lcic.tasks.compare.agreement import Agreement
 
 
-@click.command("cluster")
+@click.command("cluster", cls=FittingCommand)
 @shared.data_argument
 @components_option("How many clusters; auto takes the fewest that fit held-out rows well.")
 @click.option("--model", type=shared.PATH, metavar="MODEL", help="Instead of -k: use this mixture.")

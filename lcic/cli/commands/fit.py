@@ -2,6 +2,7 @@ import click
 
 from lcic.cli.describe import fit_lines, headline
 from lcic.cli.fit_options import (
+    FittingCommand,
     check_model_output,
     components_option,
     fit_from,
@@ -14,7 +15,7 @@ from lcic.cli.terminal import Terminal
 from lcic.system.safe_files import check_output
 
 
-@click.command("fit")
+@click.command("fit", cls=FittingCommand)
 @data_argument
 @click.option(
     "-o",
@@ -32,11 +33,13 @@ def command(options: Options, terminal: Terminal) -> None:
     """Fit a density to a table, and save it.
 
     DATA is CSV, TSV or Parquet: files, a folder of Parquet parts, or - for stdin.
-    With --best, every column and row is used, and there is nothing to tune.
-    Without it, the paper's estimator is fitted to the complete rows of numbers.
+    The paper's estimator is fitted to the complete rows of numbers. Add --best
+    for text, dates, counts, gaps, heavy tails or curves: it uses every column
+    and row, with nothing to tune.
 
     \b
     Examples:
+      lcic fit data.csv -o model.npz
       lcic fit data.csv --best -o model.npz
       lcic fit data.csv -o model.npz -k auto --exclude id
       lcic fit data.csv -o paper.npz --split 0.5 --unmixing pca --marginal mle
