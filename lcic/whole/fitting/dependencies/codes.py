@@ -11,6 +11,7 @@ import numpy as np
 from lcic.arrays import Floats
 from lcic.columns.census import Settled
 from lcic.columns.column import Column
+from lcic.columns.kinds.number_count import is_code_name
 from lcic.limits import MAX_LEVELS
 from lcic.rows import Rows, Source
 from lcic.whole.fitting.dependencies.offers import factorised
@@ -19,6 +20,14 @@ from lcic.whole.fitting.preparation.recoding import Recoded
 _FEWEST_CODES = 17  # fewer values are a category anyway
 _DENSE = 0.5  # of the whole numbers in their range are used, if codes were counted up
 _JUMPS = 0.5  # as often as between any two codes, what they decide must jump from one to the next
+
+
+def is_code(column: Column) -> bool:
+    """Whether its numbers only name things, by the column's name or by what the fit made of it."""
+    if column.kind == "date" or not column.is_numeric:
+        return False
+    is_whole = column.rounding.step >= 1 if column.values is None else not (column.values % 1).any()
+    return bool(is_whole and (column.levels >= _FEWEST_CODES or is_code_name(column.name)))
 
 
 def with_codes(

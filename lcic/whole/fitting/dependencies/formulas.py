@@ -17,6 +17,7 @@ from lcic.whole.density.rules import Rule
 from lcic.whole.density.rules.clause import Clause
 from lcic.whole.density.rules.facts import Comparison
 from lcic.whole.density.rules.parsing import comparison
+from lcic.whole.fitting.dependencies.codes import is_code
 from lcic.whole.fitting.dependencies.offers import SEARCHED_ROWS, Offer, SearchData, entropy
 from lcic.whole.fitting.dependencies.regression import (
     FINEST,
@@ -27,6 +28,7 @@ from lcic.whole.fitting.dependencies.regression import (
     fitted,
     forward_selection,
     often_exact,
+    typical_rows,
 )
 from lcic.whole.fitting.surprise import FEWEST_EXPECTED, next_to_none
 from lcic.whole.fitting.transforms.encodings import TrainingData
@@ -55,6 +57,8 @@ class FormulaSearch:
             for at, column in enumerate(self._columns)
             if column.is_numeric and column.levels != 1
         }
+        # A code may be an exact sum, as 100 * floor + room is. But it is no factor and has no trend.
+        self._amounts = {at for at in self._numbers if not is_code(self._columns[at])}
         self._entropies = {at: entropy(own) for at, own in self._numbers.items()}
         # A total varies more than its parts, so it is the one that follows.
         ranked = sorted(self._numbers, key=lambda at: (self._entropies[at], self._columns[at].name))
@@ -69,7 +73,8 @@ class FormulaSearch:
             each for each in guesses if all(term.columns[0] in parents for _, term in each.terms)
         ]
         found = self._best(variable, guesses)
-        if not column.levels and (found is None or found[1] < np.inf):
+        is_amount = variable in self._amounts and not column.levels
+        if is_amount and (found is None or found[1] < np.inf):
             found = self._best(
                 variable, [*guesses, *self._guesses(variable, self._closest(variable, parents))]
             )
@@ -119,11 +124,19 @@ class FormulaSearch:
     def _guesses(self, variable: int, parents: Sequence[int]) -> Iterator[Guess]:
         """Plain sums, and sums with products and functions. Each also with round coefficients."""
         rows = np.flatnonzero(~np.isnan(self._numbers[variable][:SEARCHED_ROWS]))
-        target = self._numbers[variable][rows]
-        if len(target) < 2 * ROWS_A_TERM:
+        parents = [
+            at
+            for at in parents
+            if at in self._amounts and 2 * np.isnan(self._numbers[at][rows]).sum() < len(rows)
+        ]
+        if len(rows) < 2 * ROWS_A_TERM or not parents:
             return
-        numbers = {at: self._numbers[at][rows] for at in parents if at in self._numbers}
-        numbers = {at: own for at, own in numbers.items() if np.isnan(own).mean() < 0.5}
+        rows = rows[
+            typical_rows(np.array([self._numbers[at][rows] for at in (variable, *parents)]))
+        ]
+        target = self._numbers[variable][rows]
+        numbers = {at: self._numbers[at][rows] for at in parents}
+        numbers = {at: cells for at, cells in numbers.items() if not np.isnan(cells).all()}
         if not numbers:
             return
         order = np.argsort(-closeness(np.array([*numbers.values()]), target - target.mean()))

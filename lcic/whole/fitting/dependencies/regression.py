@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from lcic.arrays import Floats, lower_median
+from lcic.arrays import Floats, Mask, lower_median
+from lcic.plain.preparation.relations import constant_columns, find_derived
+from lcic.rows import Rows
+from lcic.rows.survey import Survey
 from lcic.whole.density.dependencies.formula import Term
 from lcic.whole.density.expressions import Cell, Expression
 
@@ -20,7 +24,11 @@ _HOPELESS = 0.5  # of the spread; a sum that leaves more is not worth a robust f
 _MOSTLY_KNOWN = 0.99  # of the features; a row that lacks more is left out, and not taken as 0
 _IDLE_TERM = 0.2  # of the mean error; a term that moves the rows by less is noise
 _ROBUST_STEPS = 8  # of reweighting, after which a few wild rows have no pull left
-_EXACT = 1e-12  # of a column's variance, left by the others; sums of squares resolve no less
+_EXACT = 1e-12  # of the largest variance; sums of squares cannot resolve a smaller one
+_LEAST_PART = 1e-5  # of a sum's spread; a column that moves it by less is no part of it
+_WILD_LEVERAGE = 0.1  # of the variance in some direction; a row that holds more is wild,
+_WILD_TIMES_USUAL = 6.0  # if that is also so many times the mean leverage
+_TRIMMING_ROUNDS = 3
 _ROUND_DIGITS = (1, 3, 17)  # people write round coefficients
 
 
@@ -36,40 +44,66 @@ def closeness(features: Floats, residual: Floats) -> Floats:
     return np.asarray((centred @ residual) ** 2 / (centred**2).sum(axis=1).clip(1e-300))
 
 
+def typical_rows(values: Floats) -> Mask:
+    """Which rows of (columns, rows) numbers are not wild. Gaps count as the column's mean.
+
+    One misplaced decimal point would decide a least-squares fit. Such a row has a high leverage,
+    whether it lies far out in one column or is alone in breaking a linear relation.
+    """
+    typical = np.ones(values.shape[1], bool)
+    for _ in range(_TRIMMING_ROUNDS):  # a wild row can hide a less wild one
+        kept = values[:, typical]
+        means = np.nansum(kept, axis=1) / np.isfinite(kept).sum(axis=1).clip(1)
+        centred = np.nan_to_num(kept - means[:, None])
+        centred /= np.abs(centred).max(axis=1, keepdims=True).clip(1e-300)
+        sizes, axes = np.linalg.eigh(centred @ centred.T)
+        spanned = sizes > _EXACT * sizes.max()
+        leverages = (1 / sizes[spanned]) @ (axes[:, spanned].T @ centred) ** 2
+        is_wild = leverages > max(_WILD_LEVERAGE, _WILD_TIMES_USUAL * leverages.mean())
+        if not is_wild.any():
+            break
+        typical[typical] = ~is_wild
+    return typical
+
+
 def exact_sums(numbers: Mapping[int, Floats]) -> dict[int, list[Guess]]:
     """For each column that is an exact linear combination of earlier ones, that combination.
 
-    Forward selection misses a sum of many parts, or of parts that are mostly zero. Elimination on
-    the complete rows does not. The gappiest columns are left out until there are enough of those.
+    Forward selection misses a sum of many parts, or of parts that are mostly zero. The plain fit's
+    search for derived columns does not, but it needs complete rows. So the gappiest columns are
+    left out until there are enough of those.
     """
-    columns, gaps = list(numbers), {at: np.isnan(own) for at, own in numbers.items()}
+    columns, gaps = list(numbers), {at: np.isnan(cells) for at, cells in numbers.items()}
     while len(columns) > 1:
         complete = ~np.any([gaps[at] for at in columns], axis=0)
-        gappiest = max(columns, key=lambda at: np.count_nonzero(gaps[at]))
         if complete.sum() >= max(len(complete) / 2, len(columns) + 2 * ROWS_A_TERM):
-            return _eliminated(columns, np.array([numbers[at][complete] for at in columns]))
+            values = np.array([numbers[at][complete] for at in columns])
+            typical = typical_rows(values)
+            # A wild row may be a typo that hides a sum, or the only row in which a part is not 0.
+            sums = {} if typical.all() else _derived_sums(columns, values[:, typical])
+            return sums | _derived_sums(columns, values)
+        gappiest = max(columns, key=lambda at: np.count_nonzero(gaps[at]))
         if not gaps[gappiest].any():
             break
         columns.remove(gappiest)
     return {}
 
 
-def _eliminated(columns: list[int], values: Floats) -> dict[int, list[Guess]]:
-    centred = values - values.mean(axis=1, keepdims=True)
-    centred /= np.abs(centred).max(axis=1, keepdims=True).clip(1e-300)
-    centred /= np.linalg.norm(centred, axis=1, keepdims=True).clip(1e-300)
-    swept, found = centred @ centred.T, {}
-    free: list[int] = []
-    for at, column in enumerate(columns):
-        if swept[at, at] > _EXACT:  # the sweep operator: later columns are regressed on this one
-            pivot = swept[at, at + 1 :] / swept[at, at]
-            swept[:, at + 1 :] -= np.outer(swept[:, at], pivot)
-            swept[at, at + 1 :] = pivot
-            free.append(at)
-        elif parts := [each for each in free if abs(swept[each, at]) > 10 * _EXACT**0.5]:
-            terms = [Expression.of(Cell(columns[each])) for each in parts]
-            found[column] = fitted(values[at], terms, values[parts], steps=1)
-    return found
+def _derived_sums(columns: list[int], values: Floats) -> dict[int, list[Guess]]:
+    scaled = values / np.abs(values).max(axis=1, keepdims=True).clip(1e-300)
+    rows, spreads, sums = Rows(scaled.T), scaled.std(axis=1), {}
+    if constant_columns(survey := Survey.of(rows, 0)).all():
+        return {}
+    free, derived = find_derived(survey, rows, linear=True)
+    for relation in derived:
+        effects = np.abs(relation.coefficients) * spreads[free]
+        if parts := list(
+            itertools.compress(free, effects > _LEAST_PART * spreads[relation.column])
+        ):
+            terms = [Expression.of(Cell(columns[part])) for part in parts]
+            guesses = fitted(values[relation.column], terms, values[parts], steps=1)
+            sums[columns[relation.column]] = guesses
+    return sums
 
 
 def forward_selection(target: Floats, features: Floats, plain: int) -> list[int]:

@@ -11,20 +11,20 @@ from lcic.arrays import Floats
 from lcic.columns.column import by_name
 from lcic.whole.density.dependencies import Dependency
 from lcic.whole.density.rules import Rule
+from lcic.whole.fitting.dependencies.bands import BandSearch
 from lcic.whole.fitting.dependencies.clocks import ClockSearch
 from lcic.whole.fitting.dependencies.equalities import EqualitySearch
 from lcic.whole.fitting.dependencies.formulas import FormulaSearch
 from lcic.whole.fitting.dependencies.keys import KeySearch
 from lcic.whole.fitting.dependencies.means import MeanSearch
 from lcic.whole.fitting.dependencies.offers import Offer, Search, SearchData
-from lcic.whole.fitting.dependencies.trees import TreeSearch
 from lcic.whole.fitting.transforms.encodings import TrainingData
 
 _SEARCHES: tuple[Callable[[SearchData], Search], ...] = (
     FormulaSearch,
     KeySearch,
     MeanSearch,
-    TreeSearch,
+    BandSearch,
     EqualitySearch,
     ClockSearch,
 )
@@ -67,7 +67,8 @@ def find_dependencies(
     taken = _without_circles(varying, best_offer, declared)
     barred = {each.column for each in taken if each.column >= width}
     flags = [at for at in varying if at >= width and at not in barred]
-    random = [TreeSearch(given).at_random(at, parents_of(at, barred)) for at in flags]
+    bands = BandSearch(given)
+    random = [bands.at_random(at, parents_of(at, barred)) for at in flags]
     return FoundDependencies(
         (*filter(None, random), *taken), [rule for each in searches for rule in each.rules()]
     )

@@ -7,6 +7,7 @@ from lcic.columns.column import Column, Form
 from lcic.columns.rounding import Rounding
 from lcic.rows import Rows
 from lcic.whole.density.schema import Schema
+from lcic.whole.fitting.dependencies.bands import BandSearch
 from lcic.whole.fitting.dependencies.clocks import ClockSearch
 from lcic.whole.fitting.dependencies.equalities import EqualitySearch
 from lcic.whole.fitting.dependencies.formulas import FormulaSearch
@@ -14,7 +15,6 @@ from lcic.whole.fitting.dependencies.keys import KeySearch
 from lcic.whole.fitting.dependencies.means import MeanSearch
 from lcic.whole.fitting.dependencies.offers import SearchData
 from lcic.whole.fitting.dependencies.search import find_dependencies
-from lcic.whole.fitting.dependencies.trees import TreeSearch
 from lcic.whole.fitting.transforms.encodings import TrainingData
 
 ROWS, DAY = 1000, 86_400
@@ -120,7 +120,7 @@ def test_a_number_near_its_keys_mean_gets_those_means(rng):
 def test_a_tree_finds_the_thresholds_of_bands(rng):
     x, other = rng.normal(size=(2, ROWS))
     table = number("other", other), number("x", x), category("band", np.digitize(x, [-0.5, 1]))
-    tree, _ = found_by(TreeSearch, *table)
+    tree, _ = found_by(BandSearch, *table)
     assert tree.parents == [1]
     np.testing.assert_allclose(np.sort(tree.thresholds[tree.splits >= 0]), [-0.5, 1], atol=0.02)
 
