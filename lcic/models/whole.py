@@ -13,6 +13,7 @@ from lcic.arrays import Floats, Mask, Seed, empty_rows
 from lcic.columns.column import Column
 from lcic.errors import ModelError
 from lcic.whole.density.members import Member
+from lcic.whole.density.rules import Evidence
 from lcic.whole.fitted import WholeFit
 from lcic.whole.inference.blocks import gaps_but, map_rows
 from lcic.whole.inference.sampling import Sampler
@@ -90,12 +91,13 @@ class WholeModel(WholeFit):
 
     @property
     def rules(self) -> tuple[str, ...]:
-        """The texts of the rules that its samples obey, strongest first."""
-        return tuple(rule.text(self.joint.schema.columns) for rule in self.joint.rulebook.rules)
+        """The texts of the listed rules, strongest first. Samples obey the patterns too."""
+        return tuple(rule.text(self.typed_columns) for rule in self.joint.rulebook.listed.rules)
 
     def rule_breaches(self, cells: Floats, ignored: Sequence[int] = ()) -> Mask:
         """(rules, rows): which rows break each of `rules`."""
-        return self.joint.breaches(cells, gaps_but(ignored, cells))
+        rows = Evidence.of_rows(self.typed_columns, cells, gaps_but(ignored, cells))
+        return self.joint.rulebook.listed.breaches(rows)
 
     def one_mixture(self, purpose: str) -> Member:
         """The only member. Raises ModelError, naming the `purpose`, for an average."""
