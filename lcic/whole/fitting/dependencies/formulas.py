@@ -57,7 +57,7 @@ class FormulaSearch:
             for at, column in enumerate(self._columns)
             if column.is_numeric and column.levels != 1
         }
-        # A code may be an exact sum, as 100 * floor + room is. But it is no factor and has no trend.
+        # A code may be an exact sum, as 100 * floor + room is, but is no factor and has no trend.
         self._amounts = {at for at in self._numbers if not is_code(self._columns[at])}
         self._entropies = {at: entropy(own) for at, own in self._numbers.items()}
         # A total varies more than its parts, so it is the one that follows.
