@@ -14,7 +14,7 @@ _LIBRARY_PACKAGES = ("lcic.api.", "lcic.sklearn.")
 # Quoted text may come from the user's table, so a flag inside it is left as it is.
 _QUOTED = r"""(?<!\w)(?:'(?:[^'\\\n]|\\.)*'|"(?:[^"\\\n]|\\.)*")"""
 _FLAG = r"(?<![\w-])(--[a-z][a-z-]*|-k)\b"
-_FLAG += r"(?: ([^\s=]+)=(\w+(?::\w+)?)| (NA|N|\d+|drop|'.')(?!\w))?"
+_FLAG += r"(?: ([^\s=]+)=(\w+(?::\w+)?)| (NA|N|\d+|auto|drop|'.')(?!\w))?"
 _ARGUMENT_OF_FLAG = {
     "-k": "components",
     "--best": "best=True",
@@ -107,7 +107,7 @@ def _as_argument(match: re.Match[str]) -> str:
     if column is not None:
         name += f"={{{column!r}: {setting!r}}}"
     elif value is not None:
-        name += f"={value}" if value not in ("NA", "drop") else f"={value!r}"
+        name += f"={value}" if value not in ("NA", "auto", "drop") else f"={value!r}"
     return f"pandas.read_csv's {name}" if flag in _READ_CSV_ARGUMENT_OF_FLAG else name
 
 

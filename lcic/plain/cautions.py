@@ -1,6 +1,7 @@
 """Warnings about a fit that went through, but may not be what the user wants."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,6 +26,9 @@ _TOO_MANY, _BEYOND_CHANCE = 1.5, 3.0  # times the rows that should be under it; 
 # Draws from the model: so many for each row tried, within these bounds, or so many cells.
 _DRAWS_A_ROW, _FEWEST_DRAWS, _MOST_DRAWS, _DRAWN_CELLS = 4, 1000, 10_000, 2**18
 _GAP_ROWS = 4096  # enough to show a gap of a few percent
+# A gap is worth a word past this share of the mass, and past what chance gives on one axis in 500
+# (Kuiper's statistic, times the root of the rows).
+_WIDE_GAP, _CHANCE_GAP = 0.05, 2.2
 
 
 class FarOutliers(NamedTuple):
@@ -129,5 +133,23 @@ def widest_gap(component: Component, trial: Rows) -> dict[str, float]:
         below = points.counts().cumsum()[last] / points.total
         excess = marginal.cdf(points.x[last]) - (below + np.append(0, below[:-1])) / 2
         gaps.append(float((excess - np.minimum.accumulate(excess)).max()))
-    effective_rows = round(1 / float(rows.shares() @ rows.shares()))
+    effective_rows = round(rows.effective_count)
     return {"axis": int(chosen[np.argmax(gaps)]) + 1, "share": max(gaps), "rows": effective_rows}
+
+
+def misfits(record: Mapping[str, Any]) -> list[str]:
+    """What a fit's record shows to be clearly wrong with the model, in sentences."""
+    sentences, gap = [], record.get("widest_gap")
+    if gap and gap["share"] > max(_WIDE_GAP, _CHANCE_GAP / max(gap["rows"], 1) ** 0.5):
+        tried = record.get("settings", {}).get("components") == "auto"
+        sentences.append(
+            f"One component does not fit: on axis {gap['axis']} it puts {gap['share']:.0%} of its "
+            "mass where there are few rows, as between two lumps. "
+            + ("Try --best." if tried else "Try -k auto, or --best.")
+        )
+    if share := record.get("unusual_share"):
+        sentences.append(
+            f"The tails are too heavy for this model: it finds {share:.1%} of the rows unusual, "
+            "not 1%. --best handles skewed and heavy-tailed columns."
+        )
+    return sentences

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from lcic.arrays import Floats
-from lcic.errors import DataError
+from lcic.errors import DataError, warn
 from lcic.plain.algorithm import fit_single, log_con_ica
 from lcic.plain.cautions import (
     FarOutliers,
     heavy_tails,
+    misfits,
     warn_of_forced_rotation,
     warn_of_mixture,
     widest_gap,
@@ -55,6 +56,8 @@ def fit_source(
                 "Leave out --split and --unmixing, or fit fewer components or columns."
             ) from None
     record = {"settings": settings.as_record(), "total_weight": data.moments.total} | record
+    for sentence in misfits(record):
+        warn(sentence)
     return PlainFit(tuple(names), mixture, prepared.derived, data.count, record)
 
 

@@ -13,7 +13,8 @@ from lcic.rows.spectrum import Spectrum
 
 # A row is an atom with this many times the typical weight, and this share of all the weight.
 _ATOM_COPIES, _ATOM_SHARE = 20, 0.005
-
+# Weights count copies if so large a share of the rows has the smallest, and so few have far more.
+_SINGLETON_SHARE, _HEAVY_SHARE = 0.25, 0.02
 
 Value = TypeVar("Value")
 
@@ -97,6 +98,12 @@ class Rows:
         result: Floats = counts / counts.sum()
         return result
 
+    @property
+    def effective_count(self) -> float:
+        """How many equally weighted rows would tell as much (Kish's effective sample size)."""
+        shares = self.shares()
+        return 1 / float(shares @ shares)
+
     def take(self, rows: slice | Integers | Mask) -> Rows:
         weights = None if self.weights is None else self.weights[rows]
         if isinstance(rows, slice):
@@ -137,19 +144,30 @@ class Rows:
         """
         order = self.values[:, 0].argsort()
         first = self.values[order, 0]
-        weights = self.counts()[order]
+        weights, copies = self.counts()[order], np.ones(len(self))
         if (first[1:] == first[:-1]).any():
             order = np.lexsort(self.values.T[::-1])
             ordered = self.take(order)
             changed = (ordered.values[1:] != ordered.values[:-1]).any(axis=1)
             starts = np.flatnonzero(np.append(True, changed))
             order, weights = order[starts], np.add.reduceat(ordered.counts(), starts)
+            copies = np.diff(starts, append=len(self)).astype(np.float64)
 
-        pieces = _pieces(weights)
+        pieces = _pieces(weights if self.weights is None or _count_copies(weights) else copies)
         order, weights = order.repeat(pieces), (weights / pieces).repeat(pieces)
         shuffle = np.random.default_rng(seed).permutation(len(order))
         values = self.take(order[shuffle]).values
         return Rows(values, None if (weights == 1).all() else weights[shuffle])
+
+
+def _count_copies(weights: Floats) -> bool:
+    """Whether a heavy row was met many times. An importance or survey weight says no such thing."""
+    least = weights.min(initial=np.inf)
+    singletons, heavy = (weights == least).sum(), (weights / _ATOM_COPIES >= least).sum()
+    return bool(
+        singletons >= _SINGLETON_SHARE * len(weights)
+        and heavy <= max(_HEAVY_SHARE * len(weights), 1)
+    )
 
 
 def _pieces(weights: Floats) -> Integers:

@@ -28,7 +28,7 @@ def test_one_lump_is_one_cluster(data):
 
 
 def test_only_two_lumps_get_the_hint(data):
-    assert "-k auto" in run("fit", data / "groups.csv", "-o", "m.npz", "-v").stderr
+    assert "-k auto" in run("fit", data / "groups.csv", "-o", "m.npz").stderr
     summary = run("fit", data / "rows.csv", "-o", "m.npz", "-v").stderr
     assert "Held-out log-density" in summary and "-k auto" not in summary
 
@@ -108,3 +108,9 @@ def test_a_missing_extra_gives_the_install_command(data, library, extra, command
     Path(f"{library}.py").write_text("raise ImportError")
     hidden = ENVIRONMENT | {"PYTHONPATH": str(Path.cwd())}
     assert f'pip install ".[{extra}]"' in error_of(*command.format(data).split(), env=hidden)
+
+
+def test_a_plain_models_draws_warn_that_they_are_too_sure(data):
+    asked = ("impute", data / "model.npz", data / "fresh.csv", "--predict", "a")
+    assert "leave out the uncertainty" in run(*asked, "--draws", "1").stderr
+    assert "uncertainty" not in run(*asked).stderr

@@ -10,6 +10,7 @@ from lcic.cli.describe import k_lines, score_lines, weights_line
 from lcic.models.plain import PlainModel
 from lcic.models.plain_document import to_document
 from lcic.names import counted, printable
+from lcic.plain.cautions import misfits
 from lcic.plain.density.component import Component
 from lcic.univariate.marginal import Marginal
 
@@ -28,9 +29,6 @@ _METHODS = {
     ("fourier", True): "whitened Fourier PCA",
 }
 _SHRINKS = {"zero": ", shrunk", "pooled": ", pooled"}
-# A gap is worth a word past this share of the mass, and past what chance gives in few fits
-# (Kuiper's statistic, times the root of the rows).
-_WIDE_GAP, _CHANCE_GAP = 0.05, 1.8
 _SPARK_WIDTH = 14
 _OTHER_COLUMNS = 37  # what the table needs beside its loadings
 
@@ -53,19 +51,6 @@ def fit_lines(model: PlainModel) -> list[str]:
     lines += [f"Derived: {rule}" for rule in model.rules]
     lines += k_lines(model, "marked k")
     lines += score_lines(record.get("candidates"), "candidate", _recipe, "simpler or refined fit")
-    gap = record.get("widest_gap")
-    if gap and gap["share"] > max(_WIDE_GAP, _CHANCE_GAP / max(gap["rows"], 1) ** 0.5):
-        tried = record.get("settings", {}).get("components") == "auto"
-        lines.append(
-            f"One component does not fit: on axis {gap['axis']} it puts {gap['share']:.0%} of its "
-            "mass where there are few rows, as between two lumps. "
-            + ("Try --best." if tried else "Try -k auto, or --best.")
-        )
-    if share := record.get("unusual_share"):
-        lines.append(
-            f"The tails are too heavy for this model: it finds {share:.1%} of the rows unusual, "
-            "not 1%. --best handles skewed and heavy-tailed columns."
-        )
     return lines
 
 
@@ -78,7 +63,7 @@ def _recipe(recipe: dict[str, Any]) -> str:
 
 
 def show(model: PlainModel, screen: Console) -> None:
-    for line in [f"Columns: {', '.join(model.columns)}", *fit_lines(model)]:
+    for line in [f"Columns: {', '.join(model.columns)}", *fit_lines(model), *misfits(model.record)]:
         screen.print(printable(line))
     bars = " ▁▂▃▄▅▆▇█" if screen.encoding.startswith("utf") else " .:-=+*#@"
     for index, component in enumerate(model.components):

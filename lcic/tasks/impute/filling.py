@@ -82,6 +82,11 @@ class Imputation:
         imputer = Imputer.of(model, asked, predicted, request.where_applicable)
         if draws:
             imputer = imputer.for_draws(int(np.random.default_rng(request.seed).integers(2**63)))
+            if imputer.joint.uncertainty is None:
+                warn(
+                    "this model's --draws leave out the uncertainty of its own parameters, so "
+                    "intervals pooled from them are too narrow. A new fit with --best includes it."
+                )
         columns, positions = imputer.joint.schema.columns, _positions(model, table, predicted)
         used = [None if at in predicted else place for at, place in enumerate(positions)]
         every = range(len(table.names))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Set
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -27,7 +28,7 @@ from lcic.whole.fitting.dependencies.search import find_dependencies
 from lcic.whole.fitting.disclosure import warn_of_disclosure
 from lcic.whole.fitting.learners.base import AllRows, Fitted
 from lcic.whole.fitting.learners.ica import GREATEST_GAIN
-from lcic.whole.fitting.preparation.evidence import as_evidence
+from lcic.whole.fitting.preparation.evidence import as_evidence, worth_of_a_row
 from lcic.whole.fitting.preparation.folds import folds
 from lcic.whole.fitting.preparation.pooling import with_inner_range, within_ranges
 from lcic.whole.fitting.preparation.recoding import Recoded
@@ -57,6 +58,7 @@ def fit_whole(
     """`bounds` are the user's, by the column's position."""
     source, surveyed, rows = _prepared(source, surveyed, bounds, settings)
     columns, seed = tuple(each.column for each in surveyed.settled), settings.seed
+    worth = worth_of_a_row(surveyed.drawn, rows)
     limited = _within_bounds(columns, rows, bounds)
     gappy = tuple(at for at, each in enumerate(surveyed.settled) if each.known < surveyed.rows)
     least = MinCount.of(settings.min_count, surveyed.drawn, rows)
@@ -90,7 +92,7 @@ def fit_whole(
         by_fold = [fitted]  # a few components remember no one row
     if len(surveyed.drawn) < surveyed.rows:
         fitted = refit_on_all_rows(
-            fitted, AllRows(source, data.schema, surveyed.rows, surveyed.weight)
+            fitted, AllRows(source, data.schema, surveyed.rows, surveyed.weight / worth)
         )
     schema, shares = replace(data.schema, columns=limited), _shares(data, surveyed)
     base = _base(schema, fitted, shares, 1.0)
@@ -103,7 +105,7 @@ def fit_whole(
     joint, gain, left_out = with_tilt(base, splits, rows, known, source, surveyed.rows, seed)
     timeline = fit_timeline(columns, within_ranges(columns, surveyed.drawn.values))
     soft = _soft_bounds(joint, timeline.moving, bounds.keys())
-    counts = [each.known for each in surveyed.settled]
+    counts = [math.ceil(worth * each.known) for each in surveyed.settled]
     uncertainty = fit_uncertainty(columns, rows, counts, bounds, least.rows)
     joint = replace(joint, schema=replace(joint.schema, soft_bounds=soft), uncertainty=uncertainty)
 

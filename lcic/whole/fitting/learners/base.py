@@ -19,7 +19,7 @@ class AllRows(NamedTuple):
     source: Source
     schema: Schema
     rows: int
-    weight: float
+    weight: float  # over `rows`, it is the weight that counts as one row of evidence
 
 
 class Learner(Protocol):

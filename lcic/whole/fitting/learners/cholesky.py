@@ -43,7 +43,7 @@ class CholeskyLearner:
 
     def applies(self, data: TrainingData, gaussian_shortfall: float) -> bool:
         needed = _ROWS_A_COLUMN * len(data.schema.columns) * self.fewest_components
-        return self.is_simple or self is FEW_COMPONENTS or len(data.weights) >= needed
+        return self.is_simple or self is FEW_COMPONENTS or data.effective_rows >= needed
 
     def is_random(self, rows: int) -> bool:
         return self._count(rows) > 1
@@ -62,7 +62,8 @@ class CholeskyLearner:
     ) -> CholeskyMember:
         encoding, starts = data.encoding(self.style, generator)
         latent, weights = data.encoded(encoding), data.weights
-        count = max(1, min(self._count(len(weights)), int(budget / _numbers_a_component(encoding))))
+        affordable = int(budget / _numbers_a_component(encoding))
+        count = max(1, min(self._count(data.effective_rows), affordable))
         count = data.min_count.components(count, weights)
         rows = em.Batch.of(latent, weights)
         prior = self.prior(encoding)._replace(least_weight=data.min_count.weight)

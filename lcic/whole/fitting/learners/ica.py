@@ -28,7 +28,7 @@ class IcaLearner(NamedTuple):
     is_simple: bool = True
 
     def applies(self, data: TrainingData, gaussian_shortfall: float) -> bool:
-        within_reach = gaussian_shortfall < GREATEST_GAIN and len(data.weights) >= _FEWEST_ROWS
+        within_reach = gaussian_shortfall < GREATEST_GAIN and data.effective_rows >= _FEWEST_ROWS
         # Its knots lie at single rows.
         allowed = not (data.schema.dependencies or data.min_count.rows)
         return within_reach and allowed and data.is_continuous

@@ -58,7 +58,7 @@ class Trial(NamedTuple):
 
 def try_learners(data: TrainingData, seed: int) -> Trial:
     """Stacking: the weights under which the learners' average best predicts held-out rows."""
-    if len(data.weights) < _FEWEST_TRIED:
+    if data.effective_rows < _FEWEST_TRIED:
         return Trial(
             [replace(FEW_COMPONENTS, fewest_components=1)], np.zeros(1), np.ones(1), 0.0, 0, []
         )
@@ -117,11 +117,11 @@ def _tried(
 def fit_members(data: TrainingData, trial: Trial, seed: int) -> list[Fitted]:
     """A learner with more weight gets more members, each from its own start."""
     affordable = _MEMBER_CELLS / (len(data.weights) * len(data.schema.variables))
-    useful = min(affordable, len(data.weights) / _ROWS_A_MEMBER)
+    useful = min(affordable, data.effective_rows / _ROWS_A_MEMBER)
     total, jobs = min(max(useful, _FEWEST_MEMBERS), _MOST_MEMBERS), []
     for learner, weight in zip(trial.learners, trial.weights.tolist(), strict=True):
         if weight:
-            copies = max(round(weight * total), 1) if learner.is_random(len(data.weights)) else 1
+            copies = max(round(weight * total), 1) if learner.is_random(data.effective_rows) else 1
             jobs += [(learner, weight / copies)] * copies
     progress = Steps("fitting members", len(jobs))
 

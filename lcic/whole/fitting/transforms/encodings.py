@@ -27,7 +27,7 @@ from lcic.whole.fitting.transforms.marginal import (
 _LARGEST_GROUP, _LARGEST_GAPPY_GROUP = 256, 40
 _MOST_AXES_WITH_POINTS = 24  # each pattern of point masses costs a factorisation too
 _MOST_PROBIT_AXES = 32  # in all, with the numbers; each adds to every row's time
-_MANY_GAPS = 0.25  # of the rows; a column with fewer keeps its random place among the axes
+_MANY_GAPS = 0.25  # of the rows; columns whose gaps differ by less keep their random order
 _MOST_ORDERED_LEVELS = 32  # labels; more have no order that a line could show
 _GROUPING_ROWS, _ORDERING_ROWS = 2000, 8000  # enough for correlations, and for labels' means
 # Times --min-count: the usual size of a component or a leaf under it. With less, a row's score
@@ -87,6 +87,11 @@ class TrainingData:
         )
 
     @functools.cached_property
+    def effective_rows(self) -> int:
+        """How many rows they are worth as evidence: fewer than there are, under uneven weights."""
+        return max(min(round(self.weights.sum()), len(self.weights)), 1)
+
+    @functools.cached_property
     def _seen(self) -> list[int]:
         return [at for at in by_name(self.schema.variables) if at not in self.schema.hidden]
 
@@ -130,9 +135,10 @@ class TrainingData:
         ordered.sort(key=lambda at: -variables[at].levels)
         ordered = ordered[: max(_MOST_PROBIT_AXES - len(numbers), 0)]
         numbers, ordered = ([*map(int, generator.permutation(part))] for part in (numbers, ordered))
-        # A shape is fitted to the cells that were seen. Where many are missing at random, those are
-        # a fair sample only given the other numbers, which must then come first.
-        numbers.sort(key=lambda at: np.isnan(self.rows.values[at]).mean() // _MANY_GAPS)
+        # A shape is fitted to the cells that were seen, which are a fair sample only given the
+        # other numbers. Those come first. Also, the last axes can be summed out exactly.
+        gaps = {at: np.isnan(self.rows.values[at]).mean() for at in numbers}
+        numbers.sort(key=lambda at: (at in self.schema.dependents, np.ceil(gaps[at] / _MANY_GAPS)))
         axes = [*numbers, *ordered]
         axes, starts = self.grouped(axes)
         own = style.transform
