@@ -8,22 +8,18 @@ GENERATED_C := $(patsubst %.pyx,%.c,$(filter %.pyx,$(KERNELS)))
 SIZE := $(if $(FULL),--full)
 BROWSER_READY := $(VENV)/.browser
 
-.PHONY: demo test test-browser report-figure lint bench accuracy paper wheel clean
+.PHONY: demo test test-browser figures lint bench accuracy paper wheel clean
 
+# The README's commands.
 demo: $(INSTALLED)
 	@mkdir -p build/demo
+	$(BIN)/lcic fit sample_data/weather.csv -o build/demo/model.npz
+	$(BIN)/lcic evaluate build/demo/model.npz sample_data/weather_new.csv
+	$(BIN)/lcic sample build/demo/model.npz -n 2
+	$(BIN)/lcic cluster sample_data/beans.csv -k auto | head -3
 	$(BIN)/lcic fit sample_data/orders.csv --best -o build/demo/orders.npz
-	$(BIN)/lcic inspect build/demo/orders.npz
-	$(BIN)/lcic sample build/demo/orders.npz -n 3 --given region=north
-	$(BIN)/lcic impute build/demo/orders.npz sample_data/orders.csv | head -4
-	$(BIN)/lcic evaluate build/demo/orders.npz sample_data/orders_new.csv --keep order_id --p-value --explain | head -4
-	$(BIN)/lcic report build/demo/orders.npz sample_data/orders_new.csv --train sample_data/orders.csv -o build/demo/report.html -v
-	$(BIN)/lcic fit sample_data/breast_cancer.csv --exclude id,diagnosis -o build/demo/cancer.npz -v
-	$(BIN)/lcic evaluate build/demo/cancer.npz sample_data/breast_cancer.csv --keep id | head -4
-	$(BIN)/lcic fit sample_data/synthetic.csv --exclude id -o build/demo/model.npz
-	$(BIN)/lcic evaluate build/demo/model.npz sample_data/synthetic_new.parquet --keep id | head -4
-	$(BIN)/lcic fit - -o - --exclude id < sample_data/synthetic.csv | $(BIN)/lcic sample - -n 3
-	@echo "Open build/demo/report.html in a browser."
+	$(BIN)/lcic plot build/demo/model.npz sample_data/weather.csv --columns celsius,wind -o build/demo/density.png
+	@echo "The picture is build/demo/density.png."
 
 test: $(INSTALLED)
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4
@@ -32,7 +28,8 @@ test: $(INSTALLED)
 test-browser: $(BROWSER_READY)
 	$(BIN)/python -m pytest -q tests/tasks/report/in_browser.py
 
-report-figure: $(BROWSER_READY)
+figures: demo $(BROWSER_READY)
+	cp build/demo/density.png docs/figures/density.png
 	$(BIN)/python tests/report_figure.py docs/figures/report.png
 
 lint: $(VENV)/.linters

@@ -51,7 +51,7 @@ class FittingCommand(click.Command):
         heading_of = {name: title for title, names in _HELP_SECTIONS.items() for name in names}
         sections: dict[str, list[tuple[str, str]]] = {}
         for option in self.get_params(ctx):
-            if entry := option.get_help_record(ctx):
+            if isinstance(option, click.Option) and (entry := option.get_help_record(ctx)):
                 sections.setdefault(heading_of.get(str(option.name), "Options"), []).append(entry)
         for title in ("Options", *_HELP_SECTIONS):
             with formatter.section(title):

@@ -2,18 +2,15 @@
 
 import json
 import pickle
-import re
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import lcic
-from lcic.api.inputs import values_for
 
 FROZEN = Path(__file__).parent / "format_2"
 
@@ -28,18 +25,6 @@ def test_a_frozen_model_gives_its_scores(file):
     np.testing.assert_allclose(model.logpdf(rows), rows.log_density, rtol=1e-6, atol=1e-5)
     np.testing.assert_allclose(model.anomaly(rows), rows.anomaly, atol=1e-4)
     assert model.sample(5, complete=True).notna().all(axis=None)
-
-
-def test_the_manuals_evaluator_agrees():
-    page, names = (ROOT / "docs" / "whole-table-format.md").read_text(), {}
-    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], names)
-    document, rows = json.loads((FROZEN / "mixed.json").read_text()), rows_of("mixed")[:12]
-    for cells, score in zip(
-        values_for(lcic.load(FROZEN / "mixed.json"), rows), rows.log_density, strict=True
-    ):
-        pairs = zip(cells.tolist(), document["types"], strict=True)
-        row = [None if np.isnan(x) else int(x) if column["labels"] else x for x, column in pairs]
-        assert names["log_density"](document, row) == pytest.approx(score, abs=0.01)
 
 
 def test_both_containers_and_a_pickle_answer_as_the_fit_did(shop, tmp_path):

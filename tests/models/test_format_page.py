@@ -1,4 +1,4 @@
-"""An evaluator that knows only docs/format-3.md, and format 2's page for the members."""
+"""An evaluator that knows only docs/whole-table-format.md."""
 
 import datetime
 import json
@@ -13,11 +13,12 @@ from helpers import ROOT
 from mechanisms import CASES, fitted, staff
 
 import lcic
+from lcic.tables import MISSING
 
-FORMAT_2 = {}
+PAGE_CODE = {}
 PAGE = (ROOT / "docs" / "whole-table-format.md").read_text()
-exec(re.search(r"```python\n(.*?)```", PAGE, re.DOTALL)[1], FORMAT_2)
-snap, step_at, place = FORMAT_2["snap"], FORMAT_2["step_at"], FORMAT_2["place"]
+exec(re.search(r"```python\n(.*?)```", PAGE, re.DOTALL)[1], PAGE_CODE)
+snap, step_at, place = PAGE_CODE["snap"], PAGE_CODE["step_at"], PAGE_CODE["place"]
 BINARY = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
 UNARY = {"days": lambda x: x / 86_400} | {
     name: getattr(np, name) for name in ("abs", "sqrt", "exp", "log", "log10", "floor")
@@ -34,10 +35,10 @@ class Row:
         self.model, self.types, self.cells = model, model["types"], cells
 
     def quantity(self, reference):
-        own, cell = self.types[reference["column"]], self.cells[reference["column"]]
-        if math.isnan(cell) or cell in own["points"]:
+        type_, cell = self.types[reference["column"]], self.cells[reference["column"]]
+        if math.isnan(cell) or cell in type_["points"]:
             return math.nan
-        number = own["values"][int(cell)] if own["values"] else cell
+        number = type_["values"][int(cell)] if type_["values"] else cell
         if "part" not in reference:
             return number
         moment = datetime.datetime.fromtimestamp(number, datetime.UTC)
@@ -61,8 +62,8 @@ class Row:
         return stack[0]
 
     def snapped(self, column):
-        own, cell = self.types[column], self.cells[column]
-        return cell if own["labels"] else snap(own["rounding"], cell)
+        type_, cell = self.types[column], self.cells[column]
+        return cell if type_["labels"] else snap(type_["rounding"], cell)
 
     def log_width(self, column):
         return math.log(step_at(self.types[column]["rounding"], self.cells[column]) or 1)
@@ -147,7 +148,7 @@ class Row:
             if takes:
                 x[relation["column"]] = None
         members = zip(self.model["weights"], self.model["members"], strict=True)
-        density = FORMAT_2["member_density"]
+        density = PAGE_CODE["member_density"]
         return score + math.log(sum(w * density(self.model, m, x, types) for w, m in members))
 
     def truth(self, fact):
@@ -219,11 +220,11 @@ def check_against_the_page(model, table, path, count):
     rows = pd.concat([table[:2], odd])
     model.save(path)
     document = json.loads(path.read_text())
-    found = [Row(document, cells) for cells in model._values(rows).tolist()]
+    evaluated = [Row(document, cells) for cells in model._values(rows).tolist()]
     broken = [text is not None for text in model.broken_rules(rows)]
-    assert [row.rules() < 0 for row in found] == broken
+    assert [row.rules() < 0 for row in evaluated] == broken
     # Far components are skipped, which shows only in a row that is far from all.
-    scores = [row.log_density() for row in found]
+    scores = [row.log_density() for row in evaluated]
     np.testing.assert_allclose(scores, model.logpdf(rows), atol=0.01, rtol=0.005)
     return broken
 
@@ -238,3 +239,34 @@ def test_the_page_gives_the_scores_of_many_rules_together(tmp_path):
     table = staff(500)
     model = lcic.fit(table, best=True, components=1)
     assert any(check_against_the_page(model, table, tmp_path / "model.json", 44))
+
+
+def as_format_4(document):
+    """A document of format 2, by the page's table of older formats."""
+    for type_ in document["types"]:
+        type_["points"] = []
+    for term in (term for line in document["relations"] for term in line.get("terms", [])):
+        term["expression"] = [1]
+        for key, sign in (("times", "*"), ("over", "/")):
+            for column in term[key]:
+                term["expression"] += [{"column": column}, sign]
+    return document | {"rules": [], "correction": None, "log_normaliser": 0}
+
+
+@pytest.mark.parametrize(("name", "upgrade"), [("2/mixed", as_format_4), ("3/ruled", dict)])
+def test_the_page_gives_the_stored_scores_of_older_formats(name, upgrade):
+    path = ROOT / "tests" / "models" / f"format_{name}.json"
+    document, model = upgrade(json.loads(path.read_text())), lcic.load(path)
+    rows = pd.read_csv(path.with_suffix(".csv"))
+    cells = model._values(rows)
+    is_label = [bool(type_["labels"]) for type_ in document["types"]]
+    has_all = ~np.isnan(cells).any(axis=1) & (cells[:, is_label] >= 0).all(axis=1)
+    chosen = np.flatnonzero(has_all)[:6]
+    scores = [Row(document, row).log_density() for row in cells[chosen].tolist()]
+    assert len(scores) >= 4
+    np.testing.assert_allclose(scores, rows.log_density[chosen], atol=0.01, rtol=0.005)
+
+
+def test_the_page_lists_the_words_for_missing():
+    listed = re.search(r"```text\n(.*?)```", PAGE, re.DOTALL)[1].split()
+    assert {*listed, "#N/A N/A", ""} == MISSING
