@@ -60,9 +60,9 @@ class Moments:
         if not other.count or not self.count:
             return other if other.count else self
         total = self.total + other.total
-        own, share, gap = self.total / total, other.total / total, other.mean - self.mean
-        covariance = own * self.covariance + share * other.covariance
-        covariance += np.outer(own * share * gap, gap)
+        own_share, share, gap = self.total / total, other.total / total, other.mean - self.mean
+        covariance = own_share * self.covariance + share * other.covariance
+        covariance += np.outer(own_share * share * gap, gap)
         return Moments(self.count + other.count, total, self.mean + share * gap, covariance)
 
     def about(self, centre: Floats) -> Moments:

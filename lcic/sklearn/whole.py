@@ -68,7 +68,7 @@ class _OnTables(BaseEstimator):  # type: ignore[misc]
             }
             cells = validate_data(self, unmasked(X), reset=fitting, **options)
             has_text = cells.dtype.kind in "OU" and any(
-                isinstance(each, str) for each in cells.flat
+                isinstance(cell, str) for cell in cells.flat
             )
             frame = pd.DataFrame(cells if has_text else cells.astype(np.float64)).infer_objects()
         check_order(X, self._labels)
@@ -105,7 +105,8 @@ class LCICImputer(OneToOneFeatureMixin, TransformerMixin, _OnTables):  # type: i
         self._fit(frame, {}, self.bounds)
         left_out = frame.drop(columns=list(self.model_.columns)).select_dtypes("number")
         self._medians = {
-            name: own.quantile(0.5, "lower") if own.count() else 0 for name, own in left_out.items()
+            name: cells.quantile(0.5, "lower") if cells.count() else 0
+            for name, cells in left_out.items()
         }
         return self
 

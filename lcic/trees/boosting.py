@@ -84,8 +84,8 @@ class Booster:
         self._unit = _FIXED_POINT / float(train.weights.sum())
         self._grower = _trees.Grower(
             train.cells,
-            np.array([each.size for each in bins]),
-            np.array([each.categorical for each in bins], np.uint8),
+            np.array([binning.size for binning in bins]),
+            np.array([binning.categorical for binning in bins], np.uint8),
             settings.penalty * self._unit,
             settings.leaf_rows,
             settings.leaf_real_rows,

@@ -51,8 +51,8 @@ def binned(bins: Sequence[FeatureBins], features: Sequence[Floats] | Floats) -> 
     """(features, rows, draws), from one array of (rows,) or (rows, draws) for each feature."""
     shape = (*features[0].shape, 1)[:2]
     result = np.empty((len(bins), *shape), np.uint8)
-    for own, values, out in zip(bins, features, result, strict=True):
-        _trees.fill_bins(values.reshape(shape), own.edges, own.categorical, out)
+    for binning, values, out in zip(bins, features, result, strict=True):
+        _trees.fill_bins(values.reshape(shape), binning.edges, binning.categorical, out)
     return result
 
 
@@ -103,7 +103,7 @@ class Forest:
         """The kernel's offsets, masks and values. It takes trees four at a time."""
         trees = np.arange(len(self.values))
         padded = 4 * (len(trees) // 4 + 1)
-        offsets = np.cumsum([0, *(own.size for own in self.bins)]).astype(np.intc)
+        offsets = np.cumsum([0, *(binning.size for binning in self.bins)]).astype(np.intc)
         masks = np.full((offsets[-1], padded), 0xFFFF, np.uint16)
         # The leaves under each leaf, found from the last split backwards.
         under = np.tile(1 << np.arange(SPLITS + 1), (len(trees), 1)).astype(np.uint16)
@@ -124,11 +124,14 @@ class Forest:
     def entry(self) -> dict[str, Any]:
         """Its part of a model file. The bins that go right are the bits of 16-bit words."""
         used = self.features >= 0
-        sizes = np.array([own.size for own in self.bins])[self.features[used]]
+        sizes = np.array([binning.size for binning in self.bins])[self.features[used]]
         bits = np.where(np.arange(_trees.MOST_BINS) < sizes[:, None], self.right[used], 0)
         words = np.packbits(bits, axis=1, bitorder="little").view("<u2")
         return {
-            "bins": [{"edges": own.edges, "categorical": own.categorical} for own in self.bins],
+            "bins": [
+                {"edges": binning.edges, "categorical": binning.categorical}
+                for binning in self.bins
+            ],
             "features": self.features,
             "leaves": self.leaves,
             "right": words[words_in_use(sizes)].astype(np.intp),
@@ -146,13 +149,13 @@ def forest_from(entry: Any) -> Forest:
     bins = tuple(map(_bins_from, get_field(entry, "bins", list)))
     shape = (len(get_field(entry, "features", list | np.ndarray)), SPLITS)
     require(0 < shape[0] <= MAX_TREES, f"a forest has 1 to {MAX_TREES} trees")
-    cells = shape[0] * sum(own.size for own in bins)
+    cells = shape[0] * sum(binning.size for binning in bins)
     require(0 < cells <= _MOST_MASKS, "a forest has too many bins, or none")
     features = get_integers(entry, "features", shape, -1, len(bins))
     leaves, used = get_integers(entry, "leaves", shape, 0, SPLITS), features >= 0
     in_order = (leaves <= np.arange(SPLITS)).all() and (used[:, :-1] >= used[:, 1:]).all()
     require(bool(in_order), "a split must divide a leaf that exists")
-    in_use = words_in_use(np.array([own.size for own in bins])[features[used]])
+    in_use = words_in_use(np.array([binning.size for binning in bins])[features[used]])
     words = np.zeros(in_use.shape, "<u2")
     words[in_use] = get_integers(entry, "right", (int(in_use.sum()),), 0, 2**16)
     right = np.zeros((*shape, _trees.MOST_BINS), np.uint8)

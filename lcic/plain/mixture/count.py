@@ -52,15 +52,15 @@ def choose_count(
     while untried:
         count = untried[0]
         report(f"trying k = {count}")
-        lead, own = None, starting
+        lead, start = None, starting
         if count > _FEW_COMPONENTS:
-            lead = recipes[max(each for each in recipes if each < count)]
-            own = starting._replace(restarts=1)
-        winner = _choose(trial, count, steps, unrefined, own, counting=True, lead=lead).winner
+            lead = recipes[max(recipe for recipe in recipes if recipe < count)]
+            start = starting._replace(restarts=1)
+        winner = _choose(trial, count, steps, unrefined, start, counting=True, lead=lead).winner
         assert winner is not None
         scores[count], recipes[count] = winner.score, winner.recipe
         best, chosen = _best_and_chosen(scores, fewest=fewest)
-        untried = [each for each in _rivals(scores, best, chosen) if each in counts]
+        untried = [rival for rival in _rivals(scores, best, chosen) if rival in counts]
     return chosen, [
         {"k": count, "score": score.mean, "std_error": score.std_error, "chosen": count == chosen}
         for count, score in sorted(scores.items())
@@ -78,7 +78,7 @@ def _rivals(scores: dict[int, Score], best: int, chosen: int) -> list[int]:
         if count > best > _FEW_COMPONENTS and lead.mean > _CLEAR_FALL * lead.std_error
     ]
     near = [COUNTS[at] for at in places if 0 <= at < len(COUNTS)]
-    return [each for each in near if each not in scores and all(each < count for count in fallen)]
+    return [k for k in near if k not in scores and all(k < count for count in fallen)]
 
 
 def _best_and_chosen(scores: dict[int, Score], *, fewest: bool) -> tuple[int, int]:

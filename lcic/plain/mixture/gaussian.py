@@ -31,7 +31,7 @@ class Quadratics:
     def weighted_sums(self, weights: Floats) -> Floats:
         """Of each row's outer product with itself, for each set of weights."""
         if self._products is None:
-            return np.array([(self._rows * each) @ self._rows.T for each in weights])
+            return np.array([(self._rows * weight) @ self._rows.T for weight in weights])
         sums = np.empty((len(weights), len(self._rows), len(self._rows)))
         upper = weights @ self._products.T
         sums[:, self._first, self._second] = sums[:, self._second, self._first] = upper
@@ -40,7 +40,7 @@ class Quadratics:
     def squared_norms(self, maps: Floats) -> Floats:
         """Of each row's image under each map."""
         if self._products is None:
-            images = (each @ self._rows for each in maps)
+            images = (linear_map @ self._rows for linear_map in maps)
             return np.array([np.einsum("ij,ij->j", image, image) for image in images])
         forms = (maps.swapaxes(1, 2) @ maps)[:, self._first, self._second]
         return np.asarray(forms * self._copies @ self._products)

@@ -125,7 +125,7 @@ def _from_objects(cells: list[Any]) -> pa.Array:
             return _joined(pa.array(cells, from_pandas=True))
     # A double would lose the last digits of a long code.
     is_long = any(isinstance(cell, numbers.Integral) and abs(int(cell)) > 2**53 for cell in cells)
-    if all(issubclass(each, numbers.Real) for each in types) and not is_long:
+    if all(issubclass(type_, numbers.Real) for type_ in types) and not is_long:
         with suppress(OverflowError):
             return from_numpy(np.array([np.nan if c is None else float(c) for c in cells]))
     return from_texts([None if cell is None else str(cell) for cell in cells])

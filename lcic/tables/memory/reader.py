@@ -69,14 +69,14 @@ class MemoryFile:
     def chunks(self, selection: Selection) -> Iterator[Chunk]:
         wanted = {*selection.numeric, *selection.carried} or {0}
         size = chunk_rows(len(wanted))
-        own = self.own_array(selection.numeric)
+        array = self.own_array(selection.numeric)
         for start in range(0, max(self._rows, 1), size):
-            if own is None:
+            if array is None:
                 arrays = {column: self._column(column).slice(start, size) for column in wanted}
                 yield self._typed.chunk(arrays, self.names, selection, start)
             else:
                 carried = [self._column(column).slice(start, size) for column in selection.carried]
-                yield Chunk(own[start : start + size], carried, partial(self._typed.place, start))
+                yield Chunk(array[start : start + size], carried, partial(self._typed.place, start))
 
     def parts(self, selection: Selection) -> list[Part]:
         return [_MemoryPart(self, selection)]

@@ -97,7 +97,7 @@ def fit_whole_table(
     counted = {at: request for at, request in requests.items() if needs_census(request)}
     if not len(next(table.chunks(())).values):
         raise DataError(f"{table.name} has a header but no rows.")
-    _check_any_left(table, counted, {at: each.sampled.value for at, each in requests.items()})
+    _check_any_left(table, counted, {at: request.sampled.value for at, request in requests.items()})
     table.decimal_mark(wanted[0])  # found once here, and not again by each worker
     weight_name = table.names[weights] if isinstance(weights, int) else "weights"
     named = None if weights is None else weight_name
@@ -107,9 +107,9 @@ def fit_whole_table(
         settled, left_out, ids, notes = detect(table, requests, census.columns)
         _check_any_left(table, settled, left_out)
         bounds = _by_position(table, settings.bounds, list(settled), "--bounds")
-        columns = [each.column for each in settled.values()]
+        columns = [outcome.column for outcome in settled.values()]
         reader = CellReader.of(columns, table, list(settled), fitting=True)
-        id_names = [each.name for each in ids if settings.min_count]
+        id_names = [shape.name for shape in ids if settings.min_count]
         subjects = [at for at in counted if at in left_out and table.names[at] in id_names]
         parts = _parts(table, weights, reader.numeric, [*reader.carried, *subjects])
         stream = StreamSource(parts, CellCleaner(reader, named, len(subjects)), runner, sizes)
@@ -121,7 +121,9 @@ def fit_whole_table(
         except CellError as error:
             raise CellError(f"{error} --types NAME=category keeps it as a label.") from None
         infinite = {at: settled[at].column for at in settled if census.columns[at].has_infinity}
-        _warn_of_infinity(table, {at: each for at, each in infinite.items() if each.is_numeric})
+        _warn_of_infinity(
+            table, {at: column for at, column in infinite.items() if column.is_numeric}
+        )
         if least := settings.min_count:
             drawn = by_subject(drawn, [table.names[at] for at in subjects], least, settings.seed)
             kept, drawn = pooled(list(settled.values()), drawn, least)
@@ -139,7 +141,7 @@ def fit_whole_table(
             fit = fit_whole(source, surveyed, by_column, settings)
     record = fit.record | {
         "left_out": [{"name": table.names[at], "why": why} for at, why in sorted(left_out.items())],
-        "ids": [each.entry() for each in ids],
+        "ids": [shape.entry() for shape in ids],
     }
     if list(settled) != list(range(len(table.names))):
         record["table"] = {"width": len(table.names), "positions": list(settled)}
@@ -149,8 +151,8 @@ def fit_whole_table(
 def _renumbered(ids: list[Identifier], lost: list[int]) -> list[Identifier]:
     """With their places in a sample, once the fitted columns at `lost` are left out."""
     return [
-        replace(each, place=each.place - bisect.bisect_left(lost, each.place - before))
-        for before, each in enumerate(ids)
+        replace(shape, place=shape.place - bisect.bisect_left(lost, shape.place - before))
+        for before, shape in enumerate(ids)
     ]
 
 
@@ -194,14 +196,14 @@ Given = TypeVar("Given")
 def _by_position(
     table: Table, given: Mapping[str, Given], fitted: list[int], flag: str
 ) -> dict[int, Given]:
-    found = {
+    positions = {
         at: value
         for name, value in given.items()
         for at in table.find(name if isinstance(name, str) else [name], flag)
     }
-    if others := [table.names[at] for at in found if at not in fitted]:
+    if others := [table.names[at] for at in positions if at not in fitted]:
         raise OptionError(f"{flag} names {shown(others[0])}, which is not fitted.")
-    return found
+    return positions
 
 
 def _check_any_left(table: Table, kept: Sized, left_out: dict[int, str]) -> None:

@@ -30,16 +30,16 @@ def inapplicable(
     as with a follow-up to a follow-up. A question that was not asked has no follow-up either.
     """
     gates = [(rule, at) for rule in rules for at in rule.kept_by_emptying]
-    found = empty.copy()
+    excluded = empty.copy()
     while True:
-        count = np.count_nonzero(found)
+        count = np.count_nonzero(excluded)
         for rule, at in gates:
-            if (open_rows := unknown[:, at] & ~found[:, at]).any():
-                values = {c: np.where(found[:, c], np.nan, cells[:, c]) for c in rule.columns}
+            if (open_rows := unknown[:, at] & ~excluded[:, at]).any():
+                values = {c: np.where(excluded[:, c], np.nan, cells[:, c]) for c in rule.columns}
                 flags = {c: np.where(unknown[:, c], np.nan, 0) for c in rule.columns}
-                flags = {c: np.where(found[:, c], 1, each) for c, each in flags.items()}
+                flags = {c: np.where(excluded[:, c], 1, flag) for c, flag in flags.items()}
                 flags[at] = np.zeros(len(cells))  # as if the cell were there
                 barred = rule.broken_by(Evidence(columns, values, flags.__getitem__))
-                found[:, at] |= open_rows & (barred | found[:, rule.valued].any(axis=1))
-        if np.count_nonzero(found) == count:
-            return found
+                excluded[:, at] |= open_rows & (barred | excluded[:, rule.valued].any(axis=1))
+        if np.count_nonzero(excluded) == count:
+            return excluded

@@ -53,17 +53,17 @@ class Cell(NamedTuple):
     def at(self, columns: Sequence[Column], cells: Cells) -> Floats:
         """A number, a date's seconds or a label's position. NaN for a gap, a new label or a point
         that measures nothing."""
-        column, own = columns[self.column], cells[self.column]
+        column, held = columns[self.column], cells[self.column]
         if self.part:
-            return column.calendar(self.part, own)
-        return column.quantities(own) if column.is_numeric else np.where(own >= 0, own, np.nan)
+            return column.calendar(self.part, held)
+        return column.quantities(held) if column.is_numeric else np.where(held >= 0, held, np.nan)
 
     def identity(self, columns: Sequence[Column], cells: Cells) -> Floats:
         """What tells its values apart: the cell itself, points and all, or the part of its date."""
         if self.part:
             return self.at(columns, cells)
-        own = cells[self.column]
-        return np.where(own >= 0, own, np.nan) if columns[self.column].levels else own
+        codes = cells[self.column]
+        return np.where(codes >= 0, codes, np.nan) if columns[self.column].levels else codes
 
     def text(self, columns: Sequence[Column]) -> str:
         name = columns[self.column].name
@@ -93,7 +93,7 @@ class Expression:
 
     @functools.cached_property
     def cells(self) -> list[Cell]:
-        return list(dict.fromkeys(each for each in self.tokens if isinstance(each, Cell)))
+        return list(dict.fromkeys(token for token in self.tokens if isinstance(token, Cell)))
 
     @property
     def columns(self) -> list[int]:
@@ -141,8 +141,8 @@ class Expression:
             if isinstance(token, Cell):
                 stack.append((token.text(columns), _ATOM))
             elif not isinstance(token, str):
-                own = number_text(token, _BRIEF_DIGITS if brief else 17)
-                stack.append((own, PRECEDENCE["*"] if token < 0 else _ATOM))
+                spelled = number_text(token, _BRIEF_DIGITS if brief else 17)
+                stack.append((spelled, PRECEDENCE["*"] if token < 0 else _ATOM))
             elif token in FUNCTIONS:
                 stack[-1] = f"{token}({stack[-1][0]})", _ATOM
             else:
@@ -154,7 +154,7 @@ class Expression:
         return stack[0][0]
 
     def entry(self) -> list[Any]:
-        return [each.entry() if isinstance(each, Cell) else each for each in self.tokens]
+        return [token.entry() if isinstance(token, Cell) else token for token in self.tokens]
 
 
 def number_text(number: float, digits: int = 17) -> str:
@@ -164,7 +164,7 @@ def number_text(number: float, digits: int = 17) -> str:
 
 def weighted_sum(terms: Sequence[tuple[float, Expression]], constant: float = 0.0) -> Expression:
     """The sum as a person would write it: no factor of 1, and no plus before a minus."""
-    parts = [(c, each if abs(c) == 1 else _scaled(abs(c), each)) for c, each in terms]
+    parts = [(c, term if abs(c) == 1 else _scaled(abs(c), term)) for c, term in terms]
     if constant or not parts:
         parts.append((constant, Expression.of(abs(constant))))
     # A positive part leads. With none, the first takes its sign with it.

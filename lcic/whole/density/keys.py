@@ -31,8 +31,8 @@ def places_among(known: Floats | Integers, values: Floats | Integers) -> Integer
         flat, starts = values.ravel(), np.ones(values.size, bool)
         starts[1:] = flat[1:] != flat[:-1]
         firsts = np.flatnonzero(starts)
-        found = np.searchsorted(known, flat[firsts]).clip(max=len(known) - 1)
-        at = found.repeat(np.diff(firsts, append=len(flat))).reshape(values.shape)
+        places = np.searchsorted(known, flat[firsts]).clip(max=len(known) - 1)
+        at = places.repeat(np.diff(firsts, append=len(flat))).reshape(values.shape)
     return np.where(known[at] == values, at, -1)
 
 
@@ -73,13 +73,13 @@ class KeyCounts:
 
     @functools.cached_property
     def _distinct(self) -> list[Floats]:
-        return [np.unique(each) for each in self.entries]
+        return [np.unique(entry) for entry in self.entries]
 
     def _codes(self, cells: Sequence[Floats] | Floats) -> Integers:
         """One whole number for the first cells of an entry, in their order; -1 if any is new."""
         codes = places_among(self._distinct[0], cells[0])
-        for distinct, own in zip(self._distinct[1:], cells[1:], strict=False):
-            places = places_among(distinct, own)
+        for distinct, key_cells in zip(self._distinct[1:], cells[1:], strict=False):
+            places = places_among(distinct, key_cells)
             codes = np.where((codes < 0) | (places < 0), -1, codes * len(distinct) + places)
         return codes
 
@@ -121,15 +121,15 @@ class KeyCounts:
 
 def key_counts_from(entry: Any, columns: Sequence[Column], column: int) -> KeyCounts:
     """The counts that `KeyCounts.entry` gave, of the values of `column`. Raises ModelError."""
-    key = tuple(cell_from(each, columns) for each in get_field(entry, "key", list))
+    key = tuple(cell_from(reference, columns) for reference in get_field(entry, "key", list))
     counts = get_array(entry, "counts", None)
     require(0 < len(key) <= MOST_KEY_CELLS, f"a key has 1 to {MOST_KEY_CELLS} cells")
     require(0 < len(counts) <= MAX_KEY_ENTRIES, "a table by key has too many entries, or none")
     entries = get_array(entry, "entries", (len(key) + 1, len(counts)))
     valid = counts.min() > 0 and max(counts.max(), np.abs(entries).max()) < LARGEST
-    for cell, own in zip((*key, Cell(column)), entries, strict=True):
+    for cell, identities in zip((*key, Cell(column)), entries, strict=True):
         if not cell.part and (levels := columns[cell.column].levels):
-            valid = valid and np.isin(own, np.arange(levels)).all()
+            valid = valid and np.isin(identities, np.arange(levels)).all()
     valid = valid and np.array_equal(KeyCounts.of(key, entries, counts).entries, entries)
     require(bool(valid), "a table by key is malformed")
     return KeyCounts(key, entries, counts)

@@ -43,7 +43,7 @@ class Predictors(NamedTuple):
     scales: Floats
 
     def take(self, chosen: Integers) -> Predictors:
-        return Predictors(*(each[chosen] for each in self))  # type: ignore[arg-type]
+        return Predictors(*(field[chosen] for field in self))  # type: ignore[arg-type]
 
     def unscaled(self, columns: Sequence[Column], cells: Floats) -> Floats:
         """(rows, predictors), from (rows, columns) cells; NaN where the cell is unknown."""
@@ -80,15 +80,17 @@ class Uncertainty:
 
     def widened(self, columns: Sequence[Column]) -> tuple[Column, ...]:
         """The columns, with the bounds that draws keep to."""
-        margins = (each.margins.tolist() for each in self.posteriors)
+        margins = (posterior.margins.tolist() for posterior in self.posteriors)
         return tuple(
-            replace(own, low=own.low - below, high=own.high + above) if below or above else own
-            for own, (below, above) in zip(columns, margins, strict=True)
+            replace(column, low=column.low - below, high=column.high + above)
+            if below or above
+            else column
+            for column, (below, above) in zip(columns, margins, strict=True)
         )
 
     def entry(self) -> Entry:
         """Its part of a model file."""
-        posteriors = [each._asdict() for each in self.posteriors]
+        posteriors = [posterior._asdict() for posterior in self.posteriors]
         return {"predictors": self.predictors._asdict(), "posteriors": posteriors}
 
 
@@ -99,7 +101,7 @@ def uncertainty_from(entry: Any, columns: Sequence[Column]) -> Uncertainty:
     require(len(entries) == len(columns), "each column needs a posterior")
     pairs, count = zip(entries, columns, strict=True), len(predictors.columns)
     return Uncertainty(
-        predictors, tuple(_posterior_from(*each, count, len(columns)) for each in pairs)
+        predictors, tuple(_posterior_from(*pair, count, len(columns)) for pair in pairs)
     )
 
 

@@ -49,7 +49,7 @@ def pick(weights: Floats, uniforms: Floats) -> Integers:
     below /= below[:, -1:]
     if uniforms.shape[1] == 1:
         return np.asarray((below[:, :-1] < uniforms).sum(axis=1, keepdims=True))
-    places = [np.searchsorted(own[:-1], at) for own, at in zip(below, uniforms, strict=True)]
+    places = [np.searchsorted(cdf[:-1], at) for cdf, at in zip(below, uniforms, strict=True)]
     return np.array(places, np.intp).reshape(uniforms.shape)
 
 

@@ -31,13 +31,13 @@ class Variables(NamedTuple):
         return self.log_chance + self.log_measure
 
     def take(self, rows: slice | Integers) -> Variables:
-        return Variables(*(each[..., rows] for each in self))  # type: ignore[arg-type]
+        return Variables(*(field[..., rows] for field in self))  # type: ignore[arg-type]
 
     def are_alike(self) -> bool:
         """Whether there are several rows, and all are the same."""
         bits = np.ascontiguousarray(self.values).view(np.int64)
         return bits.shape[1] > 1 and all(
-            (each == bits[:, :1]).all() for each in (bits[:, -1:], bits)
+            (sample == bits[:, :1]).all() for sample in (bits[:, -1:], bits)
         )
 
 

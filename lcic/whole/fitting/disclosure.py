@@ -24,10 +24,10 @@ def warn_of_disclosure(schema: Schema) -> None:
             f"{', '.join(personal)}. --types NAME=id leaves a column out, and --min-count N "
             "pools its rare labels."
         )
-    tables = [each for each in schema.dependencies if each.disclosed_keys > FEW_VALUES]
+    tables = [relation for relation in schema.dependencies if relation.disclosed_keys > FEW_VALUES]
     repeated = [
-        f"{shown(schema.names[each.column])} by {listed(schema.names[at] for at in each.parents)}"
-        for each in tables[:_MOST_NAMED]
+        f"{shown(schema.names[table.column])} by {listed(schema.names[at] for at in table.parents)}"
+        for table in tables[:_MOST_NAMED]
     ]
     if repeated:
         warn(

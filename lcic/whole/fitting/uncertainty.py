@@ -61,39 +61,39 @@ def fit_uncertainty(
         chosen = order[((owners != at) & usable)[order]][
             : min(most, count // max(_ROWS_A_PREDICTOR, min_count))
         ]
-        own, seen = x[:, np.append(0, chosen + 1)], known[:, at]
+        design, seen = x[:, np.append(0, chosen + 1)], known[:, at]
         shares = weights[seen] / weights[seen].sum()
         # The fit's residuals are narrower than new rows' are, and theta is measured by them.
-        freedom = max(count - 2 * own.shape[1], 1)
-        gram = freedom * (own[seen].T * shares) @ own[seen] + _PRIOR_ROWS * np.eye(own.shape[1])
+        freedom = max(count - 2 * design.shape[1], 1)
+        gram = freedom * (design[seen].T * shares) @ design[seen] + _PRIOR_ROWS * np.eye(
+            design.shape[1]
+        )
         factor = np.linalg.cholesky(np.linalg.inv(gram)).round(_DECIMALS)
         labels, margins = np.empty(0), np.zeros(2)
         if column.levels:
             codes = cells[seen, at].clip(0).astype(np.intp)
             labels = np.bincount(codes, shares, column.levels).astype(np.float64).round(_DECIMALS)
         elif at not in bounded and column.kind == "number":
-            margins = _margins(column, column.quantities(cells[:, at]), own, ~seen)
+            margins = _margins(column, column.quantities(cells[:, at]), design, ~seen)
         gates = np.unique(owners[is_gate[:, at] & (owners != at)])
         posteriors.append(Posterior(chosen, factor, float(max(count, 1)), labels, margins, gates))
-    used = np.unique(np.concatenate([each.predictors for each in posteriors]))
-    placed = (
-        each._replace(predictors=np.searchsorted(used, each.predictors)) for each in posteriors
-    )
+    used = np.unique(np.concatenate([posterior.predictors for posterior in posteriors]))
+    placed = (fit._replace(predictors=np.searchsorted(used, fit.predictors)) for fit in posteriors)
     return Uncertainty(candidates.take(used), tuple(placed))
 
 
 def _candidates(columns: Sequence[Column], cells: Floats) -> Predictors:
     """Every number and the common labels, if they vary among these (rows, columns) cells."""
-    found: list[tuple[int, int]] = []
+    pairs: list[tuple[int, int]] = []
     for at in by_name(columns):
         if columns[at].is_numeric:
-            found.append((at, NO_LABEL))
+            pairs.append((at, NO_LABEL))
             continue
         seen = np.bincount(cells[cells[:, at] >= 0, at].astype(np.intp))
         others = np.argsort(-seen, kind="stable")[1:]  # the intercept stands for the commonest
-        found += [(at, label) for label in others[seen[others] >= _COMMON * len(cells)].tolist()]
-    owners, labels = np.array(found, np.intp).reshape(-1, 2).T
-    raw = Predictors(owners, labels, np.zeros(len(found)), np.ones(len(found)))
+        pairs += [(at, label) for label in others[seen[others] >= _COMMON * len(cells)].tolist()]
+    owners, labels = np.array(pairs, np.intp).reshape(-1, 2).T
+    raw = Predictors(owners, labels, np.zeros(len(pairs)), np.ones(len(pairs)))
     values = raw.unscaled(columns, cells)
     counts = np.isfinite(values).sum(axis=0).clip(1)
     centres = np.nansum(values, axis=0) / counts
