@@ -1,7 +1,4 @@
-"""A model's document to and from NPZ and JSON, and checks on its fields. It imports no model.
-
-A new format is a line in `formats.py`, which says how to split it into a header and arrays.
-"""
+"""A model's document to and from NPZ and JSON, and checks on its fields. It imports no model."""
 
 from lcic.storage.files import from_bytes, read_document, to_bytes, write_document
 from lcic.storage.formats import FORMAT, Document, check_version

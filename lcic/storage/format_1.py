@@ -48,7 +48,7 @@ def split(document: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     return header, {name: np.asarray(arrays[name], kind) for name, (kind, _) in _MEMBERS.items()}
 
 
-def join(header: dict[str, Any], names: list[str], read: Callable[[str], Any]) -> dict[str, Any]:
+def join(header: dict[str, Any], read: Callable[[str], Any]) -> dict[str, Any]:
     arrays = {name: read(name) for name in _MEMBERS}
     for name, array in arrays.items():
         if (array.dtype.str, array.ndim) != _MEMBERS[name]:

@@ -32,7 +32,7 @@ def split(document: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     return header, {name: np.concatenate(pieces) for name, pieces in pools.items()}
 
 
-def join(header: dict[str, Any], names: list[str], read: Callable[[str], Any]) -> dict[str, Any]:
+def join(header: dict[str, Any], read: Callable[[str], Any]) -> dict[str, Any]:
     pools, taken = {name: read(name) for name in _POOLS}, dict.fromkeys(_POOLS, 0)
     for name, pool in pools.items():
         require((pool.dtype.str, pool.ndim) == (_POOLS[name], 1), f"{name} has the wrong type")

@@ -16,7 +16,8 @@ from numpy.typing import NDArray
 
 from lcic.errors import ModelError
 from lcic.limits import MAX_MODEL_BYTES
-from lcic.storage.formats import LAYOUTS, Document, check_version
+from lcic.storage import format_1, format_2
+from lcic.storage.formats import Document, check_version
 
 # What zipfile and numpy raise on bytes that are not what they claim to be.
 _ERRORS_OF_DAMAGE = (
@@ -30,7 +31,7 @@ _ERRORS_OF_DAMAGE = (
 
 
 def pack(document: Document) -> bytes:
-    header, arrays = LAYOUTS[document["version"]].split(document)
+    header, arrays = (format_1.split if document["version"] == 1 else format_2.split)(document)
     text = np.frombuffer(json.dumps(header, allow_nan=False).encode(), np.uint8)
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
@@ -44,15 +45,13 @@ def pack(document: Document) -> bytes:
 def unpack(content: bytes, parse_json: Callable[[bytes], Any]) -> Document:
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            names = [name[:-4] for name in archive.namelist() if name.endswith(".npy")]
-            if "header" not in names:
+            if "header.npy" not in archive.namelist():
                 raise ModelError("it is an archive, but not an lcic model")
             if sum(member.file_size for member in archive.infolist()) > MAX_MODEL_BYTES:
                 raise ModelError(f"it unpacks to over the limit of {MAX_MODEL_BYTES // 2**30} GB")
             read = functools.partial(_read, archive)
             header = parse_json(read("header").tobytes())
-            others = [name for name in dict.fromkeys(names) if name != "header"]
-            return LAYOUTS[check_version(header)].join(header, others, read)
+            return (format_1.join if check_version(header) == 1 else format_2.join)(header, read)
     except ModelError:
         raise
     except _ERRORS_OF_DAMAGE as error:
