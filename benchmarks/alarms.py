@@ -2,10 +2,10 @@
 
 import numpy as np
 from harness import Report, on_all_cores, size_parser
-from lcic.queries import checks
 from truths import SETTINGS, assorted, skewed_groups
 
 import lcic
+from lcic.tasks.watch import checks
 
 CHECKED_ROWS = 5000
 

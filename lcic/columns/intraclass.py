@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from lcic.arrays import Floats
 from lcic.columns.column import Column
 
-_CHANCE = 2.5  # standard errors; a smaller correlation counts as none
+_LEAST_STANDARD_ERRORS = 2.5  # a correlation that is nearer to zero counts as none
 _COMMON_LABELS = 8  # a category is judged by so many of its commonest labels
-_FEWEST_ROWS = 10  # of a label or a gap; fewer say nothing of how they bunch
+_FEWEST_ROWS = 10  # a label or a gap on fewer rows says nothing of how rows bunch
 
 
 def intraclass_correlation(terms: Floats, groups: Floats) -> float:
@@ -23,26 +25,31 @@ def intraclass_correlation(terms: Floats, groups: Floats) -> float:
     means = np.bincount(groups_at, terms) / sizes
     between = sizes @ means**2 / (count - 1)
     within = ((terms - means[groups_at]) ** 2).sum() / (rows - count)
-    if between <= within * np.exp(_CHANCE * np.sqrt(2 / (count - 1) + 2 / (rows - count))):
+    error_of_log_ratio = np.sqrt(2 / (count - 1) + 2 / (rows - count))
+    if between <= within * np.exp(_LEAST_STANDARD_ERRORS * error_of_log_ratio):
         return 0.0
     size = (rows - sizes @ sizes / rows) / (count - 1)
     return float((between - within) / (between + (size - 1) * within))
 
 
-def column_correlation(column: Column, cells: Floats, groups: Floats) -> float:
-    """The largest intraclass correlation of a column's gaps, labels, level or spread."""
+def column_correlations(column: Column, cells: Floats, groupings: Sequence[Floats]) -> Floats:
+    """(groupings, 2): for each way to group the rows, the largest intraclass correlation of the
+    column's labels, level or spread, and then that of its gaps."""
     gaps = np.isnan(cells)
     if column.levels:
         labels, counts = np.unique(cells[~gaps], return_counts=True)
         common = np.argsort(-counts, kind="stable")[:_COMMON_LABELS]
         flags = [np.where(gaps, np.nan, cells == label) for label in labels[common]]
-        terms = [each for each in flags if np.nansum(each) >= _FEWEST_ROWS]
+        terms = [flag for flag in flags if np.nansum(flag) >= _FEWEST_ROWS]
     else:
         ranks = middle_ranks(cells)
         terms = [ranks, np.abs(ranks - 0.5)]
-    if gaps.sum() >= _FEWEST_ROWS:
-        terms.append(gaps.astype(np.float64))
-    return max((intraclass_correlation(each, groups) for each in terms), default=0.0)
+    gap_terms = [gaps.astype(np.float64)] if gaps.sum() >= _FEWEST_ROWS else []
+
+    def largest(terms: list[Floats], groups: Floats) -> float:
+        return max((intraclass_correlation(term, groups) for term in terms), default=0.0)
+
+    return np.array([[largest(terms, groups), largest(gap_terms, groups)] for groups in groupings])
 
 
 def middle_ranks(values: Floats) -> Floats:

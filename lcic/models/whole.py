@@ -62,8 +62,7 @@ class WholeModel(WholeFit):
 
     def anomaly_scores(self, cells: Floats, ignored: Sequence[int] = ()) -> Floats:
         """(rows,): larger is odder. Time moving on does not count."""
-        anomaly, later = self._partial_anomaly, self.timeline.later
-        return map_rows(lambda block: anomaly.of(block, later(block), ignored), cells)
+        return map_rows(lambda block: self._partial_anomaly.of(block, ignored), cells)
 
     def usualness(self, cells: Floats, ignored: Sequence[int] = ()) -> Floats:
         """(rows,): minus the anomaly score."""
@@ -87,7 +86,7 @@ class WholeModel(WholeFit):
 
     @functools.cached_property
     def _partial_anomaly(self) -> PartialAnomaly:
-        return PartialAnomaly(self.anomaly_score, self.joint)
+        return PartialAnomaly(self.anomaly_score, self.joint, self.timeline)
 
     @property
     def rules(self) -> tuple[str, ...]:

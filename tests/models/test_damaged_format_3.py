@@ -19,7 +19,7 @@ def saved(name):
     """With one member of each kind, since this is about the other parts."""
     document = fitted(name)[1]._document()
     document |= {"members": document["members"][-1:], "weights": [1.0]}
-    document["gauge"]["members"] = document["gauge"]["members"][:1]
+    document["gauge"]["distances"] = document["gauge"]["distances"][:1]
     return json.dumps(document, default=np.ndarray.tolist)
 
 

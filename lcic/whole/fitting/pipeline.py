@@ -102,7 +102,7 @@ def fit_whole(
     known = Known(
         declared.rules, exact if settings.find_rules else None, free.is_continuous, least.rows
     )
-    joint, gain, left_out = with_tilt(base, splits, rows, known, source, surveyed.rows, seed)
+    joint, gain, _ = with_tilt(base, splits, rows, known, source, surveyed.rows, seed)
     timeline = fit_timeline(columns, within_ranges(columns, surveyed.drawn.values))
     soft = _soft_bounds(joint, timeline.moving, bounds.keys())
     counts = [math.ceil(worth * each.known) for each in surveyed.settled]
@@ -113,9 +113,8 @@ def fit_whole(
     novelty = np.array(
         [(len(each.lonely) + each.withheld) / each.known for each in surveyed.settled]
     )
-    lonely = [each.lonely for each in surveyed.settled]
     anomaly = fit_anomaly_score(
-        joint, data, rows, lonely, novelty, left_out, timeline.day_column, seed
+        joint, data, rows, surveyed.settled, novelty, timeline, surveyed.drawn.values, seed
     )
     record |= {
         "settings": settings.as_record(),

@@ -1,7 +1,8 @@
-"""The anomaly score of rows that are judged without some of their cells.
+"""The anomaly score of rows that are judged without some of their cells, or that follow a series.
 
 Leaving out a column moves the whole distribution of the distances, by an amount that depends on the
 column. So the model's own samples are scored with it and without, and their quantiles are matched.
+The next days of a series lie farther out than samples do, and the fit has measured how far.
 """
 
 from __future__ import annotations
@@ -13,38 +14,49 @@ import numpy as np
 
 from lcic.arrays import Floats, Mask
 from lcic.whole.density.joint import Joint
+from lcic.whole.density.rules import Evidence
 from lcic.whole.density.uniforms import keys_of
 from lcic.whole.inference.blocks import gaps_but
 from lcic.whole.inference.drawn import proposals
-from lcic.whole.reference.anomaly import AnomalyScore
+from lcic.whole.reference.anomaly import SHARES, AnomalyScore
+from lcic.whole.reference.timeline import Timeline
 
 _SAMPLES, _MOST_CELLS = 4000, 2**18  # so many rows give the level 0.01 to about a fifth
-_SHARES = (0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.97, 0.99)  # at which quantiles are matched
 
 
 class PartialAnomaly:
     """It keeps the quantiles of each set of columns that it has met."""
 
-    def __init__(self, score: AnomalyScore, joint: Joint) -> None:
-        self._score, self._joint = score, joint
+    def __init__(self, score: AnomalyScore, joint: Joint, timeline: Timeline) -> None:
+        self._score, self._joint, self._timeline = score, joint, timeline
         self._known: dict[tuple[bytes, tuple[int, ...]], Floats] = {}
 
-    def of(self, cells: Floats, later: Mask, ignored: Sequence[int]) -> Floats:
+    def of(self, cells: Floats, ignored: Sequence[int]) -> Floats:
         """(rows,), for (rows, columns) cells that are NaN in the `ignored` columns. Of the cells
-        that are `later`, only rules, lags and times of day count."""
-        joint = self._joint
-        scores = self._score.distance_part(joint.schema, cells, later)
-        partial = np.flatnonzero(later.any(axis=1) | bool(ignored))
-        patterns, owners = np.unique(later[partial], axis=0, return_inverse=True)
-        for at, pattern in enumerate(patterns):
-            rows = partial[owners.ravel() == at]
-            own, firsts = np.unique(self._quantiles(pattern, ignored), return_index=True)
-            moves = self._of_whole_rows[firsts] - own
-            scores[rows] += np.interp(scores[rows], own, moves)
-        breaches = joint.breaches(cells, empty=gaps_but(ignored, cells))
-        log_weights = joint.rulebook.log_weight(breaches)
+        in which time has moved on, only rules, lags and times of day count."""
+        joint, score, later = self._joint, self._score, self._timeline.later(cells)
+        listed = joint.rulebook.listed
+        evidence = Evidence.of_rows(joint.schema.columns, cells, gaps_but(ignored, cells))
+        log_weights = listed.log_weight(listed.breaches(evidence))
+        cells = score.snapped(joint.schema, cells)
+        scores = score.distance_part(joint.schema, cells, later)
+        continues = self._timeline.continues_the_series(later, ignored)
+        partial = np.flatnonzero(later.any(axis=1) | bool(ignored) | continues)
+        # Packed into bytes, the patterns sort far faster than as rows of flags.
+        packed = np.packbits(later[partial], axis=1)
+        keys = np.ascontiguousarray(packed).view(f"V{packed.shape[1]}").ravel()
+        firsts, groups = np.unique(keys, return_index=True, return_inverse=True)[1:]
+        for group, first in enumerate(partial[firsts]):
+            quantiles = self._quantiles(later[first], ignored)
+            if continues[first] and len(score.series_quantiles):
+                quantiles = np.maximum(quantiles, score.series_quantiles)
+            quantiles, kept = np.unique(quantiles, return_index=True)
+            rows = partial[groups == group]
+            scores[rows] += np.interp(
+                scores[rows], quantiles, self._of_whole_rows[kept] - quantiles
+            )
         known = np.where(later, np.nan, cells)
-        return self._score.with_breaches(joint.schema, known, scores, log_weights)
+        return score.with_breaches(joint.schema, known, scores, log_weights)
 
     @functools.cached_property
     def _samples(self) -> Floats:
@@ -58,12 +70,12 @@ class PartialAnomaly:
     def _of_whole_rows(self) -> Floats:
         """Samples may blur what real rows keep sharp, and are then odder than those."""
         nothing = np.zeros(len(self._joint.schema.columns), bool)
-        return np.minimum(self._quantiles(nothing, ()), np.quantile(self._score.reference, _SHARES))
+        return np.minimum(self._quantiles(nothing, ()), np.quantile(self._score.reference, SHARES))
 
     def _quantiles(self, later: Mask, ignored: Sequence[int]) -> Floats:
         if (key := (later.tobytes(), tuple(ignored))) not in self._known:
             cells = self._samples.copy()
             cells[:, list(ignored)] = np.nan
             scores = self._score.distance_part(self._joint.schema, cells, later & ~np.isnan(cells))
-            self._known[key] = np.quantile(scores, _SHARES)
+            self._known[key] = np.quantile(scores, SHARES)
         return self._known[key]

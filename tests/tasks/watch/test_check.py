@@ -2,9 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import SKEWED, groups
-from lcic.queries import checks
 
 import lcic
+from lcic.tasks.watch import checks
 
 
 def faults(model, rows):

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import error_of, run, table_of
-from lcic.queries import checks
 
 import lcic
 from lcic.api.inputs import values_for
+from lcic.tasks.watch import checks
 
 pytestmark = pytest.mark.filterwarnings("ignore::lcic.LcicWarning")
 

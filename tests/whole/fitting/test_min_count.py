@@ -102,7 +102,7 @@ def test_every_part_rests_on_enough_rows():
     assert all((rows.children == value).sum() >= LEAST for value in children.values)
     assert min((rows.pay <= pay.low).sum(), (rows.pay >= pay.high).sum()) >= LEAST
     assert all(each.weights.min() * len(rows) >= LEAST - 1e-6 for each in model.joint.members)
-    halves = model.anomaly_score.members
+    halves = [member for distance in model.anomaly_score.distances for member in distance.members]
     assert all(each.weights.min() * len(rows) / 2 >= LEAST - 1e-6 for each in halves)
     drawn = model.sample(20_000, seed=0)
     assert (drawn.town == "other").mean() == pytest.approx(counts[counts < LEAST].sum() / 2000, 0.1)

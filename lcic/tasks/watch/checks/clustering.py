@@ -14,7 +14,7 @@ import numpy as np
 
 from lcic.arrays import Floats
 from lcic.columns.column import Column
-from lcic.columns.intraclass import column_correlation
+from lcic.columns.intraclass import column_correlations
 from lcic.models.whole import WholeModel
 
 # Effective counts of values. With fewer in the model, uneven shares are drift and not clusters.
@@ -73,9 +73,8 @@ def find_clustering(model: WholeModel, cells: Floats, weights: Floats, drawn: Fl
 
 
 def _correlations(columns: Sequence[Column], cells: Floats, groups: Floats) -> Floats:
-    return np.array(
-        [column_correlation(*each, groups) for each in zip(columns, cells.T, strict=True)]
-    )
+    pairs = zip(columns, cells.T, strict=True)
+    return np.array([column_correlations(*pair, [groups]).max() for pair in pairs])
 
 
 def _pairs(cells: Floats) -> Floats:

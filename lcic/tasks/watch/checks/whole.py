@@ -55,7 +55,7 @@ class _Sums:
         # The rest are weighted.
         self.total = self.square = self.log_density = 0.0
         self.ranked = self.unusual = self.p_values = 0.0
-        self.breaches = np.zeros(len(model.joint.rulebook))
+        self.breaches = np.zeros(len(model.rules))
 
     def add(self, cells: Floats, weights: Floats) -> None:
         for comparisons in (self.columns, self.margins):
@@ -201,7 +201,7 @@ def _milder(by_samples: list[Measure], by_margin: Iterable[Measure]) -> list[Mea
 def _rule_measures(
     model: WholeModel, seen: _Sums, clustering: Clustering, noise: Noise
 ) -> Iterator[Measure]:
-    rulebook = model.joint.rulebook
+    rulebook = model.joint.rulebook.listed
     for rule, text, rate, broken in zip(
         rulebook.rules, model.rules, rulebook.rates.tolist(), seen.breaches.tolist(), strict=True
     ):

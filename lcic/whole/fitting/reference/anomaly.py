@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from lcic.arrays import Floats, Integers, Mask
-from lcic.columns.column import UNSEEN, by_name
+from lcic.columns.census import Settled
+from lcic.columns.column import UNSEEN
 from lcic.columns.intraclass import intraclass_correlation, middle_ranks
-from lcic.columns.rounding import Rounding
 from lcic.rows import Rows
 from lcic.system.threads import thread_map
 from lcic.whole.density.joint import Joint
@@ -18,22 +19,25 @@ from lcic.whole.density.members.cholesky import CholeskyMember
 from lcic.whole.density.members.components import Components, within_groups
 from lcic.whole.density.members.encoding import Encoding
 from lcic.whole.density.schema import Schema
-from lcic.whole.density.transforms import MarginalTransform
 from lcic.whole.fitting.learners import em
+from lcic.whole.fitting.reference.standardising import standard_encodings
 from lcic.whole.fitting.transforms.encodings import MinCount, TrainingData
-from lcic.whole.reference.anomaly import AnomalyScore, log_distance, usual_distance
+from lcic.whole.reference.anomaly import SHARES, AnomalyScore
+from lcic.whole.reference.distance import Distance, Measured, log_distance, usual_distance
+from lcic.whole.reference.timeline import Timeline
 
 
 class _Smoothing(NamedTuple):
     rows_a_component: int
     noise: float  # in standard deviations
-    own_share: float  # of its own covariance, which a component keeps
+    kept_share: float  # of its rows' covariance, which a component keeps
 
 
-# Round ones measure plain distance, as nearest neighbours do. The others follow local directions.
+# Round components measure plain distance, as nearest neighbours do. The others follow local
+# directions, among the logarithms of skewed amounts. Each kind makes one distance.
 _SMOOTHINGS = (
-    _Smoothing(rows_a_component=4, noise=0.2, own_share=0.0),
-    _Smoothing(rows_a_component=8, noise=0.15, own_share=0.3),
+    _Smoothing(rows_a_component=4, noise=0.2, kept_share=0.0),
+    _Smoothing(rows_a_component=8, noise=0.15, kept_share=0.3),
 )
 _PRIOR_STRENGTH, _TABLE_PRIOR = 0.2, 1.0  # pseudo-rows for each axis, and for each table
 _STEPS = 2  # of EM; the components need only move to their neighbours' middle
@@ -43,7 +47,7 @@ _MOST_HELD = 2_000_000  # entries of its covariances in memory, zeros and all
 _DECIMALS = 5  # far finer than the noise, and short in JSON
 _A_NAT, _RAREST_BREACH = 0.25, 1e-3  # so a breach that never happened adds 1.7
 _A_NAT_OF_SIGNS = 0.35  # so a sign that 1,000 rows lacked adds 2.4
-_STRAIGHT_REACH = 1e3  # standard deviations; a transform turns logarithmic only beyond
+_ALARM_P = 0.002  # the largest p-value of a row that breaks a listed rule
 _HIDDEN_SHARES = (0.15, 0.35, 0.55, 0.75, 0.9)  # of the cells, hidden to learn what gaps do
 _HIDDEN_ROWS = 600  # for each share: enough for a median and a spread
 _MOST_PATTERNS, _PATTERN_WORK = 100, 2e7  # of gaps, and the multiplications to factor them
@@ -58,54 +62,87 @@ def fit_anomaly_score(
     joint: Joint,
     data: TrainingData,
     rows: Rows,
-    lonely: list[Floats],
+    settled: Sequence[Settled],
     novelty: Floats,
-    left_out_log_weights: Floats,
-    day_column: int | None,
+    timeline: Timeline,
+    in_order: Floats,
     seed: int,
 ) -> AnomalyScore:
-    """`lonely` lists each column's labels that only one row has: to the others, they are new.
-    `left_out_log_weights` are of the rules that each row would break, were it unseen."""
-    generator, schema = np.random.default_rng([seed, 3]), data.schema
-    encoding, starts = _encoding(data)
+    """`rows` are in random order, and `in_order` are their cells as the table had them."""
+    schema, generator = data.schema, np.random.default_rng([seed, 3])
+    halves = [np.arange(half if len(rows) > 1 else 0, len(rows), 2) for half in range(2)]
+    members = _members(data, [rows.take(half[:_MOST_TRAINED]) for half in halves], seed)
+    cells = rows.values[:_MOST_REFERENCE].copy()
+    # A label that only one row has is new to all the others.
+    for codes, census in zip(cells.T, settled, strict=True):
+        codes[np.isin(codes, census.lonely)] = UNSEEN
+    distances, scores = _calibrated(schema, members, cells, generator)
+    # A broken dependency adds nothing. If it is sure enough for an alarm, it is a listed rule.
+    breaches = np.append(-_A_NAT * np.log(novelty.clip(_RAREST_BREACH)), 0.0)
+    score = AnomalyScore(distances, breaches, np.empty(0), _signs(schema, rows))
+    anomalies = score.with_breaches(schema, cells, scores, np.zeros(len(cells)))
+    if timeline.day_column is not None:
+        by_day = intraclass_correlation(middle_ranks(anomalies), timeline.days(cells))
+        score = replace(score, day_correlation=round(by_day, 4))
+    if timeline.stretch:
+        quantiles = _series_quantiles(data, distances, timeline, in_order, seed)
+        score = replace(score, series_quantiles=quantiles)
+    weights = data.weights[: len(cells)]
+    level = float(_ranked(anomalies, weights)[-max(int(_ALARM_P * (len(cells) + 1)), 1)])
+    # Reference rows that break a rule tie at that level, so that every new breach outranks them.
+    is_breach = joint.breaches(cells, empty=True)[joint.rulebook.is_listed].any(axis=0)
+    anomalies = np.where(is_breach, anomalies.clip(level), anomalies)
+    return replace(score, reference=_ranked(anomalies, weights), alarm_level=level)
+
+
+def _ranked(anomalies: Floats, weights: Floats) -> Floats:
+    """Ascending, at even steps of weight, so that a row counts as often as it was seen."""
+    order, steps = anomalies.argsort(), (np.arange(len(weights)) + 0.5) * weights.mean()
+    return anomalies[order[np.searchsorted(weights[order].cumsum()[:-1], steps)]]
+
+
+def _members(data: TrainingData, halves: list[Rows], seed: int) -> list[list[CholeskyMember]]:
+    """For each smoothing, one member for each half."""
+    *encodings, starts = standard_encodings(data)
 
     def fit_half(half: int) -> list[CholeskyMember]:
-        own = np.arange(half if len(rows) > 1 else 0, len(rows), 2)[:_MOST_TRAINED]
-        variables = data.rows.take(own)
-        variables.passive[:] = False
-        for column, own_values in zip(schema.columns, variables.values, strict=False):
-            own_values[column.at_points(own_values)] = np.nan
-        batch = em.Batch.of(encoding.encode(variables, training=True)[0], data.weights[own])
-        random = np.random.default_rng([seed, 4, half])
-        return [
-            CholeskyMember(
-                encoding, _smoothed(batch, encoding, starts, smoothing, random, data.min_count)
-            )
-            for smoothing in _SMOOTHINGS
-        ]
+        variables = Measured.of(data.schema, halves[half].values).variables
+        generator, members = np.random.default_rng([seed, 4, half]), []
+        for encoding, smoothing in zip(encodings, _SMOOTHINGS, strict=True):
+            batch = em.Batch.of(encoding.encode(variables, training=True)[0], halves[half].counts())
+            components = _smoothed(batch, encoding, starts, smoothing, generator, data.min_count)
+            members.append(CholeskyMember(encoding, components))
+        return members
 
-    members = thread_map(fit_half, range(2))
-    cells = rows.values[:_MOST_REFERENCE].copy()
-    for own, codes in zip(cells.T, lonely, strict=True):
-        own[np.isin(own, codes)] = UNSEEN
-    breaches = -_A_NAT * np.log(np.append(novelty, 0).clip(_RAREST_BREACH))
-    log_weights = joint.rulebook.log_weight(joint.breaches(cells, empty=True))
-    log_weights = np.minimum(log_weights, left_out_log_weights[: len(cells)])
-    score, distances = _calibrated(schema, members, cells, generator)
-    score = replace(score, breaches=breaches, signs=_signs(schema, rows))
-    anomalies = score.standardised(schema, cells, distances)
-    anomalies = score.with_breaches(schema, cells, anomalies, log_weights)
-    if day_column is not None:
-        days = schema.columns[day_column].days(cells[:, day_column])
-        score = replace(
-            score, day_correlation=round(intraclass_correlation(middle_ranks(anomalies), days), 4)
+    return [list(pair) for pair in zip(*thread_map(fit_half, range(2)), strict=True)]
+
+
+def _series_quantiles(
+    data: TrainingData, distances: Sequence[Distance], timeline: Timeline, cells: Floats, seed: int
+) -> Floats:
+    """Each half of the period is scored by members that saw only the other half. The model has seen
+    twice as much, and that margin makes up for the few independent stretches behind the tail."""
+    by_time = np.argsort(timeline.times(cells, len(cells)), kind="stable")
+    generator = np.random.default_rng([seed, 5])
+    halves = [
+        cells[generator.permutation(half)[:_MOST_TRAINED]] for half in np.array_split(by_time, 2)
+    ]
+    is_moving = np.isin(np.arange(cells.shape[1]), list(timeline.moving))
+    held_out = [
+        Measured.of(data.schema, half, is_moving & ~np.isnan(half)) for half in halves[::-1]
+    ]
+    scores = [
+        np.concatenate(
+            [
+                distance._replace(members=(member,)).score(rows)
+                for member, rows in zip(members, held_out, strict=True)
+            ]
         )
-    order, weights = anomalies.argsort(), data.weights[: len(cells)]
-    # Even steps of weight, so that a row counts as often as it was seen.
-    steps = (np.arange(len(order)) + 0.5) * weights.mean()
-    return replace(
-        score, reference=anomalies[order[np.searchsorted(weights[order].cumsum()[:-1], steps)]]
-    )
+        for distance, members in zip(
+            distances, _members(data, [*map(Rows, halves)], seed), strict=True
+        )
+    ]
+    return np.asarray(np.quantile(np.max(scores, axis=0), SHARES))
 
 
 def _signs(schema: Schema, rows: Rows) -> Floats:
@@ -122,43 +159,6 @@ def _signs(schema: Schema, rows: Rows) -> Floats:
     return signs
 
 
-def _encoding(data: TrainingData) -> tuple[Encoding, Integers]:
-    """Whatever is a number is standardised, even if it has few values. Gaps do not count."""
-    schema = data.schema
-    variables = schema.variables
-    unseen = {*schema.gap_variables, *schema.hidden}
-    seen = [at for at in by_name(variables) if at not in unseen and variables[at].levels != 1]
-    axes, starts = data.grouped(
-        [at for at in seen if variables[at].is_numeric and variables[at].levels != 2]
-    )
-    tables = [at for at in seen if at not in axes]
-    transforms = tuple(_standard(data, at) for at in axes)
-    return Encoding(
-        tuple(axes), transforms, tuple(tables), tuple(schema.variables[at].levels for at in tables)
-    ), starts
-
-
-def _standard(data: TrainingData, at: int) -> MarginalTransform:
-    column, cells = data.schema.variables[at], data.rows.values[at]
-    if column.values is None:
-        values, masses = data.histograms[at].values, data.histograms[at].masses
-    else:
-        values, known = column.values, cells >= 0
-        counts = np.bincount(cells[known].astype(np.intp), data.weights[known], len(values))
-        masses = counts.astype(np.float64) + 0.1
-    mean, span = np.average(values, weights=masses), np.ptp(values)
-    spread = span * np.average(((values - mean) / span) ** 2, weights=masses) ** 0.5
-    if column.levels:
-        codes = np.arange(len(values), dtype=np.float64)
-        return MarginalTransform(
-            codes, (values - mean) / spread, np.ones(2), np.empty(0), Rounding()
-        )
-    latent = np.array([-_STRAIGHT_REACH, _STRAIGHT_REACH])
-    return MarginalTransform(
-        mean + spread * latent, latent, np.full(2, 1 / spread), np.empty(0), Rounding()
-    )
-
-
 def _smoothed(
     rows: em.Batch,
     encoding: Encoding,
@@ -168,7 +168,7 @@ def _smoothed(
     least: MinCount,
 ) -> Components:
     width, sizes = len(starts), np.array(encoding.sizes, np.intp)
-    starts = starts if smoothing.own_share else np.arange(width)
+    starts = starts if smoothing.kept_share else np.arange(width)
     prior = em.Prior(_PRIOR_STRENGTH * (width + 2), _TABLE_PRIOR, 0, least.weight)
     noise = smoothing.noise**2 * np.equal(*np.tril_indices(width))
     room = _BUDGET // (int(within_groups(starts).sum()) + width + int(sizes.sum()) + 1)
@@ -187,7 +187,7 @@ def _smoothed(
     components = replace(components, covariances=np.tile(noise, (len(components.weights), 1)))
     for _ in range(_STEPS):
         components = em.m_step(components, em.e_step(components, rows), prior)
-        covariances = (smoothing.own_share * components.covariances + noise).round(_DECIMALS)
+        covariances = (smoothing.kept_share * components.covariances + noise).round(_DECIMALS)
         components = replace(
             components, means=components.means.round(_DECIMALS), covariances=covariances
         )
@@ -199,15 +199,17 @@ def _calibrated(
     members: list[list[CholeskyMember]],
     cells: Floats,
     generator: np.random.Generator,
-) -> tuple[AnomalyScore, Floats]:
-    """The distance's part of the score, and each row's distance by the members that had not seen
-    it. Cells are hidden at several rates, to learn how gaps move the distance."""
+) -> tuple[tuple[Distance, ...], Floats]:
+    """The distances, and each row's score by the members that had not seen it. Cells are hidden at
+    several rates, to learn how gaps move a distance."""
 
-    def held_out(own: Floats) -> Floats:
-        found = np.empty(len(own))
+    def held_out(cells: Floats) -> Floats:
+        """(distances, rows): the logarithms."""
+        logs = np.empty((len(members), len(cells)))
         for half in range(2):
-            found[1 - half :: 2] = log_distance(members[half], schema, own[1 - half :: 2])
-        return found
+            variables = Measured.of(schema, cells[1 - half :: 2]).variables
+            logs[:, 1 - half :: 2] = [log_distance([pair[half]], variables) for pair in members]
+        return logs
 
     components = members[0][0].components
     work = len(components.weights) * min(components.width, 256) ** 2 * components.width / 6
@@ -216,23 +218,37 @@ def _calibrated(
     sets = [cells]
     for share in _HIDDEN_SHARES:
         hidden = generator.random((patterns, cells.shape[1]))[:, ranks] < share
-        own = cells[:_HIDDEN_ROWS]
-        sets.append(np.where(hidden[np.arange(len(own)) // 2 % patterns], np.nan, own))
-    distances, knowns = thread_map(held_out, sets), [~np.isnan(each) for each in sets]
-    parts = _parts(
-        np.concatenate([each[:_HIDDEN_ROWS] for each in distances]),
-        np.concatenate([each[:_HIDDEN_ROWS] for each in knowns]),
-    )
-    calibration = []
-    for found, known in zip(distances, knowns, strict=True):
+        first = cells[:_HIDDEN_ROWS]
+        sets.append(np.where(hidden[np.arange(len(first)) // 2 % patterns], np.nan, first))
+    logs, knowns = thread_map(held_out, sets), [~np.isnan(rows) for rows in sets]
+    distances = [
+        _distance(pair, [of_set[at] for of_set in logs], knowns) for at, pair in enumerate(members)
+    ]
+    pairs = zip(distances, logs[0], strict=True)
+    scores = np.max([distance.standardised(log, knowns[0]) for distance, log in pairs], axis=0)
+    # The larger of two scores runs higher than either, so both are set back.
+    median, spread = _median_and_spread(scores)
+    for _, medians, spreads in (distance.calibration.T for distance in distances):
+        medians += median * spreads
+        spreads *= spread
+    return tuple(distances), (scores - median) / spread
+
+
+def _distance(members: list[CholeskyMember], logs: list[Floats], knowns: list[Mask]) -> Distance:
+    """From held-out log-distances and known cells, for each set of rows."""
+    firsts = (np.concatenate([rows[:_HIDDEN_ROWS] for rows in sets]) for sets in (logs, knowns))
+    parts, calibration = _parts(*firsts), []
+    for log, known in zip(logs, knowns, strict=True):
         if (kept := known.any(axis=1)).any():
             usual = usual_distance(parts, known[kept])
-            median, high = np.quantile(found[kept] - np.log(usual), [0.5, _HIGH])
-            calibration.append(
-                [usual.mean() / parts.sum(), median, max(high - median, _LEAST_SPREAD)]
-            )
-    both, none = (*members[0], *members[1]), np.empty(0)
-    return AnomalyScore(both, parts, np.array(sorted(calibration)), none, none), distances[0]
+            level = _median_and_spread(log[kept] - np.log(usual))
+            calibration.append([usual.mean() / parts.sum(), *level])
+    return Distance(tuple(members), parts, np.array(sorted(calibration)))
+
+
+def _median_and_spread(values: Floats) -> tuple[float, float]:
+    median, high = np.quantile(values, [0.5, _HIGH])
+    return median, max(high - median, _LEAST_SPREAD)
 
 
 def _parts(log_distances: Floats, known: Mask) -> Floats:

@@ -1,51 +1,60 @@
 """Finding the columns that move with time.
 
-Dates tell the time. The order of the rows tells it too, but a table may be sorted by anything,
-so that takes more evidence.
+Dates and Unix times tell the time. The order of the rows can tell it too, but a table may be sorted
+by anything, so the order counts only with more evidence.
 """
 
 from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from lcic.arrays import Floats
 from lcic.columns.column import Column
 from lcic.columns.formats.dates import DAY
-from lcic.columns.intraclass import column_correlation, intraclass_correlation, middle_ranks
+from lcic.columns.intraclass import intraclass_correlation, middle_ranks
 from lcic.storage.fields import LARGEST
-from lcic.whole.reference.timeline import Timeline, Track, is_calendar_date
+from lcic.whole.fitting.reference.series import correlations_by, with_series
+from lcic.whole.reference.timeline import UNITS_A_SECOND, Timeline, Track, is_calendar_date
 
-_MOST_CELLS, _ENOUGH_ROWS = 2**19, 5000  # that are looked at; a longer table is thinned
+# A longer table is thinned to so many cells, though never to fewer than so many rows.
+_MOST_CELLS, _ENOUGH_ROWS = 2**19, 5000
 _FEWEST_ROWS = 20  # with fewer, columns rise together by chance
-_IN_STEP, _SLOPE_ERROR = 0.3, 0.2  # two dates' correlation, and how far from 1 their slope may be
-_LAG_MARGIN = 0.5  # of the range of the lags that were seen, on each side
+# Two times keep in step if their correlation is at least this, and their slope this near to 1.
+_IN_STEP_CORRELATION, _SLOPE_ERROR = 0.3, 0.2
+_LAG_MARGIN = 0.5  # the range of the lags that were seen is widened by this share on each side
 _GROWING = 0.95  # a counter's rank correlation with time, or the share of its steps that rise
 _MOST_OWNERS = 8  # label columns that are tried as owners of a counter, as cars are of mileage
-_FASTER = 3.0  # times its training rate, at which a counter may grow
+_FASTER = 3.0  # a counter may grow at so many times its training rate
 _UNDATED_REACH = 36.0  # training ranges: as three years at that rate are to three months
-_MANY = 30  # values, without which the order of the rows is no evidence
+_MANY_VALUES = 30  # with fewer different values, the order of the rows is no evidence
 _UNEVEN = 0.1  # the largest gap between the CDF of a counter's values and a straight line
 _YEAR_NAME, _YEARS, _YEARS_AHEAD = re.compile(r"year|(\b|_)(yr|fy)(\b|_)", re.I), (1900, 2200), 5
+_TIME_NAME = re.compile(r"time|date|epoch|unix|creat|updat|start|(\b|_)(ts|at|t|end)(\b|_)", re.I)
+# Seconds since 1970: from 1980 to 2065 for a column that is named as a time. Any other must lie
+# between 2000 and 2040 and span at most ten years, which amounts of that size seldom do.
+_NAMED_SECONDS, _UNNAMED_SECONDS, _UNNAMED_SPAN = (3.1e8, 3e9), (9.4e8, 2.2e9), 3.2e8
 _LONGEST_CYCLE = 366  # a count of months, weeks or days up to this may start again
-# The intraclass correlation of time by label, from which labels pass: many labels, and few.
+# Labels pass if the intraclass correlation of time by label is this high: for many, and for few.
 _PASSING, _FEW_PASSING = 0.5, 0.8
 
 
 def fit_timeline(columns: Sequence[Column], cells: Floats) -> Timeline:
     """From (rows, columns) cells in the table's order."""
     numbers = {
-        at: own
+        at: values
         for at, column in enumerate(columns)
-        if column.is_numeric and not np.isnan(own := column.quantities(cells[:, at])).all()
+        if column.is_numeric and not np.isnan(values := column.quantities(cells[:, at])).all()
     }
-    ends = {at: (float(np.nanmin(own)), float(np.nanmax(own))) for at, own in numbers.items()}
-    ends |= {at: _with_unsampled(columns[at], *ends[at]) for at in ends}
-    dates = [at for at in numbers if is_calendar_date(columns[at])]
-    dates.sort(key=lambda at: (np.nanmedian(numbers[at]), columns[at].name))
-    tracks = _in_step([Track.of_date(at, columns[at], *ends[at]) for at in dates], numbers)
+    ends = {at: _range(columns[at], values) for at, values in numbers.items()}
+    units = {at: _units_a_second(columns[at], *ends[at]) for at in numbers}
+    dates = [at for at in numbers if units[at]]
+    dates.sort(key=lambda at: (np.nanmedian(numbers[at]) / units[at], columns[at].name))
+    tracks = [Track.of_time(at, columns[at], *ends[at], units[at]) for at in dates]
+    tracks = _in_step(tracks, numbers)
     leads = [track for track in tracks if track.lead == track.column]
     times = [middle_ranks(numbers[lead.column]) for lead in leads]
     passing = {
@@ -53,41 +62,54 @@ def fit_timeline(columns: Sequence[Column], cells: Floats) -> Timeline:
         for at, column in enumerate(columns)
         if at not in dates and _passes(column, cells[:, at], times)
     }
+    thinned = cells[:: max(len(cells) // max(_MOST_CELLS // len(columns), _ENOUGH_ROWS), 1)]
     for at in numbers:
-        is_code = at in passing and columns[at].levels >= _MANY  # which may jump by any amount
-        if columns[at].kind == "date" or is_code:
+        # Passing numbers with many values are codes, which may jump by any amount.
+        is_code = at in passing and columns[at].levels >= _MANY_VALUES
+        if units[at] or columns[at].kind == "date" or is_code:
             continue
-        if track := _counter(at, ends[at], leads, columns, cells):
+        if track := _counter(at, ends[at], leads, columns, thinned):
             tracks.append(track)
             passing.discard(at)
-    return Timeline(
-        columns,
-        tuple(sorted(tracks)),
-        tuple(sorted(passing)),
-        *_by_day(columns, cells, leads, tracks),
-    )
+    timeline = Timeline(columns, tuple(sorted(tracks)), tuple(sorted(passing)))
+    return with_series(_with_days(timeline, cells, leads), thinned)
 
 
-def _with_unsampled(column: Column, start: float, end: float) -> tuple[float, float]:
-    """The cells may be a sample, and the column knows the range of all the rows."""
+def _range(column: Column, numbers: Floats) -> tuple[float, float]:
+    """The `numbers` may be a sample, but the column knows the range of all the rows."""
+    start, end = float(np.nanmin(numbers)), float(np.nanmax(numbers))
     is_finite = -LARGEST < column.low <= column.high < LARGEST
     return (min(start, column.low), max(end, column.high)) if is_finite else (start, end)
+
+
+def _units_a_second(column: Column, start: float, end: float) -> float:
+    """1 for a date, the units of a number that looks like a Unix time, and otherwise 0."""
+    if column.kind == "date":
+        return float(is_calendar_date(column))
+    is_named = bool(_TIME_NAME.search(column.name))
+    earliest, latest = _NAMED_SECONDS if is_named else _UNNAMED_SECONDS
+    for units in UNITS_A_SECOND:
+        if earliest <= start / units <= end / units <= latest:
+            is_narrow = not column.levels and end - start <= _UNNAMED_SPAN * units
+            return units if is_named or is_narrow else 0.0
+    return 0.0
 
 
 def _in_step(dates: list[Track], numbers: dict[int, Floats]) -> list[Track]:
     """Each date joins the first earlier one that it follows at a steady lag."""
     tracks: list[Track] = []
     for track in dates:
-        for lead in (each.column for each in tracks if each.lead == each.column):
+        alike = (other for other in tracks if other.per_second == track.per_second)
+        for lead in (other.column for other in alike if other.lead == other.column):
             pairs = np.array([numbers[lead], numbers[track.column]])
             pairs = pairs[:, ~np.isnan(pairs).any(axis=0)]
             if pairs.shape[1] < _FEWEST_ROWS or not np.ptp(pairs, axis=1).all():
                 continue
             covariance = np.cov(pairs)
             slopes = covariance[0, 1] / covariance.diagonal()
-            if slopes.prod() > _IN_STEP**2 and np.abs(slopes - 1).min() < _SLOPE_ERROR:
+            if slopes.prod() > _IN_STEP_CORRELATION**2 and np.abs(slopes - 1).min() < _SLOPE_ERROR:
                 lags = pairs[1] - pairs[0]
-                margin = _LAG_MARGIN * np.ptp(lags) + DAY
+                margin = _LAG_MARGIN * np.ptp(lags) + DAY * track.per_second
                 least, most = float(lags.min() - margin), float(lags.max() + margin)
                 track = track._replace(lead=lead, least_lag=least, most_lag=most)
                 break
@@ -100,20 +122,19 @@ def _counter(
 ) -> Track | None:
     """The track of a number, if it grows with a date, counts years, or grows down the rows."""
     column, (start, end) = columns[at], ends
-    cells = cells[:: max(len(cells) // max(_MOST_CELLS // len(columns), _ENOUGH_ROWS), 1)]
-    own = column.quantities(cells[:, at])
-    is_whole = not (np.nan_to_num(own) % 1).any()
+    numbers = column.quantities(cells[:, at])
+    is_whole = not (np.nan_to_num(numbers) % 1).any()
     if is_whole and _YEAR_NAME.search(column.name) and _YEARS[0] <= start <= end <= _YEARS[1]:
         return Track(at, at, start, end, start, end + _YEARS_AHEAD)
-    if np.count_nonzero(~np.isnan(own)) < _FEWEST_ROWS or start == end:
+    if np.count_nonzero(~np.isnan(numbers)) < _FEWEST_ROWS or start == end:
         return None
     for lead in leads:
         times = columns[lead.column].quantities(cells[:, lead.column])
-        if rate := _growth(own, times, _owners(columns, cells)):
+        if rate := _growth(numbers, times, _owners(columns, cells)):
             low = 0.0 if is_whole and 0 <= start < end <= _LONGEST_CYCLE else start
             high = min(end + _FASTER * float(f"{rate:.3g}") * (lead.high - lead.end), LARGEST)
             return Track(at, lead.column, start, end, low, high)
-    if _counts_down_the_rows(own[~np.isnan(own)]):
+    if _counts_down_the_rows(numbers[~np.isnan(numbers)]):
         return Track(at, at, start, end, start, min(end + _UNDATED_REACH * (end - start), LARGEST))
     return None
 
@@ -127,19 +148,19 @@ def _owners(columns: Sequence[Column], cells: Floats) -> Iterator[Floats]:
 
 
 def _growth(numbers: Floats, times: Floats, owners: Iterator[Floats]) -> float:
-    """A counter's rise in a second; 0 if the numbers are none."""
+    """How much the numbers rise in one unit of the `times`, or 0 if they are no counter."""
     known = ~np.isnan(numbers) & ~np.isnan(times)
     numbers, times = numbers[known], times[known]
     if len(numbers) < _FEWEST_ROWS or not (np.ptp(numbers) and np.ptp(times)):
         return 0.0
     if np.corrcoef(middle_ranks(numbers), middle_ranks(times))[0, 1] >= _GROWING:
         return float(np.ptp(numbers) / np.ptp(times))
-    for tried, owner in enumerate(each[known] for each in owners):
+    for tried, owner in enumerate(groups[known] for groups in owners):
         order = np.lexsort((numbers, times, owner))
         rises, waits = np.diff(numbers[order]), np.diff(times[order])
         steps = (np.diff(owner[order]) == 0) & (waits > 0)
-        rising, falling = (np.count_nonzero(steps & each) for each in (rises > 0, rises < 0))
-        # Few rises will do for the whole table, if it never falls: the months of one quarter.
+        rising, falling = (np.count_nonzero(steps & moves) for moves in (rises > 0, rises < 0))
+        # In the table as a whole, a few rises and no fall will do, as for the months of a quarter.
         if (rising >= _FEWEST_ROWS and rising >= _GROWING * (rising + falling)) or (
             not tried and rising > 1 and not falling
         ):
@@ -148,10 +169,11 @@ def _growth(numbers: Floats, times: Floats, owners: Iterator[Floats]) -> float:
 
 
 def _counts_down_the_rows(numbers: Floats) -> bool:
-    """Sorted, and evenly spread as a running total is. Sorted measurements thin out at the ends."""
+    """Whether the numbers are sorted, and evenly spread as a running total is. Measurements that
+    were merely sorted thin out at the ends."""
     steps = np.diff(numbers)
     moves = np.count_nonzero(steps)
-    if moves < _MANY or max((steps > 0).sum(), (steps < 0).sum()) < _GROWING * moves:
+    if moves < _MANY_VALUES or max((steps > 0).sum(), (steps < 0).sum()) < _GROWING * moves:
         return False
     in_order = np.corrcoef(middle_ranks(numbers), np.arange(len(numbers)))[0, 1]
     values = np.unique(numbers)
@@ -161,31 +183,27 @@ def _counts_down_the_rows(numbers: Floats) -> bool:
 
 def _passes(column: Column, cells: Floats, times: list[Floats]) -> bool:
     """Whether each label belongs to a short stretch of time."""
-    if column.levels >= _MANY:
+    if column.levels >= _MANY_VALUES:
         times, least = [*times, np.arange(len(cells), dtype=np.float64)], _PASSING
     elif column.levels > 2 and len(cells) >= _FEWEST_ROWS:
         least = _FEW_PASSING
     else:
         return False
-    return any(intraclass_correlation(each, cells) >= least for each in times)
+    return any(intraclass_correlation(time, cells) >= least for time in times)
 
 
-def _by_day(
-    columns: Sequence[Column], cells: Floats, leads: list[Track], tracks: list[Track]
-) -> tuple[int | None, Floats]:
-    """The lead with the most rows a day, and each column's intraclass correlation by its day.
-    For a date that follows a lead, that is of its lag."""
-    days = {lead.column: columns[lead.column].days(cells[:, lead.column]) for lead in leads}
+def _with_days(timeline: Timeline, cells: Floats, leads: list[Track]) -> Timeline:
+    """Rows arrive by the lead that has the most rows a day. A time that follows a lead gets the
+    intraclass correlation of its lag."""
+    if not leads:
+        return timeline
+    options = [replace(timeline, day_column=lead.column) for lead in leads]
 
-    def rows_a_day(at: int) -> float:
-        known = days[at][~np.isnan(days[at])]
-        return len(known) / len(np.unique(known))
+    def rows_a_day(option: Timeline) -> float:
+        days = option.days(cells)
+        days = days[~np.isnan(days)]
+        return len(days) / len(np.unique(days))
 
-    if not days:
-        return None, np.empty(0)
-    at = max(days, key=rows_a_day)
-    found = [column_correlation(*each, days[at]) for each in zip(columns, cells.T, strict=True)]
-    for track in (each for each in tracks if each.has_lag):
-        own, lead = (columns[c].quantities(cells[:, c]) for c in (track.column, track.lead))
-        found[track.column] = column_correlation(Column(""), own - lead, days[at])
-    return at, np.round(found, 4)
+    timeline = max(options, key=rows_a_day)
+    (correlations,) = correlations_by(timeline, cells, [timeline.days(cells)])
+    return replace(timeline, day_correlations=correlations.max(axis=0))
