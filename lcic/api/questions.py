@@ -139,12 +139,11 @@ class Questions:
     ) -> dict[str, Any]:
         """Whether the model fits these rows: what `lcic check --json` prints."""
         from lcic.api.inputs import table_for, weights_of
-        from lcic.tasks.score.intake import ignored_columns
         from lcic.tasks.score.scoring import check_table
 
         with table_for(self._model, X, may_lack=ignore is not None) as table:
-            ignored = ignored_columns(self._model, table, ignore, "ignore")
-            return check_table(self._model, table, weights_of(table, weights), seed, ignored)
+            weights = weights_of(table, weights)
+            return check_table(self._model, table, weights, seed, ignore, "ignore")
 
     def plot(self, X: Any = None, columns: Sequence[str] | str | None = None) -> Figure:
         """The figure of `lcic plot`. `columns` names the two to draw against each other."""

@@ -22,6 +22,7 @@ _PARTS: dict[str, Any] = {
     "recipes": [{"name": str, "score": float, "weight": float}],
     "left_out": [{"name": str, "why": str}],
     "ids": [{"name": str, "place": int, "type": str, "alphabets": [str], "start": int}],
+    "unread": [str],
     "widest_gap": {"axis": int, "share": float, "rows": int},
     "table": {"width": int, "positions": [int]},
 }

@@ -29,14 +29,12 @@ def command(options: shared.Options, terminal: Terminal) -> int:
     Example:
       lcic check model.npz today.csv > report.txt || cat report.txt
     """
-    from lcic.tasks.score.intake import ignored_columns
     from lcic.tasks.score.scoring import check_table
 
     model = shared.load_model(options["model"], options["data"])
     with shared.read_table(options, options["data"]) as table:
         weights = shared.one_column(table, options["weights"], "--weights")
-        ignored = ignored_columns(model, table, options["ignore"], "--ignore")
-        report = check_table(model, table, weights, options["seed"], ignored)
+        report = check_table(model, table, weights, options["seed"], options["ignore"], "--ignore")
     terminal.end_bar()
     with suppress(BrokenPipeError):  # the status still matters
         if options["json"]:

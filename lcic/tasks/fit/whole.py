@@ -143,6 +143,8 @@ def fit_whole_table(
         "left_out": [{"name": table.names[at], "why": why} for at, why in sorted(left_out.items())],
         "ids": [shape.entry() for shape in ids],
     }
+    if unread := [name for at, name in enumerate(table.names) if at not in requests]:
+        record["unread"] = unread
     if list(settled) != list(range(len(table.names))):
         record["table"] = {"width": len(table.names), "positions": list(settled)}
     return WholeModel(**vars(replace(fit, record=record))), used

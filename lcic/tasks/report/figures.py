@@ -20,8 +20,9 @@ from lcic.tasks.report.sections.drift import drift_figures
 from lcic.tasks.report.sections.nearness import nearness_figures
 from lcic.tasks.report.sections.odd_rows import odd_row_figures
 from lcic.tasks.report.sections.pairs import pair_figures
-from lcic.tasks.report.sections.scan import UNUSUAL, scan_table
+from lcic.tasks.report.sections.scan import scan_table
 from lcic.tasks.report.verdict import verdict_of
+from lcic.tasks.watch.checks.measures import UNUSUAL
 from lcic.tasks.watch.p_values import Reference
 from lcic.version import __version__
 from lcic.whole.inference.sampling import affordable_count
@@ -62,7 +63,7 @@ def _figures(
     comparable = real if model.scores_gaps else real[np.isfinite(real).all(axis=1)]
 
     report("checking for drift")
-    drift = drift_figures(model, scan.sample.rows, drawn, seed)
+    drift = drift_figures(model, scan, drawn, seed)
     drifted = {finding["column"] for finding in drift["findings"]}
     later = [model.columns.index(name) for name in drift["moved_on"]]
     usable = [at for at in range(len(columns)) if at not in later]

@@ -26,18 +26,23 @@ def model_columns(model: AnyModel, table: Table) -> list[int]:
     return table.match(model.columns, layout.get("positions"), layout.get("width"))
 
 
+def ignored_names(model: AnyModel, table: Table, spec: ColumnSpec | None, option: str) -> set[str]:
+    """The columns that `spec` lists: the model's, those that its fit left out, and the table's."""
+    if spec is None:
+        return set()
+    left_out = [entry["name"] for entry in model.record.get("left_out", ())]
+    fitted = NameIndex(model.columns, "the model")
+    others = [name for name in (*left_out, *table.names) if fitted.get(name) is None]
+    names = list(dict.fromkeys([*model.columns, *(others if table.has_header else left_out)]))
+    return {names[at] for at in NameIndex(names, "the model").find(spec, option)}
+
+
 def ignored_columns(
     model: AnyModel, table: Table, spec: ColumnSpec | None, option: str
 ) -> tuple[int, ...]:
     """The model's columns that `spec` lists. To name one that was never fitted does no harm."""
-    if spec is None:
-        return ()
-    left_out = [each["name"] for each in model.record.get("left_out", ())]
-    fitted = NameIndex(model.columns, "the model")
-    others = [name for name in (*left_out, *table.names) if fitted.get(name) is None]
-    names = list(dict.fromkeys([*model.columns, *(others if table.has_header else left_out)]))
-    positions = NameIndex(names, "the model").find(spec, option)
-    ignored = tuple(sorted({at for at in positions if at < len(model.columns)}))
+    names = ignored_names(model, table, spec, option)
+    ignored = tuple(at for at, name in enumerate(model.columns) if name in names)
     if len(ignored) == len(model.columns):
         raise OptionError(f"{option} leaves no column to judge.")
     return ignored

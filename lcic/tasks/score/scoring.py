@@ -16,26 +16,44 @@ from lcic.models.base import AnyModel
 from lcic.names import listed
 from lcic.rows import Rows
 from lcic.tables import Chunk, Table, TableWriter, from_numpy, from_texts
-from lcic.tasks.score.intake import Intake, model_chunks
+from lcic.tasks.score.intake import Intake, ignored_columns, ignored_names, model_chunks
 from lcic.tasks.watch.p_values import Reference
 
 if TYPE_CHECKING:
+    from lcic.tables.table import ColumnSpec
     from lcic.tasks.watch.explain import Explainer
 
 
 def check_table(
-    model: AnyModel, table: Table, weights: Weights, seed: int, ignored: Sequence[int] = ()
+    model: AnyModel,
+    table: Table,
+    weights: Weights,
+    seed: int,
+    ignore: ColumnSpec | None,
+    option: str,
 ) -> dict[str, Any]:
-    """What `lcic check --json` prints. The model's `ignored` columns are not read."""
-    if isinstance(weights, int):
-        chunks = model_chunks(model, table, extra=[weights], ignored=ignored)
-        chunks = (refuse_negative_weights(chunk, table.names[weights]) for chunk in chunks)
-    else:
-        chunks = model_chunks(model, table, ignored=ignored)
-        chunks = chunks if weights is None else with_weights(chunks, weights)
+    """What `lcic check --json` prints. The columns to `ignore`, an `option`, are not read."""
     from lcic.tasks.watch.checks import check
+    from lcic.tasks.watch.checks.unfitted import Unfitted
 
-    return check(model, (chunk.values for chunk in chunks), seed, ignored)
+    ignored, extra = ignored_columns(model, table, ignore, option), []
+    skipped = ignored_names(model, table, ignore, option)
+    if isinstance(weights, int):
+        extra = [weights]
+        skipped.add(table.names[weights])
+    unfitted = Unfitted(model, table, skipped)
+    chunks = model_chunks(model, table, unfitted.positions, extra, ignored)
+    if isinstance(weights, int):
+        chunks = (refuse_negative_weights(chunk, table.names[weights]) for chunk in chunks)
+
+    def counted(chunk: Chunk) -> Chunk:
+        unfitted.add(chunk.carried)
+        return chunk._replace(carried=[])
+
+    chunks = map(counted, chunks)
+    if not (weights is None or isinstance(weights, int)):
+        chunks = with_weights(chunks, weights)
+    return check(model, (chunk.values for chunk in chunks), seed, ignored, unfitted=unfitted)
 
 
 def log_density_of(

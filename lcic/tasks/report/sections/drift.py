@@ -7,6 +7,7 @@ from typing import Any
 from lcic.arrays import Floats
 from lcic.models.base import AnyModel
 from lcic.names import shown
+from lcic.tasks.report.sections.scan import Scan
 from lcic.tasks.watch import checks
 from lcic.tasks.watch.checks.measures import KINDS
 
@@ -27,15 +28,16 @@ _PLAINER = {
     "shape": "the values of {where} are spread in another pattern",
     "new": "{where} has values that the model never saw, in {size:.1%} more rows than expected",
     "axis": "a blend of the columns has a shape that this model cannot follow ({where})",
-    "dependence": "the columns are related in a way that this model misses ({where})",
+    "dependence": "{where} are related in another way than the model expects",
     "likelihood": "on the whole, the rows are not as likely as the model expects",
     "odder": "on the whole, the rows are odder than the model expects",
 }
 
 
-def drift_figures(model: AnyModel, rows: Floats, drawn: Floats, seed: int) -> dict[str, Any]:
-    """What `check --json` prints for `rows`, and `findings`: each misfit's `text` and `column`."""
-    check = checks.check(model, [rows], seed, drawn=drawn)
+def drift_figures(model: AnyModel, scan: Scan, drawn: Floats, seed: int) -> dict[str, Any]:
+    """What `check --json` prints for the scan's sample, and `findings`: each misfit's `text` and
+    `column`."""
+    check = checks.check(model, [scan.sample.rows], seed, drawn=drawn, unfitted=scan.unfitted)
     names = {f"column {shown(name)}": name for name in model.columns}
     measures = [] if check["fits"] else [*check.get("columns", ()), *check["measures"]]
     faults = [measure for measure in measures if not measure["ok"]]

@@ -12,9 +12,10 @@ from lcic.errors import DataError
 from lcic.models.base import AnyModel
 from lcic.tables import Chunk, Table, to_text
 from lcic.tasks.score.intake import model_chunks, model_columns
+from lcic.tasks.watch.checks.measures import UNUSUAL
+from lcic.tasks.watch.checks.unfitted import Unfitted
 from lcic.tasks.watch.p_values import Reference
 
-UNUSUAL = 0.01  # the p-value under which a row is unusual
 _MOST_ROWS, _MOST_CELLS = 50_000, 2**22  # of a sample
 
 
@@ -59,6 +60,7 @@ class Scan(NamedTuple):
     oddest: list[OddRow]
     breaches: Integers  # for each rule, the rows that break it
     breakers: int  # the rows that break any
+    unfitted: Unfitted
 
 
 def scan_table(model: AnyModel, table: Table, reference: Reference, count: int, seed: int) -> Scan:
@@ -70,7 +72,10 @@ def scan_table(model: AnyModel, table: Table, reference: Reference, count: int, 
     sample = Reservoir(len(positions), np.random.default_rng([seed, 0]))
     scored, unusual, breakers, breaches = 0, 0, 0, np.zeros(len(model.rules), np.intp)
     oddest: list[OddRow] = []
-    for chunk in model_chunks(model, table, carried):
+    unfitted = Unfitted(model, table)
+    for chunk in model_chunks(model, table, [*carried, *unfitted.positions]):
+        unfitted.add(chunk.carried[len(carried) :])
+        chunk = chunk._replace(carried=chunk.carried[: len(carried)])
         scores = model.usualness(chunk.values)
         scored += int(np.count_nonzero(~np.isnan(scores)))
         unusual += int(np.count_nonzero(reference.p_values(scores) < UNUSUAL))
@@ -85,7 +90,7 @@ def scan_table(model: AnyModel, table: Table, reference: Reference, count: int, 
         sample.add(chunk.values)
     if not scored:
         raise DataError("there is no row that the model can score, and so nothing to report")
-    return Scan(sample, scored, unusual, oddest, breaches, breakers)
+    return Scan(sample, scored, unusual, oddest, breaches, breakers, unfitted)
 
 
 def _id_column(model: AnyModel, table: Table) -> list[int]:

@@ -2,12 +2,14 @@
 
 The mean of a term with variance 1 gains the variance q x rho. Here q is the chance that two rows
 share a cluster, beyond what the model expects, and rho is the term's intraclass correlation.
-A cluster is a day, or the rows that share a value of a many-valued column, as a customer's do.
+A cluster is a day, a stretch of a series, or the rows that share a value of a many-valued column,
+as a customer's do.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +18,8 @@ from lcic.arrays import Floats
 from lcic.columns.column import Column
 from lcic.columns.intraclass import column_correlations
 from lcic.models.whole import WholeModel
+from lcic.tasks.watch.checks.measures import Noise
+from lcic.whole.reference.timeline import STRETCH_SHARES
 
 # Effective counts of values. With fewer in the model, uneven shares are drift and not clusters.
 _FEWEST_IN_THE_MODEL, _FEWEST_CLUSTERS = 15, 3
@@ -24,35 +28,84 @@ _REPEATS = 1.5  # mates a row; with fewer, rows were just repeated
 _DECIDES = 0.98  # the intraclass correlation of a column that a key decides
 _MOST_KEYS = 5
 _OF_THE_CLUSTER = 0.5  # the intraclass correlation from which a column describes the cluster
+_STRETCHES = 4  # of the longest kind, in the training period
 
 
 class Clustering(NamedTuple):
-    variances: Floats  # (columns,): what clusters add to the variance of a standardised mean
-    of_training: Floats  # the same, for the training rows
-    of_anomaly: float  # the same, for the anomaly score
+    """What clusters add to the variance of a standardised mean. The arrays are (2, columns): for
+    the checked rows, and for the training rows."""
+
+    of_values: Floats
+    of_gaps: Floats
+    of_rules: Floats  # a rule holds at any time, so days and stretches are no excuse
+    of_anomaly: float
     # The columns that describe clusters which the model has not seen, such as other customers.
     strangers: tuple[int, ...]
 
 
-def find_clustering(model: WholeModel, cells: Floats, weights: Floats, drawn: Floats) -> Clustering:
+def within_clusters(noise: Noise, variances: Floats, columns: list[int]) -> Noise:
+    """For what depends on these columns. A cluster shares it only as far as it shares them all."""
+    checked, trained = variances[:, columns].min(axis=1).tolist()
+    return replace(noise, clustered=checked, clustered_training=trained)
+
+
+def find_clustering(
+    model: WholeModel, cells: Floats, weights: Floats, drawn: Floats, ignored: Sequence[int]
+) -> Clustering:
     """From (rows, columns) cells with (rows,) weights, and the model's samples."""
-    columns, timeline = model.joint.schema.columns, model.timeline
-    variances, of_anomaly = np.zeros(len(columns)), 0.0
-    if (at := timeline.day_column) is not None:
-        days, usual = (columns[at].days(each[:, at]) for each in (cells, drawn))
-        same_day = max(_excess_pairs(days, weights, usual, 0.0).sum(), 0.0)
-        variances = same_day * timeline.day_correlations
+    timeline, of_anomaly = model.timeline, 0.0
+    of_values, of_gaps = np.zeros((2, 2, len(model.columns)))
+    if timeline.day_column is not None:
+        pairs = _excess_pairs(timeline.days(cells), weights, timeline.days(drawn), 0.0)
+        same_day = max(pairs.sum(), 0.0)
+        of_values[0] = of_gaps[0] = same_day * timeline.day_correlations
         of_anomaly = same_day * model.anomaly_score.day_correlation
-    tracked = {track.column for track in timeline.tracks if not columns[track.column].levels}
-    many = [at for at in range(len(columns)) if at not in tracked and _is_many_valued(drawn[:, at])]
+    lasting: set[int] = set()
+    if timeline.continues_the_series(timeline.later(cells), ignored).sum() > len(cells) / 2:
+        in_series, of_gaps = _in_a_series(model, cells, weights)
+        of_values = np.maximum(of_values, in_series)
+        of_anomaly = max(
+            of_anomaly, np.delete(in_series.sum(axis=0), [*timeline.moving]).max(initial=0)
+        )
+        # A reading that lasts for some rows is no key, however often it repeats.
+        lasting = {
+            *np.flatnonzero(timeline.stretch_correlations[:, 0].max(axis=0) > _OF_THE_CLUSTER)
+        }
+    by_key, strangers = _by_key(model, cells, weights, drawn, lasting - timeline.moving)
+    return Clustering(of_values + by_key, of_gaps + by_key, by_key, float(of_anomaly), strangers)
+
+
+def _in_a_series(model: WholeModel, cells: Floats, weights: Floats) -> Floats:
+    """(2, 2, columns): the variances of the values, and then those of the gaps."""
+    timeline = model.timeline
+    times, chances = timeline.times(cells, model.rows), []
+    known = ~np.isnan(times)
+    for share in STRETCH_SHARES:
+        stretches = np.unique(times[known] // (share * timeline.stretch), return_inverse=True)[1]
+        shares = np.bincount(stretches, weights[known]) / (weights[known].sum() or 1)
+        chances.append([shares @ shares if known.any() else 1.0, share / _STRETCHES])
+    # Each stretch adds the correlation that the longer ones around it do not explain.
+    added = np.diff(np.maximum.accumulate(timeline.stretch_correlations), axis=0, prepend=0)
+    return np.asarray(np.einsum("sr,skc->krc", chances, added))
+
+
+def _by_key(
+    model: WholeModel, cells: Floats, weights: Floats, drawn: Floats, no_keys: set[int]
+) -> tuple[Floats, tuple[int, ...]]:
+    """The variances that the values of many-valued columns add, and the strangers."""
+    columns, timeline = model.joint.schema.columns, model.timeline
+    no_keys = no_keys | {
+        track.column for track in timeline.tracks if not columns[track.column].levels
+    }
+    many = [at for at in range(len(columns)) if at not in no_keys and _is_many_valued(drawn[:, at])]
     chances = {at: _same_cluster(columns[at], cells[:, at], weights, drawn[:, at]) for at in many}
     keys = sorted(
         (at for at in many if chances[at]), key=lambda at: (-chances[at], columns[at].name)
     )
     (of_rows, of_training), strangers = np.zeros((2, len(columns))), set[int]()
     for key in keys[:_MOST_KEYS]:
-        found, chance = _correlations(columns, cells, cells[:, key]), chances[key]
-        decided = set(np.flatnonzero(found > _DECIDES).tolist()) - {key}
+        correlations, chance = _correlations(columns, cells, cells[:, key]), chances[key]
+        decided = set(np.flatnonzero(correlations > _DECIDES).tolist()) - {key}
         if not columns[key].levels:  # a shifted age still decides who is a child
             decided &= chances.keys()
         # One column of unknown values may just be garbled or shifted, and surely is if it decides
@@ -61,15 +114,15 @@ def find_clustering(model: WholeModel, cells: Floats, weights: Floats, drawn: Fl
         for other in () if are_new else (at for at in keys[:_MOST_KEYS] if at != key):
             pairs, least = _pairs(cells[:, [key, other]]), min(chance, chances[other])
             if are_new := _excess_pairs(pairs, weights, np.array([-1.0]), 0.0).sum() > least / 2:
-                found, chance = _correlations(columns, cells, pairs), least
+                correlations, chance = _correlations(columns, cells, pairs), least
                 break
-        found[key] = bool(are_new)
+        correlations[key] = bool(are_new)
         if are_new and chance * len(cells) > _REPEATS:
-            strangers |= set(np.flatnonzero(found > _OF_THE_CLUSTER).tolist())
-        of_rows = np.maximum(of_rows, chance * found)
+            strangers |= set(np.flatnonzero(correlations > _OF_THE_CLUSTER).tolist())
+        of_rows = np.maximum(of_rows, chance * correlations)
         # The training rows came in such clusters too, unless these are a few repeats.
-        of_training = np.maximum(of_training, (chance - _REPEATS / len(cells)) * found)
-    return Clustering(variances + of_rows, of_training, of_anomaly, tuple(sorted(strangers)))
+        of_training = np.maximum(of_training, (chance - _REPEATS / len(cells)) * correlations)
+    return np.array([of_rows, of_training]), tuple(sorted(strangers))
 
 
 def _correlations(columns: Sequence[Column], cells: Floats, groups: Floats) -> Floats:

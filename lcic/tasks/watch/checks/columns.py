@@ -24,7 +24,8 @@ _LEAST_SHARE_EFFECT, _SHARE_RATIO = 0.05, 1.6  # a rare label's share matters on
 class ColumnSums:
     """One column's weights by bin. A number also has the sums of its clipped, standard values."""
 
-    def __init__(self, column: Column, usual: Floats) -> None:
+    def __init__(self, column: Column, usual: Floats, reach: float) -> None:
+        """Numbers are clipped a `reach` of standard deviations beyond the `usual` ones."""
         self.column, self.total, self.gaps, self.new = column, 0.0, 0.0, 0.0
         self.powers = np.zeros(3)
         usual = usual[~np.isnan(usual)] if not np.isnan(usual).all() else np.zeros(1)
@@ -32,7 +33,7 @@ class ColumnSums:
         self.bins = np.zeros(column.levels or len(self._edges) + 1)
         low, high = np.quantile(usual, [_CLIPPED, 1 - _CLIPPED])
         self._centre, self.scale = usual.mean(), usual.std() or 1.0
-        self._ends = low - self.scale, high + self.scale
+        self._ends = low - reach * self.scale, high + reach * self.scale
 
     def add(self, cells: Floats, weights: Floats) -> None:
         """Counts (rows,) cells with these weights."""
@@ -59,20 +60,20 @@ class SeenAndUsual(NamedTuple):
     usual: ColumnSums
 
     @classmethod
-    def with_samples(cls, column: Column, drawn: Floats) -> SeenAndUsual:
+    def with_samples(cls, column: Column, drawn: Floats, reach: float = 1.0) -> SeenAndUsual:
         """With no rows seen yet. `drawn` is (rows,) cells."""
-        found = cls(ColumnSums(column, drawn), ColumnSums(column, drawn))
-        found.usual.add(drawn, np.ones(len(drawn)))
-        return found
+        sums = cls(ColumnSums(column, drawn, reach), ColumnSums(column, drawn, reach))
+        sums.usual.add(drawn, np.ones(len(drawn)))
+        return sums
 
     @classmethod
-    def with_margin(cls, column: Column, margin: Margin) -> SeenAndUsual:
+    def with_margin(cls, column: Column, margin: Margin, reach: float) -> SeenAndUsual:
         """With no rows seen yet."""
         typical = margin.cells.repeat(np.ceil(_BINS * _BINS * margin.shares).astype(np.intp))
-        found = cls(ColumnSums(column, typical), ColumnSums(column, typical))
+        sums = cls(ColumnSums(column, typical, reach), ColumnSums(column, typical, reach))
         gaps = max(1 - margin.shares.sum(), 0.0)
-        found.usual.add(np.append(margin.cells, np.nan), np.append(margin.shares, gaps))
-        return found
+        sums.usual.add(np.append(margin.cells, np.nan), np.append(margin.shares, gaps))
+        return sums
 
 
 def gap_measure(seen: ColumnSums, usual: ColumnSums, noise: Noise, tests: int) -> Measure:

@@ -39,6 +39,7 @@ KINDS = {
         "out of the period", "{value:.1%} of {where} lies too early or too far ahead"
     ),
     "rule": MeasureKind("broken rule", "{value:.1%} more of the rows break {where} than should"),
+    "ids": MeasureKind("faulty ids", "{where} in {value:.1%} more of the rows than it should"),
     "likelihood": MeasureKind("gap in likelihood", "the mean log-density is off by {value:+.2f}"),
     "unusual": MeasureKind(
         "excess of unusual", "{value:.1%} more of the rows are unusual than should be"
@@ -61,13 +62,15 @@ class Measure:
     where: str
     value: float
     limit: float
+    wording: str = ""  # of a misfit, where that of its kind would not do
 
     @property
     def strain(self) -> float:
         return abs(self.value) / self.limit
 
     def as_record(self) -> dict[str, Any]:
-        return asdict(self) | {"ok": bool(self.strain <= 1)}
+        record = {key: value for key, value in asdict(self).items() if key != "wording"}
+        return record | {"ok": bool(self.strain <= 1)}
 
 
 @dataclass(frozen=True)
@@ -82,11 +85,11 @@ class Noise:
     def deviations(self, tests: int) -> float:
         """How far chance takes the mean of a term whose standard deviation is 1."""
         variance = 1 / self.checked + 1 / self.trained + 1 / self.simulated + self.clustered
-        return self._z(tests) * math.sqrt(variance + self.clustered_training)
+        return self.critical_value(tests) * math.sqrt(variance + self.clustered_training)
 
     def limit(self, tests: int, deviation: float = 1.0, floor: float = SMALLEST_EFFECT) -> float:
         """For the mean of a bounded term; the last part covers its skew over few rows."""
-        skew = self._z(tests) ** 2 / (3 * self.checked)
+        skew = self.critical_value(tests) ** 2 / (3 * self.checked)
         return max(floor, deviation * (self.deviations(tests) + skew))
 
     def rare_limit(self, tests: int, usual: float) -> float:
@@ -104,7 +107,11 @@ class Noise:
         low, high = before / trained, 2.0
         while high > 1.001 * low:
             middle = math.sqrt(low * high)
-            low, high = (middle, high) if deviance(middle) < self._z(tests) ** 2 else (low, middle)
+            low, high = (
+                (middle, high)
+                if deviance(middle) < self.critical_value(tests) ** 2
+                else (low, middle)
+            )
         return max(
             high - usual, min((_RARE_RATIO - 1) * usual, SMALLEST_EFFECT), _LEAST_RARE_EXCESS
         )
@@ -121,7 +128,8 @@ class Noise:
             simulated=self.simulated * usual_share,
         )
 
-    def _z(self, tests: int) -> float:
+    def critical_value(self, tests: int) -> float:
+        """How many standard errors chance reaches in any of so many tests."""
         return -NormalDist().inv_cdf(self.false_alarms / (2 * tests))
 
 
@@ -135,5 +143,5 @@ def worst_of_each_kind(measures: Sequence[Measure]) -> list[Measure]:
 def verdict(faults: Sequence[Measure]) -> str:
     if not faults:
         return "The model fits these rows."
-    findings = (KINDS[fault.kind].finding.format(**asdict(fault)) for fault in faults)
+    findings = ((f.wording or KINDS[f.kind].finding).format(**asdict(f)) for f in faults)
     return f"The model does not fit these rows: {'; '.join(findings)}."

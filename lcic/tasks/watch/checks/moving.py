@@ -12,7 +12,7 @@ from lcic.columns.column import Column
 from lcic.names import shown
 from lcic.tasks.watch.checks.columns import SeenAndUsual
 from lcic.tasks.watch.checks.measures import Measure, Noise
-from lcic.whole.reference.timeline import Timeline, Track
+from lcic.whole.reference.timeline import Timeline
 
 _MOVED_ON = 0.02  # of a column's cells are later, or more
 _FEWEST_LATER = 4  # training rows' worth: about one unseen row of the same period is later too
@@ -28,7 +28,7 @@ class TimeSums:
         self._tracks = {track.column: track for track in timeline.tracks}
         self._known, self._later, self._astray, self._ahead = np.zeros((4, drawn.shape[1]))
         self._lags = {
-            track.column: SeenAndUsual.with_samples(Column(""), self._lags_of(track, drawn))
+            track.column: SeenAndUsual.with_samples(Column(""), timeline.lags(track, drawn))
             for track in timeline.tracks
             if track.has_lag
         }
@@ -46,7 +46,7 @@ class TimeSums:
                 later[:, at], numbers - (track.start + track.end) / 2, 0
             )
         for at, (seen, _) in self._lags.items():
-            seen.add(self._lags_of(self._tracks[at], cells), weights)
+            seen.add(self._timeline.lags(self._tracks[at], cells), weights)
 
     @property
     def moved_on(self) -> list[int]:
@@ -58,7 +58,9 @@ class TimeSums:
     def elapsed(self) -> float:
         """The seconds from the middle of the training period to the rows."""
         at = self._timeline.day_column
-        return 0.0 if at not in self.moved_on else max(float(self._ahead[at] / self._known[at]), 0)
+        if at is None or at not in self.moved_on:
+            return 0.0
+        return max(float(self._ahead[at] / self._known[at]), 0) / self._tracks[at].per_second
 
     def is_excused(self, at: int) -> bool:
         """Whether the column's values are not to be held against the samples'."""
@@ -88,9 +90,3 @@ class TimeSums:
             lead = self._timeline.columns[self._tracks[at].lead].name
             limit = noise.limit(tests, floor=_LEAST_LAG_SHIFT)
             yield Measure("shift", f"the time from {shown(lead)} to {where}", float(shift), limit)
-
-    def _lags_of(self, track: Track, cells: Floats) -> Floats:
-        own, lead = (
-            self._timeline.columns[at].quantities(cells[:, at]) for at in (track.column, track.lead)
-        )
-        return own - lead

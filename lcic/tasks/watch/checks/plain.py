@@ -22,6 +22,7 @@ from lcic.tasks.watch.checks.measures import (
     worst_of_each_kind,
 )
 from lcic.tasks.watch.checks.profile import CDF_CELLS, AxisSums, Profile
+from lcic.tasks.watch.checks.unfitted import Unfitted
 from lcic.tasks.watch.p_values import Reference
 
 _FLOORED = 0.001  # the share of lowest scores that count as one, so that no row decides the mean
@@ -39,8 +40,10 @@ def check(
     seed: int,
     ignored: Sequence[int],
     drawn: Floats | None,
+    unfitted: Unfitted | None,
 ) -> dict[str, Any]:
-    """As the package's `check`. It needs more samples than any that are `drawn`."""
+    """As the package's `check`. It needs more samples than any that are `drawn`, and a plain
+    model knows nothing of `unfitted` columns."""
     if ignored:
         pieces = _completed(model, pieces, ignored, seed)
     with serial_blas:

@@ -15,8 +15,9 @@ from lcic.arrays import Floats
 from lcic.errors import DataError
 from lcic.models.whole import WholeModel
 from lcic.names import listed
-from lcic.tasks.watch.checks.clustering import Clustering, find_clustering
+from lcic.tasks.watch.checks.clustering import Clustering, find_clustering, within_clusters
 from lcic.tasks.watch.checks.columns import SeenAndUsual, gap_measure, value_measures
+from lcic.tasks.watch.checks.dependence import PairSums
 from lcic.tasks.watch.checks.measures import (
     SIMULATED_ROWS,
     UNUSUAL,
@@ -26,6 +27,7 @@ from lcic.tasks.watch.checks.measures import (
     worst_of_each_kind,
 )
 from lcic.tasks.watch.checks.moving import TimeSums
+from lcic.tasks.watch.checks.unfitted import Unfitted
 from lcic.tasks.watch.p_values import Reference
 from lcic.whole.inference.sampling import affordable_count, samples
 from lcic.whole.reference.timeline import is_calendar_date
@@ -35,32 +37,39 @@ _MOST_CELLS = 2**22  # of samples
 _HEAD_ROWS, _HEAD_CELLS = 20_000, 2**19  # the first rows, in which clusters are sought
 _MANY_LABELS = 17  # fewer are the kinds of something, and not its names
 _LEAST_ODDER = 0.2  # standard deviations of a p-value
+_REACH = 8.0  # times the standard error that clusters give a mean, so that clipping hides no shift
 
 
 class _Sums:
     """What the check keeps of a stream of rows, in flat memory."""
 
     def __init__(
-        self, model: WholeModel, drawn: Floats, ignored: Sequence[int], strangers: Sequence[int]
+        self, model: WholeModel, drawn: Floats, ignored: Sequence[int], clustering: Clustering
     ) -> None:
         self._model, self._ignored = model, ignored
         # New customers lie farther from the training rows than the old ones' rows did.
-        self._unranked = sorted({*ignored, *strangers})
+        self.unranked = sorted({*ignored, *clustering.strangers})
         self._reference = Reference.built_in(model, 0)
         columns = model.joint.schema.columns
-        self.columns = [*map(SeenAndUsual.with_samples, columns, drawn.T)]
-        self.margins = [*map(SeenAndUsual.with_margin, columns, model.margins)]
+        reaches = (_REACH * clustering.of_values.sum(axis=0) ** 0.5).clip(1)
+        self.columns = [*map(SeenAndUsual.with_samples, columns, drawn.T, reaches)]
+        self.margins = [*map(SeenAndUsual.with_margin, columns, model.margins, reaches)]
+        unpaired = {*ignored, *model.timeline.moving}
+        self.pairs = PairSums(
+            columns, drawn, [at for at in range(len(columns)) if at not in unpaired]
+        )
         self.time = TimeSums(model.timeline, drawn, model.rows)
         self.rows = self.scored = 0
         # The rest are weighted.
-        self.total = self.square = self.log_density = 0.0
-        self.ranked = self.unusual = self.p_values = 0.0
+        self.total = self.square = self.log_density = self.unusual = 0.0
+        # These three leave out the columns that are `unranked`.
+        self.ranked = self.ranked_unusual = self.p_values = 0.0
         self.breaches = np.zeros(len(model.rules))
 
     def add(self, cells: Floats, weights: Floats) -> None:
         for comparisons in (self.columns, self.margins):
-            for comparison, own in zip(comparisons, cells.T, strict=False):
-                comparison.seen.add(own, weights)
+            for comparison, column in zip(comparisons, cells.T, strict=False):
+                comparison.seen.add(column, weights)
         kept = (weights > 0) & ~np.isnan(cells).all(axis=1)
         self.rows, self.scored = self.rows + len(kept), self.scored + int(kept.sum())
         cells, weights = cells[kept], weights[kept]
@@ -69,13 +78,20 @@ class _Sums:
         self.log_density += float(weights @ self._model.log_density(cells, self._ignored))
         self.breaches += self._model.rule_breaches(cells, self._ignored) @ weights
         self.time.add(cells, weights)
-        cells[:, self._unranked] = np.nan
-        if len(ranked := np.flatnonzero(~np.isnan(cells).all(axis=1))):
-            scores = self._model.anomaly_scores(cells[ranked], self._unranked)
-            p_values, weights = self._reference.p_values(-scores), weights[ranked]
-            self.ranked += weights.sum()
-            self.unusual += float(weights @ (p_values < UNUSUAL))
-            self.p_values += float(weights @ p_values)
+        self.pairs.add(cells, weights)
+        p_values = self._p_values(cells, self._ignored)
+        self.unusual += float(weights @ (p_values < UNUSUAL))
+        if len(self.unranked) > len(self._ignored):
+            cells[:, self.unranked] = np.nan
+            ranked = ~np.isnan(cells).all(axis=1)
+            p_values, weights = self._p_values(cells[ranked], self.unranked), weights[ranked]
+        self.ranked += weights.sum()
+        self.ranked_unusual += float(weights @ (p_values < UNUSUAL))
+        self.p_values += float(weights @ p_values)
+
+    def _p_values(self, cells: Floats, ignored: Sequence[int]) -> Floats:
+        scores = self._model.usualness(cells, ignored) if len(cells) else np.empty(0)
+        return self._reference.p_values(scores)
 
 
 def check(
@@ -84,6 +100,7 @@ def check(
     seed: int,
     ignored: Sequence[int],
     drawn: Floats | None,
+    unfitted: Unfitted | None,
 ) -> dict[str, Any]:
     """As the package's `check`."""
     width = len(model.columns)
@@ -91,8 +108,8 @@ def check(
         count = affordable_count(model.joint, min(SIMULATED_ROWS, _MOST_CELLS // width))
         drawn = samples(model.joint, count, seed, gaps=True)
     head, weighted = _with_head(pieces, width)
-    clustering = find_clustering(model, *head, drawn)
-    seen = _Sums(model, drawn, ignored, clustering.strangers)
+    clustering = find_clustering(model, *head, drawn, ignored)
+    seen = _Sums(model, drawn, ignored, clustering)
     for cells, weights in weighted:
         seen.add(cells, weights)
     if not seen.scored:
@@ -111,6 +128,8 @@ def check(
             flawed += [model.columns[at]] if all(each.strain <= 1 for each in by_column[at]) else []
     measures = [
         *itertools.chain(*by_column.values()),
+        *seen.pairs.measures(seen.total, noise, clustering.of_values.sum(axis=0)),
+        *(unfitted.measures() if unfitted else ()),
         *_rule_measures(model, seen, clustering, noise),
         *_anomaly_measures(model, seen, clustering, noise),
     ]
@@ -121,17 +140,18 @@ def check(
         "fits": not faults,
         "verdict": verdict(faults),
         "advice": _advice(model, weighted=seen.total != seen.scored) if faults else "",
-        "notes": _notes(model, moved_on, flawed, clustering),
+        "notes": _notes(model, moved_on, flawed, clustering)
+        + (unfitted.notes() if unfitted else []),
         "moved_on": moved_on,
         "rows": seen.rows,
         "scored": seen.scored,
         "mean_log_density": float(seen.log_density / seen.total),
-        "unusual_share": float(seen.unusual / (seen.ranked or 1)),
+        "unusual_share": float(seen.unusual / seen.total),
         "expected_unusual_share": UNUSUAL,
         "measures": [measure.as_record() for measure in worst],
         "columns": [
-            max(own, key=lambda each: each.strain).as_record() | {"column": model.columns[at]}
-            for at, own in by_column.items()
+            max(of_column, key=lambda each: each.strain).as_record() | {"column": model.columns[at]}
+            for at, of_column in by_column.items()
         ],
     }
 
@@ -164,27 +184,21 @@ def _column_measures(
     tests: int,
     comparison: SeenAndUsual,
 ) -> Iterator[Measure]:
-    (own, usual), noise = comparison, _within_clusters(noise, clustering, [at])
-    yield gap_measure(own, usual, noise, tests)
+    seen, usual = comparison
+    yield gap_measure(seen, usual, within_clusters(noise, clustering.of_gaps, [at]), tests)
+    noise = within_clusters(noise, clustering.of_values, [at])
     yield from time.measures(at, noise, tests)
-    are_strangers = at in clustering.strangers and own.new and own.column.levels >= _MANY_LABELS
+    are_strangers = at in clustering.strangers and seen.new and seen.column.levels >= _MANY_LABELS
     if time.is_excused(at) or are_strangers:
         return
     # A birth date creeps forward as time passes.
     slack = (
-        time.elapsed / usual.scale if is_calendar_date(own.column) and not own.column.levels else 0
+        time.elapsed / usual.scale
+        if is_calendar_date(seen.column) and not seen.column.levels
+        else 0
     )
-    for measure in value_measures(own, usual, float(model.novelty[at]), noise, tests):
+    for measure in value_measures(seen, usual, float(model.novelty[at]), noise, tests):
         yield replace(measure, limit=measure.limit + slack)
-
-
-def _within_clusters(noise: Noise, clustering: Clustering, columns: list[int]) -> Noise:
-    """For what depends on these columns. A cluster shares it only as far as it shares them all."""
-    return replace(
-        noise,
-        clustered=float(clustering.variances[columns].min()),
-        clustered_training=float(clustering.of_training[columns].min()),
-    )
 
 
 def _milder(by_samples: list[Measure], by_margin: Iterable[Measure]) -> list[Measure]:
@@ -205,7 +219,9 @@ def _rule_measures(
     for rule, text, rate, broken in zip(
         rulebook.rules, model.rules, rulebook.rates.tolist(), seen.breaches.tolist(), strict=True
     ):
-        limit = _within_clusters(noise, clustering, rule.columns).rare_limit(len(rulebook), rate)
+        limit = within_clusters(noise, clustering.of_rules, rule.columns).rare_limit(
+            len(rulebook), rate
+        )
         yield Measure("rule", f"the rule {text}", max(broken / seen.total - rate, 0.0), limit)
 
 
@@ -222,7 +238,9 @@ def _anomaly_measures(
         clustered=clustering.of_anomaly,
     )
     limit = noise.limit(1, math.sqrt(UNUSUAL), 2 * UNUSUAL) + 3 / noise.checked
-    yield Measure("unusual", "all rows", max(0.0, seen.unusual / seen.ranked - UNUSUAL), limit)
+    yield Measure(
+        "unusual", "all rows", max(0.0, seen.ranked_unusual / seen.ranked - UNUSUAL), limit
+    )
     odder = max(0.0, (0.5 - seen.p_values / seen.ranked) * 12**0.5)
     yield Measure("odder", "all rows", odder, noise.limit(1, floor=_LEAST_ODDER))
 
@@ -234,7 +252,10 @@ def _notes(
     notes = [f"Time has moved on in {listed(moved_on)}, which is no drift."] if moved_on else []
     names = [model.columns[at] for at in clustering.strangers]
     if names := [name for name in names if name not in moved_on]:
-        notes.append(f"The rows come in groups that share {listed(names)}, so chance allows more.")
+        notes.append(
+            f"The rows come in groups that share {listed(names)}, so chance allows more. "
+            "A row that is unusual only in those is no misfit."
+        )
     if flawed:
         notes.append(
             f"In {listed(flawed)} the rows are like the training rows, but unlike the samples."
