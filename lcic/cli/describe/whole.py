@@ -10,6 +10,7 @@ from lcic.models.whole import WholeModel
 from lcic.models.whole_document import VERSION
 from lcic.names import counted, printable
 from lcic.storage import FORMAT
+from lcic.whole.density.rules.grouping import grouped
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -54,7 +55,7 @@ def show(model: WholeModel, screen: Console) -> None:
         gaps = "" if not each["gaps"] else "<1%" if each["gaps"] < 0.01 else f"{each['gaps']:.0%}"
         table.add_row(printable(each["name"]), each["type"], gaps, found)
     screen.print(table)
-    _show_rules(screen, model.rules)
+    _show_rules(screen, model)
     lines = [f"Left out: {each['name']} ({each['why']})" for each in record.get("left_out", ())]
     if gain := record.get("correction_gain"):
         lines.append(f"The boosted correction gains {gain:.3f} in held-out log-density a row.")
@@ -67,13 +68,17 @@ def show(model: WholeModel, screen: Console) -> None:
         screen.print(printable(line))
 
 
-def _show_rules(screen: Console, rules: tuple[str, ...]) -> None:
-    if rules:
+def _show_rules(screen: Console, model: WholeModel) -> None:
+    rulebook = model.joint.rulebook
+    lines = grouped(rulebook.listed.rules, model.typed_columns)
+    if lines:
         screen.print("Rules that the rows obey, strongest first:", style="bold")
-    for rule in rules[:_MOST_RULES]:
-        screen.print(f"  {printable(rule)}", soft_wrap=True)
-    if len(rules) > _MOST_RULES:
-        screen.print(f"  and {len(rules) - _MOST_RULES} weaker ones, which --json lists")
+    for line in lines[:_MOST_RULES]:
+        screen.print(f"  {printable(line)}", soft_wrap=True)
+    if len(lines) > _MOST_RULES:
+        screen.print(f"  and {len(lines) - _MOST_RULES} weaker ones, which --json lists")
+    if count := rulebook.pattern_count:
+        screen.print(f"Patterns: {count}, which steer samples but raise no alarm. See --json.")
 
 
 def as_record(model: WholeModel) -> dict[str, Any]:

@@ -64,7 +64,7 @@ class KeySearch:
             Cell(at, part)
             for at in by_name(columns)
             for part in ("", *columns[at].calendar_parts)
-            if part not in _WORTHLESS_PARTS
+            if part not in _WORTHLESS_PARTS and not given.is_measurement(at)
         ]
         codes = {
             cell: factorised(cell.identity(columns, values))
@@ -101,6 +101,8 @@ class KeySearch:
         return np.where(expected >= FEWEST_EXPECTED / 4, 1 - differing / expected.clip(1e-9), 0)
 
     def _candidates(self, variable: int, parents: Sequence[int]) -> list[Key]:
+        if self._given.is_measurement(variable):
+            return []
         lifts = {cell: own[variable] for cell, own in self._lifts.items() if cell.column in parents}
         ranked = sorted(
             (cell for cell in lifts if lifts[cell] > _LEAST_LIFT), key=lambda cell: -lifts[cell]

@@ -89,6 +89,10 @@ class SearchData:
             order = np.argsort(-np.abs(rank_correlations(values)), axis=1, kind="stable")
             self._nearest = order[:, : max(_FEWEST_PARENTS, _MOST_PAIRS // len(values)) + 1]
 
+    def is_measurement(self, variable: int) -> bool:
+        """Whether --smooth says that the repeats of its values mean nothing."""
+        return self.data.smooth and self.data.schema.variables[variable].kind == "number"
+
     def closest(self, variable: int, parents: Sequence[int]) -> list[int]:
         """Those of `parents` that are worth a slow search."""
         near = set(parents if self._nearest is None else self._nearest[variable].tolist())

@@ -11,6 +11,8 @@ from lcic.arrays import Floats
 from lcic.columns.column import by_name
 from lcic.whole.density.dependencies import Dependency
 from lcic.whole.density.rules import Rule
+from lcic.whole.density.rules.clause import Clause
+from lcic.whole.density.rules.facts import Comparison
 from lcic.whole.fitting.dependencies.bands import BandSearch
 from lcic.whole.fitting.dependencies.clocks import ClockSearch
 from lcic.whole.fitting.dependencies.equalities import EqualitySearch
@@ -38,9 +40,15 @@ class FoundDependencies(NamedTuple):
 
 
 def find_dependencies(
-    data: TrainingData, shares: Mapping[int, Floats], declared: Sequence[Dependency], seed: int
+    data: TrainingData,
+    shares: Mapping[int, Floats],
+    declared: Sequence[Dependency],
+    seed: int,
+    dropped: Sequence[Rule] = (),
 ) -> FoundDependencies:
-    """`data` has no dependencies yet. Those that are `declared` come before any other."""
+    """`data` has no dependencies yet. Those that are `declared` come before any other, and none
+    may enforce an equation or a key that the user has `dropped`."""
+    unwanted = [{*rule.columns} for rule in dropped if _ties_its_columns(rule)]
     schema, given = data.schema, SearchData(data, shares, seed)
     variables, width = schema.variables, len(schema.columns)
     searches = [each(given) for each in _SEARCHES]
@@ -60,7 +68,9 @@ def find_dependencies(
         for search in searches:
             if not any(each.looseness < _AS_GOOD_AS_EXACT for each in offers):
                 offer = search.offer(at, parents_of(at, barred))
-                if offer and not _gaps_mislead(data, offer.dependency):
+                if offer is None or {at, *offer.dependency.parents} in unwanted:
+                    continue
+                if not _gaps_mislead(data, offer.dependency):
                     offers.append(offer)
         return min(offers, key=_rank, default=None)
 
@@ -72,6 +82,16 @@ def find_dependencies(
     return FoundDependencies(
         (*filter(None, random), *taken), [rule for each in searches for rule in each.rules()]
     )
+
+
+def _ties_its_columns(rule: Rule) -> bool:
+    """Whether it is a key, or an equation that holds exactly or within a rounding error."""
+    if not isinstance(rule, Clause):
+        return True
+    fact = rule.conclusion
+    if rule.conditions or not isinstance(fact, Comparison):
+        return False
+    return fact.relation == "=" or fact.left.tokens[-1] == "abs"
 
 
 def _gaps_mislead(data: TrainingData, dependency: Dependency) -> bool:

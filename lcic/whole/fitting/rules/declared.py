@@ -1,4 +1,4 @@
-"""The rules that the user gives, held against the rows."""
+"""The rules that the user gives or drops, held against the rows."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lcic.arrays import Floats
-from lcic.errors import DataError
+from lcic.errors import DataError, OptionError
 from lcic.limits import MAX_KEY_ENTRIES
 from lcic.names import shown
 from lcic.whole.density.dependencies import Dependency
@@ -19,6 +19,7 @@ from lcic.whole.density.rules import Evidence, Rule
 from lcic.whole.density.rules.clause import Clause
 from lcic.whole.density.rules.decides import Decides
 from lcic.whole.density.rules.facts import Comparison
+from lcic.whole.density.rules.grouping import ungrouped
 from lcic.whole.density.rules.parsing import Decision, parse_rule
 from lcic.whole.fitting.dependencies.formulas import with_remainder
 from lcic.whole.fitting.dependencies.keys import counts_by_key
@@ -41,7 +42,7 @@ def declared_rules(
     """Raises OptionError for a mistake, and DataError for a rule that most rows break."""
     columns, found = data.schema.columns, Declared([], [])
     rows = Evidence.of_rows(columns, data.rows.values[: len(columns)].T)
-    for text in dict.fromkeys(texts):
+    for text in ungrouped(texts):
         rule: Rule
         if isinstance(parsed := parse_rule(text, columns), Decision):
             rule = _decides(text, parsed, data)
@@ -60,6 +61,20 @@ def declared_rules(
             )
         found.rules.append(rule)
     return found
+
+
+def dropped_rules(texts: Sequence[str], declared: Sequence[str], data: TrainingData) -> list[Rule]:
+    """The rules of --drop-rule. Raises OptionError for a mistake, or for one that is `declared`."""
+    columns, rules = data.schema.columns, list[Rule]()
+    wanted = [parse_rule(text, columns) for text in ungrouped(declared)] if texts else []
+    for text in ungrouped(texts):
+        if (parsed := parse_rule(text, columns)) in wanted:
+            raise OptionError(f"--rule and --drop-rule both name {shown(text)}. Remove one.")
+        if not isinstance(parsed, Decision):
+            rules.append(parsed)
+        elif len((counts := counts_by_key(data, parsed.key, parsed.column)).counts):
+            rules.append(Decides.of(parsed.column, counts))
+    return rules
 
 
 def _decides(text: str, parsed: Decision, data: TrainingData) -> Decides:

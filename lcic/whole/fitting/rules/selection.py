@@ -12,10 +12,13 @@ from lcic.columns.column import Column
 from lcic.limits import MAX_RULES
 from lcic.whole.density.applicability import inapplicable
 from lcic.whole.density.rules import Evidence, Rule
+from lcic.whole.density.rules.clause import Clause
+from lcic.whole.density.rules.facts import Comparison
 from lcic.whole.density.rules.rulebook import Rulebook
 from lcic.whole.fitting.rules.calendar import closed_times
 from lcic.whole.fitting.rules.candidates import CandidateRule, RuleData
 from lcic.whole.fitting.rules.exclusions import exclusions
+from lcic.whole.fitting.rules.listing import Listing
 from lcic.whole.fitting.rules.orders import differences, orders, signs
 from lcic.whole.fitting.surprise import FEWEST_EXPECTED, least_expected, next_to_none
 
@@ -43,6 +46,7 @@ class RuleInputs(NamedTuple):
     samples: Floats  # (rows, columns) from the model without rules
     is_smooth: bool  # whether a plain model's assumptions hold
     min_count: int = 0  # rows, for a value to stand in a rule
+    dropped: Sequence[Rule] = ()  # those that the user does not want found
 
 
 def select_rules(
@@ -52,37 +56,43 @@ def select_rules(
     generator, count = np.random.default_rng([seed, 8]), len(given.cells)
     searched = given.cells[: max(_SEARCHED_CELLS // len(given.columns), _FEWEST_SEARCHED)]
     data = RuleData(given.columns, searched, given.samples, generator, given.min_count)
-    candidates = [data.by_chance(rule) for rule in declared]
+    listed, patterns = [data.by_chance(rule) for rule in declared], list[CandidateRule]()
     if exact is not None:
-        candidates += _candidates(data, exact, given.is_smooth)
-    rows = Evidence.of_rows(given.columns, given.cells)
-    swapped = Evidence.of_rows(given.columns, _with_one_cell_swapped(data, searched, generator))
-    caught = [np.zeros(len(each.cells[0]), bool) for each in (data.samples, swapped)]
+        listing = Listing(data, exact)
+        for candidate in _candidates(data, exact, given.is_smooth):
+            if not any(_restates(candidate.rule, rule, data) for rule in given.dropped):
+                (listed if listing.admits(candidate) else patterns).append(candidate)
+    rows, coverage = Evidence.of_rows(given.columns, given.cells), _Coverage(data, generator)
     kept: list[tuple[Rule, float, int]] = []
-    left_out, skipped = np.zeros(count), _Skipped(given.columns, searched[:_SKIPPING_ROWS])
-    for at, (rule, expected) in enumerate(candidates):
+    left_out, pattern_count = np.zeros(count), 0
+    # Listed rules go first, so that no pattern makes one of them needless.
+    for at, (rule, expected) in enumerate(listed + patterns):
         expected, broken = expected * count / len(searched), rule.broken_by(rows)
         breaches, allowed = int(np.count_nonzero(broken)), next_to_none(count, expected)
         weight = min((breaches + 0.5) / max(expected, 1), _HEAVIEST_BREACH)
-        if at >= len(declared) and (breaches > allowed + 1 or len(kept) == MAX_RULES):
-            continue
-        new = [
-            rule.broken_by(each) & ~old
-            for each, old in zip((data.samples, swapped), caught, strict=True)
-        ]
         if at >= len(declared):
-            if not (_is_needed(rule, new, caught[0], given.samples) or skipped.grow_by(rule)):
+            if breaches > allowed + 1 or len(kept) == MAX_RULES or not coverage.grows_by(rule):
                 continue
             if breaches > allowed:
                 left_out[broken] = np.minimum(left_out[broken], np.log(weight))
                 continue
-        caught = [old | more for old, more in zip(caught, new, strict=True)]
+        coverage.add(rule)
         kept.append((rule, weight, breaches))
-        skipped.add(rule)
+        pattern_count += at >= len(listed)
     rules, weights, counts = zip(*kept, strict=True) if kept else ((), (), ())
     # Good and Turing's estimate: new rows break the rules about as often as left-out ones would.
     rates = (np.array(counts) + 0.5 + np.count_nonzero(left_out) / max(len(kept), 1)) / (count + 1)
-    return Selected(Rulebook(tuple(rules), np.array(weights), rates.clip(max=1)), left_out)
+    rulebook = Rulebook(tuple(rules), np.array(weights), rates.clip(max=1), pattern_count)
+    return Selected(rulebook, left_out)
+
+
+def _restates(rule: Rule, other: Rule, data: RuleData) -> bool:
+    """Whether it is the other rule in other words, or a part of it: it speaks of the same columns,
+    and most of the shuffled rows that break it break the other too."""
+    if {*rule.columns} != {*other.columns}:
+        return False
+    broken = rule.broken_by(data.shuffled)
+    return bool(2 * np.count_nonzero(broken & other.broken_by(data.shuffled)) > broken.sum())
 
 
 def _candidates(data: RuleData, exact: Sequence[Rule], is_smooth: bool) -> list[CandidateRule]:
@@ -101,50 +111,53 @@ def _candidates(data: RuleData, exact: Sequence[Rule], is_smooth: bool) -> list[
     ]
 
 
-class _Skipped:
-    """The gaps in some (rows, columns) cells that do not apply, by the rules so far.
+class _Coverage:
+    """What the rules so far account for. A rule that the others imply adds nothing to it.
 
-    Where questions are skipped together, no sample and no single wrong cell shows the lack of a
-    rule for one of them. But `impute` would fill it.
+    It counts samples, real rows with one cell from another row, and gaps that do not apply. Where
+    questions are skipped together, only the last show the lack of a rule for one of them.
     """
 
-    def __init__(self, columns: Sequence[Column], cells: Floats) -> None:
-        self._columns, self._cells, self._gaps = columns, cells, np.isnan(cells)
-        self._found = np.zeros(cells.shape, bool)
-        self._rules: list[Rule] = []
+    def __init__(self, data: RuleData, generator: np.random.Generator) -> None:
+        self._columns, self._samples = data.columns, data.samples
+        cells = np.asarray(data.rows.cells).T
+        rows, donors = generator.integers(len(cells), size=(2, _SWAPPED_ROWS))
+        swapped, columns = cells[rows], np.resize(data.by_name or [0], _SWAPPED_ROWS)
+        swapped[np.arange(_SWAPPED_ROWS), columns] = cells[donors, columns]
+        self._swapped = Evidence.of_rows(data.columns, swapped)
+        self._caught_samples = np.zeros(len(data.samples.cells[0]), bool)
+        self._caught_swaps, self._caught_without_keys = np.zeros((2, _SWAPPED_ROWS), bool)
+        self._cells, self._gaps = cells[:_SKIPPING_ROWS], np.isnan(cells[:_SKIPPING_ROWS])
+        self._skipped = np.zeros(self._gaps.shape, bool)
+        self._gap_rules: list[Rule] = []
 
-    def _with(self, rules: Sequence[Rule]) -> Mask:
-        return inapplicable(self._columns, rules, self._cells, self._gaps, self._found)
-
-    def grow_by(self, rule: Rule) -> bool:
-        """Whether the rule would account for many more."""
+    def grows_by(self, rule: Rule) -> bool:
+        """Whether the rule catches what the others let through, and leaves samples to draw."""
+        caught = self._caught_samples | rule.broken_by(self._samples)
+        # A key says nothing of rows whose key is new, so it does not stand in for a comparison.
+        compares = isinstance(rule, Clause) and isinstance(rule.conclusion, Comparison)
+        swaps = self._caught_without_keys if compares else self._caught_swaps
+        if (caught != self._caught_samples).any() or (
+            np.count_nonzero(rule.broken_by(self._swapped) & ~swaps) >= _FEWEST_SWAPS
+        ):
+            # Some samples that have its cells must pass too, or only those with gaps would be left.
+            lacking = np.isnan(np.asarray(self._samples.cells)[rule.valued]).any(axis=0)
+            if all(np.sum(~part) >= _LEAST_PASSING * len(part) for part in (caught, caught[~lacking])):
+                return True
         places = rule.kept_by_emptying
-        if np.count_nonzero(self._gaps[:, places] & ~self._found[:, places]) < FEWEST_EXPECTED:
+        if np.count_nonzero(self._gaps[:, places] & ~self._skipped[:, places]) < FEWEST_EXPECTED:
             return False
-        return bool(np.count_nonzero(self._with([rule]) & ~self._found) >= FEWEST_EXPECTED)
+        return bool(np.count_nonzero(self._skipped_by([rule]) & ~self._skipped) >= FEWEST_EXPECTED)
 
     def add(self, rule: Rule) -> None:
+        swaps = rule.broken_by(self._swapped)
+        self._caught_samples |= rule.broken_by(self._samples)
+        self._caught_swaps |= swaps
+        self._caught_without_keys |= swaps & isinstance(rule, Clause)
         if rule.kept_by_emptying:
-            self._rules.append(rule)
-            if (self._with([rule]) != self._found).any():
-                self._found = self._with(self._rules)
+            self._gap_rules.append(rule)
+            if (self._skipped_by([rule]) != self._skipped).any():
+                self._skipped = self._skipped_by(self._gap_rules)
 
-
-def _is_needed(rule: Rule, new: list[Mask], caught: Mask, samples: Floats) -> bool:
-    """Whether a rule catches what the stronger ones let through, and leaves samples to draw.
-
-    One that the others imply catches nothing new: neither samples, nor real rows with a wrong cell.
-    Some samples that have its cells must pass too, or those with gaps would be all that is left.
-    """
-    if not new[0].any() and np.count_nonzero(new[1]) < _FEWEST_SWAPS:
-        return False
-    passing, judged = ~(caught | new[0]), ~np.isnan(samples[:, rule.valued]).any(axis=1)
-    return all(own.sum() >= _LEAST_PASSING * len(own) for own in (passing, passing[judged]))
-
-
-def _with_one_cell_swapped(data: RuleData, cells: Floats, generator: np.random.Generator) -> Floats:
-    """Real rows, each with one cell from another row."""
-    own, other = generator.integers(len(cells), size=(2, _SWAPPED_ROWS))
-    swapped, columns = cells[own], np.resize(data.by_name or [0], _SWAPPED_ROWS)
-    swapped[np.arange(_SWAPPED_ROWS), columns] = cells[other, columns]
-    return np.asarray(swapped)
+    def _skipped_by(self, rules: Sequence[Rule]) -> Mask:
+        return inapplicable(self._columns, rules, self._cells, self._gaps, self._skipped)
