@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lcic.arrays import Floats, Integers, Mask
-from lcic.columns.column import by_name
+from lcic.columns.column import Column, by_name
 from lcic.limits import MAX_KEY_ENTRIES
 from lcic.whole.density.dependencies.key_table import KeyTable
 from lcic.whole.density.expressions import Cell, Expression
@@ -212,20 +212,20 @@ class KeySearch:
         return [_as_rule(self._given.data, key, variable) for key, variable in found]
 
 
+def key_entries(variables: Sequence[Column], cells: Floats, key: Key, variable: int) -> Floats:
+    """Each row's key and value, as `KeyCounts.of` takes them, from (variables, rows) cells."""
+    column, values = variables[variable], cells[variable]
+    keys = [cell.identity(variables, cells) for cell in key]
+    return np.array([*keys, values if column.levels else column.rounding.snap(values)])
+
+
 def counts_by_key(data: TrainingData, key: Key, variable: int) -> KeyCounts:
     """The weight of each key and value among the training rows, but for the too rare."""
-    variables, values = data.schema.variables, data.rows.values
-    cells = [cell.identity(variables, values) for cell in key]
-    own = (
-        values[variable]
-        if variables[variable].levels
-        else variables[variable].rounding.snap(values[variable])
-    )
-    entries = np.array([*cells, own])
+    entries = key_entries(data.schema.variables, data.rows.values, key, variable)
     counts = KeyCounts.of(key, entries, data.weights)
     if not data.min_count.rows:
         return counts
-    rows = KeyCounts.of(key, entries, np.ones(len(own))).counts
+    rows = KeyCounts.of(key, entries, np.ones(len(data.weights))).counts
     return counts.take(np.flatnonzero(rows >= data.min_count.rows))
 
 

@@ -25,6 +25,7 @@ from lcic.whole.fitting.dependencies.formulas import with_remainder
 from lcic.whole.fitting.dependencies.keys import counts_by_key
 from lcic.whole.fitting.dependencies.offers import entropy
 from lcic.whole.fitting.dependencies.regression import Guess
+from lcic.whole.fitting.rules.verification import too_many_keys
 from lcic.whole.fitting.transforms.encodings import TrainingData
 
 _EXACT_PRIOR = 1e-3  # pseudo-rows for each key
@@ -88,9 +89,7 @@ def _decides(text: str, parsed: Decision, data: TrainingData) -> Decides:
         raise DataError(f"--min-count leaves no key of the rule {shown(text)}. Lower it.")
     rule = Decides.of(parsed.column, counts)
     if len(rule.table.counts) > MAX_KEY_ENTRIES:
-        raise DataError(
-            f"the rule {shown(text)} has more than the limit of {MAX_KEY_ENTRIES:,} keys"
-        )
+        raise too_many_keys(text)
     return rule
 
 

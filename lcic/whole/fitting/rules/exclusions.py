@@ -140,15 +140,18 @@ def _bounds(data: RuleData, facts: list[Simple], true: np.ndarray) -> Iterator[C
             edge = ranked[is_true.argmax()]
             below, through = np.searchsorted(ranked, edge), np.searchsorted(ranked, edge, "right")
             expected = below * np.count_nonzero(is_true) / len(is_true)
+            reaching = np.count_nonzero(is_true[below:through])
             if (
                 expected >= least
-                and is_true[below:through].sum() >= max(_FEWEST_AT_AN_EDGE, data.min_count)
+                and reaching >= max(_FEWEST_AT_AN_EDGE, data.min_count)
                 and facts[place].columns != subject.columns
             ):
                 bound = _bound(data, subject, sign, sign * edge, through == len(ranked))
                 rule = Clause(bound, (facts[place],))
                 # Where the model itself seldom passes the edge, it is only the end of a tail.
-                if data.expected(rule, data.samples) >= _FEWEST_PAST_AN_EDGE:
+                # But a wait that many rows keep exactly is a promise, which is worth stating.
+                is_promise = subject.bare_column is None and reaching >= 2 * FEWEST_EXPECTED
+                if is_promise or data.expected(rule, data.samples) >= _FEWEST_PAST_AN_EDGE:
                     yield CandidateRule(rule, float(expected))
 
 

@@ -142,7 +142,9 @@ class _Coverage:
         ):
             # Some samples that have its cells must pass too, or only those with gaps would be left.
             lacking = np.isnan(np.asarray(self._samples.cells)[rule.valued]).any(axis=0)
-            if all(np.sum(~part) >= _LEAST_PASSING * len(part) for part in (caught, caught[~lacking])):
+            if all(
+                np.sum(~part) >= _LEAST_PASSING * len(part) for part in (caught, caught[~lacking])
+            ):
                 return True
         places = rule.kept_by_emptying
         if np.count_nonzero(self._gaps[:, places] & ~self._skipped[:, places]) < FEWEST_EXPECTED:

@@ -1,45 +1,123 @@
-"""Holding the rules against every row of a table, in one pass."""
+"""Passes over every row of a long table: to test the rules, and to add the keys that the sample
+missed."""
 
 from __future__ import annotations
 
 import functools
-import operator
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from lcic.arrays import Integers
 from lcic.columns.column import Column
-from lcic.errors import warn
-from lcic.names import shown
+from lcic.errors import DataError, warn
+from lcic.limits import MAX_KEY_ENTRIES
+from lcic.names import listed, shown
 from lcic.rows import Rows, Source
 from lcic.system.progress import report
-from lcic.whole.density.rules import Evidence
+from lcic.whole.density.dependencies import Dependency
+from lcic.whole.density.dependencies.key_table import KeyTable
+from lcic.whole.density.keys import KeyCounts
+from lcic.whole.density.rules import Evidence, Rule
+from lcic.whole.density.rules.decides import Decides
 from lcic.whole.density.rules.rulebook import Rulebook
+from lcic.whole.fitting.dependencies.keys import key_entries
 from lcic.whole.fitting.surprise import next_to_none
+
+
+class _Tally(NamedTuple):
+    breaches: Integers  # of each rule
+    # For each table by key, the rows whose key it lacks. Counting stops past the limit.
+    unseen: list[KeyCounts]
+
+    def plus(self, later: _Tally) -> _Tally:
+        unseen = [
+            first if len(first.counts) > MAX_KEY_ENTRIES else _joined(first, second)
+            for first, second in zip(self.unseen, later.unseen, strict=True)
+        ]
+        return _Tally(self.breaches + later.breaches, unseen)
+
+
+def with_every_key(
+    dependencies: Sequence[Dependency], columns: Sequence[Column], source: Source
+) -> tuple[Dependency, ...]:
+    """Each table by key gains the keys that only unsampled rows have, if they fit its limit."""
+    tables = [
+        table
+        for table in dependencies
+        if isinstance(table, KeyTable)
+        and table.column < len(columns)
+        and len(table.table.totals) != np.prod([columns[at].levels for at in table.parents])
+    ]
+    completed = {}
+    if tables:
+        report("collecting keys from all rows")
+        tally = source.scan(functools.partial(_tally, (), tables, columns), _Tally.plus)
+        for table, unseen in zip(tables, tally.unseen, strict=True):
+            if len((counts := _joined(table.table, unseen)).counts) <= MAX_KEY_ENTRIES:
+                completed[table.column] = replace(table, table=counts)
+    return tuple(completed.get(dependency.column, dependency) for dependency in dependencies)
 
 
 def verified(
     rulebook: Rulebook, declared: int, columns: Sequence[Column], source: Source, rows: int
 ) -> Rulebook:
-    """Without the rules that the table breaks. The first `declared` stay, with a warning."""
+    """With every key, and without the rules that the table breaks. The first `declared` stay,
+    with a warning. Raises DataError if one of those has too many keys."""
     report("testing the rules on all rows")
-    counts = source.scan(functools.partial(_breaches, rulebook, columns), operator.add)
-    pairs = zip(rulebook.rules[:declared], counts.tolist(), strict=False)
+    rules = list(rulebook.rules)
+    keyed = {at: rule for at, rule in enumerate(rules) if isinstance(rule, Decides)}
+    count = functools.partial(_tally, rulebook.rules, list(keyed.values()), columns)
+    breaches, unseen_keys = source.scan(count, _Tally.plus)
+    overflowing = np.zeros(len(rules), bool)
+    for (at, rule), unseen in zip(keyed.items(), unseen_keys, strict=True):
+        counts = _joined(rule.table, unseen)
+        completed = Decides.of(rule.column, counts)
+        breaches[at] += round(counts.counts.sum() - completed.table.counts.sum())
+        overflowing[at] = len(counts.counts) > MAX_KEY_ENTRIES
+        if overflowing[at] and at < declared:
+            raise too_many_keys(rule.text(columns))
+        rules[at] = rule if overflowing[at] else completed
+    pairs = zip(rules[:declared], breaches.tolist(), strict=False)
     if broken := [f"{count:,} break {shown(rule.text(columns))}" for rule, count in pairs if count]:
         warn(
             f"of {rows:,} rows, {'; '.join(broken)}. They are fitted, but samples and fills "
             "keep the rules."
         )
-    rulebook = replace(rulebook, rates=np.maximum(rulebook.rates, counts / rows))
-    return rulebook.take(
-        (counts <= next_to_none(rows, np.inf)) | (np.arange(len(counts)) < declared)
-    )
+    kept = (breaches <= next_to_none(rows, np.inf)) | (np.arange(len(rules)) < declared)
+    if partial := np.flatnonzero(overflowing & kept & rulebook.is_listed).tolist():
+        warn(
+            f"past the limit of {MAX_KEY_ENTRIES:,} keys, these rules hold only for the keys in "
+            f"a sample of the rows: {listed(rules[at].text(columns) for at in partial)}."
+        )
+    rates = np.maximum(rulebook.rates, breaches / rows)
+    return replace(rulebook, rules=tuple(rules), rates=rates).take(kept)
 
 
-def _breaches(rulebook: Rulebook, columns: Sequence[Column], rows: Rows, start: int) -> Integers:
-    evidence = Evidence.of_rows(columns, rows.values)
-    return np.array(
-        [np.count_nonzero(rule.broken_by(evidence)) for rule in rulebook.rules], np.intp
-    )
+def too_many_keys(rule: str) -> DataError:
+    return DataError(f"the rule {shown(rule)} has more than the limit of {MAX_KEY_ENTRIES:,} keys")
+
+
+def _tally(
+    rules: Sequence[Rule],
+    tables: Sequence[KeyTable | Decides],
+    columns: Sequence[Column],
+    rows: Rows,
+    start: int,
+) -> _Tally:
+    evidence, unseen = Evidence.of_rows(columns, rows.values), []
+    for keyed in tables:
+        lacking = rows.values[keyed.table.keys_of(columns, evidence.cells) < 0]
+        entries = key_entries(columns, lacking.T, keyed.table.key, keyed.column)
+        unseen.append(KeyCounts.of(keyed.table.key, entries, np.ones(len(lacking))))
+    breaches = [np.count_nonzero(rule.broken_by(evidence)) for rule in rules]
+    return _Tally(np.array(breaches, np.intp), unseen)
+
+
+def _joined(first: KeyCounts, second: KeyCounts) -> KeyCounts:
+    if not len(second.counts):
+        return first
+    entries = np.concatenate([first.entries, second.entries], axis=1)
+    return KeyCounts.of(first.key, entries, np.concatenate([first.counts, second.counts]))

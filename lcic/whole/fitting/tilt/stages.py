@@ -56,6 +56,7 @@ class Known(NamedTuple):
     exact: Sequence[Rule] | None  # met among the dependencies; None to look for no rules
     is_smooth: bool  # whether a plain model's assumptions hold
     min_count: int  # rows, for a value in a rule or a leaf of the correction
+    dropped: Sequence[Rule] = ()
 
 
 class Tilted(NamedTuple):
@@ -79,7 +80,9 @@ def with_tilt(
     first = draws.more(base, min(_MOST_DRAWS, _DRAWS_FOR_RULES * len(rows)), stream=0)
     if not len(samples := first.cells[first.obeying]):
         raise _impossible(bool(known.declared))
-    given = RuleInputs(columns, rows.values, samples, known.is_smooth, known.min_count)
+    given = RuleInputs(
+        columns, rows.values, samples, known.is_smooth, known.min_count, known.dropped
+    )
     rulebook, left_out = select_rules(given, known.declared, known.exact, seed)
     if len(rulebook) and (known.declared or len(rows) < count):
         rulebook = verified(rulebook, len(known.declared), columns, source, count)
