@@ -25,7 +25,6 @@ from lcic.whole.fitting.dependencies.formulas import with_remainder
 from lcic.whole.fitting.dependencies.keys import counts_by_key
 from lcic.whole.fitting.dependencies.offers import entropy
 from lcic.whole.fitting.dependencies.regression import Guess
-from lcic.whole.fitting.rules.verification import too_many_keys
 from lcic.whole.fitting.transforms.encodings import TrainingData
 
 _EXACT_PRIOR = 1e-3  # pseudo-rows for each key
@@ -91,6 +90,10 @@ def _decides(text: str, parsed: Decision, data: TrainingData) -> Decides:
     if len(rule.table.counts) > MAX_KEY_ENTRIES:
         raise too_many_keys(text)
     return rule
+
+
+def too_many_keys(rule: str) -> DataError:
+    return DataError(f"the rule {shown(rule)} has more than the limit of {MAX_KEY_ENTRIES:,} keys")
 
 
 def _formulas(rule: Clause, data: TrainingData) -> Iterator[Dependency]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from lcic.arrays import Integers
 from lcic.columns.column import Column
-from lcic.errors import DataError, warn
+from lcic.errors import warn
 from lcic.limits import MAX_KEY_ENTRIES
 from lcic.names import listed, shown
 from lcic.rows import Rows, Source
@@ -24,6 +24,7 @@ from lcic.whole.density.rules import Evidence, Rule
 from lcic.whole.density.rules.decides import Decides
 from lcic.whole.density.rules.rulebook import Rulebook
 from lcic.whole.fitting.dependencies.keys import key_entries
+from lcic.whole.fitting.rules.declared import too_many_keys
 from lcic.whole.fitting.surprise import next_to_none
 
 
@@ -94,10 +95,6 @@ def verified(
         )
     rates = np.maximum(rulebook.rates, breaches / rows)
     return replace(rulebook, rules=tuple(rules), rates=rates).take(kept)
-
-
-def too_many_keys(rule: str) -> DataError:
-    return DataError(f"the rule {shown(rule)} has more than the limit of {MAX_KEY_ENTRIES:,} keys")
 
 
 def _tally(

@@ -60,8 +60,8 @@ def check_rules_read_back(model, cells):
     columns = model.joint.schema.columns
     rng = np.random.default_rng(0)
     rows = Evidence.of_rows(columns, rng.permuted(cells, axis=0))
-    for text, rule in zip(model.rules, model.joint.rulebook.rules, strict=True):
-        again = parse_rule(text, columns)
+    for rule in model.joint.rulebook.rules:
+        again = parse_rule(text := rule.text(columns), columns)
         if isinstance(again, Decision):
             assert again == (rule.table.key, rule.column)
         else:
