@@ -19,6 +19,7 @@ from lcic.storage.fields import get_field, get_index, get_number, require
 # For each variable, by its position, an array of cells. All have one shape.
 Cells: TypeAlias = "Floats | Sequence[Floats] | Mapping[int, Floats]"
 
+TIME_UNITS = {"days": 86_400, "hours": 3600, "minutes": 60}  # in seconds
 FUNCTIONS: dict[str, Callable[[Floats], Floats]] = {
     "abs": np.abs,
     "sqrt": np.sqrt,
@@ -26,7 +27,9 @@ FUNCTIONS: dict[str, Callable[[Floats], Floats]] = {
     "log": np.log,
     "log10": np.log10,
     "floor": np.floor,
-    "days": lambda seconds: seconds / 86_400,
+    "days": lambda seconds: seconds / TIME_UNITS["days"],
+    "hours": lambda seconds: seconds / TIME_UNITS["hours"],
+    "minutes": lambda seconds: seconds / TIME_UNITS["minutes"],
 }
 OPERATORS: dict[str, Callable[[Floats, Floats], Floats]] = {
     "+": np.add,

@@ -19,3 +19,9 @@ def next_to_none(rows: float, expected: float) -> int:
     return int(
         min(_MOST_EXCEPTIONS, rows // _ROWS_AN_EXCEPTION, expected // _EXPECTED_AN_EXCEPTION)
     )
+
+
+def typos_allowed(rows: float, expected: float) -> int:
+    """As `next_to_none`, for an equation. Luck cannot explain one, so even a short table may hold
+    one typo."""
+    return next_to_none(max(rows, _ROWS_AN_EXCEPTION), expected)

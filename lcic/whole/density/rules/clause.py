@@ -46,6 +46,14 @@ class Clause:
             return fact.right.then(*fact.left.tokens, "-")
         return None
 
+    @property
+    def is_equation(self) -> bool:
+        """Whether it equates two sides in every row, exactly or within a rounding error."""
+        fact = self.conclusion
+        if self.conditions or not isinstance(fact, Comparison):
+            return False
+        return fact.relation == "=" or fact.left.tokens[-1] == "abs"
+
     def empties(self, column: int) -> bool:
         return self.conclusion == Emptiness(column)
 

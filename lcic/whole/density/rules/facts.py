@@ -52,10 +52,17 @@ class Comparison:
     def columns(self) -> list[int]:
         return list(dict.fromkeys(self.left.columns + self.right.columns))
 
+    @property
+    def compares_cells(self) -> bool:
+        """Whether each side is nothing but a column's cell."""
+        return self.left.bare_column is not None and self.right.bare_column is not None
+
     def truth(self, rows: Evidence) -> Truth:
         left, right = self.left.given(rows.value_of), self.right.given(rows.value_of)
         first, last = rows.columns[self.columns[0]], rows.columns[self.columns[-1]]
-        if not first.is_numeric:  # as positions among the first column's labels
+        if (
+            not first.is_numeric and self.compares_cells
+        ):  # as positions among the first column's labels
             codes = {label: at for at, label in enumerate(first.labels)}
             known = np.array([*(codes.get(label, -1) for label in last.labels), np.nan])
             right = known[np.nan_to_num(right, nan=-1).astype(np.intp)]
@@ -171,6 +178,12 @@ class Emptiness:
 Fact = Comparison | Membership | Emptiness
 
 
+def is_flag(column: Column) -> bool:
+    """Whether its labels are 0 and 1, or a no and a yes, which arithmetic takes as 0 and 1."""
+    words = [label.lower() for label in column.labels] if column.levels == 2 else []
+    return words in (["0", "1"], ["false", "true"], ["no", "yes"], ["f", "t"], ["n", "y"])
+
+
 def _in_full(column: Column, number: float) -> str:
     is_plain = column.kind != "date" and number not in column.words.values()
     return number_text(number) if is_plain else in_words(column, number)
@@ -201,6 +214,8 @@ def fact_from(entry: Any, columns: Sequence[Column]) -> Fact:
     tolerance = get_number(entry, "tolerance")
     fact = Comparison(left, get_field(entry, "relation", str), right, tolerance)
     texts = [at for at in fact.columns if not columns[at].is_numeric]
+    if not fact.compares_cells:
+        texts = [at for at in texts if not is_flag(columns[at])]
     valid = not texts or texts == list(dict.fromkeys([left.bare_column, right.bare_column]))
     valid = valid and fact.relation in RELATIONS and tolerance >= 0 and bool(fact.columns)
     require(valid, "a comparison is malformed")

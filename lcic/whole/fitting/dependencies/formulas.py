@@ -17,6 +17,7 @@ from lcic.whole.density.rules import Rule
 from lcic.whole.density.rules.clause import Clause
 from lcic.whole.density.rules.facts import Comparison
 from lcic.whole.density.rules.parsing import comparison
+from lcic.whole.density.waits import as_wait
 from lcic.whole.fitting.dependencies.codes import is_code
 from lcic.whole.fitting.dependencies.offers import SEARCHED_ROWS, Offer, SearchData, entropy
 from lcic.whole.fitting.dependencies.regression import (
@@ -30,7 +31,7 @@ from lcic.whole.fitting.dependencies.regression import (
     often_exact,
     typical_rows,
 )
-from lcic.whole.fitting.surprise import FEWEST_EXPECTED, next_to_none
+from lcic.whole.fitting.surprise import FEWEST_EXPECTED, typos_allowed
 from lcic.whole.fitting.transforms.encodings import TrainingData
 from lcic.whole.fitting.transforms.marginal import Histogram
 
@@ -163,7 +164,7 @@ class FormulaSearch:
         offsets = np.abs(own[known] - lower_median(own[known]))
         varied = int(np.count_nonzero(offsets > formula.remainder.rounding.step / 2))
         exceptions = np.count_nonzero(left[known] != lower_median(left[known]))
-        if varied >= FEWEST_EXPECTED + len(guess.terms) and exceptions <= next_to_none(
+        if varied >= FEWEST_EXPECTED + len(guess.terms) and exceptions <= typos_allowed(
             known.sum(), varied
         ):
             return formula, np.inf
@@ -230,11 +231,13 @@ def _rule_of(formula: Formula, columns: Sequence[Column]) -> Rule | None:
     own, constant = Expression.of(Cell(formula.column)), float(formula.intercepts[0])
     reach, step = float(np.abs(values).max()), column.rounding.step
     if len(values) > 1 and 0 < reach < 1.5 * step:
-        if not _is_written(formula):
+        if not _is_written(formula) or column.kind == "date":
             return None
         difference = own.then(*weighted_sum(formula.terms, constant).tokens, "-", "abs")
         return Clause(Comparison(difference, "<=", Expression.of(float(f"{1.5 * step:.6g}"))))
     constant += float(values[0]) if len(values) == 1 else 0
+    if wait := as_wait(columns, formula.column, formula.terms, constant):
+        return Clause(comparison(columns, wait[0], "=", wait[1]))
     if len(formula.terms) > 1 and all(
         c == -1 and term.bare_column is not None for c, term in formula.terms
     ):

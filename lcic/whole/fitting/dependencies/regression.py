@@ -29,7 +29,7 @@ _LEAST_PART = 1e-5  # of a sum's spread; a column that moves it by less is no pa
 _WILD_LEVERAGE = 0.1  # of the variance in some direction; a row that holds more is wild,
 _WILD_TIMES_USUAL = 6.0  # if that is also so many times the mean leverage
 _TRIMMING_ROUNDS = 3
-_ROUND_DIGITS = (1, 3, 17)  # people write round coefficients
+_ROUND_DIGITS = (1, 3, 13)  # people write round coefficients, and the last drops float error
 
 
 class Guess(NamedTuple):
@@ -152,7 +152,7 @@ def often_exact(target: Floats, features: Floats, plain: Floats, step: float) ->
 def fitted(
     target: Floats, terms: Sequence[Expression], features: Floats, steps: int = _ROBUST_STEPS
 ) -> list[Guess]:
-    """The terms' coefficients: rounded as far as they can be, less far, and not at all."""
+    """The terms' coefficients: rounded as far as they can be, less far, and hardly at all."""
     kept = np.isfinite(features).all(axis=0)
     features, target = features[:, kept], target[kept]
     coefficients, error = _least_deviations(features, target, steps)

@@ -12,7 +12,6 @@ from lcic.columns.column import by_name
 from lcic.whole.density.dependencies import Dependency
 from lcic.whole.density.rules import Rule
 from lcic.whole.density.rules.clause import Clause
-from lcic.whole.density.rules.facts import Comparison
 from lcic.whole.fitting.dependencies.bands import BandSearch
 from lcic.whole.fitting.dependencies.clocks import ClockSearch
 from lcic.whole.fitting.dependencies.equalities import EqualitySearch
@@ -48,7 +47,9 @@ def find_dependencies(
 ) -> FoundDependencies:
     """`data` has no dependencies yet. Those that are `declared` come before any other, and none
     may enforce an equation or a key that the user has `dropped`."""
-    unwanted = [{*rule.columns} for rule in dropped if _ties_its_columns(rule)]
+    unwanted = [
+        {*rule.columns} for rule in dropped if not isinstance(rule, Clause) or rule.is_equation
+    ]
     schema, given = data.schema, SearchData(data, shares, seed)
     variables, width = schema.variables, len(schema.columns)
     searches = [each(given) for each in _SEARCHES]
@@ -82,16 +83,6 @@ def find_dependencies(
     return FoundDependencies(
         (*filter(None, random), *taken), [rule for each in searches for rule in each.rules()]
     )
-
-
-def _ties_its_columns(rule: Rule) -> bool:
-    """Whether it is a key, or an equation that holds exactly or within a rounding error."""
-    if not isinstance(rule, Clause):
-        return True
-    fact = rule.conclusion
-    if rule.conditions or not isinstance(fact, Comparison):
-        return False
-    return fact.relation == "=" or fact.left.tokens[-1] == "abs"
 
 
 def _gaps_mislead(data: TrainingData, dependency: Dependency) -> bool:

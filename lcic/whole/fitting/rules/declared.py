@@ -14,7 +14,7 @@ from lcic.names import shown
 from lcic.whole.density.dependencies import Dependency
 from lcic.whole.density.dependencies.formula import Term
 from lcic.whole.density.dependencies.key_table import KeyTable
-from lcic.whole.density.expressions import Expression
+from lcic.whole.density.expressions import TIME_UNITS, Expression
 from lcic.whole.density.rules import Evidence, Rule
 from lcic.whole.density.rules.clause import Clause
 from lcic.whole.density.rules.decides import Decides
@@ -117,17 +117,21 @@ def _formulas(rule: Clause, data: TrainingData) -> Iterator[Dependency]:
         column, own = max(
             solvable, key=lambda each: (each[0] in alone, entropy(data.rows.values[each[0]]))
         )
-        others = tuple((-sign * own, term) for sign, term in terms if term.bare_column != column)
-        formula, left = with_remainder(data, column, Guess(others, -constant * own))
+        others = tuple((-sign / own, term) for sign, term in terms if term.bare_column != column)
+        formula, left = with_remainder(data, column, Guess(others, -constant / own))
         if not np.isnan(left).all():
             yield formula
 
 
 def _addends(expression: Expression, sign: float) -> list[Term]:
-    """The parts that its outermost + and - join, each with its sign."""
+    """The parts that its outermost + and - join, each with its sign. Within a unit of time such as
+    days(...), that is divided by the unit's seconds."""
     found, waiting = [], [(sign, expression.tokens)]
     while waiting:
         sign, tokens = waiting.pop()
+        if isinstance(unit := tokens[-1], str) and unit in TIME_UNITS:
+            waiting.append((sign / TIME_UNITS[unit], tokens[:-1]))
+            continue
         if tokens[-1] not in ("+", "-"):
             found.append((sign, Expression(tokens)))
             continue

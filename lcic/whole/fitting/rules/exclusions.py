@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from lcic.arrays import Floats
-from lcic.whole.density.expressions import Cell, Expression
+from lcic.whole.density.expressions import Cell
 from lcic.whole.density.rules.clause import Clause
-from lcic.whole.density.rules.facts import Comparison, Emptiness, Fact, Membership
+from lcic.whole.density.rules.facts import Emptiness, Membership
+from lcic.whole.fitting.rules.bounds import bounds
 from lcic.whole.fitting.rules.candidates import CandidateRule, RuleData
 from lcic.whole.fitting.surprise import FEWEST_EXPECTED, least_expected, next_to_none
 
@@ -22,9 +22,6 @@ _MOST_FACTS = 2500  # in all: their pairs are counted by one matrix product
 _HEAP_SHARE = 0.04  # of the rows, for one value of a many-valued number to be a fact
 _NEGATED_SHARE = 0.2  # "not this value" is a fact only of a value that is so common
 _PARTS = ("weekday", "hour", "month")
-_MOST_DATES = 6  # between every two of which the wait is tried
-_FEWEST_AT_AN_EDGE = 5  # rows; a bound that fewer rows reach would soon be passed
-_FEWEST_PAST_AN_EDGE = 4  # rows that the model without rules expects there
 
 
 def _facts(data: RuleData) -> list[Simple]:
@@ -92,7 +89,7 @@ def exclusions(data: RuleData) -> Iterator[CandidateRule]:
             excluded = [other for other in excluded if facts[other].negated][:1] or excluded
             rule = _excluding(data, fact, [facts[other] for other in excluded])
             yield CandidateRule(rule, float(expected[at, excluded].sum()))
-    yield from _bounds(data, facts, true)
+    yield from bounds(data, facts, true > 0)
 
 
 def _excluding(data: RuleData, fact: Simple, others: list[Simple]) -> Clause:
@@ -111,53 +108,3 @@ def _excluding(data: RuleData, fact: Simple, others: list[Simple]) -> Clause:
         if np.isin(rest, data.rows.cells[first.cell.column][data.rows.truth(fact).true]).all():
             return Clause(Membership(first.cell, tuple(rest.tolist())), (fact,))
     return Clause(replace(excluded, negated=True), (fact,))
-
-
-def _bounds(data: RuleData, facts: list[Simple], true: np.ndarray) -> Iterator[CandidateRule]:
-    """Under a fact, a number may stop at a sharp edge: those who work are at least 16. So may the
-    wait between two dates."""
-    numeric = [at for at in data.by_name if data.columns[at].is_numeric]
-    dates = [at for at in numeric if "year" in data.columns[at].calendar_parts][:_MOST_DATES]
-    subjects = [
-        Expression.of(Cell(at))
-        for at in numeric
-        if data.columns[at].kind != "date" and data.columns[at].levels != 2
-    ]
-    for first, last in itertools.permutations(dates, 2):
-        wait = Expression.of(Cell(last), Cell(first), "-", "days")
-        if np.nansum(np.sign(wait.given(data.rows.value_of))) > 0:
-            subjects.append(wait)
-    least, shown = least_expected(2 * len(facts) * len(subjects)) + FEWEST_EXPECTED, true > 0
-    for subject, sign in itertools.product(subjects, (1, -1)):
-        values: Floats = sign * subject.given(data.rows.value_of)
-        order = np.argsort(values, kind="stable")[: np.count_nonzero(~np.isnan(values))]
-        ranked = values[order]
-        if len(order) < least:
-            continue
-        # Only a fact that none of the lowest rows shows can have an edge above them.
-        open_facts = np.flatnonzero(~shown[:, order[: int(least)]].any(axis=1))
-        for place, is_true in zip(open_facts, shown[open_facts][:, order], strict=True):
-            edge = ranked[is_true.argmax()]
-            below, through = np.searchsorted(ranked, edge), np.searchsorted(ranked, edge, "right")
-            expected = below * np.count_nonzero(is_true) / len(is_true)
-            reaching = np.count_nonzero(is_true[below:through])
-            if (
-                expected >= least
-                and reaching >= max(_FEWEST_AT_AN_EDGE, data.min_count)
-                and facts[place].columns != subject.columns
-            ):
-                bound = _bound(data, subject, sign, sign * edge, through == len(ranked))
-                rule = Clause(bound, (facts[place],))
-                # Where the model itself seldom passes the edge, it is only the end of a tail.
-                # But a wait that many rows keep exactly is a promise, which is worth stating.
-                is_promise = subject.bare_column is None and reaching >= 2 * FEWEST_EXPECTED
-                if is_promise or data.expected(rule, data.samples) >= _FEWEST_PAST_AN_EDGE:
-                    yield CandidateRule(rule, float(expected))
-
-
-def _bound(data: RuleData, subject: Expression, sign: int, edge: float, is_last: bool) -> Fact:
-    """A bound at a column's last value leaves only that value, and is written as an equation."""
-    at = subject.bare_column
-    if is_last and at is not None and not len(data.columns[at].points):
-        return Membership(Cell(at), (float(data.columns[at].from_numbers(np.array([edge]))[0]),))
-    return Comparison(subject, ">=" if sign > 0 else "<=", Expression.of(float(edge)))

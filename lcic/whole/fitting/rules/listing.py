@@ -72,7 +72,7 @@ class Listing:
         elif isinstance(rule, Clause) and _orders_two_sides(rule.conclusion):
             is_sound = self._is_sound_order(rule.conclusion)
         else:  # an equation, a difference, or a closed time, whose search counted occasions
-            return True
+            return expected >= _FEWEST_EXPECTED_ONE_WAY or not _limits_a_sum(rule)
         allowed = self._data.count // _ROWS_AN_EXCEPTION
         return is_sound and np.count_nonzero(rule.broken_by(self._rows)) <= allowed
 
@@ -85,6 +85,8 @@ class Listing:
                 changes = np.count_nonzero(np.diff(rule.table.values))
                 if column.rounding.step < 1 or changes < FEWEST_EXPECTED:
                     return False
+            if column.kind == "date" and not cell.part and len(rule.table.key) > 1:
+                return False  # such a pair seldom comes again
             if cell.part:  # each value must have come round again
                 values = self._values(cell)[self._time_order(cell.column)]
                 if np.count_nonzero(np.diff(values)) + 1 - len(np.unique(values)) < FEWEST_EXPECTED:
@@ -126,7 +128,8 @@ class Listing:
         # If each fact goes only with the other, no mere tendency lies behind the rule.
         is_two_way = not (premise.false & outcome.true).any()
         least = FEWEST_EXPECTED if is_two_way else _FEWEST_EXPECTED_ONE_WAY
-        if expected < least:
+        # Two dates that are close share their weekday and month, but for the odd row.
+        if expected < least or all(_is_of_the_calendar(fact) for fact in (condition, conclusion)):
             return False
         if isinstance(conclusion, Comparison):
             is_simple = self._is_notable(condition) and self._has_an_edge(conclusion, premise.true)
@@ -196,10 +199,19 @@ class Listing:
 
     def _episodes(self, fact: Fact, rows: Mask) -> float:
         """In how many separate stretches of time these rows fall: one Sunday is one episode."""
-        date = fact.cell.column if isinstance(fact, Membership) and fact.cell.part else self._clock
+        date = fact.cell.column if _is_of_the_calendar(fact) else self._clock
         if date is None or (isinstance(fact, Emptiness) and fact.column == date):
             return np.inf
         return np.count_nonzero(np.diff(rows[self._time_order(date)].astype(int), prepend=0) > 0)
+
+
+def _is_of_the_calendar(fact: Fact) -> TypeGuard[Membership]:
+    return isinstance(fact, Membership) and bool(fact.cell.part)
+
+
+def _limits_a_sum(rule: Rule) -> bool:
+    """Whether it says that some flags exclude each other, which rare ones may do by luck."""
+    return isinstance(rule, Clause) and not rule.is_equation and len(rule.columns) > 2
 
 
 def _orders_two_sides(fact: Fact) -> TypeGuard[Comparison]:

@@ -10,13 +10,14 @@ import numpy as np
 from lcic.arrays import Floats
 from lcic.whole.density.expressions import Cell, Expression, weighted_sum
 from lcic.whole.density.rules.clause import Clause
-from lcic.whole.density.rules.facts import Comparison, Membership
+from lcic.whole.density.rules.facts import Comparison, Membership, is_flag
 from lcic.whole.fitting.rules.candidates import CandidateRule, RuleData
 from lcic.whole.fitting.surprise import FEWEST_EXPECTED, next_to_none
 
 _SCREENED_ROWS = 200  # a pair that these break twice is not looked at again
 _FEWEST_TIGHT = 3  # rows in which parts make up all of their whole, so that it is no chance bound
 _MOST_PAIRED_COLUMNS = 60  # whose every pair is tried
+_FEWEST_DUMMIES = 3  # two flags that exclude each other make a rule of another kind
 _MOST_SIGNS = 4  # labels: above, below, level, and one for neither
 
 
@@ -71,6 +72,26 @@ def _sums_of_parts(
     if len(taken) > 1:
         left = weighted_sum([(1.0, Expression.of(Cell(at))) for at in taken])
         yield data.by_chance(Clause(Comparison(left, "<=", Expression.of(Cell(whole)))))
+
+
+def dummies(data: RuleData) -> Iterator[CandidateRule]:
+    """Flags of which at most one is set, or exactly one, as when they spell out a category."""
+    flags = [at for at in data.by_name if is_flag(data.columns[at])]
+    values = np.array([data.rows.value_of(Cell(at)) for at in flags]).reshape(-1, data.count)
+    are_set = (values == 1).astype(np.float32)
+    together = are_set @ are_set.T
+    # The commonest go first, because a rare flag can miss a few others by luck.
+    waiting = np.argsort(-together.diagonal(), kind="stable").tolist()
+    while waiting:
+        group = [waiting.pop(0)]
+        for other in waiting:
+            if not together[other, group].any():
+                group.append(other)
+        if len(group) >= _FEWEST_DUMMIES:
+            waiting = [other for other in waiting if other not in group]
+            total = weighted_sum([(1.0, Expression.of(Cell(flags[at]))) for at in sorted(group)])
+            relation = "<=" if (values[group].sum(axis=0) == 0).any() else "="
+            yield data.by_chance(Clause(Comparison(total, relation, Expression.of(1.0))))
 
 
 def signs(data: RuleData) -> Iterator[CandidateRule]:

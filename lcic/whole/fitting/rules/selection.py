@@ -16,13 +16,13 @@ from lcic.whole.density.rules.clause import Clause
 from lcic.whole.density.rules.facts import Comparison
 from lcic.whole.density.rules.rulebook import Rulebook
 from lcic.whole.fitting.rules.calendar import closed_times
-from lcic.whole.fitting.rules.candidates import CandidateRule, RuleData
+from lcic.whole.fitting.rules.candidates import CandidateRule, RuleData, breaches_allowed
 from lcic.whole.fitting.rules.exclusions import exclusions
 from lcic.whole.fitting.rules.listing import Listing
-from lcic.whole.fitting.rules.orders import differences, orders, signs
-from lcic.whole.fitting.surprise import FEWEST_EXPECTED, least_expected, next_to_none
+from lcic.whole.fitting.rules.orders import differences, dummies, orders, signs
+from lcic.whole.fitting.surprise import FEWEST_EXPECTED, least_expected
 
-_SEARCHES = (closed_times, orders, signs, differences, exclusions)
+_SEARCHES = (closed_times, orders, dummies, signs, differences, exclusions)
 _SEARCHED_CELLS = 2**19  # of the training rows; the rest only verify what these suggest
 _FEWEST_SEARCHED = 4000  # rows, however wide: they show a fact of one row in 400
 _MOST_CANDIDATES = 6000  # the strongest; each is tested on every sample
@@ -68,7 +68,7 @@ def select_rules(
     # Listed rules go first, so that no pattern makes one of them needless.
     for at, (rule, expected) in enumerate(listed + patterns):
         expected, broken = expected * count / len(searched), rule.broken_by(rows)
-        breaches, allowed = int(np.count_nonzero(broken)), next_to_none(count, expected)
+        breaches, allowed = int(np.count_nonzero(broken)), breaches_allowed(rule, count, expected)
         weight = min((breaches + 0.5) / max(expected, 1), _HEAVIEST_BREACH)
         if at >= len(declared):
             if breaches > allowed + 1 or len(kept) == MAX_RULES or not coverage.grows_by(rule):

@@ -24,8 +24,8 @@ from lcic.whole.density.rules import Evidence, Rule
 from lcic.whole.density.rules.decides import Decides
 from lcic.whole.density.rules.rulebook import Rulebook
 from lcic.whole.fitting.dependencies.keys import key_entries
+from lcic.whole.fitting.rules.candidates import breaches_allowed
 from lcic.whole.fitting.rules.declared import too_many_keys
-from lcic.whole.fitting.surprise import next_to_none
 
 
 class _Tally(NamedTuple):
@@ -87,7 +87,8 @@ def verified(
             f"of {rows:,} rows, {'; '.join(broken)}. They are fitted, but samples and fills "
             "keep the rules."
         )
-    kept = (breaches <= next_to_none(rows, np.inf)) | (np.arange(len(rules)) < declared)
+    allowed = [breaches_allowed(rule, rows, np.inf) for rule in rules]
+    kept = (breaches <= allowed) | (np.arange(len(rules)) < declared)
     if partial := np.flatnonzero(overflowing & kept & rulebook.is_listed).tolist():
         warn(
             f"past the limit of {MAX_KEY_ENTRIES:,} keys, these rules hold only for the keys in "
