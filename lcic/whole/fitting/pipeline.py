@@ -34,7 +34,8 @@ from lcic.whole.fitting.preparation.pooling import with_inner_range, within_rang
 from lcic.whole.fitting.preparation.recoding import Recoded
 from lcic.whole.fitting.reference.anomaly import fit_anomaly_score
 from lcic.whole.fitting.reference.timeline import fit_timeline
-from lcic.whole.fitting.rules.declared import declared_rules
+from lcic.whole.fitting.rules.declared import declared_rules, dropped_rules
+from lcic.whole.fitting.rules.verification import with_every_key
 from lcic.whole.fitting.stacking.ensemble import Trial, fit_members, refit_on_all_rows, try_learners
 from lcic.whole.fitting.tilt.stages import FoldBase, Known, with_tilt
 from lcic.whole.fitting.transforms.encodings import MinCount, TrainingData
@@ -67,9 +68,12 @@ def fit_whole(
     )
     shares = _shares(free, surveyed)
     declared = declared_rules(settings.rules, free, shares)
+    dropped = dropped_rules(settings.drop_rules, settings.rules, free)
 
     report("finding dependencies")
-    dependencies, exact = find_dependencies(free, shares, declared.dependencies, seed)
+    dependencies, exact = find_dependencies(free, shares, declared.dependencies, seed, dropped)
+    if len(surveyed.drawn) < surveyed.rows:
+        dependencies = with_every_key(dependencies, columns, source)
     data = (
         TrainingData.of(
             replace(free.schema, dependencies=dependencies), rows, least, settings.smooth
@@ -99,10 +103,9 @@ def fit_whole(
     bases = [_base(schema, each, shares, 1 / len(by_fold)) for each in by_fold]
     splits = [FoldBase(*fold, own) for fold, own in zip(folds(len(rows)), bases, strict=False)]
 
-    known = Known(
-        declared.rules, exact if settings.find_rules else None, free.is_continuous, least.rows
-    )
-    joint, gain, _ = with_tilt(base, splits, rows, known, source, surveyed.rows, seed)
+    relations = exact if settings.find_rules else None
+    known = Known(declared.rules, relations, free.is_continuous, least.rows, dropped)
+    joint, gain = with_tilt(base, splits, rows, known, source, surveyed.rows, seed)
     timeline = fit_timeline(columns, within_ranges(columns, surveyed.drawn.values))
     soft = _soft_bounds(joint, timeline.moving, bounds.keys())
     counts = [math.ceil(worth * each.known) for each in surveyed.settled]

@@ -35,7 +35,14 @@ from lcic.whole.density.expressions import (
 )
 from lcic.whole.density.keys import MOST_KEY_CELLS
 from lcic.whole.density.rules.clause import Clause
-from lcic.whole.density.rules.facts import RELATIONS, Comparison, Emptiness, Fact, Membership
+from lcic.whole.density.rules.facts import (
+    RELATIONS,
+    Comparison,
+    Emptiness,
+    Fact,
+    Membership,
+    is_flag,
+)
 
 _DEEPEST_NESTING = 40  # of brackets and operators, which keeps the parser off Python's own limit
 _FARTHEST_DATE = 6e10  # seconds from 1970: the calendar begins soon beyond it
@@ -268,7 +275,7 @@ class RuleParser:
 
     def _require_numbers(self, expression: Expression, token: _Token) -> None:
         for column in (self._columns[at] for at in expression.columns):
-            if not column.is_numeric:
+            if not column.is_numeric and not (is_flag(column) and len(expression.tokens) > 1):
                 self._fail(
                     f"{shown(column.name)} holds labels, which take only =, != and in", token
                 )

@@ -36,6 +36,7 @@ _MOST_NAMED_VALUES = 8  # in the text of one rule
 _MOST_GRADES = 6  # a number with so few values is a set of grades, each of which means something
 _LEAST_OVERLAP = 0.1  # of random pairs must break an order, or the two scales alone explain it
 _LEAST_TIES = 0.02  # of the rows; two sides that are level so often are on one scale
+_WRITTEN_DIGITS = 6  # of a constant that someone wrote down
 _BIRTH_NAME = re.compile(r"birth|born|dob", re.IGNORECASE)
 
 
@@ -71,8 +72,10 @@ class Listing:
             is_sound = self._is_sound_implication(rule, expected)
         elif isinstance(rule, Clause) and _orders_two_sides(rule.conclusion):
             is_sound = self._is_sound_order(rule.conclusion)
-        else:  # an equation, a difference, or a closed time, whose search counted occasions
-            return expected >= _FEWEST_EXPECTED_ONE_WAY or not _limits_a_sum(rule)
+        elif isinstance(rule, Clause) and rule.is_equation:
+            return not _is_a_fitted_curve(rule.conclusion)
+        else:  # a closed time, a difference, or several flags, which may keep apart by luck
+            return len(rule.columns) <= 2 or expected >= _FEWEST_EXPECTED_ONE_WAY
         allowed = self._data.count // _ROWS_AN_EXCEPTION
         return is_sound and np.count_nonzero(rule.broken_by(self._rows)) <= allowed
 
@@ -83,14 +86,13 @@ class Listing:
             if column.kind == "number" and not (column.levels or self._is_code[cell.column]):
                 # Whole numbers may name things too, unless the column is only a few bands of them.
                 changes = np.count_nonzero(np.diff(rule.table.values))
-                if column.rounding.step < 1 or changes < FEWEST_EXPECTED:
+                is_name = column.rounding.step >= 1 and changes >= FEWEST_EXPECTED
+                if not (is_name and self._recurs(cell, self._clock)):
                     return False
-            if column.kind == "date" and not cell.part and len(rule.table.key) > 1:
+            elif cell.part and not self._recurs(cell, cell.column):
+                return False
+            elif column.kind == "date" and not cell.part and len(rule.table.key) > 1:
                 return False  # such a pair seldom comes again
-            if cell.part:  # each value must have come round again
-                values = self._values(cell)[self._time_order(cell.column)]
-                if np.count_nonzero(np.diff(values)) + 1 - len(np.unique(values)) < FEWEST_EXPECTED:
-                    return False
         known = ~np.isnan([self._rows.cells[at] for at in rule.columns]).any(axis=0)
         keys = rule.table.keys_of(self._columns, self._rows.cells)[known]
         # A column that the key decides in turn is the same key under another name.
@@ -197,6 +199,14 @@ class Listing:
         times = self._rows.value_of(Cell(date))
         return np.argsort(times, kind="stable")[: np.count_nonzero(~np.isnan(times))]
 
+    def _recurs(self, cell: Cell, date: int | None) -> bool:
+        """Whether the cell often comes back to a value that it had left, as the date goes on."""
+        if date is None:
+            return True
+        values = self._values(cell)[self._time_order(date)]
+        values = values[~np.isnan(values)]
+        return bool(np.count_nonzero(np.diff(values)) - len(np.unique(values)) >= FEWEST_EXPECTED)
+
     def _episodes(self, fact: Fact, rows: Mask) -> float:
         """In how many separate stretches of time these rows fall: one Sunday is one episode."""
         date = fact.cell.column if _is_of_the_calendar(fact) else self._clock
@@ -209,9 +219,12 @@ def _is_of_the_calendar(fact: Fact) -> TypeGuard[Membership]:
     return isinstance(fact, Membership) and bool(fact.cell.part)
 
 
-def _limits_a_sum(rule: Rule) -> bool:
-    """Whether it says that some flags exclude each other, which rare ones may do by luck."""
-    return isinstance(rule, Clause) and not rule.is_equation and len(rule.columns) > 2
+def _is_a_fitted_curve(fact: Fact) -> bool:
+    """Whether it has more long coefficients than a change of scale needs. It then only comes close
+    to some other function, and will fail outside the range of these rows."""
+    tokens = fact.left.tokens + fact.right.tokens if isinstance(fact, Comparison) else ()
+    numbers = [token for token in tokens if isinstance(token, float)]
+    return sum(number != float(f"{number:.{_WRITTEN_DIGITS}g}") for number in numbers) > 2
 
 
 def _orders_two_sides(fact: Fact) -> TypeGuard[Comparison]:

@@ -33,13 +33,6 @@ _LEAST_PASSING = 0.02  # of the samples must keep the rules, or drawing would be
 _HEAVIEST_BREACH = 0.05  # so that any broken rule costs three nats
 
 
-class Selected(NamedTuple):
-    rulebook: Rulebook  # the declared rules first
-    # For each row: the log-weight that it would get from a fit that had not seen it. It is below 0
-    # for a row that is alone in breaking a rule which would otherwise have been kept.
-    left_out_log_weights: Floats
-
-
 class RuleInputs(NamedTuple):
     columns: Sequence[Column]
     cells: Floats  # (rows, columns) of the training rows
@@ -51,8 +44,9 @@ class RuleInputs(NamedTuple):
 
 def select_rules(
     given: RuleInputs, declared: Sequence[Rule], exact: Sequence[Rule] | None, seed: int
-) -> Selected:
-    """`exact` are the relations that the search for dependencies met; None to look for no rules."""
+) -> Rulebook:
+    """The `declared` rules come first. `exact` are the relations that the search for dependencies
+    met; None to look for no rules."""
     generator, count = np.random.default_rng([seed, 8]), len(given.cells)
     searched = given.cells[: max(_SEARCHED_CELLS // len(given.columns), _FEWEST_SEARCHED)]
     data = RuleData(given.columns, searched, given.samples, generator, given.min_count)
@@ -64,7 +58,7 @@ def select_rules(
                 (listed if listing.admits(candidate) else patterns).append(candidate)
     rows, coverage = Evidence.of_rows(given.columns, given.cells), _Coverage(data, generator)
     kept: list[tuple[Rule, float, int]] = []
-    left_out, pattern_count = np.zeros(count), 0
+    near_misses, pattern_count = np.zeros(count, bool), 0
     # Listed rules go first, so that no pattern makes one of them needless.
     for at, (rule, expected) in enumerate(listed + patterns):
         expected, broken = expected * count / len(searched), rule.broken_by(rows)
@@ -74,16 +68,17 @@ def select_rules(
             if breaches > allowed + 1 or len(kept) == MAX_RULES or not coverage.grows_by(rule):
                 continue
             if breaches > allowed:
-                left_out[broken] = np.minimum(left_out[broken], np.log(weight))
+                near_misses |= broken & (at < len(listed))
                 continue
         coverage.add(rule)
         kept.append((rule, weight, breaches))
         pattern_count += at >= len(listed)
     rules, weights, counts = zip(*kept, strict=True) if kept else ((), (), ())
-    # Good and Turing's estimate: new rows break the rules about as often as left-out ones would.
-    rates = (np.array(counts) + 0.5 + np.count_nonzero(left_out) / max(len(kept), 1)) / (count + 1)
-    rulebook = Rulebook(tuple(rules), np.array(weights), rates.clip(max=1), pattern_count)
-    return Selected(rulebook, left_out)
+    # Good and Turing's estimate: new rows break the rules about as often as a training row was
+    # alone in keeping one from being listed.
+    unseen = 0.5 + np.count_nonzero(near_misses) / max(len(kept), 1)
+    rates = ((np.array(counts) + unseen) / (count + 1)).clip(max=1)
+    return Rulebook(tuple(rules), np.array(weights), rates, pattern_count)
 
 
 def _restates(rule: Rule, other: Rule, data: RuleData) -> bool:

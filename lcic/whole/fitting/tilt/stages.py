@@ -62,7 +62,6 @@ class Known(NamedTuple):
 class Tilted(NamedTuple):
     joint: Joint
     gain: float  # the correction's, in nats a held-out row
-    left_out_log_weights: Floats  # as in `Selected`
 
 
 def with_tilt(
@@ -83,7 +82,7 @@ def with_tilt(
     given = RuleInputs(
         columns, rows.values, samples, known.is_smooth, known.min_count, known.dropped
     )
-    rulebook, left_out = select_rules(given, known.declared, known.exact, seed)
+    rulebook = select_rules(given, known.declared, known.exact, seed)
     if len(rulebook) and (known.declared or len(rows) < count):
         rulebook = verified(rulebook, len(known.declared), columns, source, count)
     joint = replace(base, rulebook=rulebook)
@@ -95,9 +94,9 @@ def with_tilt(
     draws.passing = passing
     corrected = _corrected(joint, folds, rows, samples, draws, ROOM * known.min_count)
     if corrected is None and not len(rulebook) and first.valid.all():
-        return Tilted(joint, 0.0, left_out)
+        return Tilted(joint, 0.0)
     joint, gain, fresh = corrected or (joint, 0.0, draws.fresh(joint, 1.0))
-    return Tilted(replace(joint, log_normaliser=_log_normaliser(joint, fresh)), gain, left_out)
+    return Tilted(replace(joint, log_normaliser=_log_normaliser(joint, fresh)), gain)
 
 
 def _log_normaliser(joint: Joint, fresh: Proposals) -> float:
