@@ -1,4 +1,4 @@
-"""One line for rules that differ only in one column, as in `if member = no then {a, b} is empty`."""
+"""One line for rules that differ in one column, as in `if member = no then {a, b} is empty`."""
 
 from __future__ import annotations
 

@@ -48,7 +48,8 @@ class BandSearch:
             for parent in self._given.closest(variable, parents)
             if self._is_ordered(parent) and self._seldom_changes(variable, parent)
         )
-        return min(filter(None, offers), key=lambda offer: round(offer.looseness, 6), default=None)
+        made = [offer for offer in offers if offer]
+        return min(made, key=lambda offer: round(offer.looseness, 6), default=None)
 
     def _seldom_changes(self, variable: int, parent: int) -> bool:
         """A quick screen: whether rows that are neighbours by the parent mostly share a label."""
@@ -95,7 +96,7 @@ class BandSearch:
         counts = np.concatenate(
             [np.bincount(labels[rows].astype(np.intp), weights[rows], levels) for rows in nodes]
         )
-        return np.flatnonzero(counts), counts[counts > 0]
+        return np.flatnonzero(counts), counts[counts > 0].astype(np.float64)
 
     def at_random(self, flag: int, parents: Sequence[int]) -> Tree | None:
         """For gaps that nothing predicts, a tree with no split. It keeps them from blurring the

@@ -35,7 +35,7 @@ def bounds(
             continue
         # Only a fact that none of the lowest rows shows can have an edge above them.
         open_facts = np.flatnonzero(~shown[:, order[: int(least)]].any(axis=1))
-        for place, is_true in zip(open_facts, shown[open_facts][:, order], strict=True):
+        for place, is_true in zip(open_facts.tolist(), shown[open_facts][:, order], strict=True):
             fact, edge, count = facts[place], ranked[is_true.argmax()], np.count_nonzero(is_true)
             below, through = np.searchsorted(ranked, edge), np.searchsorted(ranked, edge, "right")
             reaching = np.count_nonzero(is_true[below:through])

@@ -77,7 +77,7 @@ class Listing:
         else:  # a closed time, a difference, or several flags, which may keep apart by luck
             return len(rule.columns) <= 2 or expected >= _FEWEST_EXPECTED_ONE_WAY
         allowed = self._data.count // _ROWS_AN_EXCEPTION
-        return is_sound and np.count_nonzero(rule.broken_by(self._rows)) <= allowed
+        return is_sound and int(np.count_nonzero(rule.broken_by(self._rows))) <= allowed
 
     def _is_sound_key(self, rule: Decides, expected: float) -> bool:
         """A key names things, and recurs across independent units."""
@@ -93,7 +93,7 @@ class Listing:
                 return False
             elif column.kind == "date" and not cell.part and len(rule.table.key) > 1:
                 return False  # such a pair seldom comes again
-        known = ~np.isnan([self._rows.cells[at] for at in rule.columns]).any(axis=0)
+        known = np.asarray(~np.isnan([self._rows.cells[at] for at in rule.columns]).any(axis=0))
         keys = rule.table.keys_of(self._columns, self._rows.cells)[known]
         # A column that the key decides in turn is the same key under another name.
         units = self._unit_count(rule, known, self._decided.get(rule.table.key[0], set()))
@@ -212,7 +212,8 @@ class Listing:
         date = fact.cell.column if _is_of_the_calendar(fact) else self._clock
         if date is None or (isinstance(fact, Emptiness) and fact.column == date):
             return np.inf
-        return np.count_nonzero(np.diff(rows[self._time_order(date)].astype(int), prepend=0) > 0)
+        steps = np.diff(rows[self._time_order(date)].astype(int), prepend=0)
+        return int(np.count_nonzero(steps > 0))
 
 
 def _is_of_the_calendar(fact: Fact) -> TypeGuard[Membership]:
