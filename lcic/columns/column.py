@@ -34,7 +34,8 @@ class Form:
     categories: tuple[str, ...] = ()  # those of a categorical dtype, in its order
     ordered: bool = False
     order: str = ""  # "dmy" or "mdy", if its dates were spelled like 01/02/2024
-    local: bool = False  # whether its cells are times on the zone's wall clock, not instants
+    local: bool = False  # before format 4: its cells are times on the wall clock, not instants
+    first_year: int = dates.FIRST_SHORT_YEAR  # of the hundred that years of two digits lie in
     single: int = 0  # if it is single precision written out, to how many significant digits
 
 
@@ -52,6 +53,8 @@ class Column:
     points: Floats = field(default_factory=lambda: np.empty(0))
     words: Mapping[str, float] = field(default_factory=dict)  # and the number that stands in
     pool: str = ""  # the label, if any, that stands for every label that the model lacks
+    # Real values, ascending, that are written in place of the grid's, whose last digits differ.
+    as_read: Floats = field(default_factory=lambda: np.empty(0))
 
     @property
     def levels(self) -> int:
@@ -102,8 +105,16 @@ class Column:
         return np.asarray(np.floor(self._wall_clock(cells) / dates.DAY))
 
     def _wall_clock(self, cells: Floats) -> Floats:
-        seconds = dates.off_month_grid(self.quantities(cells), self.rounding)
+        seconds = self.off_month_grid(self.quantities(cells))
         return seconds if self.form.local else calendar.to_local(seconds, self.zone)
+
+    def off_month_grid(self, seconds: Floats) -> Floats:
+        """Before format 4, months were drawn on an even grid. These are the calendar's."""
+        step = self.rounding.step
+        if not step or step % dates.MONTH or self.rounding.months:
+            return seconds
+        on_grid = self.rounding.snap(seconds) == seconds
+        return np.where(on_grid, replace(self.rounding, months=True).snap(seconds), seconds)
 
     def at_points(self, cells: Floats) -> Mask:
         """Which cells are among `points`."""
@@ -130,6 +141,7 @@ class Column:
             high=max(self.high, float(values[-1])),
             rounding=replace(self.rounding, exempt=()),
             points=np.empty(0),
+            as_read=np.empty(0),
         )
 
     def as_numbers(self, cells: Floats) -> Floats:

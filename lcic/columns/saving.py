@@ -11,8 +11,10 @@ import pyarrow as pa
 
 from lcic.columns.column import Column, Form
 from lcic.columns.formats.arrow_types import arrow_type, type_name
+from lcic.columns.formats.calendar import is_zone
+from lcic.columns.formats.dates import DAY, FIRST_SHORT_YEAR, MONTH
 from lcic.columns.kinds import kind_of
-from lcic.columns.rounding import Rounding
+from lcic.columns.rounding import MOST_DECIMALS, Rounding
 from lcic.limits import MAX_LEVELS
 from lcic.storage.fields import (
     LARGEST,
@@ -20,12 +22,16 @@ from lcic.storage.fields import (
     ascends,
     get_array,
     get_field,
+    get_flag,
     get_index,
     get_number,
     get_texts,
     is_broken_text,
     require,
 )
+
+_FORM_DEFAULTS = {"order": "", "local": False, "single": 0, "first_year": FIRST_SHORT_YEAR}
+_ROUNDING_DEFAULTS = {"exempt": [], "places": None, "months": False, "zone": "", "zone_offset": 0}
 
 
 def column_entry(column: Column) -> Entry:
@@ -39,7 +45,8 @@ def column_entry(column: Column) -> Entry:
         "words": list(column.words),
         "stand_ins": list(column.words.values()),
         "pool": column.pool,
-        "rounding": {key: getattr(column.rounding, key) for key in ("step", "origin", "digits")},
+        "as_read": column.as_read,
+        "rounding": {key: each for key, each in asdict(column.rounding).items() if key != "exempt"},
         "low": low,
         "high": high,
         "form": asdict(column.form) | {"categories": list(column.form.categories)},
@@ -59,7 +66,7 @@ def column_from(name: str, entry: Any) -> Column:
         side * math.inf if entry.get(key, 0) is None else get_number(entry, key)
         for key, side in (("low", -1), ("high", 1))
     )
-    entry = {"points": [], "words": [], "stand_ins": [], "pool": ""} | entry
+    entry = {"points": [], "words": [], "stand_ins": [], "pool": "", "as_read": []} | entry
     points, words = get_array(entry, "points", None), get_texts(entry, "words")
     require(ascends(points) and not (labels and len(points)), "a column's points are malformed")
     stand_ins = get_array(entry, "stand_ins", (len(words),)).tolist()
@@ -69,8 +76,10 @@ def column_from(name: str, entry: Any) -> Column:
     form, word_points = _form_from(entry), dict(zip(words, stand_ins, strict=True))
     pool = get_field(entry, "pool", str)
     require(not pool or (pool in labels and values is None), "a column's pool must be a label")
+    as_read = get_array(entry, "as_read", None)
+    require(ascends(rounding.snap(as_read)), "a column's values as read must ascend")
     column = Column(
-        name, kind, labels, values, rounding, low, high, form, points, word_points, pool
+        name, kind, labels, values, rounding, low, high, form, points, word_points, pool, as_read
     )
     allowed = not labels or column.allows(np.arange(len(labels), dtype=np.float64)).any()
     require(low <= high and bool(allowed), "a column's bounds leave it no value")
@@ -78,7 +87,7 @@ def column_from(name: str, entry: Any) -> Column:
 
 
 def _form_from(entry: Entry) -> Form:
-    form = {"order": "", "local": False, "single": 0} | get_field(entry, "form", dict)
+    form = _FORM_DEFAULTS | get_field(entry, "form", dict)
     for key in ("ordered", "local"):
         require(isinstance(form.get(key), bool), f"{key} must be true or false")
     texts = {key: get_field(form, key, str) for key in ("type", "pattern", "dtype", "order")}
@@ -88,6 +97,7 @@ def _form_from(entry: Entry) -> Form:
         categories=get_texts(form, "categories"),
         ordered=form["ordered"],
         local=form["local"],
+        first_year=get_index(form, "first_year", 9901),
         single=get_index(form, "single", 18),
     )
 
@@ -104,8 +114,13 @@ def check_writable(column: Column) -> None:
 
 def rounding_from(entry: Any) -> Rounding:
     """The entry's rounding. Raises ModelError if it is damaged."""
-    own = get_field(entry, "rounding", dict)
-    step, origin = get_number(own, "step"), get_number(own, "origin")
-    require(0 <= step < LARGEST > abs(origin), "a rounding is out of range")
-    exempt = get_array({"exempt": []} | own, "exempt", None).tolist()
-    return Rounding(step, origin, get_index(own, "digits", 17), tuple(exempt))
+    saved = _ROUNDING_DEFAULTS | get_field(entry, "rounding", dict)
+    step, origin, offset = (get_number(saved, key) for key in ("step", "origin", "zone_offset"))
+    require(0 <= step < LARGEST > abs(origin) and abs(offset) < DAY, "a rounding is out of range")
+    digits, exempt = get_index(saved, "digits", 17), get_array(saved, "exempt", None).tolist()
+    places = None if saved["places"] is None else get_index(saved, "places", MOST_DECIMALS + 1)
+    months, zone = get_flag(saved, "months"), get_field(saved, "zone", str)
+    require(is_zone(zone), "a rounding's zone is unknown")
+    valid = step > (0 if places is None else 10.0**-places) and not (months and step % MONTH)
+    require(valid or not (months or zone or places is not None), "a rounding's step is wrong")
+    return Rounding(step, origin, digits, tuple(exempt), places, months, zone, offset)

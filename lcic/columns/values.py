@@ -11,7 +11,6 @@ import numpy as np
 import pyarrow as pa
 
 from lcic.columns.column import Column
-from lcic.columns.formats import dates
 from lcic.columns.formats.arrow_types import arrow_type, limits_of
 from lcic.columns.formats.calendar import from_local
 from lcic.columns.formats.texts import tidy
@@ -115,7 +114,8 @@ def _readable(column: Column, given: Any) -> float | None:
         seconds = from_local(local, column.zone)
     else:
         seconds = reader.numbers(local, offsets)
-    return float(dates.on_month_grid(seconds, column.rounding)[0])
+    snapped = column.rounding.snap(seconds)
+    return float((snapped if column.off_month_grid(snapped) == seconds else seconds)[0])
 
 
 def _label(column: Column, given: Any, option: str | None) -> float:

@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 import lcic
 from lcic.columns.formats import dates
 from lcic.columns.formats.date_parsing import parse_dates
-from lcic.columns.rounding import Rounding, find_rounding
+from lcic.columns.grid_search import find_rounding
+from lcic.columns.rounding import Rounding
 from lcic.tables import from_texts
 
 pytestmark = pytest.mark.filterwarnings("ignore::lcic.LcicWarning")

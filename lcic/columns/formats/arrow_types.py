@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from lcic.arrays import Floats
-from lcic.columns.formats.dates import DAY
+from lcic.columns.formats.dates import DAY, split_ticks, within_second
 from lcic.tables import from_numpy, from_texts, to_floats, to_text
 from lcic.tables.conversion import is_plain_number, with_gaps
 
@@ -81,21 +81,27 @@ def limits_of(type_: pa.DataType) -> tuple[float, float]:
 
 def to_seconds(array: pa.Array) -> Floats:
     """A temporal array's cells, with NaN for its nulls."""
-    ticks = to_floats(array.view(pa.int32() if array.type.bit_width == 32 else pa.int64()))
+    ticks = array.view(pa.int32() if array.type.bit_width == 32 else pa.int64())
     rate = ticks_a_second(array.type)
+    if rate <= 1 or is_span_type(array.type):
+        return to_floats(ticks) / rate if rate > 1 else np.rint(to_floats(ticks) / rate)
+    exact = np.frombuffer(ticks.buffers()[1] or b"", np.int64)[ticks.offset :][: len(ticks)]
     # Doubles hold about a microsecond of a date, and no more.
-    return np.round(ticks / rate, 6) if rate > 1 else np.rint(ticks / rate)
+    seconds = np.round(to_floats(ticks) / rate, 6)
+    return within_second((exact // int(rate)).astype(np.float64), seconds)
 
 
 def from_seconds(seconds: Floats, type_: pa.DataType, *, exact: bool = True) -> pa.Array:
-    """The reverse of `to_seconds`. `exact` seconds are whole microseconds, and stay so."""
+    """The reverse of `to_seconds`. `exact` dates are whole microseconds, and stay so."""
     rate = ticks_a_second(type_)
-    if exact and rate == _TICKS_A_SECOND["ns"]:
-        most = _LARGEST_INTEGER // 1000 - 1
-        micros = np.rint(np.nan_to_num(seconds * 1e6).clip(-most, most)).astype(np.int64)
-        return with_gaps(micros * 1000, np.isnan(seconds)).view(type_)
-    ticks = whole_numbers(seconds * rate)
-    return (ticks.cast(pa.int32(), safe=False) if type_.bit_width == 32 else ticks).view(type_)
+    if exact and rate > 1 and pa.types.is_timestamp(type_):
+        most, decimals = _LARGEST_INTEGER // rate - 1, round(np.log10(rate))
+        whole, ticks = split_ticks(np.nan_to_num(seconds).clip(-most, most), decimals)
+        if decimals > 6:
+            ticks = np.where(ticks == rate - 1, ticks, (ticks + 500) // 1000 * 1000)
+        return with_gaps(whole * int(rate) + ticks, np.isnan(seconds)).view(type_)
+    counts = whole_numbers(seconds * rate)
+    return (counts.cast(pa.int32(), safe=False) if type_.bit_width == 32 else counts).view(type_)
 
 
 def whole_numbers(numbers: Floats) -> pa.Array:

@@ -12,12 +12,19 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from lcic.arrays import Floats, Integers, Mask
-from lcic.columns.formats.dates import DAY, MONTHS, is_span, month_starts
+from lcic.columns.formats.dates import (
+    DAY,
+    FIRST_SHORT_YEAR,
+    MONTHS,
+    in_century,
+    is_span,
+    month_starts,
+    within_second,
+)
 from lcic.tables.conversion import text_bytes, text_offsets, to_integers
 
 ORDERS = ("dmy", "mdy")
 _MONTH_OF = {name[:size].lower(): at for at, name in enumerate(MONTHS, 1) for size in (3, 4, 9)}
-_CENTURY_PIVOT = 69  # as in strptime: 68 is 2068, and 69 is 1969
 _TO_SHAPE = bytes.maketrans(b"123456789", b"0" * 9)
 
 _CLOCK = r"(?P<H>\d{1,9}):(?P<M>\d\d)(?::(?P<S>\d\d)(?:[.,](?P<f>\d{1,9}))?)?(?: ?(?P<p>[ap]m))?"
@@ -34,7 +41,11 @@ _SPELLINGS = (
     r"(?P<Y>\d{4})(?P<m>\d\d)(?P<d>\d\d)[T _]?(?P<H>\d\d)(?P<M>\d\d)(?P<S>\d\d)?" + _ZONE,
     r"(?:(?P<D>-?\d{1,7}) days?,? \+?|(?P<minus>-))?" + _CLOCK,
     r"(?P<D>-?\d{1,7}) days?",
+    r"(?P<Y>\d{4})[- ]?Q(?P<q>\d)",
+    r"Q(?P<q>\d)[- /](?P<Y>\d{4})",
+    r"(?P<Y>\d{4})-(?P<m>\d\d)-(?P<d>\d\d)/(?P<E>\d{4}-\d\d-\d\d)",  # a week of pandas
 )
+_COMPACT_TIME = r"(?P<H>\d\d)(?P<M>\d\d)(?P<S>\d\d)(?:[.,](?P<f>\d{1,9}))?"
 
 
 class ParsedDates(NamedTuple):
@@ -61,6 +72,18 @@ class ParsedDates(NamedTuple):
         return np.array([*("d." in each[0] for each in self.patterns), False])[self.spelling]
 
     @property
+    def short_years(self) -> Mask:
+        """Which have a year of two digits."""
+        return np.array([*("%y" in each[0] for each in self.patterns), False])[self.spelling]
+
+    def from_year(self, first: int) -> ParsedDates:
+        """With the years of two digits read as lying in the hundred from `first`."""
+        if first == FIRST_SHORT_YEAR:
+            return self
+        moved = np.where(self.short_years, in_century(self.local, first), self.local)
+        return self._replace(local=moved)
+
+    @property
     def ambiguous(self) -> Mask:
         """Which are two different dates, by the order."""
         return np.asarray(np.abs(self.local[0] - self.local[1]) > 0)
@@ -84,8 +107,11 @@ class ParsedDates(NamedTuple):
         return +found
 
 
-def parse_dates(texts: pa.Array, most_shapes: float = np.inf) -> ParsedDates:
-    """`texts` are tidy and have no nulls. With more shapes than `most_shapes`, none is a date."""
+def parse_dates(
+    texts: pa.Array, most_shapes: float = np.inf, *, spans: bool = False
+) -> ParsedDates:
+    """`texts` are tidy and have no nulls. With more shapes than `most_shapes`, none is a date.
+    With `spans`, six digits are a time of day, and not a month."""
     count, data, bounds = len(texts), text_bytes(texts), text_offsets(texts)
     found = ParsedDates(np.full((2, count), np.nan), np.full(count, np.nan), np.full(count, -1), [])
     buffers = [None, pa.py_buffer(bounds.astype(np.int32)), pa.py_buffer(data.translate(_TO_SHAPE))]
@@ -94,7 +120,7 @@ def parse_dates(texts: pa.Array, most_shapes: float = np.inf) -> ParsedDates:
         return found
     shape_of, signs = to_integers(shapes.indices), np.frombuffer(data, np.uint8)
     for at, shape in enumerate(shapes.dictionary.to_pylist()):
-        if match := next((m for each in _matchers() if (m := each.fullmatch(shape))), None):
+        if match := next((m for each in _matchers(spans) if (m := each.fullmatch(shape))), None):
             own = np.flatnonzero(shape_of == at)
             group = _Group(match, signs[bounds[own, None] + np.arange(len(shape))])
             found.local[:, own] = [group.local(order) for order in ORDERS]
@@ -108,8 +134,9 @@ def parse_dates(texts: pa.Array, most_shapes: float = np.inf) -> ParsedDates:
 
 
 @functools.cache
-def _matchers() -> list[re.Pattern[str]]:
-    return [re.compile(spelling, re.IGNORECASE | re.ASCII) for spelling in _SPELLINGS]
+def _matchers(spans: bool) -> list[re.Pattern[str]]:
+    spellings = (_COMPACT_TIME, *_SPELLINGS) if spans else _SPELLINGS
+    return [re.compile(spelling, re.IGNORECASE | re.ASCII) for spelling in spellings]
 
 
 class _Group:
@@ -136,12 +163,17 @@ class _Group:
         if "Y" in parts:
             year, day = numbers["Y"], numbers.get("d", zeros + 1)
             if len(parts["Y"]) == 2:
-                year = year + np.where(year < _CENTURY_PIVOT, 2000, 1900)
+                year = (year - FIRST_SHORT_YEAR) % 100 + FIRST_SHORT_YEAR
             month = numbers.get("m", zeros + _MONTH_OF.get(parts.get("b", "").lower(), 0))
+            month = 3 * numbers["q"] - 2 if "q" in parts else month
             months = (year - 1970) * 12 + month - 1
             start: Floats = month_starts(months) + (day - 1) * DAY
             valid &= (year > 0) & (month >= 1) & (month <= 12) & (hours <= 24)
             valid &= (day >= 1) & (start < month_starts(months + 1))
+            if "E" in parts:
+                end_month, end_day = np.divmod(numbers["E"], 100)
+                end_month = (end_month // 100 - 1970) * 12 + end_month % 100 - 1
+                valid &= month_starts(end_month) + (end_day - 1) * DAY == start + 6 * DAY
         else:
             days = numbers.get("D", zeros).astype(np.float64)
             start = days * (-DAY if "-" in parts.get("D", "") else DAY)
@@ -151,7 +183,8 @@ class _Group:
             # One division gives the very double that a typed cell does, where that is exact.
             exact = np.abs(total) * ticks < 2**53
             fraction = numbers["f"]
-            total = np.where(exact, (total * ticks + fraction) / ticks, total + fraction / ticks)
+            summed = np.where(exact, (total * ticks + fraction) / ticks, total + fraction / ticks)
+            total = within_second(total, summed)
         return np.where(valid, -total if "minus" in parts else total, np.nan)
 
     def offsets(self) -> Floats:

@@ -1,6 +1,7 @@
-"""Patterns of dates, times and durations, spelling seconds in one, and the grid of months.
+"""Patterns of dates, times and durations, and spelling seconds in one.
 
-A pattern is strftime's, with %-d for no padding, %3f for three decimals and %D for whole days.
+A pattern is strftime's, with %-d for no padding, %3f for three decimals, %D for whole days,
+%q for the quarter and %E for the date that ends a week of seven days.
 A zone is written out, as in %H:%M+02:00.
 """
 
@@ -14,15 +15,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lcic.arrays import Floats
-from lcic.columns.rounding import Rounding
 
 DAY = 86_400
 MONTH = 2_629_746  # on average. Monthly dates lie within two days of a grid of these
+FIRST_SHORT_YEAR = 1969  # as in strptime: 68 is 2068, and 69 is 1969
 MONTHS = (
     *("January", "February", "March", "April", "May", "June", "July", "August"),
     *("September", "October", "November", "December"),
 )
-_TOKEN = re.compile(r"%(-?[mdHI]|[YybBMSpD]|\df)")
+_LAST_MOMENT = 2.0**-22  # seconds: the least that a double tells apart in the dates of today
+_TOKEN = re.compile(r"%(-?[mdHI]|[YybBMSpDqE]|\df)")
 _ZONE = re.compile(r"(Z|UTC|GMT|[-+]\d\d(?::?\d\d)?)$")
 
 
@@ -65,7 +67,7 @@ def common_pattern(rows: Mapping[str, int]) -> str:
 
 
 def _fullness(pattern: str) -> tuple[int, str, bool]:
-    parts = pattern.replace("%p", "").count("%")
+    parts = pattern.replace("%p", "").replace("%E", "").count("%")
     return parts, "".join(re.findall(r"%(\d)f", pattern)), "%Y" in pattern
 
 
@@ -73,14 +75,46 @@ def type_of(pattern: str) -> str:
     """Arrow's name for the type that holds what this pattern spells."""
     unit = "us" if "f" in pattern else "s"
     if is_span(pattern):
-        return f"duration[{unit}]"
+        return "duration[ns]" if re.search("%[7-9]f", pattern) else f"duration[{unit}]"
     if "%M" not in pattern:
         return "date32[day]"
     if (zone := zone_of(pattern)) is None:
         return f"timestamp[{unit}]"
-    minutes = offset_of(zone) // 60
-    offset = f"{'-' if minutes < 0 else '+'}{abs(minutes) // 60:02}:{abs(minutes) % 60:02}"
-    return f"timestamp[{unit}, tz={offset if minutes else 'UTC'}]"
+    offset = offset_of(zone)
+    return f"timestamp[{unit}, tz={_written_zone(offset, '+00:00') if offset else 'UTC'}]"
+
+
+def with_offset(pattern: str, offset: int) -> str:
+    """The pattern, which ends in a zone, with one that is so many seconds ahead of UTC."""
+    zone = zone_of(pattern) or ""
+    return pattern.removesuffix(zone) + _written_zone(offset, zone)
+
+
+def _written_zone(offset: int, like: str) -> str:
+    if offset == offset_of(like):
+        return like
+    hours, minutes = divmod(abs(offset) // 60, 60)
+    rest = f":{minutes:02}" if minutes or not re.fullmatch(r"[-+]\d\d", like) else ""
+    text = f"{'-' if offset < 0 else '+'}{hours:02}{rest}"
+    return text.replace(":", "") if like[1:].isdigit() else text
+
+
+def within_second(whole: Floats, seconds: Floats) -> Floats:
+    """`seconds`, unless a double has rounded 23:59:59.9999999 up, out of its second `whole`."""
+    return np.asarray(np.minimum(seconds, np.nextafter(whole + 1, -np.inf)))
+
+
+def split_ticks(seconds: Floats, decimals: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """Whole seconds, and the rest in units of the last decimal. The digits that a double does not
+    hold are zeros, or nines at the very end of a second."""
+    whole, ticks = np.floor(seconds), 10**decimals
+    spacing = np.spacing(np.abs(seconds)).clip(1e-9)
+    held = np.floor(-np.log10(spacing))
+    unit = 10 ** np.where(held < 6, decimals - held, 0).clip(0, decimals)
+    rest = np.rint((seconds - whole) * ticks / unit) * unit
+    is_last = (whole + 1 - seconds <= np.maximum(spacing, _LAST_MOMENT)) & (spacing > 1e-8)
+    carry, rest = np.divmod(np.where(is_last, ticks - 1, rest).astype(np.int64), ticks)
+    return whole.astype(np.int64) + carry, rest
 
 
 def spell(seconds: Floats, pattern: str) -> list[str | None]:
@@ -91,9 +125,8 @@ def spell(seconds: Floats, pattern: str) -> list[str | None]:
     local = seconds[known] + offset_of(zone_of(pattern))
     negative = (local < 0) & is_span(pattern) & ("D" not in tokens)
     local = np.where(negative, -local, local)
-    whole = np.floor(local)
-    carry, ticks = np.divmod(np.rint((local - whole) * 10**decimals).astype(np.int64), 10**decimals)
-    days, clock = np.divmod(whole.astype(np.int64) + carry, DAY)
+    whole, ticks = split_ticks(local, decimals)
+    days, clock = np.divmod(whole, DAY)
     hours = clock // 3600
     if is_span(pattern) and "D" not in tokens:
         hours = hours + 24 * days
@@ -107,6 +140,8 @@ def spell(seconds: Floats, pattern: str) -> list[str | None]:
         "B": (np.array(MONTHS)[months % 12], ""),
         "d": ((dates - dates.astype("M8[M]")).astype(np.int64) + 1, "02"),
         "D": (days, ""),
+        "q": (months % 12 // 3 + 1, ""),
+        "E": ((dates + 6).astype(str) if "E" in tokens else days, ""),
         "H": (hours, "02"),
         "I": ((hours + 11) % 12 + 1, "02"),
         "M": (clock // 60 % 60, "02"),
@@ -123,29 +158,11 @@ def spell(seconds: Floats, pattern: str) -> list[str | None]:
     return [next(texts) if present else None for present in known.tolist()]
 
 
-def month_grid(values: Floats) -> Rounding | None:
-    """For ascending dates that all start a month, or all end one."""
-    for shift in (0, -DAY):
-        months = np.rint((values - shift) / MONTH).astype(np.int64)
-        if len(values) > 2 and (month_starts(months) + shift == values).all():
-            step = int(np.gcd.reduce(np.diff(months)))
-            return Rounding(float(step * MONTH), float(months[0] % step * MONTH + shift))
-    return None
-
-
-def on_month_grid(seconds: Floats, rounding: Rounding) -> Floats:
-    """The calendar's months as the grid's. Any other date, or grid, changes nothing."""
-    grid = rounding.snap(seconds)
-    return np.where(off_month_grid(grid, rounding) == seconds, grid, seconds)
-
-
-def off_month_grid(seconds: Floats, rounding: Rounding) -> Floats:
-    """The grid's months as the calendar's."""
-    if not rounding.step or rounding.step % MONTH:
-        return seconds
-    shift = -DAY if rounding.origin % MONTH else 0
-    months, rest = np.divmod(np.nan_to_num(seconds, nan=0.5, posinf=0.5, neginf=0.5) - shift, MONTH)
-    return np.where(rest == 0, month_starts(months.astype(np.int64)) + shift, seconds)
+def in_century(local: Floats, first_year: int) -> Floats:
+    """Dates moved by whole centuries into the hundred years from `first_year`."""
+    months = np.floor(np.nan_to_num(local)).astype("M8[s]").astype("M8[M]").astype(np.int64)
+    first = 12 * (first_year - 1970)
+    return local - month_starts(months) + month_starts((months - first) % 1200 + first)
 
 
 def month_starts(months: NDArray[np.int64]) -> Floats:

@@ -22,8 +22,16 @@ from lcic.columns.formats.arrow_types import (
     is_text,
     value_type,
 )
-from lcic.columns.formats.calendar import from_local, to_local
+from lcic.columns.formats.calendar import (
+    from_local,
+    is_named,
+    is_zone,
+    part_of,
+    to_local,
+    zone_with,
+)
 from lcic.columns.formats.date_parsing import ORDERS, parse_dates
+from lcic.columns.grid_search import find_date_rounding, find_time_rounding
 from lcic.columns.kinds.base import (
     FAR_CODES,
     WORD_VALUES,
@@ -38,13 +46,11 @@ from lcic.columns.kinds.base import (
 )
 from lcic.columns.kinds.date_count import DateCount
 from lcic.columns.kinds.date_reader import DateReader
-from lcic.columns.rounding import Rounding, find_rounding
 from lcic.errors import DataError
 from lcic.names import listed, shown
 from lcic.tables import from_texts, to_text
 from lcic.tables.conversion import from_text, is_period, is_plain_number
 
-_CLOCK_STEPS = (86_400.0, 60.0)
 _DIGITS_ALONE = r"(%\w)+(\.0)?"
 _MANY_WORDS = 0.1  # of the rows; with as many, the column is text that holds some dates
 _MOST_STRAYS = 2
@@ -55,7 +61,7 @@ _AS_LABELS = (
     "missing, list it in --na-values."
 )
 _SHORT_YEARS = (
-    "years have two digits in {}. They are taken to stand last, and to lie between 1969 and 2068."
+    "years have two digits in {{}}. They are taken to stand last, and to lie between {} and {}."
 )
 
 
@@ -83,19 +89,21 @@ class DateKind(ColumnKind):
         if count is None or not count.known or count.words.overflowed:
             return None
         order = request.order or max(ORDERS, key=count.proofs.__getitem__)
-        if not count.ends[order, False].known:
+        if not count.ends(order).known:
             raise DataError(
                 f"--types {request.name}=date:{order}: its dates are not in that order."
             )
         form, tally = request.form, findings.distinct.tally()
-        ends, words = count.ends[order, False], count.words
+        first_year = cls._first_short_year(count.full_years(order))
+        ends, words = count.ends(order, first_year), count.words
         few = are_few(len(ends.values), count.known) or len(ends.values) == 1
         if count.patterns[order]:
             form = _spelled_form(request, count, order)
             if not cls._takes_texts(findings, count, form.pattern, order):
                 return None
-            if "%y" in form.pattern:
-                findings.note(_SHORT_YEARS)
+            if any("%y" in pattern for pattern in count.patterns[order]):
+                form = replace(form, first_year=first_year)
+                findings.note(_SHORT_YEARS.format(first_year, first_year + 99))
         findings.used_gap_words |= words.gaps
         column = Column(request.name, "date", form=form)
         is_categorical = request.is_categorical and not form.pattern
@@ -103,10 +111,8 @@ class DateKind(ColumnKind):
             tally is not None and not words.rows and (is_categorical or (few and not request.asked))
         ):
             batch = ColumnBatch(findings.tally(), request.gap_words.among_values, str)
-            return as_few_values(column, count.parse(batch).seconds(order), batch.tally)
-        has_own_clock = len(count.offsets) > 1 or (not form.pattern and any(count.offsets))
-        if has_own_clock and count.keeps_to_the_clock:
-            column, ends = replace(column, form=replace(form, local=True)), count.ends[order, True]
+            seconds = count.parse(batch).from_year(first_year).seconds(order)
+            return as_few_values(column, seconds, batch.tally)
         low, high, codes = cls._split(ends)
         column = replace(column, low=low, high=high)
         if codes:
@@ -120,7 +126,7 @@ class DateKind(ColumnKind):
     @classmethod
     def _takes_texts(cls, findings: Findings, count: DateCount, pattern: str, order: str) -> bool:
         """Whether these texts, some of which read as dates, are a column of them."""
-        words, ends = count.words.rows, count.ends[order, False]
+        words, ends = count.words.rows, count.ends(order)
         if findings.request.asked:
             return count.known >= len(words)
         if re.fullmatch(_DIGITS_ALONE, pattern):  # digits alone, which any number might be
@@ -139,6 +145,14 @@ class DateKind(ColumnKind):
                 findings.note(_AS_LABELS, shown(count.words.commonest))
             return False
         return count.known > words.total()
+
+    @classmethod
+    def _first_short_year(cls, full: Extremes) -> int:
+        """Years of two digits lie nearest to those of the column that have four."""
+        if not full.known or cls.spans:
+            return dates.FIRST_SHORT_YEAR
+        middle = part_of("year", np.mean(cls._split(full)[:2], keepdims=True))
+        return int(np.nan_to_num(middle).clip(51, 9950)[0]) - 50
 
     @classmethod
     def _split(cls, ends: Extremes) -> tuple[float, float, list[float]]:
@@ -165,7 +179,8 @@ class DateKind(ColumnKind):
 
     def typed(self, cells: Floats, type_: pa.DataType | None = None) -> pa.Array:
         column = self.column
-        if column.words and type_ is None:
+        is_compact = self.spans and column.form.pattern.startswith("%H%M")  # 073015 stays text
+        if (column.words or is_compact) and type_ is None:
             return self.spelled(cells)
         type_ = type_ or self.own_type
         if not is_temporal(type_):  # digits stored as numbers, or periods
@@ -176,19 +191,20 @@ class DateKind(ColumnKind):
 
     def spelled(self, cells: Floats, mark: str = ".") -> pa.Array:
         if pattern := self._pattern():
-            return self._with_words(from_texts(dates.spell(self._seconds(cells), pattern)), cells)
+            return self._with_words(from_texts(self._spell(self._seconds(cells), pattern)), cells)
         return to_text(self.typed(cells))
 
     def spelled_like(self, cells: Floats, others: pa.Array, mark: str) -> pa.Array:
         """In the others' pattern, if that loses nothing."""
-        parsed, form = parse_dates(others), self.column.form
+        parsed, form = parse_dates(others, spans=self.spans), self.column.form
         proven = (order for order in ORDERS if parsed.only_in(order).any())
         order = next(proven, "") or self.reader.order or form.order or ORDERS[0]
         wanted = (parsed.spans == self.spans).astype(np.intp)
         if patterns := parsed.pattern_rows(order, wanted):
             seconds, pattern = self._seconds(cells), dates.common_pattern(patterns)
-            texts = dates.spell(seconds, pattern)
-            again = parse_dates(from_texts([text or "" for text in texts])).seconds(order)
+            texts = self._spell(seconds, pattern)
+            reread = parse_dates(from_texts([text or "" for text in texts]), spans=self.spans)
+            again = reread.from_year(form.first_year).seconds(order)
             same_clock = dates.zone_of(pattern) == dates.zone_of(form.pattern) or not form.local
             if same_clock and np.allclose(again, seconds, rtol=0, atol=1e-6, equal_nan=True):
                 return self._with_words(from_texts(texts), cells)
@@ -214,29 +230,34 @@ class DateKind(ColumnKind):
         ends = np.array([0.0]) if column.levels else np.array([column.low, column.high])
         self.for_format(ends[np.isfinite(ends)], "parquet")
         dates.spell(np.zeros(1), form.pattern)
-        to_local(np.zeros(1), column.zone)
         suits = is_temporal(own) or (is_plain_number(own) and self.holds(own))
-        suits &= bool(form.pattern) or not column.words
+        suits &= (bool(form.pattern) or not column.words) and is_zone(column.zone)
         return suits and form.order in ("", *ORDERS) and not form.single
 
     def with_grid(self, values: Floats, counts: Floats) -> Column:
-        if not self.spans and (grid := dates.month_grid(values)):
-            low, high = grid.snap(values[[0, -1]]).tolist()
-            return replace(self.column, rounding=grid, low=low, high=high)
-        rounding = find_rounding(values, counts)
-        # A few numbers may share a factor by chance, but hardly that of a day or a minute.
-        for step in _CLOCK_STEPS:
-            if step > rounding.step and not (np.diff(values) % step).any():
-                return replace(self.column, rounding=Rounding(step, float(values[0] % step)))
-        return replace(self.column, rounding=rounding)
+        if self.spans:
+            return replace(self.column, rounding=find_time_rounding(values, counts))
+        return replace(self.column, rounding=find_date_rounding(values, counts, self.column.zone))
 
     def _pattern(self) -> str:
         return self.column.form.pattern
 
+    def _spell(self, seconds: Floats, pattern: str) -> list[str | None]:
+        """Where the training rows' offsets changed with the season, so do these."""
+        zone = self.column.zone
+        if not (is_named(zone) and self.column.form.pattern and dates.zone_of(pattern)):
+            return dates.spell(seconds, pattern)
+        texts = np.full(len(seconds), None)
+        offsets = np.rint(to_local(seconds, zone) - seconds) // 60 * 60
+        for offset in np.unique(offsets[~np.isnan(offsets)]).tolist():
+            season = offsets == offset
+            texts[season] = dates.spell(seconds[season], dates.with_offset(pattern, int(offset)))
+        return list(texts)
+
     def _seconds(self, cells: Floats) -> Floats:
         """As instants, with NaN for words."""
         column = self.column
-        seconds = dates.off_month_grid(self._without_words(cells)[0], column.rounding)
+        seconds = column.off_month_grid(self._without_words(cells)[0])
         return from_local(seconds, column.zone) if column.form.local else seconds
 
 
@@ -246,9 +267,13 @@ def _spelled_form(request: ColumnRequest, count: DateCount, order: str) -> Form:
     if not is_settled:  # reading then stops at the first doubtful date, and names its line
         pattern, order = "%Y-%m-%d", ""
     has_order = count.patterns["dmy"] != count.patterns["mdy"] or bool(request.order)
-    stored = request.form.type
+    type_ = dates.type_of(pattern)
+    if is_plain_number(value_type(request.stored)):
+        type_ = request.form.type
+    elif len(set(count.offsets.values())) > 1 and (zone := zone_with(count.offsets)):
+        type_ = re.sub(r"tz=.*", f"tz={zone}]", type_)
     return Form(
-        stored if is_plain_number(value_type(request.stored)) else dates.type_of(pattern),
+        type_,
         pattern,
         "object" if request.dtype == "category" else request.dtype,
         order=order if has_order else "",

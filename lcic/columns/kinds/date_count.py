@@ -2,47 +2,51 @@
 
 from __future__ import annotations
 
-from collections import Counter
+import copy
+import re
+from collections import Counter, defaultdict
 
 import numpy as np
 import pyarrow as pa
 
-from lcic.arrays import Floats, Integers
-from lcic.columns.census import ColumnBatch, Words
+from lcic.arrays import Floats
+from lcic.columns.census import MOST_WORDS, ColumnBatch, Words
 from lcic.columns.extremes import Extremes
 from lcic.columns.formats.arrow_types import is_temporal, to_seconds
-from lcic.columns.formats.calendar import to_local
-from lcic.columns.formats.date_parsing import ORDERS, ParsedDates
-from lcic.columns.formats.dates import DAY
+from lcic.columns.formats.calendar import part_of
+from lcic.columns.formats.date_parsing import ORDERS, ParsedDates, parse_dates
+from lcic.columns.formats.dates import FIRST_SHORT_YEAR, MONTH, in_century
 from lcic.tables import to_floats
+from lcic.tables.conversion import text_bytes
 
-_MOST_CLOCK_TIMES = 12  # up to every second hour; summer time leaves finer grids as they are
+_MOST_OFFSETS = 4  # with more, the times come from several zones
 _DIGIT_DATES = (1e5, 1e14)  # from 202304 to 20230415123000
 
 
 class DateCount:
-    """What all the rows show. Each reading is kept until the order and the clock are settled."""
+    """What all the rows show. Each reading is kept until order and century are settled."""
 
     def __init__(self, *, spans: bool) -> None:
         self._spans = spans
         self.words = Words()
-        self.ends = {(order, local): Extremes() for order in ORDERS for local in (False, True)}
+        # By order, and by the year if that has two digits. Full years are under 0.
+        self._ends: defaultdict[tuple[str, int], Extremes] = defaultdict(Extremes)
         self.patterns = {order: Counter[str]() for order in ORDERS}
         self.known = 0
         self.proofs = Counter[str]()  # by order, the rows that are dates in that one alone
         self.doubtful = False  # whether some date depends on the order, and has no dots to say
-        self.offsets: set[float] = set()  # of the zones that were written
-        self.clock_times: set[float] = set()  # the first few local times of day
+        # The first and last instant of each month at which each offset was written.
+        self._seasons: dict[tuple[float, float], tuple[float, float]] = {}
 
     def parse(self, batch: ColumnBatch) -> ParsedDates:
         """The batch's cells as this kind of date, and NaN for any other."""
         cells = batch.tally.cells
         if is_temporal(cells.type):
-            seconds = to_seconds(cells)
-            local = to_local(seconds, getattr(cells.type, "tz", None) or "")
-            offsets = np.rint(local - seconds)
-            return ParsedDates(np.stack([local, local]), offsets, np.full(len(cells), -1), [])
+            seconds, unknown = to_seconds(cells), np.full(len(cells), np.nan)
+            return ParsedDates(np.stack([seconds, seconds]), unknown, np.full(len(cells), -1), [])
         parsed = batch.parsed
+        if self._spans and batch.tally.is_text and re.search(rb"\d{6}", text_bytes(cells[:100])):
+            parsed = parse_dates(cells, MOST_WORDS, spans=True)
         wanted = (parsed.spans == self._spans) & ~batch.gaps
         return parsed._replace(local=np.where(wanted, parsed.local, np.nan))
 
@@ -59,16 +63,47 @@ class DateCount:
             return
         self.known += int(rows[readable].sum())
         self.doubtful |= bool((parsed.ambiguous & ~parsed.dotted).any())
-        for (order, local), ends in self.ends.items():
-            _add_known(ends, parsed.seconds(order, local=local), rows)
         for order in ORDERS:
+            seconds, years = parsed.seconds(order), np.zeros(len(rows))
+            if (short := parsed.short_years).any():
+                years = np.where(short, part_of("year", parsed.seconds(order, local=True)), 0)
+            for year in np.unique(years[known := ~np.isnan(seconds)]).tolist():
+                chosen = known & (years == year)
+                self._ends[order, int(year)].add(seconds[chosen], rows[chosen])
             self.proofs[order] += int(rows[parsed.only_in(order)].sum())
             if parsed.patterns:
                 self.patterns[order] += parsed.pattern_rows(order, rows)
-        self.offsets.update(np.unique(parsed.offsets[~np.isnan(parsed.offsets)]).tolist())
-        if len(self.clock_times) <= _MOST_CLOCK_TIMES:
-            times = np.unique(np.fmax(*parsed.local)[readable] % DAY)
-            self.clock_times.update(times[: _MOST_CLOCK_TIMES + 1].tolist())
+        zoned = ~np.isnan(parsed.offsets) & readable & ~parsed.ambiguous
+        self._add_seasons((np.fmax(*parsed.local) - parsed.offsets)[zoned], parsed.offsets[zoned])
+
+    def _add_seasons(self, instants: Floats, offsets: Floats) -> None:
+        for offset in np.unique(offsets)[: _MOST_OFFSETS + 1].tolist():
+            times = np.sort(instants[offsets == offset])
+            months, firsts = np.unique(times // MONTH, return_index=True)
+            for month, first, last in zip(
+                months, times[firsts], times[np.roll(firsts, -1) - 1], strict=True
+            ):
+                ends = (first, last, *self._seasons.get((month, offset), ()))
+                self._seasons[month, offset] = min(ends), max(ends)
+
+    @property
+    def offsets(self) -> dict[float, float]:
+        """By some of the instants, the offset that each was written with."""
+        return {at: offset for (_, offset), ends in self._seasons.items() for at in ends}
+
+    def full_years(self, order: str) -> Extremes:
+        """Of the dates whose years have all their digits."""
+        return self._ends[order, 0]
+
+    def ends(self, order: str, first_year: int = FIRST_SHORT_YEAR) -> Extremes:
+        """Of all the dates, if the years of two digits lie in the hundred from `first_year`."""
+        joined = Extremes()
+        for (counted, year), ends in self._ends.items():
+            if counted == order:
+                moved = copy.copy(ends)
+                moved.values = in_century(ends.values, first_year) if year else ends.values
+                joined.merge(moved)
+        return joined
 
     def _may_hold_dates(self, batch: ColumnBatch) -> bool:
         """Spares most typed numbers from being spelled out."""
@@ -83,22 +118,12 @@ class DateCount:
     def merge(self, later: DateCount) -> None:
         """Take in the count of other rows."""
         self.words.merge(later.words)
-        for key, ends in self.ends.items():
-            ends.merge(later.ends[key])
+        for key, ends in later._ends.items():
+            self._ends[key].merge(ends)
         for order in ORDERS:
             self.patterns[order] += later.patterns[order]
         self.known += later.known
         self.proofs += later.proofs
         self.doubtful |= later.doubtful
-        self.offsets |= later.offsets
-        self.clock_times |= later.clock_times
-
-    @property
-    def keeps_to_the_clock(self) -> bool:
-        """Whether its times are a few fixed ones of the local day, such as midnight."""
-        return len(self.clock_times) <= min(_MOST_CLOCK_TIMES, self.known / 3)
-
-
-def _add_known(ends: Extremes, seconds: Floats, rows: Integers) -> None:
-    known = ~np.isnan(seconds)
-    ends.add(seconds[known], rows[known])
+        seasons = [(at, offset) for (_, offset), ends in later._seasons.items() for at in ends]
+        self._add_seasons(*np.array(seasons).reshape(-1, 2).T)

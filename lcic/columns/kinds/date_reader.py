@@ -11,7 +11,7 @@ from lcic.arrays import Floats, Mask
 from lcic.columns.column import Column
 from lcic.columns.formats import dates
 from lcic.columns.formats.arrow_types import is_span_type, is_temporal, to_seconds
-from lcic.columns.formats.calendar import to_local
+from lcic.columns.formats.calendar import from_local, to_local
 from lcic.columns.formats.date_parsing import ORDERS, ParsedDates, parse_dates
 from lcic.columns.formats.texts import distinct_texts, is_among
 from lcic.columns.kinds.base import RawCells
@@ -37,13 +37,15 @@ class DateReader:
         is_date = ~np.isnan(local) & ~np.isin(local, list(column.words.values()))
         if not self._warned and (is_date & (zoned != bool(column.zone))).any():
             self._warned = True
-            taken = "in the model's zone" if column.form.local else "as UTC"
+            taken = "in the model's zone" if column.form.local or column.rounding.zone else "as UTC"
             notes.add(_MIXED_ZONES + f"Those without are taken {taken}.", shown(column.name))
         return self.numbers(local, offsets)
 
     def numbers(self, local: Floats, offsets: Floats) -> Floats:
         """Of times as they were written, and the offsets of their zones."""
         column, instants = self._column, local - np.nan_to_num(offsets)
+        if column.rounding.zone and (unzoned := np.isnan(offsets) & ~column.at_points(local)).any():
+            return np.where(unzoned, from_local(local, column.zone), instants)
         if not column.form.local:
             return instants
         if column.form.pattern:  # only offsets were written, so each clock is taken at its word
@@ -62,7 +64,8 @@ class DateReader:
             place = f"{cells.place(row)}, column {shown(column.name)}"
             return place, shown(texts[int(at[row])].as_py())
 
-        parsed, gaps = parse_dates(texts), is_among(texts, self._missing)
+        parsed = parse_dates(texts, spans=column.is_span).from_year(column.form.first_year)
+        gaps = is_among(texts, self._missing)
         self._settle_order(parsed, first)
         local = np.where(gaps, np.nan, parsed.seconds(self.order or ORDERS[0], local=True))
         other = (parsed.spans != column.is_span) & ~np.isnan(local)

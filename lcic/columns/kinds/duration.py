@@ -4,13 +4,19 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
 import pyarrow as pa
 
+from lcic.columns.census import FEW_VALUES, ColumnBatch
 from lcic.columns.extremes import Extremes
 from lcic.columns.formats.arrow_types import is_span_type, limits_of, ticks_a_second
+from lcic.columns.formats.dates import DAY
 from lcic.columns.kinds.base import Findings, are_few
 from lcic.columns.kinds.date import DateKind
 from lcic.columns.kinds.date_count import DateCount
+from lcic.tables.cells import name_words
+
+_TIME_WORDS = {"time", "tm", "hms", "hhmmss", "utc", "clock", "zeit", "uhrzeit", "hora", "heure"}
 
 
 class DurationKind(DateKind):
@@ -20,8 +26,10 @@ class DurationKind(DateKind):
 
     @classmethod
     def _takes_texts(cls, findings: Findings, count: DateCount, pattern: str, order: str) -> bool:
+        if pattern.startswith("%H%M") and not findings.request.asked:
+            return not count.words.rows and _are_compact_times(findings, count)
         # "1 day", "7 days" and "30 days" are labels.
-        few = are_few(len(count.ends[order, False].values), count.known)
+        few = are_few(len(count.ends(order).values), count.known)
         if few and not findings.request.asked:
             return False
         return super()._takes_texts(findings, count, pattern, order)
@@ -42,6 +50,21 @@ class DurationKind(DateKind):
             return column.form.pattern
         steps = [column.rounding.step or 0.5, column.rounding.origin]
         grid = steps if column.values is None else column.values.tolist()
-        decimals = min(round(math.log10(ticks_a_second(own))), 6)
+        is_finer = any(round(each, 6) != round(each, 9) for each in grid)
+        decimals = min(round(math.log10(ticks_a_second(own))), 9 if is_finer else 6)
         has_fractions = decimals and any(each % 1 for each in [*grid, *column.points.tolist()])
         return f"%D days %H:%M:%S.%{decimals}f" if has_fractions else "%D days %H:%M:%S"
+
+
+def _are_compact_times(findings: Findings, count: DateCount) -> bool:
+    """Whether six digits that could all be times are: by their name, or since so many different
+    minutes and seconds do not all stay under 60 by chance."""
+    if count.ends("dmy").values[-1] > DAY:
+        return False
+    if (tally := findings.distinct.tally()) is None:
+        return True
+    seconds = count.parse(ColumnBatch(tally, frozenset(), str)).seconds("dmy")
+    seconds = seconds[~np.isnan(seconds)]
+    if _TIME_WORDS & set(name_words(findings.request.name)):
+        return len(seconds) > FEW_VALUES
+    return min(len(np.unique(part % 60)) for part in (seconds // 1, seconds // 60)) > 40

@@ -21,6 +21,7 @@ from lcic.columns.formats.arrow_types import (
 )
 from lcic.columns.formats.numerals import SINGLE_DIGITS, Style, as_single, parse_numerals, respelled
 from lcic.columns.formats.texts import distinct_texts, is_among
+from lcic.columns.grid_search import find_rounding
 from lcic.columns.kinds.base import (
     FAR_CODES,
     FEWEST_FOR_AN_ID,
@@ -36,7 +37,6 @@ from lcic.columns.kinds.base import (
     with_points,
 )
 from lcic.columns.kinds.number_count import NumberCount, is_code_name
-from lcic.columns.rounding import find_rounding
 from lcic.errors import CellError, DataError
 from lcic.limits import MAX_LEVELS
 from lcic.names import listed, shown
@@ -46,6 +46,8 @@ from lcic.tables.conversion import blank_out, is_period
 
 _LARGEST = 1e140  # past it, squares leave the range of a float
 _LAST_DIGITS = 1e-11  # relative: what a careless parser or printer changes in a double
+_SINGLES_TRIED = 200  # values, with each count of digits
+_MOST_AS_READ = 1000  # values of a column, the commonest
 _LONG_ID = 1e14  # if even the smallest is larger, long numbers are no amounts
 _AS_LABELS = (
     "words or codes stand among the numbers of {}, so all are taken as labels. If a word means "
@@ -198,22 +200,51 @@ class NumberKind(ColumnKind):
         return not is_dated and form.single in (0, *SINGLE_DIGITS)
 
     def with_grid(self, values: Floats, counts: Floats) -> Column:
-        if self.column.form.single or self.own_type == pa.float32():
+        column = self.column
+        if column.form.single:  # a few cells that are off in their last digit do not decide
+            tried = values[:: -(-len(values) // _SINGLES_TRIED)]
+            digits = max(SINGLE_DIGITS, key=lambda d: np.sum(as_single(tried, d) == tried))
+            column = replace(column, form=replace(column.form, single=digits))
+        exact, rows = values, counts
+        if column.form.single or self.own_type == pa.float32():
             values, at = np.unique(as_single(values, SINGLE_DIGITS[0]), return_inverse=True)
             counts = np.bincount(at, counts).astype(np.float64)
         rounding = find_rounding(values, counts)
-        low, high = rounding.denoised(np.array([self.column.low, self.column.high])).tolist()
-        return replace(self.column, rounding=rounding, low=low, high=high)
+        low, high = rounding.denoised(np.array([column.low, column.high])).tolist()
+        column = replace(column, rounding=rounding, low=low, high=high)
+        if rounding.step and column.form.type == "double":
+            column = replace(
+                column, as_read=NumberKind(column, self.gap_words)._misses(exact, rows)
+            )
+        return column
+
+    def _misses(self, values: Floats, counts: Floats) -> Floats:
+        """Of ascending real values, those that the grid would write with other last digits. On a
+        grid of short decimals only the ends matter, which no sample may pass."""
+        rounding = self.column.rounding
+        on_grid = rounding.denoised(values) == rounding.snap(values)
+        values, counts = values[on_grid], counts[on_grid]
+        commonest = np.argsort(-counts, kind="stable")
+        cells, firsts = np.unique(rounding.snap(values)[commonest], return_index=True)
+        values, ranks = values[commonest[firsts]], firsts.argsort().argsort()
+        is_short = rounding.decimals is not None and not self.column.form.single
+        kept = np.isin(cells, [self.column.low, self.column.high])
+        kept |= ranks < (0 if is_short else _MOST_AS_READ)
+        return np.asarray(values[kept & (self._numbers(cells) != values)])
 
     def _numbers(self, cells: Floats) -> Floats:
-        numbers, digits = self._without_words(cells)[0], self.column.form.single
-        if not digits:
-            return numbers
-        # A value that the model has stored stays as it was read, even if its last digits were off.
-        singles = as_single(numbers, digits)
-        return np.where(
-            np.abs(singles - numbers) < _LAST_DIGITS * np.abs(numbers), numbers, singles
-        )
+        column, numbers = self.column, self._without_words(cells)[0]
+        written = numbers
+        if digits := column.form.single:
+            # A value that the model has stored stays as it was, even if its last digits were off.
+            singles = as_single(numbers, digits)
+            is_stored = np.abs(singles - numbers) < _LAST_DIGITS * np.abs(numbers)
+            written = np.where(is_stored, numbers, singles)
+        if len(column.as_read):
+            keys = column.rounding.snap(column.as_read)
+            at = np.searchsorted(keys, numbers).clip(max=len(keys) - 1)
+            written = np.where(keys[at] == numbers, column.as_read[at], written)
+        return written
 
     def _label(self, label: str, value: float, mark: str) -> str:
         if self.own_type == pa.float32():
@@ -283,9 +314,15 @@ def _column(request: ColumnRequest, count: NumberCount) -> Column:
     form: Form = request.form
     if form.type == "string":
         form = replace(form, type="int64" if count.whole and max(-low, high) < 2**63 else "double")
-    if form.type == "double" and count.noisy:
+    # A narrow spread far from zero agrees with one float32 to many digits, and is none.
+    if form.type == "double" and count.noisy and _are_apart_as_singles(count.ends.values):
         form = replace(form, single=count.single)
     return Column(request.name, low=low, high=high, form=form)
+
+
+def _are_apart_as_singles(values: Floats) -> bool:
+    """Of different values. Some may be twins that a careless parser made."""
+    return 3 * len(np.unique(values.astype(np.float32))) > len(values)
 
 
 def _as_category(

@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from lcic.arrays import Floats
 from lcic.columns.column import Column
+from lcic.columns.formats.calendar import to_local
 from lcic.columns.formats.dates import DAY
 from lcic.columns.rounding import Rounding
-from lcic.storage.fields import Entry, get_index, get_number, require
+from lcic.storage.fields import Entry, get_flag, get_index, get_number, require
 from lcic.whole.density.dependencies.base import Dependency
 from lcic.whole.density.variables import Draws, Scope, Variables
 
@@ -22,6 +24,7 @@ class Clock(Dependency):
 
     start: float  # of a day, in the column's seconds: the edge of one of its cells
     moments: Column
+    local: bool = False  # whether the time of day follows the zone into summer time
 
     @property
     def parents(self) -> list[int]:
@@ -48,21 +51,30 @@ class Clock(Dependency):
     def resolve(self, scope: Scope, rows: Variables) -> None:
         moments = self.moments.rounding.snap(self.moments.quantities(rows.values[self.column]))
         with np.errstate(invalid="ignore"):
-            times = rows.values[scope.auxiliary[self.column]] = (moments - self.start) % DAY
+            times = (moments - self.start + self._lead(moments)) % DAY
+        rows.values[scope.auxiliary[self.column]] = times
         rows.log_measure[~np.isnan(times)] += np.log(DAY)
 
     def complete(self, draws: Draws) -> None:
         if len(rows := draws.lacking(self.column)):
             cells = draws.picked(rows)
             noons, times = cells[self.column], cells[draws.scope.auxiliary[self.column]]
-            draws.put(self.column, rows, self.moments.rounding.snap(noons - DAY / 2 + times))
+            moments = noons - DAY / 2 + (times - self._lead(noons)) % DAY
+            draws.put(self.column, rows, self.moments.rounding.snap(moments))
             draws.forbid(rows, (times < 0) | (times >= DAY))
+
+    def _lead(self, moments: Floats) -> Floats | float:
+        """The zone's offset in whole steps. It is one for all of a day, whose times it rotates."""
+        if not self.local:
+            return 0.0
+        noons, step = self.proxy_rounding.snap(moments), self.moments.rounding.step or 1.0
+        return np.floor(np.rint(to_local(noons, self.moments.zone) - noons) / step) * step
 
     def in_words(self, variables: Sequence[Column]) -> str:
         return ""
 
     def entry(self) -> Entry:
-        return {"kind": "clock", "column": self.column, "start": self.start}
+        return {"kind": "clock", "column": self.column, "start": self.start, "local": self.local}
 
 
 def clock_from(entry: Any, variables: Sequence[Column], width: int) -> Clock:
@@ -72,4 +84,4 @@ def clock_from(entry: Any, variables: Sequence[Column], width: int) -> Clock:
         variables[at].kind == "date" and not variables[at].levels and abs(start) <= DAY,
         "a clock needs dates",
     )
-    return Clock(at, start, variables[at])
+    return Clock(at, start, variables[at], "local" in entry and get_flag(entry, "local"))

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from lcic.columns.formats.calendar import is_named
 from lcic.columns.formats.dates import DAY
 from lcic.whole.density.dependencies.clock import Clock
 from lcic.whole.density.rules import Rule
@@ -41,8 +42,9 @@ class ClockSearch:
             return None
         # The day turns in its quietest hour, where the line can best be cut.
         turn = counts.argmin() * slot + np.median((cells - times) % DAY)
-        start = (column.rounding.snap(np.array([turn]))[0] - step / 2) % DAY
-        return Offer(Clock(variable, float(start), column), _LOOSENESS)
+        start = (column.rounding.middles(np.array([turn]))[0] - step / 2) % DAY
+        local = is_named(column.zone) and not column.rounding.zone  # such a grid follows it already
+        return Offer(Clock(variable, float(start), column, local), _LOOSENESS)
 
     def rules(self) -> list[Rule]:
         return []

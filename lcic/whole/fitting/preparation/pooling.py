@@ -109,7 +109,7 @@ def with_inner_range(column: Column, cells: Floats, least: int) -> Column:
     if rounding.step and not 0 <= rounding.origin < rounding.step:  # it is the least value
         rounding = replace(rounding, origin=rounding.origin % rounding.step)
     low, high = _inner_ends(column.quantities(cells), least)
-    column = replace(column, rounding=rounding, low=low, high=high)
+    column = replace(column, rounding=rounding, low=low, high=high, as_read=np.empty(0))
     low, high = column.grid_bounds()
     return replace(column, low=low, high=high) if low < high else column
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from lcic.arrays import Floats, Integers, rank_correlations
 from lcic.columns.column import by_name
+from lcic.columns.grid_search import usual_rounding
 from lcic.rows import Rows
 from lcic.whole.density.members.components import Latent
 from lcic.whole.density.members.encoding import Encoding
@@ -105,7 +106,7 @@ class TrainingData:
         rounding = self.schema.variables[at].rounding
         numbers = self.schema.variables[at].quantities(self.rows.values[at])
         own = (each.proxy_rounding for each in self.schema.dependencies if each.column == at)
-        rounding = next(own, None) or rounding
+        rounding = next(own, None) or usual_rounding(rounding, numbers)
         histogram = Histogram.of(numbers, self.weights, rounding).without_ends(self.min_count.rows)
         if len(histogram.values) > 1:
             return histogram
