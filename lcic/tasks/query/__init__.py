@@ -1,0 +1,1 @@
+"""Questions put to a density, and its values on a grid. All are read from weighted draws."""

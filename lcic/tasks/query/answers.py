@@ -1,0 +1,181 @@
+"""The table of `lcic query`: an answer to each question, for each subgroup."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from lcic.arrays import Floats
+from lcic.columns.column import Column
+from lcic.columns.values import Span, in_words
+from lcic.columns.writing import for_format
+from lcic.errors import warn
+from lcic.models.base import AnyModel
+from lcic.names import listed, shown
+from lcic.system.progress import report
+from lcic.tables import from_numpy, from_texts
+from lcic.tasks.query.histogram import Profile
+from lcic.tasks.query.information import log_density_with
+from lcic.tasks.query.population import Draws, Population, Subgroups, effective_count
+from lcic.tasks.query.probability import probability
+from lcic.tasks.query.questions import Quantity, Query, parse_questions
+from lcic.tasks.query.statistics import present_values, statistic
+
+DRAWS = 60_000  # effective ones, which give any share to 0.002
+FEWEST_DRAWS = 5_000  # for each of many subgroups, and for a stretch of a tail
+_SCORED_DRAWS = 4_096  # whose densities give the entropy of many columns
+_DRAWS_PAST_A_QUANTILE = 200  # with fewer, the tail is drawn on its own
+
+
+class Output(NamedTuple):
+    """One column of a result."""
+
+    name: str
+    values: np.ndarray  # cells of `column` if there is one; else numbers, or texts with NaN gaps
+    column: Column | None = None
+
+    def array(self, format: str) -> pa.Array:
+        if self.column is not None:
+            return for_format(self.column, self.values, format)
+        if self.values.dtype == object:
+            return from_texts([text if isinstance(text, str) else None for text in self.values])
+        return from_numpy(self.values)
+
+
+def answer_table(
+    model: AnyModel, texts: Sequence[str] | str, given: Any, by: Any, *, errors: bool, seed: int
+) -> list[Output]:
+    queries = parse_questions(texts, model.typed_columns)
+    kept = {at for query in queries for at in query.columns}
+    groups = Subgroups.of(model, given, by, kept, seed)
+    wanted, results = max(DRAWS // len(groups.cells), FEWEST_DRAWS), []
+    for number, population in enumerate(groups.populations):
+        report("answering", number / len(groups.cells))
+        results.append([answer(population, query, wanted, errors=errors) for query in queries])
+    outputs = subgroup_outputs(model, groups)
+    for query, answers in zip(queries, zip(*results, strict=True), strict=True):
+        values, spreads, precise = zip(*answers, strict=True)
+        values_array = np.array(values, object if query.function == "hdr" else np.float64)
+        outputs += answer_outputs(query, values_array, np.array(spreads) if errors else None)
+        names = np.array(groups.names(), object)
+        if not all(precise):
+            where = f" for {listed(names[~np.array(precise)])}" if groups.columns else ""
+            warn_of_imprecision(query, where, max(a[1] for a in answers if not a[2]))
+        if (unanswered := values_array != values_array).any():
+            where = f" for {listed(names[unanswered])}" if groups.columns else ""
+            warn(f"{shown(query.heading)} has no answer{where}: its value is always empty")
+    warn_of_points(model.typed_columns, [each for query in queries for each in query.quantities])
+    return outputs
+
+
+def subgroup_outputs(model: AnyModel, groups: Subgroups, repeats: int = 1) -> list[Output]:
+    return [
+        Output(model.columns[at], cells.repeat(repeats), model.typed_columns[at])
+        for at, cells in zip(groups.columns, groups.cells.T, strict=True)
+    ]
+
+
+def answer_outputs(query: Query, values: np.ndarray, errors: Floats | None) -> list[Output]:
+    """The answers in their quantity's own form, and then any standard errors."""
+    column = None
+    if query.function == "mode" and query.quantities[0].column.levels:
+        column = query.quantities[0].column
+    elif query.function in ("mean", "quantile", "mode") and query.quantities[0].column.kind == "date":
+        column = query.quantities[0].as_number
+        values = column.rounding.snap(values)
+    outputs = [Output(query.heading, values, column)]
+    return outputs if errors is None else [*outputs, Output(f"{query.heading}_error", errors)]
+
+
+def warn_of_imprecision(query: Query, where: str, error: float) -> None:
+    warn(
+        f"{shown(query.heading)} is less precise than usual{where}, since few draws bear on it: "
+        f"its standard error is up to {error:.2g}"
+    )
+
+
+def warn_of_points(columns: Sequence[Column], quantities: Sequence[Quantity]) -> None:
+    for at in sorted({at for each in quantities for at in each.expression.columns}):
+        if len(points := columns[at].points):
+            codes = listed(in_words(columns[at], point) for point in points)
+            warn(f"{shown(columns[at].name)} counts as empty where it is {codes}, which is a code")
+
+
+def answer(population: Population, query: Query, wanted: int, *, errors: bool) -> tuple[Any, float, bool]:
+    """The value, its standard error if `errors` or if it is imprecise, and whether it is precise."""
+    if query.event is not None:
+        return probability(population, query.event)
+    columns, quantities = population.columns, query.quantities
+    is_scored = (
+        query.function == "entropy"
+        and len(quantities) > 2
+        and all(each.expression.bare_column is not None for each in quantities)
+        and not all(each.column.levels for each in quantities)
+    )
+    draws = population.draws(_SCORED_DRAWS if is_scored else wanted, query.columns)
+    if not len(draws.weights):
+        return np.nan, np.nan, True
+    if is_scored:
+        return _scored_entropy(population, query, draws)
+    if query.function == "quantile":
+        draws = with_tail(population, quantities[0], draws, query.share)
+    value = statistic(query, columns, draws.cells, draws.weights[None])[0]
+    values, weights = present_values(query, columns, draws.cells, draws.weights)
+    is_precise = _has_enough_draws(query, values[0], weights, value)
+    if value != value or (is_precise and not errors):
+        return value, np.nan, True
+    halves = draws._replace(weights=weights).halves()
+    if query.function == "hdr":  # the error is of the mass that the region holds
+        ranges = Profile.of(quantities[0].column, values[0], weights).region(query.share)
+        inside = np.any([(values[0] >= low) & (values[0] <= high) for low, high in ranges], axis=0)
+        misses = halves @ inside / halves.sum(axis=1) - weights @ inside / weights.sum()
+    else:
+        misses = statistic(query, columns, draws.cells, halves) - value
+    return value, standard_error(query, misses), is_precise
+
+
+def standard_error(query: Query, misses: Floats) -> Any:
+    """From how far other estimates miss the answer, down the first axis. That of a label is the
+    share of them that chose another."""
+    if query.function == "mode" and query.quantities[0].column.levels:
+        return (misses != 0).mean(axis=0)
+    counts = (~np.isnan(misses)).sum(axis=0)
+    return np.sqrt(np.nansum(misses**2, axis=0) / np.where(counts, counts, np.nan))
+
+
+def with_tail(population: Population, quantity: Quantity, draws: Draws, share: float) -> Draws:
+    """The draws, with enough of them past a far quantile of a column."""
+    at, sign, tail = quantity.expression.bare_column, np.sign(share - 0.5), min(share, 1 - share)
+    reached = -np.inf
+    while at is not None:
+        numbers = sign * quantity.numbers(population.columns, draws.cells)
+        order = np.argsort(-numbers)[: np.count_nonzero(~np.isnan(numbers))]
+        weights = draws.weights[order]
+        past = int(np.searchsorted(weights.cumsum(), tail * weights.sum()))
+        if not len(order) or effective_count(weights[:past]) >= _DRAWS_PAST_A_QUANTILE or tail > 0.05:
+            break
+        start = numbers[order[min(past + _DRAWS_PAST_A_QUANTILE, len(order) - 1)]]
+        if start <= reached:  # the values end here, or many share this one
+            break
+        span, reached = Span(*sorted([sign * start, sign * np.inf])), start
+        draws = population.refined(draws, {at: span}, FEWEST_DRAWS)
+    return draws
+
+
+def _has_enough_draws(query: Query, values: Floats, weights: Floats, value: Any) -> bool:
+    if query.function == "quantile" and np.count_nonzero(values == value) < 10:
+        beyond = values >= value if query.share > 0.5 else values <= value
+        return effective_count(weights[beyond]) >= _DRAWS_PAST_A_QUANTILE / 10
+    return effective_count(weights) >= FEWEST_DRAWS / 10
+
+
+def _scored_entropy(population: Population, query: Query, draws: Draws) -> tuple[float, float, bool]:
+    """Minus the mean log-density of the draws: too many columns to count in cells."""
+    log_mass = np.log(draws.weights.sum()) + (population.log_unit or 0.0)
+    logs = log_density_with(population, {at: draws.cells[at] for at in query.columns}) - log_mass
+    weights = draws.weights / draws.weights.sum()
+    entropy = -float(weights @ logs)
+    return entropy, float(np.linalg.norm(weights * (logs + entropy))), True

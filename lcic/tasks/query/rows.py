@@ -1,0 +1,158 @@
+"""`lcic query --rows`: an answer for each row of a table, given its other cells."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from lcic.arrays import Floats, Mask
+from lcic.errors import DataError, warn
+from lcic.models.base import AnyModel
+from lcic.names import NameIndex, listed, shown
+from lcic.system.blas import serial_blas
+from lcic.system.threads import thread_map
+from lcic.tables import Chunk, Table
+from lcic.tasks.query.answers import (
+    Output,
+    answer_outputs,
+    standard_error,
+    warn_of_imprecision,
+    warn_of_points,
+)
+from lcic.tasks.query.population import warn_if_beyond
+from lcic.tasks.query.probability import LARGEST_ERROR
+from lcic.tasks.query.questions import Query, parse_questions
+from lcic.tasks.query.statistics import statistic
+from lcic.tasks.score.intake import Intake
+from lcic.whole.density.rules import Evidence
+from lcic.whole.inference.conditions import Condition
+from lcic.whole.inference.events import holds
+from lcic.whole.inference.weighted import weighted_completions
+
+_DRAWS = 1024  # completions of each row
+_REPLICATES = 16  # independent sets of completions, whose spread gives a standard error
+_STAGES = (64, 512, 4096)  # completions in a set, for a probability that is not yet precise
+_CELLS = 2**22  # of completions, held at once
+
+
+class RowQuestions:
+    """A row's cells in the columns that are asked about, or that `given` names, are not read."""
+
+    def __init__(
+        self, model: AnyModel, texts: Sequence[str] | str, given: Any, *, errors: bool, seed: int
+    ) -> None:
+        self._model, self._errors, self._seed = model, errors, seed
+        self._queries = parse_questions(texts, model.typed_columns)
+        self._condition = Condition.of(model.joint, given, past_range=True)
+        self._worst_errors = np.zeros(len(self._queries))
+        self._imprecise, self._unanswered = np.zeros((2, len(self._queries)), int)
+        warn_if_beyond(model.joint, self._condition)
+
+    def answers(self, table: Table, carried: Sequence[int]) -> Iterator[tuple[Chunk, list[Output]]]:
+        """For each chunk of the table. Warnings come after the last."""
+        model, unread, count = self._model, self._unread(table), 0
+        intake = Intake.of(model, table, carried, empty_rows=True, ignored=unread)
+        may_be_empty = np.isin(np.arange(len(model.columns)), [*{*model.joint.schema.gappy} - {*unread}])
+        for chunk in intake._replace(conditional=True).chunks(table):
+            empty = np.isnan(chunk.values) & may_be_empty | self._condition.empty
+            cells = np.where(np.isfinite(chunk.values), chunk.values, self._condition.cells)
+            count += len(cells)
+            with serial_blas:
+                outputs = self._outputs(cells, empty)
+            yield chunk, outputs
+        for at, query in enumerate(self._queries):
+            if self._imprecise[at]:
+                where = f" for {self._imprecise[at]:,} of {count:,} rows"
+                warn_of_imprecision(query, where, self._worst_errors[at])
+            if self._unanswered[at]:
+                warn(
+                    f"{shown(query.heading)} has no answer for {self._unanswered[at]:,} of "
+                    f"{count:,} rows: its value is always empty, or no draw met what is given"
+                )
+        warn_of_points(model.typed_columns, [q for each in self._queries for q in each.quantities])
+
+    def _unread(self, table: Table) -> list[int]:
+        """The table may lack any column, which is then unknown."""
+        model, index = self._model, NameIndex(table.names, "the table")
+        hidden = {*self._condition.columns, *(at for each in self._queries for at in each.columns)}
+        lacking = [at for at, name in enumerate(model.columns) if index.get(name) is None]
+        if not table.has_header or len(lacking) == len(model.columns):
+            if len(hidden) == len(model.columns):
+                raise DataError("--rows has none of the model's columns.")
+            return sorted(hidden)  # the intake matches the rest by position, or says why it cannot
+        if unknown := [model.columns[at] for at in lacking if at not in hidden]:
+            if len(table.names) > len(model.columns) - len(lacking):  # a name may be misspelled
+                warn(f"--rows lacks {listed(unknown)}, so the answers do not use them")
+        return sorted({*hidden, *lacking})
+
+    def _outputs(self, cells: Floats, empty: Mask) -> list[Output]:
+        others = [query for query in self._queries if query.event is None]
+        seeds = range(1 + _REPLICATES * self._errors)
+        estimates = [self._estimates(others, cells, empty, _DRAWS, seed) for seed in seeds]
+        outputs = []
+        for at, query in enumerate(self._queries):
+            if query.event is not None:
+                values, errors = self._probabilities(query, cells, empty)
+                self._imprecise[at] += np.count_nonzero(errors > LARGEST_ERROR)
+                self._worst_errors[at] = np.nanmax(errors, initial=self._worst_errors[at])
+            else:
+                place = sum(each.event is None for each in self._queries[:at])
+                values, *replicates = (estimate[place] for estimate in estimates)
+                errors = np.full(len(cells), np.nan)
+                if replicates and query.function != "hdr":
+                    # Two estimates differ by more than either misses the truth.
+                    misses = np.diff([values, *replicates], axis=0) / np.sqrt(2)
+                    errors = standard_error(query, misses)
+            self._unanswered[at] += np.count_nonzero(values != values)
+            outputs += answer_outputs(query, values, errors if self._errors else None)
+        return outputs
+
+    def _probabilities(self, query: Query, cells: Floats, empty: Mask) -> tuple[Floats, Floats]:
+        values, errors = np.full((2, len(cells)), np.nan)
+        rows = np.arange(len(cells))
+        for draws in _STAGES:
+            sums = np.array(
+                [
+                    self._estimates([query], cells[rows], empty[rows], draws, draws + seed)[0]
+                    for seed in range(_REPLICATES)
+                ]
+            ).reshape(_REPLICATES, len(rows), 2)
+            with np.errstate(invalid="ignore"):
+                upper, lower = (sums / sums[:, :, 1:].sum(axis=0)).transpose(2, 0, 1)
+            values[rows] = upper.sum(axis=0).clip(0, 1)
+            squares = np.square(upper - values[rows] * lower).sum(axis=0)
+            errors[rows] = np.sqrt(squares * _REPLICATES / (_REPLICATES - 1))
+            if not len(rows := rows[~(errors[rows] <= LARGEST_ERROR)]):
+                break
+        return values, errors
+
+    def _estimates(
+        self, queries: Sequence[Query], cells: Floats, empty: Mask, draws: int, seed: int
+    ) -> list[np.ndarray]:
+        """(rows,) for each query. A probability has (rows, 2): the weight that meets the event and
+        the condition, and the weight that meets the condition."""
+        joint, condition, columns = self._model.joint, self._condition, self._model.typed_columns
+        size = max(1, _CELLS // (draws * len(joint.schema.variables)))
+
+        def of_block(start: int) -> list[np.ndarray]:
+            block = slice(start, start + size)
+            drawn = weighted_completions(joint, cells[block], draws, empty[block])
+            completed = [
+                np.where(gaps[:, None], np.nan, values) if gaps.any() else values
+                for values, gaps in zip(drawn.cells, empty[block].T, strict=True)
+            ]
+            rows = Evidence(columns, completed, lambda at: 1.0 * np.isnan(completed[at]))
+            weights = drawn.weights * condition.met_by(rows)
+            return [
+                statistic(query, columns, completed, weights)
+                if query.event is None
+                else np.stack([weights * holds(query.event, rows), weights], axis=2).sum(axis=1)
+                for query in queries
+            ]
+
+        blocks = thread_map(of_block, range(0, len(cells) if queries else 0, size))
+        if not blocks:
+            return [np.empty(0, object if each.function == "hdr" else float) for each in queries]
+        return [np.concatenate(parts) for parts in zip(*blocks, strict=True)]

@@ -1,0 +1,122 @@
+"""Statistics of weighted draws.
+
+Weights are (rows, draws), and the values broadcast against them. A row is one row of the user's
+table, or one half-sample of a population. One with no weight has the answer NaN.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from lcic.arrays import Floats
+from lcic.columns.column import Column
+from lcic.columns.values import in_words
+from lcic.errors import OptionError
+from lcic.tasks.query.histogram import Profile
+from lcic.tasks.query.information import information_of, joint_codes, label_entropy
+from lcic.tasks.query.population import label_of
+from lcic.tasks.query.questions import Query
+from lcic.whole.density.expressions import Cells
+from lcic.whole.density.rules.facts import value_text
+
+_RANGE_DIGITS = 3  # of the spread, to which the ends of a continuous range are written
+
+
+def statistic(query: Query, columns: Sequence[Column], cells: Cells, weights: Floats) -> Floats:
+    """(rows,): the answer, where its quantities are not empty. An `hdr` has texts."""
+    values, weights = present_values(query, columns, cells, weights)
+    if query.function in ("mean", "sd", "quantile"):
+        numbers = np.atleast_2d(values[0])
+        with np.errstate(invalid="ignore", over="ignore"):
+            weights = weights / weights.sum(axis=1, keepdims=True)
+            if query.function == "quantile":
+                return quantile(numbers, weights, query.share)
+            origin = numbers.max(axis=1)  # so that a constant comes out exactly
+            mean = origin + ((numbers - origin[:, None]) * weights).sum(axis=1)
+            if query.function == "mean":
+                return np.asarray(mean)
+            return np.asarray(np.sqrt(((numbers - mean[:, None]) ** 2 * weights).sum(axis=1)))
+    answers = np.full(len(weights), np.nan, object if query.function == "hdr" else np.float64)
+    answer_of = None
+    for row in np.flatnonzero(weights.any(axis=1)):
+        if answer_of is None or values[0].ndim > 1:
+            drawn = [each[row] if each.ndim > 1 else each for each in values]
+            answer_of = _shape_statistic(query, drawn, weights[row] if drawn[0] is not values[0] else weights.mean(axis=0))
+        answers[row] = answer_of(weights[row])
+    return answers
+
+
+def present_values(
+    query: Query, columns: Sequence[Column], cells: Cells, weights: Floats
+) -> tuple[list[Floats], Floats]:
+    """The quantities' values, and the weights. Where any is empty, the weight is 0 and the value
+    is a stand-in."""
+    takes_numbers = query.function in ("mean", "sd", "quantile")
+    values = np.broadcast_arrays(
+        *(
+            (each.numbers if takes_numbers else each.outcomes)(columns, cells)
+            for each in query.quantities
+        )
+    )
+    if not (empty := np.isnan(values).any(axis=0)).any():
+        return list(values), weights
+    filled = [np.where(empty, each[~empty].min(initial=0), each) for each in values]
+    return filled, np.where(empty, 0, weights)
+
+
+def quantile(values: Floats, weights: Floats, share: float) -> Floats:
+    """The least value with this share at or below it. Each row's weights add up to 1."""
+    order = values.argsort(axis=1)
+    ordered = np.take_along_axis(weights, order, axis=1)
+    if share <= 0.5:
+        place = (ordered.cumsum(axis=1) < share * (1 - 1e-9)).sum(axis=1)
+    else:  # summed from the top, where the weights of a far tail would be lost in 1
+        place = (ordered[:, :0:-1].cumsum(axis=1) > (1 - share) * (1 + 1e-9)).sum(axis=1)
+    chosen = np.take_along_axis(order, place[:, None].clip(max=order.shape[1] - 1), axis=1)
+    return np.where(np.isnan(weights[:, 0]), np.nan, np.take_along_axis(values, chosen, axis=1)[:, 0])
+
+
+def _shape_statistic(query: Query, values: list[Floats], weights: Floats) -> Callable[[Floats], Any]:
+    """The answer as a function of the weights of these draws."""
+    columns = [each.column for each in query.quantities]
+    if query.function == "mode":
+        return lambda weights: mode(columns[0], values[0], weights)
+    if query.function == "hdr":
+        return lambda weights: region_text(Profile.of(columns[0], values[0], weights), query.share)
+    if query.function == "information":
+        return information_of(columns, values, weights)
+    if all(column.levels for column in columns):
+        codes = joint_codes([each.astype(np.intp) for each in values])
+        return lambda weights: label_entropy(codes, weights)
+    if len(columns) > 2:
+        raise OptionError(
+            "the entropy of more than two quantities takes only labels, if there is an "
+            "expression among them or it is asked for --rows."
+        )
+    shared = information_of(columns, values, weights) if len(columns) == 2 else lambda _: 0.0
+    pairs = list(zip(columns, values, strict=True))
+    return lambda weights: sum(Profile.of(*pair, weights).entropy() for pair in pairs) - shared(weights)
+
+
+def mode(column: Column, values: Floats, weights: Floats) -> float:
+    profile = Profile.of(column, values, weights)
+    return profile.centre(profile.densest_first()[0])
+
+
+def region_text(profile: Profile, share: float) -> str:
+    """Labels, or ranges as --given reads them."""
+    column, ranges = profile.column, profile.region(share)
+    if column.levels:
+        return " ".join(value_text([], label_of(column, low)) for low, _ in ranges)
+    if column.kind != "date" and not column.rounding.step:
+        widths = [high - low for low, high in ranges]
+        ranges = [
+            (round(low, places), round(high, places)) if high > low else (low, high)
+            for (low, high), width in zip(ranges, widths, strict=True)
+            for places in [_RANGE_DIGITS - int(np.floor(np.log10(width or 1.0)))]
+        ]
+    texts = [":".join(in_words(column, end, 15) for end in ends) for ends in ranges]
+    return " ".join(f'"{text}"' if " " in text else text for text in texts)
