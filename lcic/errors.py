@@ -21,6 +21,7 @@ _ARGUMENT_OF_FLAG = {
     "--whiten": "whiten=True",
     "--no-whiten": "whiten=False",
     "--no-rules": "find_rules=False",
+    "--range": "ranges",
     "--rule": "rules",
     "--drop-rule": "drop_rules",
     "--smooth": "smooth=True",

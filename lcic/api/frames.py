@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -15,16 +15,30 @@ from lcic.columns.formats.texts import tidy
 from lcic.columns.kinds import kind_of
 from lcic.columns.kinds.base import RawCells
 from lcic.columns.writing import exact_series, to_series
+from lcic.names import unique_names
 from lcic.tables import Table
 from lcic.tables.conversion import is_period, to_periods
 from lcic.tasks.impute.filling import FillTally, Imputation
 from lcic.tasks.watch.explain import Explanation
+
+if TYPE_CHECKING:
+    from lcic.tasks.query.answers import Output
 
 
 def cells_frame(columns: Sequence[Column], cells: Floats) -> pd.DataFrame:
     """Rows of cells (rows, columns) as a frame."""
     pairs = zip(columns, cells.T, strict=True)
     return pd.DataFrame({column.name: to_series(column, own) for column, own in pairs})
+
+
+def outputs_frame(pieces: Sequence[Sequence[Output]], X: Any = None) -> pd.DataFrame:
+    """The columns of an answer, which came a piece at a time. It takes the index of a frame `X`."""
+    series = []
+    for parts in zip(*pieces, strict=True):
+        values, column = np.concatenate([part.values for part in parts]), parts[0].column
+        series.append(pd.Series(values) if column is None else to_series(column, values))
+    frame = pd.concat(series, axis=1, keys=unique_names([part.name for part in pieces[0]]))
+    return frame.set_axis(X.index) if isinstance(X, pd.DataFrame) else frame
 
 
 def explanation_frame(columns: Sequence[Column], found: Explanation, X: Any) -> pd.DataFrame:

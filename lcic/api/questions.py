@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
 
+from lcic.api.density_questions import DensityQuestions
 from lcic.arrays import Floats, Integers
 from lcic.models.plain import likeliest
 from lcic.storage import Document, to_bytes, write_document
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
     from lcic.tasks.report.result import Report
 
 
-class Questions:
+class Questions(DensityQuestions):
     """`X` is a table in any form that `lcic.fit` takes."""
 
     @classmethod
@@ -31,15 +32,28 @@ class Questions:
         """The public form of an internal model. Use `lcic.fit` or `lcic.load` instead."""
         return cls(*(getattr(model, field.name) for field in dataclasses.fields(cast(Any, model))))
 
-    def logpdf(self, X: Any, ignore: Sequence[str] | str | None = None) -> Floats:
+    def logpdf(
+        self,
+        X: Any,
+        ignore: Sequence[str] | str | None = None,
+        target: Sequence[str] | str | None = None,
+    ) -> Floats:
         """(rows,): the natural logarithm of the density at each row of `X`.
 
         `X` is an array, a frame or a path. Columns are found by name, and an array's by position.
         A `Model` gives NaN for a row with a gap. A `TableModel` scores the cells that a row has: a
         probability for a label, and a density in the column's own units for a number.
-        `ignore` names columns to judge the rows without, which `X` may lack.
+        `ignore` names columns to judge the rows without, which `X` may lack. With `target`, only
+        those cells are scored, given the rest of the row.
         """
-        return self._model.log_density(*self._watched(X, ignore))
+        cells, ignored = self._watched(X, ignore)
+        if target is None:
+            return self._model.log_density(cells, ignored)
+        from lcic.tasks.score.intake import target_columns
+        from lcic.tasks.score.scoring import log_density_of
+
+        scored = target_columns(self._model, target, "target", ignored)
+        return log_density_of(self._model, cells, ignored, scored)
 
     def pdf(self, X: Any) -> Floats:
         """(rows,): the exponential of `logpdf`."""
@@ -173,10 +187,6 @@ class Questions:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model for `lcic.load`: as JSON if `path` ends in .json, and otherwise NPZ."""
         write_document(self._document(), path)
-
-    @property
-    def _model(self) -> AnyModel:
-        return cast("AnyModel", self)
 
     def _document(self) -> Document:
         raise NotImplementedError

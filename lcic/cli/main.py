@@ -16,7 +16,7 @@ from lcic.version import __version__
 
 JOBS = {
     "Learn a table": ("fit", "cluster"),
-    "Ask a model": ("evaluate", "impute", "sample", "transform"),
+    "Ask a model": ("query", "grid", "evaluate", "impute", "sample", "transform"),
     "Look at a model": ("inspect", "plot", "report", "check", "compare"),
 }
 COMMANDS = tuple(name for names in JOBS.values() for name in names)

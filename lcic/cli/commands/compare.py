@@ -1,3 +1,5 @@
+import math
+
 import click
 
 from lcic.cli.options import (
@@ -23,19 +25,28 @@ def command(options: Options, terminal: Terminal) -> None:
     """Estimate the squared Hellinger distance between two models.
 
     It is 0 for equal densities, and 1 for densities that do not overlap.
+    --json adds the KL divergence each way, or null where it is infinite.
 
     \b
     Example:
       lcic compare monday.npz tuesday.npz --json
     """
-    from lcic.tasks.compare.hellinger import DEFAULT_DRAWS, hellinger2
+    from lcic.tasks.compare.hellinger import DEFAULT_DRAWS, hellinger2, kl_divergence
 
     first, second = options["models"]
     models = load_model(first, [second]), load_model(second)
     draws = DEFAULT_DRAWS if all(each.draws_cheaply for each in models) else _WHOLE_DRAWS
     distance = hellinger2(*models, draws, options["seed"])
-    terminal.end_bar()
     if options["json"]:
-        write_json({"hellinger2": float(distance), "std_error": distance.std_error})
+        record: dict[str, float | None]
+        record = {"hellinger2": float(distance), "std_error": distance.std_error}
+        for name, (p, q) in {"kl_forward": models, "kl_reverse": models[::-1]}.items():
+            divergence = kl_divergence(p, q, draws, options["seed"])
+            is_finite = math.isfinite(divergence)
+            record[name] = float(divergence) if is_finite else None
+            record[f"{name}_std_error"] = divergence.std_error if is_finite else None
+        terminal.end_bar()
+        write_json(record)
     else:
+        terminal.end_bar()
         click.echo(f"hellinger2 {distance:.6g}\nstd_error {distance.std_error:.2g}")

@@ -40,7 +40,13 @@ def command(options: shared.Options, terminal: Terminal) -> None:
     model, given = shared.load_model(options["model"]), list(options["given"])
     with shared.write_table(options, [options["model"]]) as writer:
         outputs = grid_table(
-            model, options["columns"], given, options["by"], options["points"], ranges, options["seed"]
+            model,
+            options["columns"],
+            given,
+            options["by"],
+            options["points"],
+            ranges,
+            options["seed"],
         )
         terminal.end_bar()
         writer.write([o.name for o in outputs], [o.array(writer.format) for o in outputs])

@@ -55,16 +55,20 @@ def command(options: shared.Options, terminal: Terminal) -> None:
     errors, seed, count = options["errors"], options["seed"], 0
     if options["rows"]:
         from lcic.tasks.query.rows import RowQuestions
+        from lcic.tasks.score.scoring import output_names
 
         questions = RowQuestions(*asked, errors=errors, seed=seed)
         terminal.yield_to_results(options["output"])
         with shared.read_table(options, options["rows"]) as table:
             carried = shared.carried_columns(options, table)
+            names: list[str] = []
             inputs = [options["model"], *options["rows"], *table.files]
             with shared.write_table(options, inputs) as writer:
                 for chunk, outputs in questions.answers(table, carried):
-                    names = [*(table.names[at] for at in carried), *(o.name for o in outputs)]
-                    writer.write(names, [*chunk.carried, *(o.array(writer.format) for o in outputs)])
+                    names = names or output_names(table, carried, [o.name for o in outputs])
+                    writer.write(
+                        names, [*chunk.carried, *(o.array(writer.format) for o in outputs)]
+                    )
                     count += len(chunk.values)
     else:
         with shared.write_table(options, [options["model"]]) as writer:

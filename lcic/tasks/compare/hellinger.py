@@ -1,4 +1,4 @@
-"""The squared Hellinger distance between two densities, by Monte Carlo."""
+"""The squared Hellinger distance and the KL divergences between two densities, by Monte Carlo."""
 
 from __future__ import annotations
 
@@ -10,14 +10,18 @@ import numpy as np
 from lcic.arrays import Floats, blocks
 from lcic.columns.column import UNSEEN, Column
 from lcic.errors import DataError, OptionError, warn
+from lcic.models.base import AnyModel
 from lcic.models.plain import PlainModel
 from lcic.models.whole import WholeModel
 from lcic.names import listed, positional_names, shown
 from lcic.whole.density.joint import Joint
 from lcic.whole.inference.blocks import map_rows
+from lcic.whole.inference.conditions import Condition
+from lcic.whole.inference.population import weighted_rows
 from lcic.whole.inference.sampling import samples
 
 DEFAULT_DRAWS = 100_000
+_RULED_OUT = 1e100  # a log-ratio; some densities stand in a huge number for infinity
 
 
 class Estimate(float):
@@ -43,11 +47,9 @@ def hellinger2(p: Any, q: Any, n: int = DEFAULT_DRAWS, seed: int | None = 0) -> 
         raise OptionError(f"n must be at least 2, not {n}")
     if isinstance(p, PlainModel) and isinstance(q, PlainModel):
         formulas = [{model.formula(each) for each in model.derived} for model in (p, q)]
-        p, q = _OnColumns(p, p), _OnColumns(q, p)
         if unshared := sorted(formulas[0] ^ formulas[1]):
             warn(f"derived columns are not compared, but differ: {listed(unshared)}")
-    elif all(isinstance(each, PlainModel | WholeModel) for each in (p, q)):
-        p, q = _OnCells(p.joint, p.joint, q.joint), _OnCells(q.joint, p.joint, q.joint)
+    p, q = _comparable(p, q)
     generator = np.random.default_rng(seed)
     terms = []
     for source in (p, q):
@@ -56,6 +58,34 @@ def hellinger2(p: Any, q: Any, n: int = DEFAULT_DRAWS, seed: int | None = 0) -> 
         terms.append(np.concatenate([_disagreement(p, q, draws) for draws in pieces]))
     variance = sum(float(each.var(ddof=1)) for each in terms) / (4 * n)
     return Estimate(float(np.mean(terms)), variance**0.5)
+
+
+def kl_divergence(first: AnyModel, second: AnyModel, n: int, seed: int) -> Estimate:
+    """The mean of log(first / second) over `n` draws of the first, gaps and tails included. It is
+    infinite if the second rules out any of them."""
+    p, q = _comparable(first, second)
+    terms, weights = [], []
+    for number, rows in enumerate(blocks(n, len(first.columns) // 8)):
+        draws, log_weights = p.weighted(len(range(n)[rows]), seed * n + number)
+        with np.errstate(invalid="ignore"):
+            terms.append(p.log_density(draws) - q.log_density(draws))
+        weights.append(np.exp(log_weights))
+    shares = np.concatenate(weights) / np.concatenate(weights).sum()
+    ratios, shares = np.concatenate(terms)[shares > 0], shares[shares > 0]
+    ratios[np.isnan(ratios)] = 0  # an empty row has no score
+    if ratios.max() > _RULED_OUT:
+        return Estimate(np.inf, np.nan)
+    mean = float(shares @ ratios)
+    return Estimate(max(mean, 0.0), float(np.linalg.norm(shares * (ratios - mean))))
+
+
+def _comparable(p: Any, q: Any) -> tuple[Any, Any]:
+    """Two models over the same columns and labels. Other densities stay as they are."""
+    if isinstance(p, PlainModel) and isinstance(q, PlainModel):
+        return _OnColumns(p, p), _OnColumns(q, p)
+    if all(isinstance(each, PlainModel | WholeModel) for each in (p, q)):
+        return _OnCells(p, p.joint, q.joint), _OnCells(q, p.joint, q.joint)
+    return p, q
 
 
 def _draw(density: Any, count: int, generator: np.random.Generator) -> Floats:
@@ -95,12 +125,17 @@ class _OnColumns:
     def sample(self, n: int, seed: int) -> Floats:
         return self._mixture.draw(n, np.random.default_rng(seed))[:, self._order]
 
+    def weighted(self, n: int, seed: int) -> tuple[Floats, Floats]:
+        return self.sample(n, seed), np.zeros(n)
+
+    log_density = logpdf
+
 
 class _OnCells:
-    """A model's density over complete rows, with the columns and labels of both models."""
+    """A model's density, with the columns and labels of both models."""
 
-    def __init__(self, joint: Joint, first: Joint, second: Joint) -> None:
-        names, self._joint = first.schema.names, joint
+    def __init__(self, model: AnyModel, first: Joint, second: Joint) -> None:
+        names, self._model, joint = first.schema.names, model, model.joint
         if sorted(names) != sorted(second.schema.names):
             raise DataError(
                 "the models are over different columns: "
@@ -132,15 +167,27 @@ class _OnCells:
                 )
 
     def logpdf(self, values: Floats) -> Floats:
-        return map_rows(self._joint.log_density, self._recoded(values[:, self._order], 1))
+        return map_rows(self._model.joint.log_density, self._recoded(values[:, self._order], 1))
 
     def sample(self, n: int, seed: int) -> Floats:
-        cells = samples(self._joint, n, seed, gaps=False)
+        cells = samples(self._model.joint, n, seed, gaps=False)
         return self._recoded(cells, 0)[:, self._order.argsort()]
+
+    def weighted(self, n: int, seed: int) -> tuple[Floats, Floats]:
+        joint = self._model.joint
+        cells, log_weights = weighted_rows(joint, Condition.of(joint, None), n, seed)
+        return self._recoded(cells, 0)[:, self._order.argsort()], log_weights
+
+    def log_density(self, values: Floats) -> Floats:
+        """Of rows that may have gaps. A plain model rules those out."""
+        cells = self._recoded(values[:, self._order], 1)
+        logs = self._model.log_density(cells)
+        return logs if self._model.scores_gaps else np.where(np.isnan(logs), -np.inf, logs)
 
     def _recoded(self, cells: Floats, way: int) -> Floats:
         for at, codes in self._codes.items():
-            cells[:, at] = codes[way][cells[:, at].astype(np.intp)]
+            known = ~np.isnan(cells[:, at])
+            cells[known, at] = codes[way][cells[known, at].astype(np.intp)]
         return cells
 
 

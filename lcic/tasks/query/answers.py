@@ -83,7 +83,9 @@ def answer_outputs(query: Query, values: np.ndarray, errors: Floats | None) -> l
     column = None
     if query.function == "mode" and query.quantities[0].column.levels:
         column = query.quantities[0].column
-    elif query.function in ("mean", "quantile", "mode") and query.quantities[0].column.kind == "date":
+    elif (
+        query.function in ("mean", "quantile", "mode") and query.quantities[0].column.kind == "date"
+    ):
         column = query.quantities[0].as_number
         values = column.rounding.snap(values)
     outputs = [Output(query.heading, values, column)]
@@ -104,8 +106,10 @@ def warn_of_points(columns: Sequence[Column], quantities: Sequence[Quantity]) ->
             warn(f"{shown(columns[at].name)} counts as empty where it is {codes}, which is a code")
 
 
-def answer(population: Population, query: Query, wanted: int, *, errors: bool) -> tuple[Any, float, bool]:
-    """The value, its standard error if `errors` or if it is imprecise, and whether it is precise."""
+def answer(
+    population: Population, query: Query, wanted: int, *, errors: bool
+) -> tuple[Any, float, bool]:
+    """The value, its standard error if that is wanted or large, and whether it is precise."""
     if query.event is not None:
         return probability(population, query.event)
     columns, quantities = population.columns, query.quantities
@@ -155,7 +159,11 @@ def with_tail(population: Population, quantity: Quantity, draws: Draws, share: f
         order = np.argsort(-numbers)[: np.count_nonzero(~np.isnan(numbers))]
         weights = draws.weights[order]
         past = int(np.searchsorted(weights.cumsum(), tail * weights.sum()))
-        if not len(order) or effective_count(weights[:past]) >= _DRAWS_PAST_A_QUANTILE or tail > 0.05:
+        if (
+            not len(order)
+            or effective_count(weights[:past]) >= _DRAWS_PAST_A_QUANTILE
+            or tail > 0.05
+        ):
             break
         start = numbers[order[min(past + _DRAWS_PAST_A_QUANTILE, len(order) - 1)]]
         if start <= reached:  # the values end here, or many share this one
@@ -172,7 +180,9 @@ def _has_enough_draws(query: Query, values: Floats, weights: Floats, value: Any)
     return effective_count(weights) >= FEWEST_DRAWS / 10
 
 
-def _scored_entropy(population: Population, query: Query, draws: Draws) -> tuple[float, float, bool]:
+def _scored_entropy(
+    population: Population, query: Query, draws: Draws
+) -> tuple[float, float, bool]:
     """Minus the mean log-density of the draws: too many columns to count in cells."""
     log_mass = np.log(draws.weights.sum()) + (population.log_unit or 0.0)
     logs = log_density_with(population, {at: draws.cells[at] for at in query.columns}) - log_mass

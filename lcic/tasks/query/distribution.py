@@ -53,14 +53,20 @@ class Distribution:
 
     def pdf(self, x: Any) -> Any:
         """The density, or the probability of a label or a point mass."""
-        column, at, profile = self._quantity.column, self._quantity.expression.bare_column, self._profile
+        column, at, profile = (
+            self._quantity.column,
+            self._quantity.expression.bare_column,
+            self._profile,
+        )
         cells, condition = column.from_numbers(self._numbers(x).ravel()), self._population.condition
         densities = np.where(np.isnan(cells), np.nan, 0.0)
         is_free = not (condition.spans or condition.events) and at not in condition.columns
         if at is not None and is_free and not column.levels:
             if (finite := np.isfinite(cells)).any():
                 logs = log_density_with(self._population, {at: cells[finite]})
-                densities[finite] = np.exp(logs - (self._population.log_unit or 0)) / self._weights.sum()
+                densities[finite] = (
+                    np.exp(logs - (self._population.log_unit or 0)) / self._weights.sum()
+                )
         else:
             for cell in profile.densest_first()[::-1]:
                 inside = (cells >= profile.lows[cell]) & (cells <= profile.highs[cell])
@@ -118,10 +124,12 @@ class Distribution:
         return [low if self._quantity.column.levels else (low, high) for low, high in ends.tolist()]
 
     def modes(self) -> list[Any]:
-        """The peaks that stand clear of their surroundings, densest first; or the likeliest label."""
+        """The clear peaks, densest first; or the likeliest label."""
         profile = self._profile
         order, has_width = profile.densest_first(), profile.highs > profile.lows
-        peaks = [at for at in order if at == order[0] or not (has_width[at] or profile.column.levels)]
+        peaks = [
+            at for at in order if at == order[0] or not (has_width[at] or profile.column.levels)
+        ]
         heights, widths = profile.densities[has_width], (profile.highs - profile.lows)[has_width]
         for at in order[1:][has_width[order[1:]]]:
             if _is_peak(heights, widths, int(has_width[:at].sum())):
@@ -134,12 +142,16 @@ class Distribution:
 
     def _moment(self, function: str) -> float:
         query = Query("", function, (self._numeric,))
-        return float(statistic(query, self._columns, self._draws.cells, self._draws.weights[None])[0])
+        return float(
+            statistic(query, self._columns, self._draws.cells, self._draws.weights[None])[0]
+        )
 
     @property
     def _numeric(self) -> Quantity:
         if not self._quantity.column.is_numeric:
-            raise DataError(f"{shown(self._quantity.column.name)} holds labels, which have no order.")
+            raise DataError(
+                f"{shown(self._quantity.column.name)} holds labels, which have no order."
+            )
         return self._quantity
 
     def _by_side(self, below: Floats, above: Floats) -> list[tuple[float, Any]]:
@@ -162,7 +174,9 @@ class Distribution:
         def shares_of(side: float, numbers: Floats) -> Floats:
             ordered, weights = self._ordered(side)
             sums = np.append(0, weights.cumsum()), np.append(weights[::-1].cumsum()[::-1], 0)
-            return np.asarray((np.array(sums) / sums[0][-1])[:, np.searchsorted(ordered, numbers, "right")])
+            return np.asarray(
+                (np.array(sums) / sums[0][-1])[:, np.searchsorted(ordered, numbers, "right")]
+            )
 
         shares = shares_of(0.5, numbers.ravel())
         for side, chosen in self._by_side(*shares):
@@ -174,7 +188,9 @@ class Distribution:
         if column.is_numeric and column.kind != "date":
             return np.asarray(x, np.float64)
         given = np.asarray(x)
-        given = (given.astype("datetime64[us]") if given.dtype.kind == "M" else given).astype(object)
+        given = (given.astype("datetime64[us]") if given.dtype.kind == "M" else given).astype(
+            object
+        )
         numbers = [value_or_span(column, each) for each in given.ravel()]
         if any(isinstance(each, Span) for each in numbers):
             raise OptionError(f"single values belong here, not ranges: {x!r}")

@@ -80,7 +80,9 @@ def grid_table(
     spans, groups = _spans(model, places, ranges), Subgroups.of(model, given, by, places, seed)
     groups, clouds = clouds_of(model, groups, places, spans)
     usual = [
-        label_edges(column) if column.levels else _edges(column, usual_range(column, clouds, axis), points)
+        label_edges(column)
+        if column.levels
+        else _edges(column, usual_range(column, clouds, axis), points)
         for axis, column in enumerate(columns)
     ]
     edges = [
@@ -106,7 +108,9 @@ def grid_table(
         results["density"].append((masses / sizes).ravel())
         results["level"].append(level.ravel().clip(max=1))
         if len(places) == 1 and not columns[0].levels:
-            below = np.bincount(np.searchsorted(centres[0], cloud.values[0]), cloud.weights, sizes.size)
+            below = np.bincount(
+                np.searchsorted(centres[0], cloud.values[0]), cloud.weights, sizes.size
+            )
             results.setdefault("cdf", []).append(below[: sizes.size].cumsum().clip(max=1))
     outputs = subgroup_outputs(model, groups, sizes.size)
     for column, cells in zip(columns, np.meshgrid(*centres, indexing="ij"), strict=True):
@@ -129,7 +133,9 @@ def clouds_of(
             draws = population.refined(draws, spans, wanted)
         clouds.append(Cloud.of(columns, places, draws))
     if not (kept := [at for at, cloud in enumerate(clouds) if len(cloud.weights)]):
-        raise DataError(f"no row has a value in {' and '.join(shown(model.columns[at]) for at in places)}.")
+        raise DataError(
+            f"no row has a value in {' and '.join(shown(model.columns[at]) for at in places)}."
+        )
     warn_of_points(columns, [Quantity.of(columns, at) for at in places])
     populations = [groups.populations[at] for at in kept]
     return Subgroups(groups.columns, groups.cells[kept], populations), [clouds[at] for at in kept]

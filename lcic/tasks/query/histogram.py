@@ -89,7 +89,11 @@ def _denoised(densities: Floats, variances: Floats, axes: Sequence[int]) -> Floa
         # The variance of a difference of two blurs, each of which is a product over the axes.
         noise = sum(
             factor * _applied({axis: one[axis] * other[axis] for axis in axes}, variances)
-            for factor, one, other in ((1, responses, responses), (-2, responses, wider), (1, wider, wider))
+            for factor, one, other in (
+                (1, responses, responses),
+                (-2, responses, wider),
+                (1, wider, wider),
+            )
         )
         detail = coarse - (coarse := _applied(blurs, coarse))
         power, noise = (_applied(blurs, _applied(blurs, each)) for each in (detail**2, noise))

@@ -8,7 +8,7 @@ import numpy as np
 
 from lcic.arrays import Floats, Integers
 from lcic.columns.column import Column
-from lcic.tasks.query.population import Population, effective_count
+from lcic.tasks.query.population import Population, effective_count, evidence_of
 from lcic.whole.inference.blocks import map_rows
 from lcic.whole.inference.weighted import marginal_log_density, weighted_completions
 
@@ -39,7 +39,9 @@ def information_of(
     assert chosen is not None
     first, second, both = chosen
     return lambda weights: max(
-        label_entropy(first, weights) + label_entropy(second, weights) - label_entropy(both, weights),
+        label_entropy(first, weights)
+        + label_entropy(second, weights)
+        - label_entropy(both, weights),
         0.0,
     )
 
@@ -84,8 +86,7 @@ def log_density_with(population: Population, cells: dict[int, Floats]) -> Floats
         for start in range(0, len(rows), _FILTERED_ROWS):
             block = slice(start, start + _FILTERED_ROWS)
             drawn = weighted_completions(joint, rows[block], _FILTERED_DRAWS, condition.empty)
-            completed = np.stack(np.broadcast_arrays(*drawn.cells), axis=-1)
-            kept = condition.keeps(joint, completed.reshape(-1, rows.shape[1]))
-            share = (drawn.weights * kept.reshape(drawn.weights.shape)).sum(axis=1)
+            kept = condition.met_by(evidence_of(population.columns, drawn.cells))
+            share = (drawn.weights * kept).sum(axis=1)
             logs[block] += np.log(np.maximum(share, 1 / _FILTERED_DRAWS))
     return logs

@@ -18,7 +18,9 @@ from lcic.names import NameIndex, listed, shown
 from lcic.system.blas import serial_blas
 from lcic.system.progress import report
 from lcic.system.threads import thread_map
+from lcic.whole.density.expressions import Cells
 from lcic.whole.density.joint import Joint
+from lcic.whole.density.rules import Evidence
 from lcic.whole.inference.conditions import Condition
 from lcic.whole.inference.population import weighted_rows
 
@@ -61,6 +63,11 @@ def effective_count(weights: Floats) -> float:
     """How many evenly weighted draws would be as precise."""
     squares = float(np.square(weights).sum())
     return float(weights.sum()) ** 2 / squares if squares else 0.0
+
+
+def evidence_of(columns: Sequence[Column], cells: Cells) -> Evidence:
+    """Of drawn cells, among which every NaN is a gap."""
+    return Evidence(columns, cells, lambda at: 1.0 * np.isnan(cells[at]))
 
 
 class Population:
@@ -122,7 +129,11 @@ class Population:
             for at in present:
                 kept &= ~np.isnan(draws.cells[at])
             effective = effective_count(draws.weights[kept])
-            if effective >= 0.9 * wanted or count == self.most_blocks or (count > 4 and not effective):
+            if (
+                effective >= 0.9 * wanted
+                or count == self.most_blocks
+                or (count > 4 and not effective)
+            ):
                 return draws._replace(weights=draws.weights / len(kept)).take(kept)
             count = self.more_blocks(count, wanted / effective if effective else 4)
 
@@ -131,17 +142,16 @@ class Population:
 
     def refined(self, draws: Draws, spans: Mapping[int, Span], wanted: float) -> Draws:
         """The draws, with those inside the spans replaced by many that were drawn there."""
-        box = self.condition._replace(spans=dict(spans), events=())
         given, narrowed = self.condition.spans, dict(spans)
         for at in given.keys() & spans.keys():
-            narrowed[at] = Span(max(given[at].low, spans[at].low), min(given[at].high, spans[at].high))
+            narrowed[at] = Span(
+                max(given[at].low, spans[at].low), min(given[at].high, spans[at].high)
+            )
         is_fixed = (self.condition.empty | ~np.isnan(self.condition.cells))[list(spans)].any()
         if is_fixed or any(span.low > span.high for span in narrowed.values()):
             return draws
-        inside = np.ones(len(draws.weights), bool)
-        for at, span in box.spans.items():
-            numbers = self.columns[at].as_numbers(draws.cells[at])
-            inside &= (numbers >= span.low) & (numbers <= span.high)
+        box = self.condition._replace(spans=dict(spans), events=())
+        inside = box.met_by(evidence_of(self.columns, draws.cells))
         inner = self.within(self.condition._replace(spans=given | narrowed))
         return Draws.joined([draws.take(~inside), inner.draws(wanted, list(spans))])
 

@@ -12,8 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lcic.arrays import Floats, Mask
-from lcic.tasks.query.population import Draws, Population, effective_count
-from lcic.whole.density.rules import Evidence
+from lcic.tasks.query.population import Draws, Population, effective_count, evidence_of
 from lcic.whole.inference.events import Event, Junction, alternatives, holds
 
 LARGEST_ERROR = 0.002
@@ -55,7 +54,9 @@ def probability(population: Population, event: Event) -> Chance:
     weights, hits, upper = population.blocks(count).weights, counted(count), counted
     chance = _ratio(hits, weights)
     is_rare = effective_count(hits) < _FEWEST_HITS
-    filters = [len(part.condition.events) - len(population.condition.events) for part in parts.values()]
+    filters = [
+        len(part.condition.events) - len(population.condition.events) for part in parts.values()
+    ]
     can_aim = any(_is_narrower(part, population) for part in parts.values())
     if can_aim and (is_rare or _shortfall(chance) > 2 * (1 + len(parts))):
         inside = _ratio(drawn_inside(count), weights)
@@ -73,8 +74,7 @@ def probability(population: Population, event: Event) -> Chance:
 
 
 def meets(population: Population, event: Event, draws: Draws) -> Mask:
-    cells = draws.cells
-    return holds(event, Evidence(population.columns, cells, lambda at: 1.0 * np.isnan(cells[at])))
+    return holds(event, evidence_of(population.columns, draws.cells))
 
 
 def _is_narrower(part: Population, whole: Population) -> bool:

@@ -21,12 +21,11 @@ from lcic.tasks.query.answers import (
     warn_of_imprecision,
     warn_of_points,
 )
-from lcic.tasks.query.population import warn_if_beyond
+from lcic.tasks.query.population import evidence_of, warn_if_beyond
 from lcic.tasks.query.probability import LARGEST_ERROR
 from lcic.tasks.query.questions import Query, parse_questions
 from lcic.tasks.query.statistics import statistic
 from lcic.tasks.score.intake import Intake
-from lcic.whole.density.rules import Evidence
 from lcic.whole.inference.conditions import Condition
 from lcic.whole.inference.events import holds
 from lcic.whole.inference.weighted import weighted_completions
@@ -54,7 +53,9 @@ class RowQuestions:
         """For each chunk of the table. Warnings come after the last."""
         model, unread, count = self._model, self._unread(table), 0
         intake = Intake.of(model, table, carried, empty_rows=True, ignored=unread)
-        may_be_empty = np.isin(np.arange(len(model.columns)), [*{*model.joint.schema.gappy} - {*unread}])
+        may_be_empty = np.isin(
+            np.arange(len(model.columns)), [*{*model.joint.schema.gappy} - {*unread}]
+        )
         for chunk in intake._replace(conditional=True).chunks(table):
             empty = np.isnan(chunk.values) & may_be_empty | self._condition.empty
             cells = np.where(np.isfinite(chunk.values), chunk.values, self._condition.cells)
@@ -82,9 +83,9 @@ class RowQuestions:
             if len(hidden) == len(model.columns):
                 raise DataError("--rows has none of the model's columns.")
             return sorted(hidden)  # the intake matches the rest by position, or says why it cannot
-        if unknown := [model.columns[at] for at in lacking if at not in hidden]:
-            if len(table.names) > len(model.columns) - len(lacking):  # a name may be misspelled
-                warn(f"--rows lacks {listed(unknown)}, so the answers do not use them")
+        unknown = [model.columns[at] for at in lacking if at not in hidden]
+        if unknown and len(table.names) > len(model.columns) - len(lacking):  # a misspelled name?
+            warn(f"--rows lacks {listed(unknown)}, so the answers do not use them")
         return sorted({*hidden, *lacking})
 
     def _outputs(self, cells: Floats, empty: Mask) -> list[Output]:
@@ -143,7 +144,7 @@ class RowQuestions:
                 np.where(gaps[:, None], np.nan, values) if gaps.any() else values
                 for values, gaps in zip(drawn.cells, empty[block].T, strict=True)
             ]
-            rows = Evidence(columns, completed, lambda at: 1.0 * np.isnan(completed[at]))
+            rows = evidence_of(columns, completed)
             weights = drawn.weights * condition.met_by(rows)
             return [
                 statistic(query, columns, completed, weights)

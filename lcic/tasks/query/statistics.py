@@ -40,12 +40,12 @@ def statistic(query: Query, columns: Sequence[Column], cells: Cells, weights: Fl
                 return np.asarray(mean)
             return np.asarray(np.sqrt(((numbers - mean[:, None]) ** 2 * weights).sum(axis=1)))
     answers = np.full(len(weights), np.nan, object if query.function == "hdr" else np.float64)
-    answer_of = None
+    shared = None
+    if values[0].ndim == 1 and weights.any():  # half-samples keep the bins of the whole
+        shared = _shape_statistic(query, values, weights.mean(axis=0))
     for row in np.flatnonzero(weights.any(axis=1)):
-        if answer_of is None or values[0].ndim > 1:
-            drawn = [each[row] if each.ndim > 1 else each for each in values]
-            answer_of = _shape_statistic(query, drawn, weights[row] if drawn[0] is not values[0] else weights.mean(axis=0))
-        answers[row] = answer_of(weights[row])
+        drawn = [np.broadcast_to(each, weights.shape)[row] for each in values]
+        answers[row] = (shared or _shape_statistic(query, drawn, weights[row]))(weights[row])
     return answers
 
 
@@ -76,10 +76,14 @@ def quantile(values: Floats, weights: Floats, share: float) -> Floats:
     else:  # summed from the top, where the weights of a far tail would be lost in 1
         place = (ordered[:, :0:-1].cumsum(axis=1) > (1 - share) * (1 + 1e-9)).sum(axis=1)
     chosen = np.take_along_axis(order, place[:, None].clip(max=order.shape[1] - 1), axis=1)
-    return np.where(np.isnan(weights[:, 0]), np.nan, np.take_along_axis(values, chosen, axis=1)[:, 0])
+    return np.where(
+        np.isnan(weights[:, 0]), np.nan, np.take_along_axis(values, chosen, axis=1)[:, 0]
+    )
 
 
-def _shape_statistic(query: Query, values: list[Floats], weights: Floats) -> Callable[[Floats], Any]:
+def _shape_statistic(
+    query: Query, values: list[Floats], weights: Floats
+) -> Callable[[Floats], Any]:
     """The answer as a function of the weights of these draws."""
     columns = [each.column for each in query.quantities]
     if query.function == "mode":
@@ -98,7 +102,9 @@ def _shape_statistic(query: Query, values: list[Floats], weights: Floats) -> Cal
         )
     shared = information_of(columns, values, weights) if len(columns) == 2 else lambda _: 0.0
     pairs = list(zip(columns, values, strict=True))
-    return lambda weights: sum(Profile.of(*pair, weights).entropy() for pair in pairs) - shared(weights)
+    return lambda weights: (
+        sum(Profile.of(*pair, weights).entropy() for pair in pairs) - shared(weights)
+    )
 
 
 def mode(column: Column, values: Floats, weights: Floats) -> float:

@@ -14,8 +14,9 @@ from lcic.columns.values import Span, in_words, value_or_span
 from lcic.errors import DataError, LcicError, OptionError
 from lcic.names import NameIndex, listed, name_for, shown
 from lcic.whole.density.joint import Joint
+from lcic.whole.density.rules import Evidence
 from lcic.whole.density.rules.facts import RELATIONS, Comparison, Emptiness, Membership
-from lcic.whole.inference.events import Event, EventTest, conjuncts, parse_event
+from lcic.whole.inference.events import Event, EventTest, conjuncts, holds, parse_event
 
 _OPTION = "--given"
 # Signs that a faulty text was meant as an event, so that the parser's error is the one to show.
@@ -111,11 +112,18 @@ class Condition(NamedTuple):
     def keeps(self, joint: Joint, cells: Floats) -> Mask:
         """Which of (rows, columns) cells lie in the spans and meet the events."""
         kept = np.ones(len(cells), bool)
+        if self.spans or self.events:
+            kept &= self.met_by(Evidence.of_rows(joint.schema.columns, cells))
+        return kept
+
+    def met_by(self, rows: Evidence) -> Mask:
+        """As `keeps`, for cells of any shape."""
+        kept = np.array(True)
         for at, span in self.spans.items():
-            numbers = joint.schema.columns[at].as_numbers(cells[:, at])
-            kept &= (numbers >= span.low) & (numbers <= span.high)
-        for event in self.events:
-            kept &= event(cells)
+            numbers = rows.columns[at].as_numbers(rows.cells[at])
+            kept = kept & (numbers >= span.low) & (numbers <= span.high)
+        for test in self.events:
+            kept = kept & holds(test.event, rows)
         return kept
 
     def ruled_out(self, joint: Joint) -> DataError:
