@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 
 from lcic.arrays import Floats, Mask
+from lcic.columns.column import UNSEEN, bare
 from lcic.columns.formats.arrow_types import is_text, value_type
 from lcic.columns.formats.texts import tidied
 from lcic.columns.kinds.base import ColumnKind
@@ -38,12 +41,13 @@ class FillWriter:
 
     def written(self, cells: Floats) -> pa.Array:
         """In the input's type, or in the model's if that cannot hold them."""
+        kind, cells = _with_new_values(self._kind, cells)
         if is_text(self._stored):
-            return self._kind.spelled_like(cells, self._examples, self._mark).cast(self._stored)
-        column = self._kind.column
+            return kind.spelled_like(cells, self._examples, self._mark).cast(self._stored)
+        column = kind.column
         if pa.types.is_null(self._stored) or not (column.words or self.keeps_type):
-            return self._kind.typed(cells)
-        fills = self._kind.typed(cells, self._stored if self.keeps_type else self._kind.own_type)
+            return kind.typed(cells)
+        fills = kind.typed(cells, self._stored if self.keeps_type else kind.own_type)
         if fills.null_count > np.isnan(cells).sum() and not self._warned:
             self._warned = True
             self._kind.notes.add(_NO_WORDS, f"{shown(column.name)} ({listed(column.words)})")
@@ -67,6 +71,19 @@ class FillWriter:
         plain = without_views(given)
         result = filled(plain, gaps, self.written(cells))
         return result.cast(given.type) if plain.type != given.type and self.keeps_type else result
+
+
+def _with_new_values(kind: ColumnKind, cells: Floats) -> tuple[ColumnKind, Floats]:
+    """A column of few numbers gains those that it lacks, such as the next year, as labels."""
+    column, is_new = kind.column, cells < UNSEEN
+    if column.values is None or not is_new.any():
+        return kind, cells
+    values, places = np.unique(column.quantities(cells[is_new]), return_inverse=True)
+    labels = (*column.labels, *map(bare, values.tolist()))
+    kind, cells = copy.copy(kind), cells.copy()
+    kind.column = replace(column, labels=labels, values=np.append(column.values, values))
+    cells[is_new] = column.levels + places
+    return kind, cells
 
 
 def keep_types_if_needed(

@@ -11,7 +11,7 @@ import numpy as np
 from lcic.arrays import Floats, Integers, Mask
 from lcic.models.base import AnyModel
 from lcic.system.threads import thread_map
-from lcic.tasks.impute.late_rows import Past
+from lcic.tasks.impute.late_rows import Past, with_calendar_values
 from lcic.tasks.impute.proper_draws import posterior_draw
 from lcic.tasks.impute.repair import fills_at_fault, forced, reconcile
 from lcic.whole.density.applicability import inapplicable, unticked
@@ -128,6 +128,7 @@ class Imputer:
 
     def _answers(self, given: Floats, rows: Integers, holed: Holed, fills: Fills) -> Answers:
         fills = fills._replace(cells=forced(self.joint, holed, fills.cells))
+        fills = with_calendar_values(self.joint, self.timeline, given[rows], fills)
         unknown, barred = np.isnan(given), np.zeros(given.shape, bool)
         barred[rows] = self._inapplicable(fills.cells, unknown[rows], holed.empty)
         barred |= unticked(self.joint.schema, unknown)  # predicted ones too

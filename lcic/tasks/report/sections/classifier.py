@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from lcic.arrays import Floats, Mask
+from lcic.arrays import Floats, Integers, Mask
 from lcic.columns.column import Column
 from lcic.system.threads import thread_map
+from lcic.tasks.report.sections.nearness import row_hashes
 from lcic.trees.boosting import boosted_classifier
 
 FEWEST_ROWS = 40
@@ -31,22 +32,26 @@ def classifier_figures(
     count = min(len(real), len(drawn), _MOST_ROWS, max(_MOST_CELLS // len(columns), 500))
     if count < FEWEST_ROWS or not usable:
         return None
+    firsts = _first_copies(real[:count], drawn)
+    if len(np.unique(firsts)) < FEWEST_ROWS:
+        return None
     rows = np.concatenate([real[:count], drawn[:count]])
     features = np.array([_feature(columns[at], rows[:, at]) for at in usable])
     categorical = np.array([not columns[at].is_numeric for at in usable])
-    is_real, place = np.arange(2 * count) < count, np.tile(np.arange(count), 2)
+    is_real, place = np.arange(2 * count) < count, np.append(firsts, np.arange(count))
 
     def tested_on(fold: int) -> tuple[float, Floats]:
         tested = place % _FOLDS == fold
         stopping = (place[~tested] // _FOLDS) % _STOPPING == 0
-        found = boosted_classifier(features[:, ~tested], is_real[~tested], categorical, stopping)
-        scores = np.ravel(found.forest.predict(features[:, tested]))
-        return auc(scores, is_real[tested]), found.importances
+        trees = boosted_classifier(features[:, ~tested], is_real[~tested], categorical, stopping)
+        scores = np.ravel(trees.forest.predict(features[:, tested]))
+        return auc(scores, is_real[tested]), trees.importances
 
     folds = 1 if count >= _FOLDS * _ENOUGH_TESTED else _FOLDS
     areas, importances = zip(*thread_map(tested_on, range(folds)), strict=True)
     area, shares, tested = float(np.mean(areas)), np.mean(importances, axis=0), count * folds // 3
-    error = math.sqrt(1 / (6 * tested))  # where the sources are alike
+    copies = np.bincount(firsts)[firsts].mean()
+    error = math.sqrt((1 + copies) / (12 * tested))  # where the sources are alike
     # Trees that do no better than chance have split on noise.
     named = _MOST_NAMED if area > 0.5 + 2 * error else 0
     leading = np.argsort(-shares, kind="stable")[:named]
@@ -60,6 +65,14 @@ def classifier_figures(
             if shares[at] >= _LEAST_IMPORTANCE
         ],
     }
+
+
+def _first_copies(real: Floats, drawn: Floats) -> Integers:
+    """For each real row, the place of its first copy. Copies must share a fold, or the trees would
+    know a tested row by heart. A row that samples hit too repeats by chance, and is no copy."""
+    hashes = row_hashes(real)
+    _, firsts, groups = np.unique(hashes, return_index=True, return_inverse=True)
+    return np.where(np.isin(hashes, row_hashes(drawn)), np.arange(len(real)), firsts[groups])
 
 
 def auc(scores: Floats, is_positive: Mask) -> float:

@@ -82,17 +82,18 @@ def nearness_figures(
 
 def _occurrences(groups: list[Floats], blocks: Iterable[Floats]) -> list[Integers]:
     """For each row of each group, how many rows of `blocks` equal it."""
-    hashes = [_hashes(rows) for rows in groups]
+    hashes = [row_hashes(rows) for rows in groups]
     wanted = np.unique(np.concatenate(hashes))
     counts = np.zeros(len(wanted), np.intp)
     for block in blocks:
-        found = _hashes(block)
+        found = row_hashes(block)
         at = np.searchsorted(wanted, found).clip(max=len(wanted) - 1)
         counts += np.bincount(at[wanted[at] == found], minlength=len(wanted))
     return [counts[np.searchsorted(wanted, each)] for each in hashes]
 
 
-def _hashes(rows: Floats) -> NDArray[np.uint64]:
+def row_hashes(rows: Floats) -> NDArray[np.uint64]:
+    """A number for each of (rows, columns) cells, which is the same for copies of a row."""
     hashes = np.zeros(len(rows), np.uint64)
     dropped = 52 - _MANTISSA_BITS
     for cells in rows.T:

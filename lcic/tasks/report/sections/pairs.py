@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from lcic.arrays import Floats, Integers
+from lcic.columns.column import Column
 from lcic.tasks.report.sections.binning import ChartBins
 
 _SHOWN, _MOST_MISSED = 6, 2
@@ -28,16 +29,12 @@ def pair_figures(
         return []
     count = int(np.clip(2 * _WORK / len(usable) ** 2, _FEWEST_ROWS, _MOST_ROWS))
     groups = [_grouped(binnings[at], real[:count, at], drawn[:count, at]) for at in usable]
-    own, other = (np.array(side) for side in zip(*groups, strict=True))
-    measures = [
-        (
-            _strength(data, own.shape[1]),
-            _strength(model, other.shape[1]),
-            _miss(data, model, own.shape[1], other.shape[1]),
-        )
-        for data, model in zip(_tables(own), _tables(other), strict=True)
-    ]
-    strength, model_strength, miss = map(np.concatenate, zip(*measures, strict=True))
+    of_data, of_model = (np.array(side) for side in zip(*groups, strict=True))
+    tables = zip(_tables(of_data), _tables(of_model), strict=True)
+    miss = np.concatenate([_miss(*pair, of_data.shape[1], of_model.shape[1]) for pair in tables])
+    columns = [binnings[at].column for at in usable]
+    strength = _strengths(columns, real[:count, usable], of_data)
+    model_strength = _strengths(columns, drawn[:count, usable], of_model)
     pairs = np.array(usable)[np.transpose(np.triu_indices(len(usable), 1))]
     missed = _apart(pairs, miss, _LEAST_MISS, _MOST_MISSED)
     strong = _apart(pairs, strength, _LEAST_STRENGTH, _SHOWN)
@@ -70,10 +67,29 @@ def _grouped(binning: ChartBins, real: Floats, drawn: Floats) -> tuple[Integers,
 def _tables(groups: Integers) -> Iterator[Floats]:
     """For each column, its joint shares with every later one: (n_later, groups, groups)."""
     for at in range(len(groups) - 1):
-        later = groups[at + 1 :]
-        cells = later + _GROUPS * groups[at] + _GROUPS**2 * np.arange(len(later))[:, None]
-        counts = np.bincount(cells.ravel(), minlength=len(later) * _GROUPS**2)
-        yield counts.reshape(-1, _GROUPS, _GROUPS) / groups.shape[1]
+        yield _joint_shares(groups[at], _GROUPS, groups[at + 1 :])
+
+
+def _joint_shares(codes: Integers, size: int, others: Integers) -> Floats:
+    """(n_others, size, groups), of one column's codes and each of the others' groups."""
+    cells = others + _GROUPS * (codes + size * np.arange(len(others))[:, None])
+    counts = np.bincount(cells.ravel(), minlength=len(others) * size * _GROUPS)
+    return counts.reshape(-1, size, _GROUPS) / len(codes)
+
+
+def _strengths(columns: Sequence[Column], cells: Floats, groups: Integers) -> Floats:
+    """Of each pair. A category also counts with its labels unmerged, since merging would hide that
+    a town decides its region."""
+    matrix = np.zeros((len(columns), len(columns)))
+    for at, tables in enumerate(_tables(groups)):
+        matrix[at, at + 1 :] = _strength(tables, len(cells))
+    for at, column in enumerate(columns):
+        if column.levels >= _GROUPS and not column.is_numeric:
+            known = cells[:, at] >= 0
+            labels, codes = np.unique(np.where(known, cells[:, at], np.inf), return_inverse=True)
+            tables = _joint_shares(codes, len(labels) + bool(known.all()), groups)
+            matrix[at] = np.maximum(matrix[at], _strength(tables, len(cells)))
+    return np.asarray(np.maximum(matrix, matrix.T)[np.triu_indices(len(columns), 1)])
 
 
 def _independent(tables: Floats) -> Floats:
