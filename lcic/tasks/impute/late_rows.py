@@ -76,7 +76,8 @@ def with_calendar_values(joint: Joint, timeline: Timeline, given: Floats, fills:
                 continue
             is_new = values < UNSEEN if columns[at].levels else values > columns[at].high
             is_new &= np.isnan(given[rows, at]) & rule.broken_by(evidence)
-            for figures, value in zip(fills, (*[values[is_new]] * 3, 1.0), strict=True):
+            new = values[is_new]
+            for figures, value in zip(fills, (new, new, new, np.ones(len(new))), strict=True):
                 is_asked = ~np.isnan(figures[rows[is_new], at])
                 figures[rows[is_new], at] = np.where(is_asked, value, np.nan)
     return fills

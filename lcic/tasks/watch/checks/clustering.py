@@ -86,7 +86,7 @@ def _in_a_series(model: WholeModel, cells: Floats, weights: Floats) -> Floats:
         chances.append([shares @ shares if known.any() else 1.0, share / _STRETCHES])
     # Each stretch adds the correlation that the longer ones around it do not explain.
     added = np.diff(np.maximum.accumulate(timeline.stretch_correlations), axis=0, prepend=0)
-    return np.asarray(np.einsum("sr,skc->krc", chances, added))
+    return np.asarray(np.einsum("sr,skc->krc", np.array(chances), added))
 
 
 def _by_key(

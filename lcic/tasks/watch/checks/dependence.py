@@ -109,8 +109,8 @@ def _features(at: int, column: Column, drawn: Floats) -> list[_Feature]:
         knots = np.unique(numbers[:: max(len(numbers) // _QUANTILES, 1)])
         if len(knots) < 2:
             return []
-        ranks = np.searchsorted(numbers, knots) + np.searchsorted(numbers, knots, "right")
-        ranks = ranks / len(numbers) - 1
+        places = np.searchsorted(numbers, knots) + np.searchsorted(numbers, knots, "right")
+        ranks = places / len(numbers) - 1
         return [_Feature(at, knots, ranks), _Feature(at, knots, np.abs(ranks))][: len(knots) - 1]
     labels, counts = np.unique(drawn[drawn >= 0], return_counts=True)
     common = np.argsort(-counts, kind="stable")[: np.sum(counts >= _LEAST_SHARE * counts.sum())]

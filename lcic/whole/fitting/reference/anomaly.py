@@ -98,7 +98,7 @@ def fit_anomaly_score(
 def _ranked(anomalies: Floats, weights: Floats) -> Floats:
     """Ascending, at even steps of weight, so that a row counts as often as it was seen."""
     order, steps = anomalies.argsort(), (np.arange(len(weights)) + 0.5) * weights.mean()
-    return anomalies[order[np.searchsorted(weights[order].cumsum()[:-1], steps)]]
+    return np.asarray(anomalies[order[np.searchsorted(weights[order].cumsum()[:-1], steps)]])
 
 
 def _members(data: TrainingData, halves: list[Rows], seed: int) -> list[list[CholeskyMember]]:
@@ -236,8 +236,9 @@ def _calibrated(
 
 def _distance(members: list[CholeskyMember], logs: list[Floats], knowns: list[Mask]) -> Distance:
     """From held-out log-distances and known cells, for each set of rows."""
-    firsts = (np.concatenate([rows[:_HIDDEN_ROWS] for rows in sets]) for sets in (logs, knowns))
-    parts, calibration = _parts(*firsts), []
+    first_logs = np.concatenate([log[:_HIDDEN_ROWS] for log in logs])
+    parts = _parts(first_logs, np.concatenate([known[:_HIDDEN_ROWS] for known in knowns]))
+    calibration = []
     for log, known in zip(logs, knowns, strict=True):
         if (kept := known.any(axis=1)).any():
             usual = usual_distance(parts, known[kept])

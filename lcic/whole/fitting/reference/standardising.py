@@ -40,7 +40,7 @@ def _straight(data: TrainingData, at: int) -> MarginalTransform:
     if column.values is not None:
         values, known = column.values, cells >= 0
         counts = np.bincount(cells[known].astype(np.intp), data.weights[known], len(values))
-        mean, spread, _ = _moments(values, counts + 0.1)
+        mean, spread, _ = _moments(values, counts.astype(np.float64) + 0.1)
         return _transform(np.arange(len(values), dtype=np.float64), (values - mean) / spread, 1.0)
     mean, spread, _ = _moments(data.histograms[at].values, data.histograms[at].masses)
     latent = np.array([-_STRAIGHT_REACH, _STRAIGHT_REACH])
