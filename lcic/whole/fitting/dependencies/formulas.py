@@ -12,7 +12,7 @@ from lcic.arrays import Floats, lower_median
 from lcic.columns.column import Column
 from lcic.columns.rounding import Rounding
 from lcic.whole.density.dependencies.formula import Formula, Term
-from lcic.whole.density.expressions import Cell, Expression, weighted_sum
+from lcic.whole.density.expressions import Cell, Expression, Token, weighted_sum
 from lcic.whole.density.rules import Rule
 from lcic.whole.density.rules.clause import Clause
 from lcic.whole.density.rules.facts import Comparison
@@ -44,6 +44,7 @@ _WRITTEN_DIGITS = 3  # of a coefficient that someone wrote down
 _INEXACT = 0.05  # the least looseness of a mere regression, so that an exact key wins
 _FLOAT_GAIN = 10.0  # nats a row: what is left is under 1e-4 of the spread, as a float32's error is
 _LARGEST_LOG = 30.0  # a larger number is no logarithm of an amount
+_MOST_POWERS, _POWER_ERROR = 5, 0.05  # factors in a product, and how far from whole a power may be
 _RARE_FLAG = 0.2  # a rarer 0/1 column would take all the draws in which no other is 1
 
 
@@ -151,6 +152,19 @@ class FormulaSearch:
         for count in (len(plain), len(options)):
             chosen = forward_selection(target, features[:count], len(plain))
             if chosen and (count == len(plain) or max(chosen) >= len(plain)):
+                yield from fitted(target, [options[at] for at in chosen], features[chosen])
+        # All products of three would be too many. Only those that extend the leading term are
+        # tried, as count * price * discount does, and the one that the logarithms point to.
+        extended = _power_product(target, {at: numbers[at] for at in factors})
+        if chosen and len(options[chosen[0]].tokens) == 3:
+            extended += [options[chosen[0]].then(Cell(at), "*") for at in factors]
+        if extended:
+            kept = sorted({*range(len(plain)), *chosen})
+            options = [options[at] for at in kept] + extended
+            more = [term.given(lambda cell: numbers[cell.column]) for term in extended]
+            features = np.vstack([features[kept], *more])
+            chosen = forward_selection(target, features, len(plain))
+            if max(chosen, default=0) >= len(kept):
                 yield from fitted(target, [options[at] for at in chosen], features[chosen])
 
     def _judged(self, variable: int, guess: Guess) -> tuple[Formula, float] | None:
@@ -262,6 +276,28 @@ def _products(factors: list[int], numbers: dict[int, Floats]) -> Iterator[Expres
         if np.nanmin(numbers[bottom]) > 0:
             ratio = Expression.of(Cell(top), Cell(bottom), "/")
             yield from (ratio, ratio.then(Cell(bottom), "/"))
+
+
+def _power_product(target: Floats, numbers: dict[int, Floats]) -> list[Expression]:
+    """The product and quotient of three or more columns that the target is close to, if any."""
+    positive = [at for at, cells in numbers.items() if 2 * np.sum(cells > 0) > len(cells)]
+    values = np.array([target, *(numbers[at] for at in positive)])
+    logs = np.log(values[:, (values > 0).all(axis=0)])
+    if len(positive) < 3 or logs.shape[1] < ROWS_A_TERM * len(positive):
+        return []
+    logs -= logs.mean(axis=1, keepdims=True)
+    # A ratio can tell much where neither of its columns does, so ratios are features too.
+    alone = np.eye(len(positive))
+    parts = np.array([*alone, *(a - b for a, b in itertools.combinations(alone, 2))])
+    parts = parts[forward_selection(logs[0], parts @ logs[1:], len(positive))]
+    powers = np.linalg.lstsq((parts @ logs[1:]).T, logs[0], rcond=None)[0] @ parts
+    whole = np.rint(powers).astype(int)
+    if not 3 <= np.abs(whole).sum() <= _MOST_POWERS or np.abs(powers - whole).max() > _POWER_ERROR:
+        return []
+    tokens: list[Token] = []
+    for power, at in sorted(zip(whole.tolist(), positive, strict=True), reverse=True):
+        tokens += [Cell(at), "*" if power > 0 else "/"] * abs(power)
+    return [Expression.of(tokens[0], *tokens[2:])] if tokens[1] == "*" else []
 
 
 def _functions(factors: list[int], numbers: dict[int, Floats]) -> Iterator[Expression]:

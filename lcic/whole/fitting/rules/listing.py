@@ -36,6 +36,7 @@ _MOST_NAMED_VALUES = 8  # in the text of one rule
 _MOST_GRADES = 6  # a number with so few values is a set of grades, each of which means something
 _LEAST_OVERLAP = 0.1  # of random pairs must break an order, or the two scales alone explain it
 _LEAST_TIES = 0.02  # of the rows; two sides that are level so often are on one scale
+_LARGEST_SHORT_CODE = 1e5  # longer codes all have about one length, which amounts do not
 _WRITTEN_DIGITS = 6  # of a constant that someone wrote down
 _BIRTH_NAME = re.compile(r"birth|born|dob", re.IGNORECASE)
 
@@ -86,7 +87,8 @@ class Listing:
             if column.kind == "number" and not (column.levels or self._is_code[cell.column]):
                 # Whole numbers may name things too, unless the column is only a few bands of them.
                 changes = np.count_nonzero(np.diff(rule.table.values))
-                is_name = column.rounding.step >= 1 and changes >= FEWEST_EXPECTED
+                is_short = column.high < max(_LARGEST_SHORT_CODE, 10 * column.low)
+                is_name = column.rounding.step >= 1 and is_short and changes >= FEWEST_EXPECTED
                 if not (is_name and self._recurs(cell, self._clock)):
                     return False
             elif cell.part and not self._recurs(cell, cell.column):
@@ -221,11 +223,12 @@ def _is_of_the_calendar(fact: Fact) -> TypeGuard[Membership]:
 
 
 def _is_a_fitted_curve(fact: Fact) -> bool:
-    """Whether it has more long coefficients than a change of scale needs. It then only comes close
-    to some other function, and will fail outside the range of these rows."""
-    tokens = fact.left.tokens + fact.right.tokens if isinstance(fact, Comparison) else ()
+    """Whether it has a long constant, and more constants than a change of scale needs. It then only
+    comes close to some other function, and will fail outside the range of these rows."""
+    assert isinstance(fact, Comparison)
+    tokens = fact.left.tokens + (fact.right.tokens if fact.relation == "=" else ())
     numbers = [token for token in tokens if isinstance(token, float)]
-    return sum(number != float(f"{number:.{_WRITTEN_DIGITS}g}") for number in numbers) > 2
+    return len(numbers) > 2 and any(n != float(f"{n:.{_WRITTEN_DIGITS}g}") for n in numbers)
 
 
 def _orders_two_sides(fact: Fact) -> TypeGuard[Comparison]:
