@@ -13,7 +13,7 @@ from lcic.limits import MAX_RULES
 from lcic.whole.density.applicability import inapplicable
 from lcic.whole.density.rules import Evidence, Rule
 from lcic.whole.density.rules.clause import Clause
-from lcic.whole.density.rules.facts import Comparison
+from lcic.whole.density.rules.facts import Comparison, Emptiness
 from lcic.whole.density.rules.rulebook import Rulebook
 from lcic.whole.fitting.rules.calendar import closed_times
 from lcic.whole.fitting.rules.candidates import CandidateRule, RuleData, breaches_allowed
@@ -92,18 +92,21 @@ def _restates(rule: Rule, other: Rule, data: RuleData) -> bool:
 
 def _candidates(data: RuleData, exact: Sequence[Rule], is_smooth: bool) -> list[CandidateRule]:
     """Equations and keys, and then the rest from the strongest down."""
-    found = [each for search in _SEARCHES for each in search(data)]
     least = least_expected(len(data.by_name) ** 2)
-    found = sorted(
-        (each for each in found if each.expected >= least), key=lambda each: -each.expected
-    )
+    strong = [each for search in _SEARCHES for each in search(data) if each.expected >= least]
+    # Of equal rules, "if no then empty" reads better than "if empty then no".
+    strong.sort(key=lambda each: (-round(each.expected, 2), _starts_from_a_gap(each.rule)))
     if is_smooth:  # correlation alone can keep one number above another
-        found = [each for each in found if data.expected(each.rule, data.samples) >= least]
+        strong = [each for each in strong if data.expected(each.rule, data.samples) >= least]
     relations = (data.by_chance(rule) for rule in exact)
     return [
         *(each for each in relations if each.expected >= FEWEST_EXPECTED),
-        *found[:_MOST_CANDIDATES],
+        *strong[:_MOST_CANDIDATES],
     ]
+
+
+def _starts_from_a_gap(rule: Rule) -> bool:
+    return isinstance(rule, Clause) and any(isinstance(fact, Emptiness) for fact in rule.conditions)
 
 
 class _Coverage:
