@@ -35,6 +35,16 @@ def test_no_rules_keeps_only_the_declared(files, tmp_path):
     assert lcic.load(tmp_path / "m.npz").rules == (DECLARED,)
 
 
+def test_a_dropped_rule_is_not_found_and_cannot_be_declared_too(files, tmp_path):
+    dropped, path = "first_choice != second_choice", tmp_path / "m.npz"
+    flags = ["--best", "-k", 1, "--drop-rule", dropped, "-o", path]
+    run("fit", files[0], *flags)
+    record = json.loads(run("inspect", path, "--json").stdout)
+    assert DECLARED in record["rules"]
+    assert not any("choice" in rule for rule in record["rules"] + record["patterns"])
+    assert "both name" in error_of("fit", files[0], *flags, "--rule", dropped, status=2)
+
+
 def test_evaluate_names_the_rule_that_a_row_breaks(files):
     rows = "first_choice,second_choice,smoker,cigarettes\nc0,c1,no,\nc1,c1,yes,5\nc0,c1,no,5\n"
     result = table_of(run("evaluate", files[1], "-", "--rules", stdin=rows), keep_default_na=False)
