@@ -21,7 +21,7 @@ from lcic.whole.density.expressions import Cell
 from lcic.whole.density.rules import Rule
 from lcic.whole.density.rules.clause import Clause
 from lcic.whole.density.rules.decides import Decides
-from lcic.whole.density.rules.facts import Comparison, Emptiness, Fact, Membership
+from lcic.whole.density.rules.facts import Comparison, Fact, Membership
 from lcic.whole.fitting.dependencies.codes import is_code
 from lcic.whole.fitting.rules.candidates import CandidateRule, RuleData
 from lcic.whole.fitting.surprise import FEWEST_EXPECTED
@@ -38,6 +38,7 @@ _LEAST_OVERLAP = 0.1  # of random pairs must break an order, or the two scales a
 _LEAST_TIES = 0.02  # of the rows; two sides that are level so often are on one scale
 _LARGEST_SHORT_CODE = 1e5  # longer codes all have about one length, which amounts do not
 _WRITTEN_DIGITS = 6  # of a constant that someone wrote down
+_MOSTLY_DATED = 0.95  # of the rows must have a date, for it to put them in time order
 _BIRTH_NAME = re.compile(r"birth|born|dob", re.IGNORECASE)
 
 
@@ -58,9 +59,9 @@ class Listing:
             for at in data.by_name
             if "year" in data.columns[at].calendar_parts
             and not _BIRTH_NAME.search(data.columns[at].name)
-            and 2 * len(self._time_order(at)) > data.count
+            and len(self._time_order(at)) >= _MOSTLY_DATED * data.count
         ]
-        # The latest date is taken as the time at which a row was written.
+        # The latest date that rows have is taken as the time at which they were written.
         self._clock = max(
             dates, key=lambda at: np.nanmedian(self._rows.value_of(Cell(at))), default=None
         )
@@ -75,8 +76,11 @@ class Listing:
             is_sound = self._is_sound_order(rule.conclusion)
         elif isinstance(rule, Clause) and rule.is_equation:
             return not _is_a_fitted_curve(rule.conclusion)
-        else:  # a closed time, a difference, or several flags, which may keep apart by luck
-            return len(rule.columns) <= 2 or expected >= _FEWEST_EXPECTED_ONE_WAY
+        elif len(rule.columns) == 1:  # a closed time, which must have come round on several days
+            column, cells = self._columns[rule.columns[0]], self._rows.cells[rule.columns[0]]
+            is_sound = column.is_span or len(np.unique(column.days(cells))) >= _FEWEST_EPISODES
+        else:  # a difference, or several flags, which may keep apart by luck
+            is_sound = len(rule.columns) == 2 or expected >= _FEWEST_EXPECTED_ONE_WAY
         allowed = self._data.count // _ROWS_AN_EXCEPTION
         return is_sound and int(np.count_nonzero(rule.broken_by(self._rows))) <= allowed
 
@@ -212,7 +216,7 @@ class Listing:
     def _episodes(self, fact: Fact, rows: Mask) -> float:
         """In how many separate stretches of time these rows fall: one Sunday is one episode."""
         date = fact.cell.column if _is_of_the_calendar(fact) else self._clock
-        if date is None or (isinstance(fact, Emptiness) and fact.column == date):
+        if date is None or 2 * rows[self._time_order(date)].sum() < rows.sum():
             return np.inf
         steps = np.diff(rows[self._time_order(date)].astype(int), prepend=0)
         return int(np.count_nonzero(steps > 0))

@@ -50,6 +50,7 @@ def with_every_key(
         for table in dependencies
         if isinstance(table, KeyTable)
         and table.column < len(columns)
+        and not all(cell.part for cell in table.table.key)
         and len(table.table.totals) != np.prod([columns[at].levels for at in table.parents])
     ]
     completed = {}
@@ -63,13 +64,21 @@ def with_every_key(
 
 
 def verified(
-    rulebook: Rulebook, declared: int, columns: Sequence[Column], source: Source, rows: int
+    rulebook: Rulebook,
+    declared: int,
+    columns: Sequence[Column],
+    source: Source,
+    rows: int,
+    min_count: int = 0,
 ) -> Rulebook:
     """With every key, and without the rules that the table breaks. The first `declared` stay,
     with a warning. Raises DataError if one of those has too many keys."""
     report("testing the rules on all rows")
     rules = list(rulebook.rules)
-    keyed = {at: rule for at, rule in enumerate(rules) if isinstance(rule, Decides)}
+    # Under --min-count, the keys that a table lacks are the rare ones, which must stay out.
+    keyed = {
+        at: rule for at, rule in enumerate(rules) if isinstance(rule, Decides) and not min_count
+    }
     count = functools.partial(_tally, rulebook.rules, list(keyed.values()), columns)
     breaches, unseen_keys = source.scan(count, _Tally.plus)
     overflowing = np.zeros(len(rules), bool)

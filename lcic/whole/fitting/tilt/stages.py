@@ -84,7 +84,7 @@ def with_tilt(
     )
     rulebook = select_rules(given, known.declared, known.exact, seed)
     if len(rulebook) and (known.declared or len(rows) < count):
-        rulebook = verified(rulebook, len(known.declared), columns, source, count)
+        rulebook = verified(rulebook, len(known.declared), columns, source, count, known.min_count)
     joint = replace(base, rulebook=rulebook)
     samples = samples[~joint.breaks_a_rule(samples)]
     if (passing := len(samples) / len(first.cells)) < _LEAST_PASSING:

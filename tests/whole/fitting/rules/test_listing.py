@@ -84,6 +84,13 @@ def test_a_rule_about_sundays_needs_many_sundays(rng, weeks, is_listed):
     assert len(found.rulebook) == 1
 
 
+def test_a_date_that_the_rule_leaves_empty_does_not_time_it(rng):
+    opened, is_open = rng.uniform(0, 300, ROWS), rng.random(ROWS) < 0.04
+    closed = np.where(is_open, np.nan, opened + rng.exponential(5, ROWS))
+    found = Searched({"opened": date(opened), "closed": date(closed), "open": label(is_open)})
+    assert "if open = True then closed is empty" in found.listed
+
+
 def test_one_stretch_of_time_makes_only_a_pattern(rng):
     days = rng.uniform(0, 300, ROWS)
     promoted, by_app = (days > 100) & (days < 160), rng.random(ROWS) < 0.5
@@ -236,6 +243,12 @@ def test_a_key_holds_for_labels_that_the_sample_missed(postcodes):
     assert len(found.dependencies[0].table.counts) < pairs.shape[1] / 2
     np.testing.assert_array_equal(table.table.entries, pairs)
     np.testing.assert_array_equal(rulebook.rules[0].table.entries, pairs)
+
+
+def test_rare_keys_stay_out_under_min_count(postcodes):
+    found, source = postcodes
+    rulebook = verification.verified(found.rulebook, 0, found.columns, source, 10 * ROWS, 10)
+    assert rulebook.rules == found.rulebook.rules
 
 
 def test_a_key_past_its_limit_is_named_or_refused(postcodes, monkeypatch):
