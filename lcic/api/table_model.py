@@ -33,20 +33,24 @@ class TableModel(Questions, WholeModel):
         given: Mapping[str, Any] | None = None,
         complete: bool = False,
         ids: bool = False,
+        stand_ins: bool = False,
     ) -> pd.DataFrame:
         """`n` new rows, in the training dtypes. `given` maps names to values or (low, high).
 
-        `complete` leaves no cell empty. `ids` adds fresh values for the id columns.
+        `complete` leaves no cell empty. `ids` adds fresh values for the id columns. `stand_ins`
+        adds invented ones for every other column that was left out, too.
         """
         from lcic.api.frames import cells_frame
+        from lcic.columns.writing import exact_series
         from lcic.tasks.share.fresh_ids import FreshIds
 
-        fresh = FreshIds(self, seed) if ids else None
+        options = {"stand_ins": stand_ins, "gaps": not complete}
+        fresh = FreshIds(self, seed, n, **options) if ids or stand_ins else None
         cells = np.concatenate(list(self.simulate(n, seed, given, gaps=not complete)))
         frame = cells_frame(self.joint.schema.columns, cells)
         if fresh:
             for identifier, array in zip(fresh.ids, fresh.arrays(len(cells)), strict=True):
-                frame.insert(identifier.place, identifier.name, array.to_pandas())
+                frame.insert(identifier.place, identifier.name, exact_series(array))
         return frame
 
     def _document(self) -> Document:

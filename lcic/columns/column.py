@@ -53,6 +53,7 @@ class Column:
     points: Floats = field(default_factory=lambda: np.empty(0))
     words: Mapping[str, float] = field(default_factory=dict)  # and the number that stands in
     pool: str = ""  # the label, if any, that stands for every label that the model lacks
+    hides_words: bool = False  # whether --min-count kept some out. Any other word is then unknown
     # Real values, ascending, that are written in place of the grid's, whose last digits differ.
     as_read: Floats = field(default_factory=lambda: np.empty(0))
 

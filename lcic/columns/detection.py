@@ -15,6 +15,7 @@ from lcic.columns.column import Column
 from lcic.columns.formats.texts import GapWords, tidy
 from lcic.columns.kinds import KINDS, kind_of
 from lcic.columns.kinds.base import ColumnRequest, Findings, LeftOut, RawCells
+from lcic.columns.kinds.contents import ContentsCount
 from lcic.columns.kinds.identifier import Identifier, ShapeCount
 from lcic.errors import DataError, Notes
 from lcic.tables import Kind, Table, from_texts
@@ -25,7 +26,8 @@ class ColumnCensus:
 
     def __init__(self, request: ColumnRequest) -> None:
         self.request = request
-        self.distinct, self.shape = Distinct(), ShapeCount(request)
+        self.distinct, self.shape, self.rows = Distinct(), ShapeCount(request), 0
+        self._contents = ContentsCount(request)
         self.counts: dict[type, Any] = {
             kind: kind.count(request) for kind in KINDS if request.asked in kind.types
         }
@@ -39,14 +41,28 @@ class ColumnCensus:
         for count in (self.shape, *self.counts.values()):
             if count is not None:
                 count.add(batch)
+        self.rows += int(np.count_nonzero(weights))
+        if not self.shape.given_up:
+            self._contents.add(batch)
 
     def merge(self, later: ColumnCensus) -> None:
         """Take in the census of other rows."""
         self.distinct.merge(later.distinct)
         self.shape.merge(later.shape)
+        self._contents.merge(later._contents)
+        self.rows += later.rows
         for kind, count in self.counts.items():
             if count is not None:
                 count.merge(later.counts[kind])
+
+    def stand_in(self) -> Identifier:
+        """What makes cells for this column if it is left out. Its place is not yet known."""
+        name, shape = self.request.name, self.shape.identifier(self.request.name, 0)
+        is_counted = not self.shape.given_up
+        contents = self._contents.contents(self.rows, self.distinct, bool(shape), is_counted)
+        if contents.kind in ("id", "email") and shape is None:
+            contents = contents._replace(kind="text")
+        return replace(shape or Identifier(name, 0, "string"), contents=contents)
 
     @property
     def has_infinity(self) -> bool:
@@ -59,7 +75,6 @@ class Detected(NamedTuple):
 
     settled: dict[int, Settled]
     left_out: dict[int, str]  # and why
-    ids: list[Identifier]
     notes: Notes
 
 
@@ -110,23 +125,20 @@ def detect(
     for kind in KINDS:
         for at, census in censuses.items():
             if at not in verdicts and kind in census.counts:
-                findings = Findings(census.request, census.distinct, notes, used_gap_words)
+                findings = Findings(
+                    census.request, census.distinct, census.rows, notes, used_gap_words
+                )
                 if (verdict := kind.detect(findings, census.counts[kind])) is not None:
                     verdicts[at] = verdict
-    found = Detected({}, {}, [], notes)
+    found = Detected({}, {}, notes)
     for at, request in requests.items():
         if at not in verdicts:
             raise DataError(
                 f"--types {request.name}={request.asked}: its cells are no {request.asked}s that "
                 "lcic can read."
             )
-        verdict, place = verdicts[at], len(found.settled) + len(found.ids)
-        if isinstance(verdict, LeftOut):
+        if isinstance(verdict := verdicts[at], LeftOut):
             found.left_out[at] = verdict.why
-            if verdict.why == Kind.EMPTY.value:
-                found.ids.append(Identifier(request.name, place, "string"))
-            elif at in censuses and (shape := censuses[at].shape.identifier(request.name, place)):
-                found.ids.append(shape)
             continue
         if verdict.column.form.dtype == "category" and table.frame_dtypes:
             column = _with_categories(verdict.column, table.frame_dtypes[at])

@@ -59,6 +59,13 @@ def personal_data(column: Column) -> str | None:
     return "names" if mostly(_NAME) and _are_names(labels, words) else None
 
 
+def names_people(name: str) -> bool:
+    """Whether a column's name is like customer, patient_no or household_id."""
+    words = name_words(name)
+    subject = re.sub(r"(name|id|key|no|nr|num|number)$", "", "".join(words))
+    return subject in _PEOPLE or words[-1:] == ["id"] or words[:1] == ["id"]
+
+
 def _are_names(labels: tuple[str, ...], words: list[str]) -> bool:
     if _NAME_PARTS.fullmatch("".join(words)):
         return True

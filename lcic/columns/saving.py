@@ -45,6 +45,7 @@ def column_entry(column: Column) -> Entry:
         "words": list(column.words),
         "stand_ins": list(column.words.values()),
         "pool": column.pool,
+        "hides_words": column.hides_words,
         "as_read": column.as_read,
         "rounding": {key: each for key, each in asdict(column.rounding).items() if key != "exempt"},
         "low": low,
@@ -76,10 +77,23 @@ def column_from(name: str, entry: Any) -> Column:
     form, word_points = _form_from(entry), dict(zip(words, stand_ins, strict=True))
     pool = get_field(entry, "pool", str)
     require(not pool or (pool in labels and values is None), "a column's pool must be a label")
+    hides_words = "hides_words" in entry and get_flag(entry, "hides_words")
     as_read = get_array(entry, "as_read", None)
     require(ascends(rounding.snap(as_read)), "a column's values as read must ascend")
     column = Column(
-        name, kind, labels, values, rounding, low, high, form, points, word_points, pool, as_read
+        name,
+        kind,
+        labels,
+        values,
+        rounding,
+        low,
+        high,
+        form,
+        points,
+        word_points,
+        pool,
+        hides_words,
+        as_read,
     )
     allowed = not labels or column.allows(np.arange(len(labels), dtype=np.float64)).any()
     require(low <= high and bool(allowed), "a column's bounds leave it no value")

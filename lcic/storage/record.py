@@ -8,6 +8,9 @@ from lcic.storage.fields import is_broken_text
 
 _RECIPE = {"unmixing": str, "whiten": bool, "refine": bool, "shrink": str, "prior": float}
 _SCORED = {"score": float, "std_error": float, "chosen": bool}
+_ID = {"name": str, "place": int, "type": str, "alphabets": [str], "start": int}
+_CONTENTS = {"kind": str, "stored": str, "pattern": str, "length": int, "longest": int}
+_CONTENTS |= {"gaps": float, "repeats": float}
 _PARTS: dict[str, Any] = {
     "settings": {},
     "total_weight": float,
@@ -21,7 +24,8 @@ _PARTS: dict[str, Any] = {
     "unusual_share": float,
     "recipes": [{"name": str, "score": float, "weight": float}],
     "left_out": [{"name": str, "why": str}],
-    "ids": [{"name": str, "place": int, "type": str, "alphabets": [str], "start": int}],
+    "ids": [_ID],
+    "stand_ins": [_ID | _CONTENTS],
     "unread": [str],
     "widest_gap": {"axis": int, "share": float, "rows": int},
     "table": {"width": int, "positions": [int]},
@@ -41,7 +45,9 @@ def check_record(record: dict[str, Any], columns: int) -> None:
         valid = len(set(positions)) == len(positions) == columns and all(
             0 <= position < table["width"] for position in positions
         )
-    valid = valid and _are_ids(record.get("ids", []), columns)
+    ids, others = record.get("ids", []), record.get("stand_ins", [])
+    valid = valid and _are_ids(ids, columns) and _are_ids(others, columns + len(ids))
+    valid = valid and not {entry["name"] for entry in ids} & {entry["name"] for entry in others}
     if not valid or record.get("total_weight", 1) <= 0:
         raise ModelError("it is damaged: the record of its fit is malformed")
 
@@ -55,6 +61,10 @@ def _are_ids(ids: list[dict[str, Any]], columns: int) -> bool:
 
 def _is_id(entry: dict[str, Any]) -> bool:
     alphabets = entry["alphabets"]
+    if not all(_matches(entry[key], shape) for key, shape in _CONTENTS.items() if key in entry):
+        return False
+    if not all(0 <= entry.get(share, 0) <= 1 for share in ("gaps", "repeats")):
+        return False
     if not all(
         re.fullmatch("[ -~]+", alphabet) and len(set(alphabet)) == len(alphabet)
         for alphabet in alphabets

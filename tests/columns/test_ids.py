@@ -96,3 +96,19 @@ def test_a_damaged_shape_is_refused(orders, tmp_path, damage):
     (tmp_path / "m.json").write_text(json.dumps(document))
     with pytest.raises(lcic.ModelError):
         lcic.load(tmp_path / "m.json")
+
+
+@pytest.mark.parametrize("dtype", ["int8", "int16", "uint16", "int32", "uint32"])
+def test_fresh_ids_keep_their_type_of_integer(dtype):
+    rng, largest = np.random.default_rng(0), np.iinfo(dtype).max
+    rows = pd.DataFrame({"order_id": largest - rng.permutation(27), "x": rng.normal(size=27)})
+    model = lcic.fit(rows.astype({"order_id": dtype}), best=True, components=1)
+    drawn = model.sample(100, seed=1, ids=True)["order_id"]
+    assert drawn.dtype == dtype and drawn.is_unique
+    assert model.sample(70_000, seed=1, ids=True)["order_id"].is_unique
+
+
+def test_a_short_code_with_gaps_is_no_id():
+    codes = [first + second for first in "ABCDE" for second in "QRSTU"]
+    rows = pd.DataFrame({"region": codes + [None] * 25, "x": np.arange(50) ** 0.5})
+    assert "region" in lcic.fit(rows, best=True, components=1).columns

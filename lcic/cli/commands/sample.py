@@ -30,6 +30,7 @@ def _count(text: str) -> int:
 @given_option
 @click.option("--complete", is_flag=True, help="Leave no cell empty.")
 @click.option("--ids", is_flag=True, help="Add fresh values for the id columns, each in its place.")
+@click.option("--stand-ins", is_flag=True, help="As --ids, and invent the other columns left out.")
 @writing_options
 @runs
 def command(options: Options, terminal: Terminal) -> None:
@@ -47,10 +48,11 @@ def command(options: Options, terminal: Terminal) -> None:
 
     model, count, drawn = load_model(options["model"]), options["n"], 0
     given, columns = list(options["given"]) or None, model.typed_columns
-    fresh, names = FreshIds(model, options["seed"]) if options["ids"] else None, list(model.columns)
-    if fresh:
+    fresh, names, gaps = None, list(model.columns), not options["complete"]
+    if options["ids"] or options["stand_ins"]:
+        fresh = FreshIds(model, options["seed"], count, stand_ins=options["stand_ins"], gaps=gaps)
         names = fresh.placed(names, [each.name for each in fresh.ids])
-    blocks = model.simulate(count, options["seed"], given, gaps=not options["complete"])
+    blocks = model.simulate(count, options["seed"], given, gaps=gaps)
     terminal.yield_to_results(options["output"])
     with write_table(options, [options["model"]]) as writer:
         for values in blocks:

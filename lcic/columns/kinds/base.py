@@ -66,17 +66,22 @@ class Findings:
 
     request: ColumnRequest
     distinct: Distinct
+    rows: int  # of the table
     notes: Notes  # warnings, which the table's columns share
     used_gap_words: set[str] = field(default_factory=set)  # by its numbers and dates so far
 
     def tally(self) -> CellCounts:
         """Every different cell. It is an error if a category cannot have so many."""
         if (tally := self.distinct.tally()) is None:
-            raise DataError(
-                f"column {shown(self.request.name)} has more than the limit of {MAX_LEVELS:,} "
-                "different values for a category. Leave it out."
-            )
+            raise self.too_many_labels()
         return tally
+
+    def too_many_labels(self) -> DataError:
+        """The error for a column that is to be a category, and cannot."""
+        return DataError(
+            f"column {shown(self.request.name)} has more than the limit of {MAX_LEVELS:,} "
+            "different values for a category. Leave it out."
+        )
 
     def note(self, template: str, example: str | None = None) -> None:
         """Add this column to the warning whose text is `template`."""
@@ -219,3 +224,4 @@ FAR_CODES = (
 WORD_VALUES = (
     "a word that repeats is a value of its own in {}. If it means missing, list it in --na-values."
 )
+HIDDEN_WORDS = "a word that the model lacks counts as a gap in {}, since --min-count hid some."

@@ -31,6 +31,8 @@ from lcic.tables import from_texts, to_text
 from lcic.tables.conversion import from_text, is_plain_number
 
 _TRUTHS = {"true", "false"}
+_AS_TRUTHS = {"1": "true", "1.0": "true", "0": "false", "0.0": "false"}  # as databases export them
+_FULL_SHARE, _SHORT_CODE = 0.95, 4  # of the rows; characters
 # The words for a gap that are also labels that people use.
 _MAYBE_LABELS = {"NA", "na", "None", "none", "NONE", "nil", "Missing", "missing", "MISSING"}
 _NA_LABEL = "'NA' is taken as a label in {}. --na-values NA makes it a gap."
@@ -64,8 +66,13 @@ class CategoryKind(ColumnKind):
         if not labels:
             return LeftOut("empty")
         known = int(rows.sum())
-        if len(labels) > MAX_LEVELS or (are_varied(len(labels), known) and not request.meant):
+        # An id has a cell in every row, and more characters than the code of a region.
+        is_code = known < _FULL_SHARE * findings.rows and max(map(len, labels)) <= _SHORT_CODE
+        is_id = are_varied(len(labels), known) and not is_code
+        if not request.meant and (is_id or len(labels) > MAX_LEVELS):
             return LeftOut(FREE_TEXT)
+        if len(labels) > MAX_LEVELS:
+            raise findings.too_many_labels()
         if "NA" in labels and request.origin == "text" and not _are_initials(set(labels) - {"NA"}):
             findings.note(_NA_LABEL)
         if twins := _twins(labels):
@@ -97,15 +104,19 @@ class CategoryKind(ColumnKind):
             return np.nan
         if text in self._codes:
             return self._codes[text]
-        if text.lower() in _TRUTHS:  # Parquet's true is pandas' True
-            twins = (code for label, code in self._codes.items() if label.lower() == text.lower())
+        truth = _AS_TRUTHS.get(text, text.lower()) if self._is_boolean else text.lower()
+        if truth in _TRUTHS:  # Parquet's true is pandas' True
+            twins = (code for label, code in self._codes.items() if label.lower() == truth)
             return next(twins, UNSEEN)
         if text in self.gap_words.among_labels:
             return np.nan
         return self._codes.get(self.column.pool, UNSEEN)
 
     def typed(self, cells: Floats, type_: pa.DataType | None = None) -> pa.Array:
-        labels = from_text(from_texts(self.column.labels), type_ or self.own_type)
+        labels, type_ = from_texts(self.column.labels), type_ or self.own_type
+        if self._is_boolean and is_plain_number(type_):
+            labels = labels.cast(pa.bool_()).cast(pa.int8())
+        labels = from_text(labels, type_)
         return labels.take(whole_numbers(cells))
 
     def spelled(self, cells: Floats, mark: str = ".") -> pa.Array:
@@ -113,8 +124,10 @@ class CategoryKind(ColumnKind):
 
     def spelled_like(self, cells: Floats, others: pa.Array, mark: str) -> pa.Array:
         labels = self.column.labels
-        if {label.lower() for label in labels} == _TRUTHS and len(labels) == len(_TRUTHS):
+        if self._is_boolean:
             met = [text for text in others.to_pylist() if text.lower() in _TRUTHS]
+            if not met and _AS_TRUTHS.keys() & set(others.to_pylist()):
+                return to_text(self.typed(cells, pa.int8()))
             if met and not set(met) & set(labels):
                 cases = (str.lower, str.upper, str.title)
                 case = next((each for each in cases if each(met[0]) == met[0]), str)
@@ -123,7 +136,7 @@ class CategoryKind(ColumnKind):
 
     def holds(self, type_: pa.DataType) -> bool:
         if pa.types.is_boolean(type_):
-            return {label.lower() for label in self.column.labels} <= _TRUTHS
+            return self._is_boolean
         try:
             self.typed(np.empty(0), type_)
         except ValueError:
@@ -135,6 +148,10 @@ class CategoryKind(ColumnKind):
         self.typed(np.empty(0))
         plain = not (column.form.pattern or column.words or len(column.points))
         return plain and column.kind == "category" and not is_temporal(self.own_type)
+
+    @functools.cached_property
+    def _is_boolean(self) -> bool:
+        return all(label.lower() in _TRUTHS for label in self.column.labels)
 
     @functools.cached_property
     def _codes(self) -> dict[str, int]:

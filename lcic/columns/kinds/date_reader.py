@@ -14,7 +14,7 @@ from lcic.columns.formats.arrow_types import is_span_type, is_temporal, to_secon
 from lcic.columns.formats.calendar import from_local, to_local
 from lcic.columns.formats.date_parsing import ORDERS, ParsedDates, parse_dates
 from lcic.columns.formats.texts import distinct_texts, is_among
-from lcic.columns.kinds.base import RawCells
+from lcic.columns.kinds.base import HIDDEN_WORDS, RawCells
 from lcic.errors import CellError, DataError, Notes
 from lcic.names import shown
 from lcic.tables.conversion import decoded
@@ -28,11 +28,13 @@ class DateReader:
 
     def __init__(self, column: Column, missing: frozenset[str], order: str = "") -> None:
         self._column, self._missing, self.order = column, missing, order
-        self._warned = False
+        self._warned = self._met_hidden = False
 
     def read(self, cells: RawCells, notes: Notes) -> Floats:
         """The column's numbers: seconds, or the stand-in of a word."""
         local, offsets = self.clock(cells)
+        if self._met_hidden:
+            notes.add(HIDDEN_WORDS, shown(self._column.name))
         column, zoned = self._column, ~np.isnan(offsets)
         is_date = ~np.isnan(local) & ~np.isin(local, list(column.words.values()))
         if not self._warned and (is_date & (zoned != bool(column.zone))).any():
@@ -75,7 +77,10 @@ class DateReader:
         if other.any():
             place, text = first(other)
             raise self._kind_error(place, text)
-        if (strays := np.isnan(local) & ~gaps).any():
+        strays = np.isnan(local) & ~gaps
+        if column.hides_words and (strays & ~parsed.readable).any():
+            self._met_hidden, strays = True, strays & parsed.readable
+        if strays.any():
             if (swapped := strays & parsed.readable).any():
                 place, text = first(swapped)
                 one, others = ("month", "day") if self.order == "dmy" else ("day", "month")

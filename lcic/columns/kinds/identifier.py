@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 import re
 import string
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,9 @@ from numpy.typing import NDArray
 from lcic.columns.census import ColumnBatch
 from lcic.columns.formats.arrow_types import is_temporal, value_type
 from lcic.columns.kinds.base import FEWEST_FOR_AN_ID, ColumnRequest
+from lcic.columns.kinds.contents import Contents
+from lcic.errors import ModelError
+from lcic.names import shown
 from lcic.tables import from_numpy
 from lcic.tables.conversion import text_bytes, text_offsets
 
@@ -23,6 +27,7 @@ _MOST_DIGITS = 19  # of an int64
 _SHARE = 0.9  # of the rows, that decides what the column is
 _DIGITS, _NONZERO = string.digits, string.digits[1:]
 _HEX = _DIGITS + "abcdef"
+DOMAIN = "@example.com"
 _UUID = "xxxxxxxx-xxxx-4xxx-yxxx-xxxxxxxxxxxx"
 # The classes of byte that a position may hold, one bit each.
 _ZERO, _ONE_TO_NINE, _A_TO_F, _G_TO_Z = 1, 2, 4, 8
@@ -51,16 +56,38 @@ class Identifier:
     type: str  # "int64" or "string"
     alphabets: tuple[str, ...] = ()  # the characters that each position may hold
     start: int = -1  # if not negative, the ids count up from here. With neither, cells are empty
+    contents: Contents = field(default_factory=Contents)
 
     def entry(self) -> dict[str, Any]:
         """For the model's record of its fit."""
-        return vars(self) | {"alphabets": list(self.alphabets)}
+        entry = vars(self) | {"alphabets": list(self.alphabets)} | self.contents._asdict()
+        return {key: value for key, value in entry.items() if key != "contents"}
 
     @classmethod
     def of(cls, entry: dict[str, Any]) -> Identifier:
         """From a checked record."""
         alphabets = tuple(entry["alphabets"])
-        return cls(entry["name"], entry["place"], entry["type"], alphabets, entry["start"])
+        contents = Contents(**{key: entry[key] for key in Contents._fields if key in entry})
+        if not contents.is_valid():
+            raise ModelError(f"the model is damaged: {shown(entry['name'])} is of no known kind")
+        return cls(
+            entry["name"], entry["place"], entry["type"], alphabets, entry["start"], contents
+        )
+
+    def type_for(self, count: int) -> pa.DataType:
+        """The real ids' type of integer, if it holds `count` fresh ones."""
+        stored = self.contents.stored
+        if self.type == "int64" and re.fullmatch(r"u?int\d+", stored):
+            largest = self.start + count - 1
+            if self.alphabets:
+                added = max(
+                    math.ceil(math.log10((count or 1) / math.prod(map(len, self.alphabets)))), 0
+                )
+                digits = "9" * (len(self.alphabets) + added) if added else map(max, self.alphabets)
+                largest = int("".join(digits))
+            if largest <= np.iinfo(stored).max:
+                return pa.type_for_alias(stored)
+        return pa.type_for_alias(self.type)
 
     def fresh(self, first: int, count: int, key: int) -> pa.Array:
         """The ids of `count` rows from row `first` on. Under one `key`, no two rows share one."""
@@ -87,20 +114,23 @@ def _widened(alphabets: tuple[str, ...]) -> tuple[str, ...]:
     return (*alphabets[:at], _NONZERO, *alphabets[at:])
 
 
-def _spelled(rows: NDArray[np.uint64], alphabets: tuple[str, ...], key: int) -> pa.Array:
-    """Each digit of a row's number is shifted by a hash of those after it, so no two collide."""
-    signs = np.empty((len(rows), len(alphabets)), np.uint8)
-    state = np.full(len(rows), key + len(alphabets), np.uint64)
-    for at in reversed(range(len(alphabets))):
-        alphabet = np.frombuffer(alphabets[at].encode(), np.uint8)
-        size = np.uint64(len(alphabet))
-        if size == 1:
-            signs[:, at] = alphabet[0]
-            continue
+def scrambled(rows: NDArray[np.uint64], sizes: Sequence[int], key: int) -> list[NDArray[np.uint64]]:
+    """For each size, a choice among so many for each row's number. Each digit of the number is
+    shifted by a hash of those after it, so no two rows get the same choices."""
+    choices, state = [], np.full(len(rows), key + len(sizes), np.uint64)
+    for size in map(np.uint64, reversed(sizes)):
         rows, digits = np.divmod(rows, size)
-        signs[:, at] = alphabet[(digits + (state >> np.uint64(33))) % size]
-        state = (state + digits + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
-        state ^= state >> np.uint64(29)
+        choices.append((digits + (state >> np.uint64(33))) % size)
+        if size > 1:
+            state = (state + digits + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+            state ^= state >> np.uint64(29)
+    return choices[::-1]
+
+
+def _spelled(rows: NDArray[np.uint64], alphabets: tuple[str, ...], key: int) -> pa.Array:
+    signs = np.empty((len(rows), len(alphabets)), np.uint8)
+    for at, choices in enumerate(scrambled(rows, [*map(len, alphabets)], key)):
+        signs[:, at] = np.frombuffer(alphabets[at].encode(), np.uint8)[choices]
     bounds = np.arange(len(signs) + 1, dtype=np.int32) * len(alphabets)
     return pa.Array.from_buffers(
         pa.string(), len(signs), [None, pa.py_buffer(bounds), pa.py_buffer(signs)]
@@ -115,17 +145,18 @@ class ShapeCount:
         self._asked = request.asked == "id"
         self._is_integer = bool(pa.types.is_integer(stored) or pa.types.is_floating(stored))
         self._is_text_file = request.origin == "text"
-        self._given_up = is_temporal(stored) and not self._asked
+        self._largest = np.iinfo(str(stored)).max if pa.types.is_integer(stored) else 0
+        self.given_up = is_temporal(stored) and not self._asked
         self.rows = self.addresses = self.spaced = 0
         self.lengths: dict[int, tuple[int, NDArray[np.uint8]]] = {}  # the array is (3, length)
 
     def add(self, batch: ColumnBatch) -> None:
         """Count more rows."""
-        if self._given_up:
+        if self.given_up:
             return
         bounds, data = text_offsets(batch.texts), text_bytes(batch.texts)
         if b"." in data and not self._asked and not data.translate(None, b"0123456789.-+eENAna"):
-            self._given_up = True  # fractions are no ids, and most columns hold them
+            self.given_up = True  # fractions are no ids, and most columns hold them
             return
         signs, rows = np.frombuffer(data, np.uint8), np.where(batch.gaps, 0, batch.tally.rows)
         lengths = np.where(batch.gaps, 0, np.diff(bounds))
@@ -142,7 +173,7 @@ class ShapeCount:
 
     def merge(self, later: ShapeCount) -> None:
         """Take in the count of other rows."""
-        self._given_up |= later._given_up
+        self.given_up |= later.given_up
         self.rows += later.rows
         self.addresses += later.addresses
         self.spaced += later.spaced
@@ -157,8 +188,8 @@ class ShapeCount:
     def identifier(self, name: str, place: int) -> Identifier | None:
         """The shape of the commonest length, or None for free text."""
         if self.addresses >= _SHARE * self.rows > self.spaced:
-            return Identifier(name, place, "string", (*"user", *[_DIGITS] * 8, *"@example.com"))
-        if self._given_up or not self.lengths:
+            return Identifier(name, place, "string", (*"user", *[_DIGITS] * 8, *DOMAIN))
+        if self.given_up or not self.lengths:
             return Identifier(name, place, "int64", start=1) if self._asked else None
         length = max(sorted(self.lengths), key=lambda each: self.lengths[each][0])
         rows, (classes, lows, highs) = self.lengths[length]
@@ -192,7 +223,12 @@ class ShapeCount:
             return Identifier(name, place, "string", tuple(alphabets))
         if 1 in self.lengths:
             return Identifier(name, place, "int64", start=int(self.lengths[1][1][1, 0] != ord("0")))
-        leading = _NONZERO[:-1] if len(alphabets) >= _MOST_DIGITS else _NONZERO
+        # Text of ten digits that starts low may well come from a column of 32 bits.
+        starts_low = max(self.lengths) == 10 and self.lengths[10][1][2, 0] <= ord("2")
+        largest = str(min(self._largest or (2**31 if starts_low else 2**63), 2**63))
+        leading = _NONZERO[: int(largest[0]) - 1] if len(alphabets) >= len(largest) else _NONZERO
+        if not leading:
+            return Identifier(name, place, "int64", start=1)
         rest = [_DIGITS] * (min(len(alphabets), _MOST_DIGITS) - 1)
         return Identifier(name, place, "int64", (leading, *rest))
 

@@ -25,6 +25,7 @@ from lcic.columns.grid_search import find_rounding
 from lcic.columns.kinds.base import (
     FAR_CODES,
     FEWEST_FOR_AN_ID,
+    HIDDEN_WORDS,
     WORD_VALUES,
     ColumnKind,
     ColumnRequest,
@@ -118,7 +119,7 @@ class NumberKind(ColumnKind):
 
     @property
     def parsed_by_table(self) -> bool:
-        return not self.column.words
+        return not (self.column.words or self.column.hides_words)
 
     def read(self, cells: RawCells) -> Floats:
         texts, at = distinct_texts(cells.array)
@@ -127,6 +128,9 @@ class NumberKind(ColumnKind):
         blank_out(numbers, missing_codes(self.gap_words.always))
         for index in np.flatnonzero(words).tolist():
             if (text := texts[index].as_py()) not in self.column.words:
+                if self.column.hides_words:
+                    self.notes.add(HIDDEN_WORDS, shown(self.column.name))
+                    continue
                 place = cells.place(int((at == index).argmax()))
                 raise CellError(
                     f"{place}, column {shown(self.column.name)}: "

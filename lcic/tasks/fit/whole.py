@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-import bisect
 import operator
-from collections.abc import Iterator, Mapping, Sequence, Sized
+from collections.abc import Container, Iterator, Mapping, Sequence, Sized
 from dataclasses import replace
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from lcic.arrays import Floats
 from lcic.columns.column import Column
-from lcic.columns.detection import detect, needs_census, requests_for
+from lcic.columns.detection import ColumnCensus, detect, needs_census, requests_for
+from lcic.columns.kinds.contents import Contents
 from lcic.columns.kinds.identifier import Identifier
 from lcic.columns.reading import CellReader
 from lcic.engines.census import row_weights, take_census
@@ -31,7 +31,7 @@ from lcic.system.progress import report
 from lcic.system.threads import limit_jobs
 from lcic.tables import Chunk, Kind, Part, Table
 from lcic.tables.table import ColumnSpec
-from lcic.tasks.fit.subjects import by_subject, hashed
+from lcic.tasks.fit.subjects import by_subject, hashed, subject_columns
 from lcic.whole.fitting.pipeline import Surveyed, fit_whole
 from lcic.whole.fitting.preparation.pooling import pooled
 
@@ -92,7 +92,9 @@ def fit_whole_table(
 ) -> tuple[WholeModel, str]:
     """The model, and the engine's name. `chosen` are the columns to fit, and those to exclude."""
     wanted = _wanted(table, *chosen, reserved)
-    asked = _by_position(table, settings.types, wanted, "--types")
+    unfitted = sorted({*range(len(table.names))} - {*wanted, *reserved})
+    typable = wanted + unfitted if settings.min_count else wanted
+    asked = _by_position(table, settings.types, typable, "--types")
     requests = requests_for(table, wanted, asked, listed=chosen[0] is not None)
     counted = {at: request for at, request in requests.items() if needs_census(request)}
     if not len(next(table.chunks(())).values):
@@ -101,16 +103,21 @@ def fit_whole_table(
     table.decimal_mark(wanted[0])  # found once here, and not again by each worker
     weight_name = table.names[weights] if isinstance(weights, int) else "weights"
     named = None if weights is None else weight_name
+    # Excluded columns get stand-ins, and any that is not fitted may say whose rows these are.
+    excluded = unfitted if chosen[0] is None else []
+    outlined = requests_for(table, unfitted if settings.min_count else excluded, {}, listed=False)
+    counted |= {at: replace(r, asked="id") for at, r in outlined.items() if needs_census(r)}
     parts = _parts(table, weights, [], list(counted))
     with engine.runner(parts) as runner, serial_blas:
         census, sizes = take_census(runner, parts, counted, named)
-        settled, left_out, ids, notes = detect(table, requests, census.columns)
+        counts = {at: count for at, count in census.columns.items() if at in requests}
+        settled, left_out, notes = detect(table, requests, counts)
         _check_any_left(table, settled, left_out)
         bounds = _by_position(table, settings.bounds, list(settled), "--bounds")
         columns = [outcome.column for outcome in settled.values()]
         reader = CellReader.of(columns, table, list(settled), fitting=True)
-        id_names = [shape.name for shape in ids if settings.min_count]
-        subjects = [at for at in counted if at in left_out and table.names[at] in id_names]
+        unread = {at: count for at, count in census.columns.items() if at not in settled}
+        subjects = subject_columns(unread, asked, left_out, settings.min_count)
         parts = _parts(table, weights, reader.numeric, [*reader.carried, *subjects])
         stream = StreamSource(parts, CellCleaner(reader, named, len(subjects)), runner, sizes)
         rows, weight = census.tally.used, census.weight
@@ -128,7 +135,6 @@ def fit_whole_table(
             drawn = by_subject(drawn, [table.names[at] for at in subjects], least, settings.seed)
             kept, drawn = pooled(list(settled.values()), drawn, least)
             lost = {index: at for index, at in enumerate(settled) if index not in kept}
-            ids = _renumbered(ids, list(lost))
             settled = {at: kept[index] for index, at in enumerate(settled) if index in kept}
             left_out |= dict.fromkeys(lost.values(), _TOO_RARE)
             _check_any_left(table, settled, left_out)
@@ -141,8 +147,9 @@ def fit_whole_table(
             fit = fit_whole(source, surveyed, by_column, settings)
     record = fit.record | {
         "left_out": [{"name": table.names[at], "why": why} for at, why in sorted(left_out.items())],
-        "ids": [shape.entry() for shape in ids],
     }
+    order = sorted(wanted + excluded) if excluded else wanted
+    record |= _stand_ins(table, order, settled, left_out, census.columns)
     if unread := [name for at, name in enumerate(table.names) if at not in requests]:
         record["unread"] = unread
     if list(settled) != list(range(len(table.names))):
@@ -150,12 +157,31 @@ def fit_whole_table(
     return WholeModel(**vars(replace(fit, record=record))), used
 
 
-def _renumbered(ids: list[Identifier], lost: list[int]) -> list[Identifier]:
-    """With their places in a sample, once the fitted columns at `lost` are left out."""
-    return [
-        replace(shape, place=shape.place - bisect.bisect_left(lost, shape.place - before))
-        for before, shape in enumerate(ids)
-    ]
+def _stand_ins(
+    table: Table,
+    order: list[int],
+    fitted: Container[int],
+    left_out: Mapping[int, str],
+    counts: Mapping[int, ColumnCensus],
+) -> dict[str, list[dict[str, Any]]]:
+    """The record of the columns of `order` that are not `fitted`. An id's place is among the fitted
+    columns and the ids, and any other's is among them all."""
+    ids: list[dict[str, Any]] = []
+    others: list[dict[str, Any]] = []
+    for place, at in enumerate(order):
+        if at in fitted:
+            continue
+        why = left_out.get(at)
+        if at in counts and why != Kind.EMPTY.value:
+            column = counts[at].stand_in()
+        else:
+            column = Identifier(table.names[at], 0, "string", contents=Contents(gaps=1.0))
+        is_shaped = bool(column.alphabets) or column.start >= 0
+        if why == Kind.EMPTY.value or (is_shaped and why not in (None, _TOO_RARE)):
+            ids.append(replace(column, place=place - len(others)).entry())
+        else:
+            others.append(replace(column, place=place).entry())
+    return {"ids": ids, "stand_ins": others}
 
 
 def _warn_of_infinity(table: Table, columns: dict[int, Column]) -> None:

@@ -98,7 +98,8 @@ def _with_common_points(column: Column, cells: Floats, least: int) -> Column | N
     if not low < high:
         return None
     words = {word: number for word, number in column.words.items() if number in points}
-    return replace(column, points=np.array(points, np.float64), words=words)
+    hides_words = len(words) < len(column.words)
+    return replace(column, points=np.array(points, float), words=words, hides_words=hides_words)
 
 
 def with_inner_range(column: Column, cells: Floats, least: int) -> Column:
