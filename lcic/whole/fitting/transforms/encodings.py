@@ -169,7 +169,8 @@ class TrainingData:
         if any(self.histograms[at].has_atoms for at in range(len(columns))):
             return False
         scales = values.std(axis=1)
-        if len(columns) >= values.shape[1] or not scales.all():
+        # A cell that --min-count hid is NaN, though no gap.
+        if len(columns) >= values.shape[1] or not (scales > 0).all():
             return False
         sizes, axes = np.linalg.eigh(np.atleast_2d(np.corrcoef(values)))
         spreads = scales / np.sqrt(axes**2 @ (1 / sizes.clip(1e-30)))
