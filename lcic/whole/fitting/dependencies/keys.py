@@ -32,6 +32,7 @@ _NEARLY_EXACT = 0.1  # of a column's entropy; a table that leaves less need not 
 _EXACT_LIFT = 0.975  # of the disagreements; a key that removes more may decide the column
 _PRIORS = (1e-3, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0)  # pseudo-rows for each key
 _MOST_PROXY_LABELS = 256  # a longer table in each component would crowd out the components
+_MOSTLY_KEYED = 0.8  # of the rows, so that few new rows will have a new key
 _LEAST_STORED = 0.8  # of the rows must be in entries that --min-count leaves
 _WORTHLESS_PARTS = ("time", "minute")  # no other column goes with them
 
@@ -188,7 +189,11 @@ class KeySearch:
         if table.looseness > _NEARLY_EXACT and not self._beats_the_pilot(table, variable):
             return None
         column, shares = self._schema.variables[variable], self._given.shares.get(variable)
-        proxy = variable < len(self._schema.columns) and column.levels <= _MOST_PROXY_LABELS
+        # Samples draw new values of a measurement, and then only the mixture can suit the label.
+        is_measured = all(self._schema.columns[cell.column].kind == "number" for cell in table.key)
+        is_often_new = is_measured and bool(table.keyed < _MOSTLY_KEYED)
+        has_room = column.levels <= _MOST_PROXY_LABELS or is_often_new
+        proxy = variable < len(self._schema.columns) and has_room
         counts = counts_by_key(self._given.data, table.key, variable)
         dependency = KeyTable(variable, counts, table.prior, shares, proxy)
         # Of a code and its label, the label follows: a number has an order to offer the mixture.

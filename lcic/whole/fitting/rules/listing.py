@@ -216,10 +216,9 @@ class Listing:
     def _episodes(self, fact: Fact, rows: Mask) -> float:
         """In how many separate stretches of time these rows fall: one Sunday is one episode."""
         date = fact.cell.column if _is_of_the_calendar(fact) else self._clock
-        if date is None or 2 * rows[self._time_order(date)].sum() < rows.sum():
-            return np.inf
-        steps = np.diff(rows[self._time_order(date)].astype(int), prepend=0)
-        return int(np.count_nonzero(steps > 0))
+        if date is None or (timed := rows[self._time_order(date)]).all() or not timed.any():
+            return np.inf  # with no date on one side, time cannot be what parts the rows
+        return int(np.count_nonzero(np.diff(timed.astype(int), prepend=0) > 0))
 
 
 def _is_of_the_calendar(fact: Fact) -> TypeGuard[Membership]:

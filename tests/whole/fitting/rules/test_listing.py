@@ -228,6 +228,13 @@ def test_under_smooth_no_number_is_a_key_or_keyed(rng):
     assert not any(isinstance(dependency, KeyTable) for dependency in found.dependencies)
 
 
+def test_a_label_keyed_by_a_measurement_that_is_often_new_stays_in_the_mixture(rng):
+    site = rng.integers(1500, size=ROWS)
+    east = rng.normal(size=1500)[site]
+    (table,) = Searched({"east": number(east, 1e-9), "street": label(site % 400)}).dependencies
+    assert table.parents == [0] and table.proxy is True
+
+
 @pytest.fixture
 def postcodes(rng):
     postcode = rng.zipf(1.3, 10 * ROWS) % 2000
