@@ -159,11 +159,18 @@ class Questions(DensityQuestions):
             weights = weights_of(table, weights)
             return check_table(self._model, table, weights, seed, ignore, "ignore")
 
-    def plot(self, X: Any = None, columns: Sequence[str] | str | None = None) -> Figure:
-        """The figure of `lcic plot`. `columns` names the two to draw against each other."""
+    def plot(
+        self,
+        X: Any = None,
+        columns: Sequence[str] | str | None = None,
+        given: Any = None,
+        by: Sequence[str] | str | None = None,
+    ) -> Figure:
+        """The figure of `lcic plot`: a curve for one of `columns`, contours for two, and a corner
+        plot for more, over the rows of `X`."""
         from lcic.tasks.plots import draw
 
-        return draw(self._model, [] if X is None else [self._values(X)], columns)
+        return draw(self._model, [] if X is None else [self._values(X)], columns, given, by)
 
     def report(self, X: Any, train: Any = None, *, rows: int = 20, seed: int = 0) -> Report:
         """How well the model and `X` agree, as by `lcic report`.

@@ -3,6 +3,7 @@ import os
 import click
 
 from lcic.cli import options as shared
+from lcic.cli.commands.sample import given_option
 from lcic.cli.terminal import Terminal
 from lcic.system.safe_files import atomic_output, check_output
 
@@ -22,17 +23,20 @@ _FORMATS = ("png", "svg", "pdf")
 )
 @click.option(
     "--columns",
-    metavar="A,B",
-    help="The two columns to draw against each other. Default: a telling pair.",
+    metavar="A[,B...]",
+    help="One gives a curve, two give contours, and more give a corner plot. Default: all.",
 )
+@given_option
+@click.option("--by", metavar="A", help="Draw the density for each label of this column.")
 @shared.reading_options
 @shared.runs
 def command(options: shared.Options, terminal: Terminal) -> None:
-    """Draw a model, over the rows of DATA if given.
+    """Draw a model's density, over the rows of DATA if given.
 
     \b
-    Example:
+    Examples:
       lcic plot model.npz data.csv --columns height,weight -o model.png
+      lcic plot model.npz --columns height --by sex --given 'age >= 18' -o heights.pdf
     """
     output = options["output"]
     format = os.path.splitext(output)[1][1:].lower() or _FORMATS[0]
@@ -45,12 +49,12 @@ def command(options: shared.Options, terminal: Terminal) -> None:
     from lcic.tasks.score.intake import model_chunks
 
     model = shared.load_model(options["model"], options["data"])
-    pair = options["columns"]
+    asked = options["columns"], list(options["given"]), options["by"]
     if options["data"]:
         with shared.read_table(options, options["data"]) as table:
-            figure = draw(model, (chunk.values for chunk in model_chunks(model, table)), pair)
+            figure = draw(model, (chunk.values for chunk in model_chunks(model, table)), *asked)
     else:
-        figure = draw(model, [], pair)
+        figure = draw(model, [], *asked)
     with atomic_output(output) as file:
         save_figure(figure, file, format)
     terminal.summary(f"Drew {output}")

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
 
 from lcic.models.base import AnyModel, for_kind
 
@@ -12,7 +12,13 @@ if TYPE_CHECKING:
     from lcic.tasks.plots.style import Figure
 
 
-def draw(model: AnyModel, pieces: Iterable[Floats], pair: Sequence[str] | str | None) -> Figure:
-    """The model over the rows in `pieces`, if any. `pair` names two columns to draw together."""
-    figure: Figure = for_kind(model, __name__).draw(model, pieces, pair)
-    return figure
+def draw(model: AnyModel, pieces: Iterable[Floats], names: Any, given: Any, by: Any) -> Figure:
+    """The density of the columns `names`, over the rows in `pieces`, if any. With nothing asked
+    for, each kind of model has a figure of its own."""
+    from lcic.tasks.plots import style, whole
+
+    data = style.subsample(pieces, len(model.columns))
+    if names is None and by is None and not given:
+        figure: Figure = for_kind(model, __name__).overview(model, data)
+        return figure
+    return whole.draw(model, data, names, given, by)

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -13,26 +12,19 @@ from lcic.models.plain import PlainModel
 from lcic.names import printable
 from lcic.plain.density.geometry import loadings, main_terms, mean_and_covariance
 from lcic.tasks.plots.plane import density_on_plane
-from lcic.tasks.plots.style import MOST_PANELS, Figure, find_pair, styled, subsample
+from lcic.tasks.plots.style import MOST_PANELS, Figure, styled
 from lcic.univariate.marginal import Marginal
-
-if TYPE_CHECKING:
-    pass
 
 MASSES = [0.99, 0.9, 0.75, 0.5, 0.25]
 _MOST_DOTS = 5_000  # more hide the contours
 
 
-def draw(
-    model: PlainModel, pieces: Iterable[Floats], columns: Sequence[str] | str | None
-) -> Figure:
-    pair = find_pair(model.independent_names, columns)
-    values = subsample(pieces, len(model.columns))[:, model.independent]
+def overview(model: PlainModel, data: Floats) -> Figure:
     with styled():
-        return _draw(model, values, pair)
+        return _draw(model, data[np.isfinite(data).all(axis=1)][:, model.independent])
 
 
-def _draw(model: PlainModel, values: Floats, pair: list[int] | None) -> Figure:
+def _draw(model: PlainModel, values: Floats) -> Figure:
     count, width = len(model.components), len(model.independent)
     shown_axes = min(width, max(1, MOST_PANELS // count))
     panels = [(index, axis) for index in range(count) for axis in range(shown_axes)][:MOST_PANELS]
@@ -44,11 +36,7 @@ def _draw(model: PlainModel, values: Floats, pair: list[int] | None) -> Figure:
     responsibilities = model.mixture.posterior(values)[1]
     if width > 1:
         _draw_contours(
-            regions[0].subplots(subplot_kw={"box_aspect": 0.5}),
-            model,
-            values,
-            responsibilities,
-            pair,
+            regions[0].subplots(subplot_kw={"box_aspect": 0.5}), model, values, responsibilities
         )
     grid = regions[-1].add_gridspec(2 * down, across, height_ratios=[2, 1] * down)
     directions = [loadings(component) for component in model.components]
@@ -107,10 +95,8 @@ def _draw_axis(
     lower.set_ylim(max(lower.get_ylim()[0], peak - 9), peak + 0.7)
 
 
-def _draw_contours(
-    axes: Any, model: PlainModel, values: Floats, responsibilities: Floats, pair: list[int] | None
-) -> None:
-    plane, origin, labels = _choose_plane(model, pair)
+def _draw_contours(axes: Any, model: PlainModel, values: Floats, responsibilities: Floats) -> None:
+    plane, origin, labels = _choose_plane(model)
     dots = (values[:_MOST_DOTS] @ plane.T - origin).T
     clusters = responsibilities[:, :_MOST_DOTS].argmax(axis=0)
     corners = []
@@ -136,12 +122,11 @@ def _draw_contours(
         axes.legend(frameon=False)
 
 
-def _choose_plane(model: PlainModel, pair: list[int] | None) -> tuple[Floats, Floats, list[str]]:
+def _choose_plane(model: PlainModel) -> tuple[Floats, Floats, list[str]]:
     """Two columns, or the two leading principal directions of the standardised columns."""
     names = model.independent_names
-    if pair or len(names) == 2:
-        chosen = pair or [0, 1]
-        return np.eye(len(names))[chosen], np.zeros(2), [printable(names[at]) for at in chosen]
+    if len(names) == 2:
+        return np.eye(2), np.zeros(2), list(map(printable, names))
     mean, covariance = mean_and_covariance(model.mixture)
     deviations = np.sqrt(covariance.diagonal())
     leading = np.linalg.eigh(covariance / np.outer(deviations, deviations))[1].T[:-3:-1]

@@ -4,30 +4,33 @@ from __future__ import annotations
 
 import logging
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from lcic.arrays import Floats
-from lcic.errors import MissingExtraError, OptionError
-from lcic.names import NameIndex
+from lcic.errors import MissingExtraError
 
 logging.getLogger("matplotlib").setLevel(logging.ERROR)  # it talks about its cache without a HOME
 try:
     import matplotlib
     from matplotlib.figure import Figure
+    from matplotlib.lines import Line2D
+    from matplotlib.patches import Patch
 except ImportError:
     raise MissingExtraError("plot", "lcic plot") from None
 
-__all__ = ["MOST_PANELS", "Figure", "find_pair", "save_figure", "styled", "subsample"]
+__all__ = ["MOST_PANELS", "Figure", "Line2D", "Patch", "save_figure", "styled", "subsample"]
 
 MOST_PANELS = 64  # more cannot be read on one page
 _MOST_ROWS, _MOST_CELLS = 50_000, 2**23  # smooth histograms, in flat memory
 _STYLE: Any = {
     "text.parse_math": False,  # a column's name is text, even with a $ in it
     "text.usetex": False,
-    "font.size": 8,
+    "font.size": 8.5,
+    "axes.titlesize": 8.5,
+    "pdf.fonttype": 42,  # journals refuse the default, Type 3
     "axes.spines.top": False,
     "axes.spines.right": False,
     "svg.fonttype": "none",
@@ -38,29 +41,19 @@ def styled() -> Any:
     return matplotlib.rc_context(_STYLE)
 
 
-def subsample(pieces: Iterable[Floats], width: int, *, with_gaps: bool = False) -> Floats:
+def subsample(pieces: Iterable[Floats], width: int) -> Floats:
     """A uniform sample of the rows in random order, in flat memory."""
     generator, most = np.random.default_rng(0), min(_MOST_ROWS, _MOST_CELLS // width)
     kept, keys = np.empty((0, width)), np.empty(0)
     for values in pieces:
-        kept = np.concatenate([kept, values[np.isfinite(values).all(axis=1) | with_gaps]])
+        kept = np.concatenate([kept, values])
         keys = np.concatenate([keys, generator.random(len(kept) - len(keys))])
         order = keys.argsort()[:most]
         kept, keys = kept[order], keys[order]
     return kept
 
 
-def find_pair(names: Sequence[str], columns: Sequence[str] | str | None) -> list[int] | None:
-    """Where the two columns that are drawn against each other stand among `names`."""
-    if columns is None:
-        return None
-    pair = NameIndex(names, "the model's density").find(columns, "--columns")
-    if len(set(pair)) != 2 or len(pair) != 2:
-        raise OptionError("--columns takes two different columns.")
-    return pair
-
-
 def save_figure(figure: Figure, file: BinaryIO, format: str) -> None:
     with styled(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(file, format=format, dpi=110)
+        figure.savefig(file, format=format, dpi=200 if max(figure.get_size_inches()) < 9 else 110)

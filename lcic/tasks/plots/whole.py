@@ -1,183 +1,251 @@
-"""The figure of a whole-table model: its samples beside the data, for a pair and each column."""
+"""Figures of any model's density: one column, a pair, a corner plot, or the whole table."""
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from lcic.arrays import Floats, rank_correlations
-from lcic.columns.column import Column
-from lcic.columns.values import in_words
-from lcic.models.whole import WholeModel
-from lcic.names import printable, shortened
-from lcic.tasks.plots.style import MOST_PANELS, Figure, find_pair, styled, subsample
-from lcic.whole.inference.sampling import affordable_count, samples
+from lcic.errors import DataError, OptionError, warn
+from lcic.models.base import AnyModel
+from lcic.names import NameIndex, shown
+from lcic.system.progress import report
+from lcic.tasks.plots.panels import CONTOURS, CURVE_REGIONS, DATA, MODEL, Layer, draw_one, draw_two
+from lcic.tasks.plots.scales import MOST_LABELS, Scale, short
+from lcic.tasks.plots.style import MOST_PANELS, Figure, Line2D, Patch, styled
+from lcic.tasks.query.grid import Cloud, draw_count
+from lcic.tasks.query.population import Subgroups
+from lcic.tasks.query.questions import Quantity
+from lcic.whole.inference.conditions import Condition
 
-_DRAWN_ROWS, _DRAWN_CELLS, _MOST_DOTS = 20_000, 2**21, 3000
-_BINS, _MOST_BARS, _LONGEST_LABEL, _LONGEST_TITLE = 40, 10, 18, 26
-_TAIL = 0.002  # of the rows at each end are out of view
-_SKEWED = 6.0  # the top lies so many times the median: a logarithmic axis shows more
-_DATA, _MODEL = "0.55", "C0"
+_MOST_CORNER_COLUMNS = 10
+_MOST_DRAWN_CELLS = 2**23  # so that a wide table's figure takes seconds
+_COPIES = 0.95  # columns with a greater rank correlation make a dull pair
+# Okabe and Ito's colours, which the colour-blind can tell apart, and three more.
+_COLOURS = "#0072b2 #d55e00 #009e73 #cc79a7 #e69f00 #56b4e9 #333333 #8c564b #7f5fbf #999933".split()
 
 
-def draw(model: WholeModel, pieces: Iterable[Floats], names: Sequence[str] | str | None) -> Figure:
-    columns, pair = model.typed_columns, find_pair(model.columns, names)
-    data = subsample(pieces, len(columns), with_gaps=True)
-    count = affordable_count(model.joint, min(_DRAWN_ROWS, _DRAWN_CELLS // len(columns)))
-    drawn = samples(model.joint, count, 0, gaps=True)
-    shown = min(len(columns), MOST_PANELS)
-    across = min(shown, 4 if shown <= 20 else 6)
-    grid_height = 2.0 * math.ceil(shown / across) + 0.3
-    heights = [3.8, grid_height] if len(columns) > 1 else [grid_height]
+def overview(model: AnyModel, data: Floats) -> Figure:
+    return draw(model, data, None, None, None)
+
+
+def draw(model: AnyModel, data: Floats, names: Any, given: Any, by: Any) -> Figure:
+    """`data` are (rows, columns) cells. Those that meet the condition are shown."""
+    index, columns = NameIndex(model.columns, "the model"), model.typed_columns
+    places = [] if names is None else index.find(names, "--columns")
+    grouped = [] if by is None else index.find(by, "--by")
+    if len({*places, *grouped}) < len(places) + len(grouped) or (names is not None and not places):
+        raise OptionError("--columns and --by take different columns, once each.")
+    if len(places) > _MOST_CORNER_COLUMNS:
+        raise OptionError(f"--columns takes at most {_MOST_CORNER_COLUMNS} columns.")
+    if len(places) == 2 and (categories := [at for at in places if columns[at].levels]):
+        places.remove(categories[-1])
+        grouped.append(categories[-1])
+    every = [at for at in range(len(columns)) if at not in grouped]
+    picture = _Picture(model, data, places or every[:MOST_PANELS], given, grouped, bool(places))
     with styled():
+        if not places:
+            return picture.overview(len(every))
+        return picture.single() if len(places) <= 2 else picture.corner()
+
+
+class _Picture:
+    def __init__(
+        self,
+        model: AnyModel,
+        data: Floats,
+        places: list[int],
+        given: Any,
+        by: list[int],
+        chosen: bool,
+    ) -> None:
+        self._model, self._columns = model, model.typed_columns
+        self._title = _in_words(given)
+        groups = Subgroups.of(model, given, [model.columns[at] for at in by] or None, places, 0)
+        groups, left_out = groups.commonest(MOST_LABELS)
+        self._names = groups.names() if by else []
+        self._by = ", ".join(short(model.columns[at], 30) for at in by)
+        self._by += f"\n({left_out:,} rarer not shown)" if left_out else ""
+        wanted = draw_count(model, groups, min(len(places), 2)) * (2 if chosen else 0.5)
+        wanted = min(wanted, _MOST_DRAWN_CELLS / len(model.columns) / len(groups.cells))
+        self._draws, self._data = [], []
+        for population in groups.populations:
+            report("drawing", len(self._draws) / len(groups.cells))
+            self._draws.append(population.draws(wanted))
+            self._data.append(data[_meeting(model, population.condition, data)])
+        if len(data) and not any(map(len, self._data)):
+            warn("no row of the data meets what is given, so none is drawn")
+        fixed = ~np.isnan(Condition.of(model.joint, given, past_range=True).cells)
+        self._scales = {}
+        for at in places:
+            layers = [layer for layer in self._layers([at]) if len(layer.cloud.weights)]
+            if layers and (chosen or not fixed[at]):
+                rows = np.concatenate([layer.rows[0] for layer in layers])
+                self._scales[at] = Scale.of(
+                    self._columns[at], [each.cloud for each in layers], rows
+                )
+            elif chosen:
+                raise DataError(f"{shown(model.columns[at])} is always empty, given that.")
+        if not self._scales:
+            raise OptionError("--given and --by leave no column to draw.")
+
+    def single(self) -> Figure:
+        places = list(self._scales)
+        figure = Figure(
+            figsize=(6.0, 3.6) if len(places) == 1 else (6.0, 4.8), layout="constrained"
+        )
+        self._panel(axes := figure.subplots(), places, 8)
+        if len(places) == 1 and not (scale := self._scales[places[0]]).labels:
+            axes.set_ylabel("density per factor of ten" if scale.is_logarithmic else "density")
+            if scale.column.kind == "date":
+                axes.set_yticks([])
+        return self._finished(figure, len(places))
+
+    def corner(self) -> Figure:
+        places, count = list(self._scales), len(self._scales)
+        figure = Figure(figsize=(side := max(6.0, 1.6 * count), side), layout="constrained")
+        grid = figure.add_gridspec(count, count)
+        for across, down in itertools.combinations_with_replacement(range(count), 2):
+            axes = figure.add_subplot(grid[down, across])
+            self._panel(axes, list(dict.fromkeys([places[across], places[down]])), 3, upright=True)
+            if down < count - 1:
+                axes.set_xlabel("")
+                axes.tick_params(labelbottom=False)
+            if across or not down:
+                axes.set_ylabel("")
+                axes.tick_params(labelleft=False)
+            if across == down:
+                axes.set_yticks([])
+                axes.spines.left.set_visible(False)
+        return self._finished(figure, 2, "upper right")
+
+    def overview(self, total: int) -> Figure:
+        count = len(self._scales)
+        across = min(count, 4 if count <= 20 else 6)
+        heights = [3.8] * (count > 1) + [2.0 * math.ceil(count / across) + 0.3]
         figure = Figure(figsize=(max(7.0, 2.7 * across), sum(heights)), layout="constrained")
         regions = figure.subfigures(len(heights), 1, height_ratios=heights, squeeze=False)[:, 0]
-        if len(columns) > 1:
-            _draw_pair(regions[0], columns, pair or _closest_pair(model, drawn), data, drawn)
-        grid = regions[-1].subplots(math.ceil(shown / across), across, squeeze=False).ravel()
-        for axes, column, own, new in zip(grid[:shown], columns, data.T, drawn.T, strict=False):
-            (_draw_bars if column.levels else _draw_histogram)(axes, column, own, new)
-            axes.set_title(_title(column, own, new), fontsize=8)
-        for axes in grid[shown:]:
-            axes.set_visible(False)
-        key = "The model in blue, and the data in grey" if len(data) else "The model in blue"
-        if shown < len(columns):
-            key += f" (the first {shown} of {len(columns)} columns)"
-        regions[-1].suptitle(key)
-    return figure
+        if count > 1:
+            self._panel(
+                regions[0].subplots(subplot_kw={"box_aspect": 0.6}), self._telling_pair(), 6
+            )
+        for number, at in enumerate(self._scales, 1):
+            axes = regions[-1].add_subplot(math.ceil(count / across), across, number)
+            self._panel(axes, [at], 4)
+            axes.set(
+                xlabel="", ylabel="", title=short(self._model.columns[at], 26) + self._gaps(at)
+            )
+            if not self._scales[at].labels:
+                axes.set_yticks([])
+                axes.spines.left.set_visible(False)
+            elif (rest := self._columns[at].levels - len(self._scales[at].labels)) > 0:
+                axes.set_xlabel(f"and {rest:,} rarer")
+        if total > MOST_PANELS:
+            regions[-1].suptitle(f"The first {MOST_PANELS} of {total} columns")
+        return self._finished(figure, 1)
+
+    def _layers(self, places: Sequence[int]) -> list[Layer]:
+        layers = []
+        for draws, data, colour in zip(self._draws, self._data, _COLOURS, strict=False):
+            rows = np.array(
+                [Quantity.of(self._columns, at).outcomes(self._columns, data.T) for at in places]
+            )
+            cloud = Cloud.of(self._columns, places, draws)
+            rows = rows[:, ~np.isnan(rows).any(axis=0)]
+            layers.append(Layer(cloud, rows, colour if self._names else MODEL))
+        return layers
+
+    def _panel(self, axes: Any, places: Sequence[int], ticks: int, upright: bool = False) -> None:
+        report(None)
+        scales, layers = [self._scales[at] for at in places], self._layers(places)
+        upright = upright or scales[0].column.is_numeric
+        if len(places) == 2:
+            draw_two(axes, scales, layers)
+        else:
+            draw_one(
+                axes,
+                scales[0],
+                [each for each in layers if len(each.cloud.weights)],
+                upright=upright,
+            )
+        for scale, side in zip(scales, "xy" if upright or len(places) == 2 else "y", strict=False):
+            scale.mark(axes, side, ticks)
+            axes.set(**{f"{side}label": short(scale.column.name, 6 * ticks + 4)})
+
+    def _finished(
+        self, figure: Figure, dimensions: int, place: str = "outside right upper"
+    ) -> Figure:
+        """With its title and its key."""
+        has_data, keys = any(map(len, self._data)), dict[str, Any]()
+        are_labels = all(scale.labels for scale in self._scales.values())
+        for name, colour in zip(self._names, _COLOURS, strict=False):
+            keys[short(name, 40) + " " * len(keys)] = Line2D([], [], color=colour, linewidth=2)
+        if dimensions == 2:
+            colour = "0.3" if self._names else MODEL
+            for share, width in reversed(CONTOURS.items()):
+                keys[f"{share:.0%} region"] = Line2D([], [], color=colour, linewidth=width)
+            if has_data:
+                keys["data"] = Line2D([], [], color=DATA, marker=".", linestyle="")
+        elif are_labels:
+            keys |= {} if self._names else {"model": Patch(facecolor=MODEL, alpha=0.6)}
+            keys |= {"data": Line2D([], [], color="0.2")} if has_data else {}
+        elif not self._names:
+            keys["model"] = Line2D([], [], color=MODEL)
+            opacities = np.cumsum(list(CURVE_REGIONS.values()))
+            for share, opacity in reversed(list(zip(CURVE_REGIONS, opacities, strict=True))):
+                keys[f"{share:.0%} region"] = Patch(facecolor=MODEL, alpha=opacity)
+            keys |= {"data": Patch(facecolor="0.88", edgecolor="0.62")} if has_data else {}
+        legend = figure.legend(
+            keys.values(),
+            [" "] * len(keys),
+            loc=place,
+            frameon=False,
+            title=self._by or None,
+            alignment="left",
+        )
+        for text, label in zip(legend.get_texts(), keys, strict=True):
+            text.set_text(label.rstrip())  # matplotlib would drop a label that begins with _
+        if self._title:
+            figure.suptitle(self._title)
+        return figure
+
+    def _gaps(self, at: int) -> str:
+        draws, data = self._draws[0], self._data[0][:, at]
+        usual = np.average(np.isnan(draws.cells[at]), weights=draws.weights)
+        seen = np.isnan(data).sum() / max(len(data), 1)
+        if self._names or max(usual, seen) < 0.005:
+            return ""
+        return f"\n{usual:.0%} empty" + (f" (data {seen:.0%})" if len(data) else "")
+
+    def _telling_pair(self) -> list[int]:
+        """The two whose ranks agree most: numbers if there are two, and no copy or formula."""
+        places, dependents = list(self._scales), self._model.joint.schema.dependents
+        values = np.array([self._draws[0].cells[at][:3000] for at in places])
+        closeness = np.abs(rank_correlations(values))
+        merits = np.array(
+            [2.0 * (not self._scales[at].labels) + (at not in dependents) for at in places]
+        )
+        for number, row in enumerate(values):  # a gap or a heap has no shape to show
+            merits[number] -= 2 * np.unique(row, return_counts=True)[1].max() / len(row)
+        scores = np.triu(closeness * (closeness < _COPIES) + merits + merits[:, None] + 5, 1)
+        return [places[at] for at in np.unravel_index(scores.argmax(), scores.shape)]
 
 
-def _title(column: Column, data: Floats, drawn: Floats) -> str:
-    usual, seen = (np.isnan(each).sum() / max(len(each), 1) for each in (drawn, data))
-    gaps = f"\n{usual:.0%} empty"
-    if len(data):
-        gaps += f" (data {seen:.0%})"
-    name = _short(column.name, _LONGEST_TITLE)
-    return name + gaps if max(usual, seen) >= 0.005 else name
-
-
-def _short(text: str, most: int = _LONGEST_LABEL) -> str:
-    return shortened(printable(text), most)
-
-
-def _label(column: Column, code: int) -> str:
-    is_date = column.kind == "date" and column.values is not None
-    return _short(in_words(column, column.values[code]) if is_date else column.labels[code])  # type: ignore[index]
-
-
-def _shares(column: Column, cells: Floats) -> Floats:
-    """Of each label, and last of new ones."""
-    codes = cells[~np.isnan(cells)].astype(np.intp) % (column.levels + 1)
-    return np.bincount(codes, minlength=column.levels + 1) / max(len(codes), 1)
-
-
-def _commonest(column: Column, drawn: Floats) -> list[int]:
-    if column.is_numeric and column.levels <= 2 * _MOST_BARS:
-        return list(range(column.levels))
-    return [int(at) for at in np.argsort(-_shares(column, drawn)[:-1], kind="stable")[:_MOST_BARS]]
-
-
-def _draw_bars(axes: Any, column: Column, data: Floats, drawn: Floats) -> None:
-    codes, usual, seen = _commonest(column, drawn), _shares(column, drawn), _shares(column, data)
-    labels = [_label(column, code) for code in codes]
-    if seen[-1]:
-        codes, labels = [*codes, column.levels], [*labels, "(new)"]
-    places = np.arange(len(codes))
-    shift, thickness = (0.2, 0.4) if len(data) else (0.0, 0.7)
-    axes.barh(places - shift, usual[codes], thickness, color=_MODEL)
-    axes.barh(places + 0.2, seen[codes], 0.4, color="0.7")
-    axes.set_yticks(places, labels, fontsize=7 if len(codes) <= _MOST_BARS + 1 else 5.5)
-    axes.invert_yaxis()
-    axes.xaxis.set_major_formatter(lambda share, _: f"{100 * share:.3g}%")
-    if (rest := column.levels - sum(1 for code in codes if code < column.levels)) > 0:
-        axes.set_xlabel(f"and {rest:,} rarer")
-
-
-def _view(column: Column, sets: Sequence[Floats]) -> tuple[float, float, bool]:
-    """The range to show, and whether on a logarithmic axis."""
-    known = [own for each in sets if len(own := each[np.isfinite(each)])] or [np.zeros(1)]
-    ends = np.array([np.quantile(each, [_TAIL, 0.5, 1 - _TAIL]) for each in known])
-    low, high = float(ends[:, 0].min()), float(ends[:, 2].max())
-    skewed = (
-        column.kind == "number"
-        and low > column.rounding.step
-        and high > _SKEWED * ends[0, 1] + 20 * low
+def _meeting(model: AnyModel, condition: Condition, data: Floats) -> Any:
+    is_given = ~np.isnan(condition.cells)
+    same = (data[:, is_given] == condition.cells[is_given]).all(axis=1)
+    return (
+        same & np.isnan(data[:, condition.empty]).all(axis=1) & condition.keeps(model.joint, data)
     )
-    return low, max(high, low + max(column.rounding.step, abs(low) * 1e-6, 1e-300)), skewed
 
 
-def _draw_histogram(axes: Any, column: Column, data: Floats, drawn: Floats) -> None:
-    low, high, skewed = _view(column, [drawn, data])
-    edges = (np.geomspace if skewed else np.linspace)(low, high, _BINS + 1)
-    if step := column.rounding.step:  # whole cells in each bin, or it would show a comb
-        edges = np.unique(column.rounding.snap(np.append(edges[:-1], high + step))) - step / 2
-    widths = np.diff(np.log(edges) if skewed else edges)
-    for cells, style in ((data, {"fill": True, "color": "0.8"}), (drawn, {"color": _MODEL})):
-        if len(known := cells[~np.isnan(cells)]) and len(widths) and widths.all():
-            axes.stairs(np.histogram(known, edges)[0] / len(known) / widths, edges, **style)
-    axes.set(xscale="log" if skewed else "linear", yticks=[])
-    axes.spines.left.set_visible(False)
-    _mark(axes.xaxis, column, low, high, skewed)
-
-
-def _mark(axis: Any, column: Column, low: float, high: float, skewed: bool) -> None:
-    if skewed:  # the usual labels are formulas, which these figures do not parse
-        axis.set_major_formatter(lambda value, _: f"{value:g}")
-        axis.set_minor_formatter(lambda value, _: "")
-    elif column.kind == "date":
-        ticks = column.rounding.snap(low + (high - low) * np.array([0.15, 0.85]))
-        labels = [in_words(column, each).replace(" ", "\n", 1) for each in ticks]
-        axis.set_ticks(ticks, labels, fontsize=7)
-
-
-def _closest_pair(model: WholeModel, drawn: Floats) -> list[int]:
-    """The two columns whose ranks agree most: numbers if there are two, and no dependent one."""
-    schema = model.joint.schema
-    closeness = np.abs(rank_correlations(drawn[:_MOST_DOTS].T))
-    merits = np.array(
-        [
-            (0.0 if each.levels else 2.0) + (0.0 if at in schema.dependents else 1.0)
-            for at, each in enumerate(schema.columns)
-        ]
-    )
-    merits -= 2 * np.isnan(drawn).mean(axis=0)
-    scores = np.triu(closeness + merits + merits[:, None] + 5, 1)
-    return [int(at) for at in np.unravel_index(scores.argmax(), scores.shape)]
-
-
-def _draw_pair(
-    region: Any, columns: Sequence[Column], pair: list[int], data: Floats, drawn: Floats
-) -> None:
-    dots, generator = min(len(data) or _MOST_DOTS, _MOST_DOTS), np.random.default_rng(0)
-    sets = [("Samples from the model", drawn, _MODEL)]
-    if len(data):
-        sets.insert(0, ("The data", data, _DATA))
-    panels = region.subplots(1, len(sets), sharex=True, sharey=True, squeeze=False)[0]
-    for axes, (title, cells, colour) in zip(panels, sets, strict=True):
-        points = []
-        for at, axis, name in zip(pair, (axes.xaxis, axes.yaxis), "xy", strict=True):
-            column, own = columns[at], cells[:dots, at]
-            if column.levels:
-                codes = _commonest(column, drawn[:, at])
-                places = np.array([codes.index(each) if each in codes else np.nan for each in own])
-                own = places + generator.uniform(-0.3, 0.3, len(own))
-                axis.set_ticks(range(len(codes)), [_label(column, code) for code in codes])
-                slanted = name == "x" and not column.is_numeric
-                axes.tick_params(name, labelrotation=30 if slanted else 0)
-            else:
-                low, high, skewed = _view(column, [drawn[:, at], data[:, at]])
-                room = (low / 10, high / 10) if skewed else [(high - low) / 30] * 2
-                axes.set(
-                    **{
-                        f"{name}scale": "log" if skewed else "linear",
-                        f"{name}lim": (low - room[0], high + room[1]),
-                    }
-                )
-                _mark(axis, column, low, high, skewed)
-            points.append(own)
-        axes.scatter(*points, s=7, color=colour, alpha=0.45, linewidths=0)
-        axes.set(title=title, xlabel=_short(columns[pair[0]].name, 60))
-    panels[0].set_ylabel(_short(columns[pair[1]].name, _LONGEST_TITLE))
+def _in_words(given: Any) -> str:
+    """The condition as it was given."""
+    parts = []
+    for item in given if isinstance(given, list | tuple) else [] if given is None else [given]:
+        parts += [item] if isinstance(item, str) else [f"{k} = {v}" for k, v in item.items()]
+    return short("given " + " and ".join(parts), 90) if parts else ""

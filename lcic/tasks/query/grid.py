@@ -78,7 +78,7 @@ def grid_table(
     if not isinstance(points, int | np.integer) or not 1 <= points <= most:
         raise OptionError(f"--points takes a whole number from 1 to {most:,}, not {points!r}.")
     spans, groups = _spans(model, places, ranges), Subgroups.of(model, given, by, places, seed)
-    groups, clouds = clouds_of(model, groups, places, spans)
+    groups, clouds = _clouds(model, groups, places, spans)
     usual = [
         label_edges(column)
         if column.levels
@@ -119,7 +119,7 @@ def grid_table(
     return outputs + [Output(name, np.concatenate(parts)) for name, parts in results.items()]
 
 
-def clouds_of(
+def _clouds(
     model: AnyModel, groups: Subgroups, places: Sequence[int], spans: Mapping[int, Span]
 ) -> tuple[Subgroups, list[Cloud]]:
     """The subgroups in which the columns have values, and their draws. `spans` get many."""
@@ -137,8 +137,7 @@ def clouds_of(
             f"no row has a value in {' and '.join(shown(model.columns[at]) for at in places)}."
         )
     warn_of_points(columns, [Quantity.of(columns, at) for at in places])
-    populations = [groups.populations[at] for at in kept]
-    return Subgroups(groups.columns, groups.cells[kept], populations), [clouds[at] for at in kept]
+    return groups.take(kept), [clouds[at] for at in kept]
 
 
 def _spans(model: AnyModel, places: Sequence[int], ranges: Any) -> dict[int, Span]:

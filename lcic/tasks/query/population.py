@@ -137,6 +137,10 @@ class Population:
                 return draws._replace(weights=draws.weights / len(kept)).take(kept)
             count = self.more_blocks(count, wanted / effective if effective else 4)
 
+    def log_mass(self) -> float:
+        """Of the condition, roughly: a probability, or a density in the numbers that are given."""
+        return math.log(self.draws(1).weights.sum()) + (self.log_unit or 0.0)
+
     def more_blocks(self, count: int, factor: float) -> int:
         return min(max(math.ceil(count * min(factor, 16)), count + 1), self.most_blocks)
 
@@ -193,6 +197,14 @@ class Subgroups(NamedTuple):
             groups._warn_if_few(model, condition)
         return groups
 
+    def take(self, chosen: Sequence[int]) -> Subgroups:
+        return Subgroups(self.columns, self.cells[chosen], [self.populations[at] for at in chosen])
+
+    def commonest(self, count: int) -> tuple[Subgroups, int]:
+        """At most so many, and how many others there are."""
+        order = np.argsort([-each.log_mass() for each in self.populations])
+        return self.take(sorted(order[:count])), len(order[count:])
+
     def names(self) -> list[str]:
         """Of each combination, in words."""
         columns = [self.populations[0].columns[at] for at in self.columns]
@@ -212,9 +224,7 @@ class Subgroups(NamedTuple):
         few = [
             name
             for name, each in zip(self.names(), self.populations, strict=True)
-            if each.condition.is_set
-            and log_rows + math.log(each.draws(1).weights.sum()) + (each.log_unit or 0.0)
-            < math.log(_FEW_ROWS)
+            if each.condition.is_set and log_rows + each.log_mass() < math.log(_FEW_ROWS)
         ]
         if few:
             subject = f"{listed(few)} of --by" if self.columns else "what is given"
