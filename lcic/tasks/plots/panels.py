@@ -9,16 +9,15 @@ import numpy as np
 
 from lcic.arrays import Floats
 from lcic.columns.values import in_words
-from lcic.tasks.plots.scales import Scale
+from lcic.tasks.plots.scales import CURVE_CELLS, Scale, blurred, counted
 from lcic.tasks.query.grid import Cloud
-from lcic.tasks.query.histogram import cell_masses, cell_sizes, denser_mass, point_masses
+from lcic.tasks.query.histogram import cell_sizes, denser_mass
 
 MODEL, DATA = "#1f6fb2", "0.45"
 CURVE_REGIONS = {0.95: 0.14, 0.5: 0.22}  # the opacity that each share's region adds
 CONTOURS = {0.95: 0.6, 0.8: 1.0, 0.5: 1.5}  # the width of each share's line
-_CURVE_CELLS, _CONTOUR_CELLS, _VIOLIN_CELLS = 160, 64, 60
-_FEW_VALUES = 40  # of a grid: each gets a step of its own, since a curve would join them
-_LEAST_STEM = 0.03  # of the mass: a single value with more is drawn apart from the curve
+_CONTOUR_CELLS, _VIOLIN_CELLS = 80, 80
+_CONTOUR_BLUR = 0.8 / _CONTOUR_CELLS  # of the view; with less, contours show the cells
 _MOST_DOTS = 3000
 
 
@@ -49,13 +48,10 @@ def draw_one(axes: Any, scale: Scale, layers: Sequence[Layer], *, upright: bool 
 
 def _draw_curve(axes: Any, scale: Scale, layer: Layer, *, is_alone: bool) -> None:
     (values,), weights, rows = *layer.cloud, layer.rows[0]
-    edges, step = scale.edges(_CURVE_CELLS), scale.column.rounding.step
-    is_coarse = bool(step) and scale.high - scale.low < _FEW_VALUES * step
-    is_stem = np.zeros(len(values), bool)
-    if not step or scale.high - scale.low > _CURVE_CELLS * step:
-        is_stem = point_masses(values, weights, _LEAST_STEM)
+    is_stem, is_coarse = scale.stems(layer.cloud), scale.is_coarse
     stems = np.unique(values[is_stem])
-    masses = cell_masses([values], weights * ~is_stem, [edges], [scale.column])
+    (edges,), masses = counted([scale], Cloud([values], weights * ~is_stem), CURVE_CELLS)
+    masses = blurred([scale], [edges], masses)
     heights = masses / scale.widths(edges)
     x = (
         edges.repeat(2)[1:-1]
@@ -66,7 +62,7 @@ def _draw_curve(axes: Any, scale: Scale, layer: Layer, *, is_alone: bool) -> Non
     axes.plot(x, y, color=layer.colour, linewidth=1.4, zorder=3)
     for stem in stems:
         share = f"{weights[values == stem].sum():.0%} at {in_words(scale.column, stem, 6)}"
-        height = 0.97 - 0.07 * len(axes.texts)
+        height = 0.97 - 0.09 * len(axes.texts)
         axes.axvline(stem, 0, height, color=layer.colour, linewidth=1, linestyle=":")
         is_left = stem < np.median(edges)
         place = {"xycoords": axes.get_xaxis_transform(), "ha": "left" if is_left else "right"}
@@ -89,13 +85,13 @@ def _draw_curve(axes: Any, scale: Scale, layer: Layer, *, is_alone: bool) -> Non
                 zorder=2,
             )
     if len(rows):
-        bins = edges if is_coarse else scale.edges(int(np.clip(2.5 * len(rows) ** 0.5, 12, 70)))
+        bins = edges if is_coarse else scale.edges(int(np.clip(2 * len(rows) ** 0.5, 12, 50)))
         shares = np.histogram(rows[~np.isin(rows, stems)], bins)[0] / len(rows)
         axes.stairs(
             shares / scale.widths(bins),
             bins,
             fill=True,
-            facecolor="0.88",
+            facecolor="0.92",
             edgecolor="0.62",
             linewidth=0.5,
         )
@@ -142,8 +138,8 @@ def draw_two(axes: Any, scales: Sequence[Scale], layers: Sequence[Layer]) -> Non
 
 
 def _draw_contours(axes: Any, scales: Sequence[Scale], layer: Layer, *, is_alone: bool) -> None:
-    edges = [scale.edges(_CONTOUR_CELLS) for scale in scales]
-    masses = cell_masses(*layer.cloud, edges, [scale.column for scale in scales])
+    edges, masses = counted(scales, layer.cloud, _CONTOUR_CELLS)
+    masses = blurred([s._replace(blur=max(s.blur, _CONTOUR_BLUR)) for s in scales], edges, masses)
     heights = masses / cell_sizes([s.widths(cuts) for s, cuts in zip(scales, edges, strict=True)])
     level = denser_mass(heights, masses, heights)
     # A border of nothing closes the contours that reach the end of the support.
@@ -171,13 +167,11 @@ def _draw_by_label(axes: Any, scales: Sequence[Scale], layer: Layer, *, is_alone
         return
     side = 0 if scales[0].labels else 1
     number, numbers = scales[1 - side], values[1 - side]
-    edges, weights = number.edges(_VIOLIN_CELLS), layer.cloud.weights
-    heights = np.array(
-        [
-            cell_masses([numbers], weights * (values[side] == place), [edges], [number.column])
-            for place in range(len(scales[side].labels))
-        ]
-    ) / number.widths(edges)
+    edges, violins = number.edges(_VIOLIN_CELLS), []
+    for place in range(len(scales[side].labels)):
+        cloud = Cloud([numbers], layer.cloud.weights * (values[side] == place))
+        violins.append(blurred([number], *counted([number], cloud, _VIOLIN_CELLS)))
+    heights = np.array(violins) / number.widths(edges)
     fill = axes.fill_between if side else axes.fill_betweenx
     for place, half in enumerate(0.45 * heights / (heights.max() or 1)):
         centres = (edges[1:] + edges[:-1]) / 2

@@ -7,18 +7,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lcic.arrays import Floats
+from lcic.arrays import Floats, Mask
 from lcic.columns.column import Column
 from lcic.columns.values import in_words
 from lcic.names import printable, shortened
 from lcic.tasks.query.grid import Cloud, usual_range
-from lcic.tasks.query.histogram import aligned
+from lcic.tasks.query.histogram import aligned, cell_masses, point_masses
 from lcic.tasks.query.population import label_of
 
 MOST_LABELS = 10
 _TAIL = 0.002  # of the mass at each end may be out of view
-_SKEWED = 0.1  # a median so near the low end of the view calls for a logarithmic axis
-_LONGEST_LABEL = 20
+# A median so near the low end of a view that spans such a factor calls for a logarithmic axis.
+_SKEWED, _WIDE_FACTOR = 0.2, 10
+CURVE_CELLS = 160
+_BLURS = np.array([0, 1, 1.5, 2, 3, 4]) / CURVE_CELLS  # standard deviations, as shares of the view
+_MOST_PEAKS, _LEAST_RISE = 5, 0.04  # more peaks, each rising by this share of the top, are a comb
+_LEAST_STEM = 0.05  # of the mass: a single value with more is drawn apart from the curve
+_FEW_VALUES, _LONGEST_LABEL = 30, 20
 
 
 class Scale(NamedTuple):
@@ -27,6 +32,7 @@ class Scale(NamedTuple):
     high: float = 0.0
     is_logarithmic: bool = False
     labels: tuple[int, ...] = ()  # those of a category that are shown, in order
+    blur: float = 0.0  # that it takes to smooth a comb of heaps, as a share of the view
 
     @classmethod
     def of(cls, column: Column, clouds: Sequence[Cloud], rows: Floats) -> Scale:
@@ -39,7 +45,8 @@ class Scale(NamedTuple):
             return cls(column, labels=tuple(map(int, shown)))
         low, high = usual_range(column, clouds, 0, _TAIL)
         median = min(cloud.ends(0, 0.5)[0] for cloud in clouds)
-        is_logarithmic = column.kind == "number" and 0 < low < median < low + _SKEWED * (high - low)
+        is_skewed = low < median < low + _SKEWED * (high - low) and high > _WIDE_FACTOR * low
+        is_logarithmic = column.kind == "number" and low > column.rounding.step and is_skewed
         # The view widens to the rows, but not to a far outlier.
         if is_logarithmic:
             near = rows[(rows > low / 3) & (rows < high * 3)]
@@ -48,7 +55,33 @@ class Scale(NamedTuple):
         if len(near):
             ends = np.quantile(near, [_TAIL / 2, 1 - _TAIL / 2], method="nearest")
             low, high = min(low, ends[0]), max(high, ends[1])
-        return cls(column, low, high, is_logarithmic)
+        scale = cls(column, low, high, is_logarithmic)
+        return scale._replace(blur=0.0 if scale.is_coarse else max(map(scale.least_blur, clouds)))
+
+    @property
+    def is_coarse(self) -> bool:
+        """Whether its grid has so few values that each gets a step, which a curve would join."""
+        return self.high - self.low < _FEW_VALUES * self.column.rounding.step
+
+    def stems(self, cloud: Cloud) -> Mask:
+        """Which draws lie at a value whose spike would flatten the rest of the curve."""
+        (values,), step = cloud.values, self.column.rounding.step
+        if self.high - self.low <= CURVE_CELLS * step:
+            return np.zeros(len(values), bool)
+        return point_masses(values, cloud.weights, _LEAST_STEM)
+
+    def least_blur(self, cloud: Cloud) -> float:
+        """People report round numbers, and the model learns those heaps. They would hide the shape,
+        and cut its regions into slivers."""
+        cloud = cloud._replace(weights=cloud.weights * ~self.stems(cloud))
+        (edges,), masses = counted([self], cloud, CURVE_CELLS)
+        for blur in _BLURS:
+            heights = blurred([self._replace(blur=blur)], [edges], masses) / self.widths(edges)
+            rises = np.diff(heights, prepend=0)
+            climbs = np.bincount((rises <= 0).cumsum(), rises.clip(0))
+            if np.count_nonzero(climbs > _LEAST_RISE * heights.max()) <= _MOST_PEAKS:
+                break
+        return float(blur)
 
     def edges(self, count: int) -> Floats:
         """Of about so many cells that look evenly wide. Each holds whole values of a grid."""
@@ -97,6 +130,25 @@ class Scale(NamedTuple):
             values = column.rounding.snap(self.low + (self.high - self.low) * shares)
             texts = [in_words(column, value).replace(" ", "\n", 1) for value in values]
             axis.set_ticks(values, texts, fontsize=None if ticks > 4 else 6.5)
+
+
+def counted(scales: Sequence[Scale], cloud: Cloud, cells: int) -> tuple[list[Floats], Floats]:
+    """The edges of about so many cells along each scale, and the cells' masses."""
+    edges = [scale.edges(cells) for scale in scales]
+    return edges, cell_masses(*cloud, edges, [scale.column for scale in scales])
+
+
+def blurred(scales: Sequence[Scale], edges: Sequence[Floats], masses: Floats) -> Floats:
+    """The masses, with each scale's blur. The density is averaged, so it stays high at an edge."""
+    total = masses.sum()
+    for axis, (scale, cuts) in enumerate(zip(scales, edges, strict=True)):
+        if scale.blur and total:
+            widths = scale.widths(cuts)
+            places = (widths.cumsum() - widths / 2) / widths.sum() / scale.blur
+            kernel = np.exp(-0.5 * (places[:, None] - places) ** 2)
+            kernel *= (widths / (kernel @ widths))[:, None]
+            masses = kernel @ masses if axis == 0 else masses @ kernel.T
+    return np.asarray(masses * (total / masses.sum() if total else 1))
 
 
 def short(text: str, most: int = _LONGEST_LABEL) -> str:

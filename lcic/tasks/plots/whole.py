@@ -15,7 +15,7 @@ from lcic.models.base import AnyModel
 from lcic.names import NameIndex, shown
 from lcic.system.progress import report
 from lcic.tasks.plots.panels import CONTOURS, CURVE_REGIONS, DATA, MODEL, Layer, draw_one, draw_two
-from lcic.tasks.plots.scales import MOST_LABELS, Scale, short
+from lcic.tasks.plots.scales import CURVE_CELLS, MOST_LABELS, Scale, short
 from lcic.tasks.plots.style import MOST_PANELS, Figure, Line2D, Patch, styled
 from lcic.tasks.query.grid import Cloud, draw_count
 from lcic.tasks.query.population import Subgroups
@@ -26,7 +26,16 @@ _MOST_CORNER_COLUMNS = 10
 _MOST_DRAWN_CELLS = 2**23  # so that a wide table's figure takes seconds
 _COPIES = 0.95  # columns with a greater rank correlation make a dull pair
 # Okabe and Ito's colours, which the colour-blind can tell apart, and three more.
-_COLOURS = "#0072b2 #d55e00 #009e73 #cc79a7 #e69f00 #56b4e9 #333333 #8c564b #7f5fbf #999933".split()
+_COLOURS: tuple[str, ...] = (
+    "#0072b2",
+    "#d55e00",
+    "#009e73",
+    "#cc79a7",
+    "#e69f00",
+    "#56b4e9",
+    "#333333",
+)
+_COLOURS += ("#8c564b", "#7f5fbf", "#999933")
 
 
 def overview(model: AnyModel, data: Floats) -> Figure:
@@ -70,7 +79,8 @@ class _Picture:
         self._names = groups.names() if by else []
         self._by = ", ".join(short(model.columns[at], 30) for at in by)
         self._by += f"\n({left_out:,} rarer not shown)" if left_out else ""
-        wanted = draw_count(model, groups, min(len(places), 2)) * (2 if chosen else 0.5)
+        has_numbers = not all(self._columns[at].levels for at in places)
+        wanted = draw_count(model, groups, 1 + has_numbers) / (1 if chosen and has_numbers else 2)
         wanted = min(wanted, _MOST_DRAWN_CELLS / len(model.columns) / len(groups.cells))
         self._draws, self._data = [], []
         for population in groups.populations:
@@ -198,7 +208,7 @@ class _Picture:
             opacities = np.cumsum(list(CURVE_REGIONS.values()))
             for share, opacity in reversed(list(zip(CURVE_REGIONS, opacities, strict=True))):
                 keys[f"{share:.0%} region"] = Patch(facecolor=MODEL, alpha=opacity)
-            keys |= {"data": Patch(facecolor="0.88", edgecolor="0.62")} if has_data else {}
+            keys |= {"data": Patch(facecolor="0.92", edgecolor="0.62")} if has_data else {}
         legend = figure.legend(
             keys.values(),
             [" "] * len(keys),
@@ -211,6 +221,9 @@ class _Picture:
             text.set_text(label.rstrip())  # matplotlib would drop a label that begins with _
         if self._title:
             figure.suptitle(self._title)
+        if any(scale.blur > 1 / CURVE_CELLS for scale in self._scales.values()):
+            note = "The model's narrow heaps are smoothed."
+            figure.supxlabel(note, x=0.99, ha="right", size=6, color=DATA)
         return figure
 
     def _gaps(self, at: int) -> str:

@@ -16,7 +16,7 @@ from lcic.models.base import AnyModel
 from lcic.names import NameIndex, listed, name_for, shown
 from lcic.system.progress import report
 from lcic.tasks.query.answers import DRAWS, FEWEST_DRAWS, Output, subgroup_outputs, warn_of_points
-from lcic.tasks.query.histogram import cell_masses, cell_sizes, denser_mass, label_edges
+from lcic.tasks.query.histogram import cell_masses, cell_sizes, denser_mass
 from lcic.tasks.query.population import Draws, Subgroups
 from lcic.tasks.query.questions import Quantity
 from lcic.tasks.query.statistics import quantile
@@ -79,16 +79,11 @@ def grid_table(
         raise OptionError(f"--points takes a whole number from 1 to {most:,}, not {points!r}.")
     spans, groups = _spans(model, places, ranges), Subgroups.of(model, given, by, places, seed)
     groups, clouds = _clouds(model, groups, places, spans)
-    usual = [
-        label_edges(column)
-        if column.levels
-        else _edges(column, usual_range(column, clouds, axis), points)
-        for axis, column in enumerate(columns)
-    ]
-    edges = [
-        _edges(column, _closed(column, spans[at], cuts), points) if at in spans else cuts
-        for at, column, cuts in zip(places, columns, usual, strict=True)
-    ]
+    usual, edges = [], []
+    for axis, (at, column) in enumerate(zip(places, columns, strict=True)):
+        span = None if column.levels else usual_range(column, clouds, axis)
+        usual.append(_edges(column, span, POINTS[len(places)]))
+        edges.append(_edges(column, span and _closed(column, spans.get(at, span), span), points))
     sizes = cell_sizes([np.diff(cuts) for cuts in edges])
     if sizes.size * len(clouds) > _MOST_ROWS:
         raise OptionError(f"the grid would have over {_MOST_ROWS:,} rows.")
@@ -153,16 +148,18 @@ def _spans(model: AnyModel, places: Sequence[int], ranges: Any) -> dict[int, Spa
     return {at: span_of(model.typed_columns[at], given, "--range") for at, given in pairs}
 
 
-def _closed(column: Column, span: Span, usual: Floats) -> Span:
+def _closed(column: Column, span: Span, usual: Span) -> Span:
     """An open end becomes the usual one."""
-    low, high = np.where(np.isfinite(span), span, usual[[0, -1]])
+    low, high = np.where(np.isfinite(span), span, usual)
     if not low < high or not math.isfinite(high - low):
         raise OptionError(f"--range gives {shown(column.name)} no width. Give both of its ends.")
     return Span(low, high)
 
 
-def _edges(column: Column, span: Span, points: int) -> Floats:
+def _edges(column: Column, span: Span | None, points: int) -> Floats:
     """Evenly spaced. A cell of dates holds whole steps, so that its middle can be written."""
+    if span is None:
+        return np.arange(column.levels + 1) - 0.5
     if column.kind != "date" or not (step := column.rounding.step):
         return np.linspace(*span, points + 1)
     first, last = column.rounding.snap(np.array(span) + np.array([0.25, -0.25]) * step)

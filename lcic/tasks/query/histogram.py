@@ -49,10 +49,6 @@ def cell_sizes(widths: Sequence[Floats]) -> Floats:
     return widths[0] if len(widths) == 1 else np.outer(*widths)
 
 
-def label_edges(column: Column) -> Floats:
-    return np.arange(column.levels + 1) - 0.5
-
-
 def aligned(column: Column, edges: Floats) -> Floats:
     """The edges, moved to where a rounded column's values meet, since others would make a comb."""
     rounding = column.rounding

@@ -22,6 +22,7 @@ from lcic.tasks.query.questions import Query
 from lcic.whole.density.expressions import Cells
 from lcic.whole.density.rules.facts import value_text
 
+_FEW_SINGLETONS = 0.02  # of the draws
 _RANGE_DIGITS = 3  # of the spread, to which the ends of a continuous range are written
 
 
@@ -101,10 +102,20 @@ def _shape_statistic(
             "expression among them or it is asked for --rows."
         )
     shared = information_of(columns, values, weights) if len(columns) == 2 else lambda _: 0.0
-    pairs = list(zip(columns, values, strict=True))
-    return lambda weights: (
-        sum(Profile.of(*pair, weights).entropy() for pair in pairs) - shared(weights)
-    )
+    parts = [_entropy_of(*pair) for pair in zip(columns, values, strict=True)]
+    return lambda weights: sum(part(weights) for part in parts) - shared(weights)
+
+
+def _entropy_of(column: Column, values: Floats) -> Callable[[Floats], float]:
+    """A rounded number's values are counted one by one if few are seen only once, since wider cells
+    would hide its heaps."""
+    _, codes, counts = np.unique(values, return_inverse=True, return_counts=True)
+    if column.levels:
+        return lambda weights: label_entropy(codes, weights)
+    if not column.rounding.step or np.count_nonzero(counts == 1) > _FEW_SINGLETONS * len(values):
+        return lambda weights: Profile.of(column, values, weights).entropy()
+    log_widths = np.log(np.diff(column.rounding.edges(values), axis=0)[0])
+    return lambda weights: label_entropy(codes, weights) + np.average(log_widths, weights=weights)
 
 
 def mode(column: Column, values: Floats, weights: Floats) -> float:

@@ -38,6 +38,12 @@ def outline(shares: Sequence[float], top: float) -> str:
     return f"M0 100{''.join(steps)}V100"
 
 
+def curve(heights: Sequence[float], top: float) -> str:
+    """An SVG path through evenly spaced heights."""
+    width = 100 / (len(heights) - 1)
+    return "M" + "L".join(f"{at * width:.4g} {_height(y, top)}" for at, y in enumerate(heights))
+
+
 def _height(share: float, top: float) -> str:
     return f"{100 - 96 * share / (top or 1):.1f}"
 

@@ -13,6 +13,8 @@ from lcic.models.base import AnyModel
 from lcic.system.progress import report
 from lcic.system.threads import serial_blas
 from lcic.tables import Table
+from lcic.tasks.query.grid import Cloud
+from lcic.tasks.query.population import Population
 from lcic.tasks.report.sections.binning import ChartBins
 from lcic.tasks.report.sections.classifier import classifier_figures
 from lcic.tasks.report.sections.columns import column_figures
@@ -25,11 +27,13 @@ from lcic.tasks.report.verdict import verdict_of
 from lcic.tasks.watch.checks.measures import UNUSUAL
 from lcic.tasks.watch.p_values import Reference
 from lcic.version import __version__
+from lcic.whole.inference.conditions import Condition
 from lcic.whole.inference.sampling import affordable_count
 
 _SAMPLES, _SAMPLED_CELLS, _FEWEST_SAMPLES = 10_000, 400_000, 2000
 _MOST_DRAWS = 50_000  # of which a tilted model rejects some
 _SAMPLES_A_ROW = 5  # of training; with so many, the model is noisier than its samples
+_CURVE_DRAWS, _CURVE_CELLS = 20_000, 500_000
 _KIND_NAMES = {"plain": "plain", "whole": "whole table"}
 
 
@@ -69,8 +73,10 @@ def _figures(
     usable = [at for at in range(len(columns)) if at not in later]
     report("comparing with samples")
     binnings = [ChartBins.of(*each) for each in zip(columns, real.T, drawn.T, strict=True)]
+    everyone = Population(model.joint, Condition.of(model.joint, None), range(len(columns)), seed)
+    draws = everyone.draws(min(_CURVE_DRAWS, _CURVE_CELLS / len(columns)))
     by_column = [
-        column_figures(binning, real[:, at], drawn[:, at])
+        column_figures(binning, real[:, at], drawn[:, at], Cloud.of(columns, [at], draws))
         | {"differs": binning.column.name in drifted, "moved_on": at in later}
         for at, binning in enumerate(binnings)
     ]

@@ -1,4 +1,5 @@
-"""The pairs of columns that matter most: the closest tied, and those that the model misses."""
+"""The pairs of columns that matter most: those that the model misses, and the closest tied
+of those that do not just copy each other."""
 
 from __future__ import annotations
 
@@ -8,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from lcic.arrays import Floats, Integers
-from lcic.columns.column import Column
 from lcic.tasks.report.sections.binning import ChartBins
 
 _SHOWN, _MOST_MISSED = 6, 2
 _GROUPS = 8  # a column's bins are merged into so many, for the measures
 _MOST_ROWS, _FEWEST_ROWS, _WORK = 10_000, 300, 2e7  # the work is rows times pairs
+_FINE_GROUPS, _FINE_WORK = 64, 2e7  # of labels, for a second look; the work is pairs times cells
 _LEAST_STRENGTH = 0.1
+_COPYING = 0.75  # a stronger link is one that the reader knew of, such as a town and its region
 _CLEAR = 10  # added to the chi-square that a link must reach
 _LEAST_KNOWN = 0.1  # of the rows have both cells, or the picture would be of gaps
 _LEAST_MISS = 0.08  # of the rows are misplaced, beyond chance and what each column misses alone
@@ -28,16 +30,18 @@ def pair_figures(
     if len(usable) < 2 or not len(real):
         return []
     count = int(np.clip(2 * _WORK / len(usable) ** 2, _FEWEST_ROWS, _MOST_ROWS))
-    groups = [_grouped(binnings[at], real[:count, at], drawn[:count, at]) for at in usable]
-    of_data, of_model = (np.array(side) for side in zip(*groups, strict=True))
-    tables = zip(_tables(of_data), _tables(of_model), strict=True)
-    miss = np.concatenate([_miss(*pair, of_data.shape[1], of_model.shape[1]) for pair in tables])
-    columns = [binnings[at].column for at in usable]
-    strength = _strengths(columns, real[:count, usable], of_data)
-    model_strength = _strengths(columns, drawn[:count, usable], of_model)
+    fine = int(np.clip(np.sqrt(2 * _FINE_WORK) / len(usable), _GROUPS, _FINE_GROUPS))
+    fine = min(fine, max(len(binnings[at].column.labels) + 1 for at in usable))
+    strength, model_strength, miss = _measures(
+        binnings, real[:count], drawn[:count], usable, _GROUPS
+    )
+    if fine > _GROUPS:  # merging a column's rarer labels hides what they decide
+        finer = _measures(binnings, real[:count], drawn[:count], usable, fine)
+        strength, model_strength = np.maximum([strength, model_strength], finer[:2])
     pairs = np.array(usable)[np.transpose(np.triu_indices(len(usable), 1))]
     missed = _apart(pairs, miss, _LEAST_MISS, _MOST_MISSED)
-    strong = _apart(pairs, strength, _LEAST_STRENGTH, _SHOWN)
+    strong = _apart(pairs, strength * (strength < _COPYING), _LEAST_STRENGTH, _SHOWN)
+    strong = strong or _apart(pairs, strength, _LEAST_STRENGTH, _SHOWN)
     return [
         {
             "strength": {"data": float(strength[at]), "samples": float(model_strength[at])},
@@ -48,48 +52,50 @@ def pair_figures(
     ]
 
 
-def _grouped(binning: ChartBins, real: Floats, drawn: Floats) -> tuple[Integers, Integers]:
+def _measures(
+    binnings: Sequence[ChartBins], real: Floats, drawn: Floats, usable: Sequence[int], size: int
+) -> Floats:
+    """(3, pairs): the strength in the data, that in the samples, and how far the two differ."""
+    cells = np.concatenate([real, drawn])
+    groups = np.array([_grouped(binnings[at], cells[:, at], size) for at in usable])
+    tables = _tables(groups[:, : len(real)], size), _tables(groups[:, len(real) :], size)
+    return np.hstack(
+        [
+            [
+                _strength(data, len(real)),
+                _strength(model, len(drawn)),
+                _miss(data, model, len(real), len(drawn)),
+            ]
+            for data, model in zip(*tables, strict=True)
+        ]
+    )
+
+
+def _grouped(binning: ChartBins, cells: Floats, size: int) -> Integers:
     """Each cell's group. Ranges merge into quantiles, and the rarest labels into one group.
 
     The last group is that of gaps, and of codes among numbers.
     """
-    codes = binning.codes(np.concatenate([real, drawn]))
-    counts, groups = np.bincount(codes, minlength=binning.size), np.full(binning.size, _GROUPS - 1)
     if binning.ranges:
-        own = counts[: binning.ranges]
-        groups[: binning.ranges] = (_GROUPS - 1) * (own.cumsum() - own / 2) / (own.sum() + 1)
-    else:
-        ranks = np.argsort(np.argsort(-counts[:-1], kind="stable"))
-        groups[:-1] = np.minimum(ranks, _GROUPS - 2)
-    return groups[codes[: len(real)]], groups[codes[len(real) :]]
+        codes, groups = binning.codes(cells), np.full(binning.size, size - 1)
+        counts = np.bincount(codes, minlength=binning.size)[: binning.ranges]
+        groups[: binning.ranges] = (
+            (_GROUPS - 1) * (counts.cumsum() - counts / 2) / (counts.sum() + 1)
+        )
+        return np.asarray(groups[codes])
+    labels = np.where(cells < 0, -1, cells) if binning.column.levels else cells
+    _, codes, counts = np.unique(labels, return_inverse=True, return_counts=True)
+    ranks = np.argsort(np.argsort(-counts, kind="stable"))
+    return np.where(np.isnan(cells), size - 1, np.minimum(ranks, size - 2)[codes])
 
 
-def _tables(groups: Integers) -> Iterator[Floats]:
-    """For each column, its joint shares with every later one: (n_later, groups, groups)."""
+def _tables(groups: Integers, size: int) -> Iterator[Floats]:
+    """For each column, its joint shares with every later one: (n_later, size, size)."""
     for at in range(len(groups) - 1):
-        yield _joint_shares(groups[at], _GROUPS, groups[at + 1 :])
-
-
-def _joint_shares(codes: Integers, size: int, others: Integers) -> Floats:
-    """(n_others, size, groups), of one column's codes and each of the others' groups."""
-    cells = others + _GROUPS * (codes + size * np.arange(len(others))[:, None])
-    counts = np.bincount(cells.ravel(), minlength=len(others) * size * _GROUPS)
-    return counts.reshape(-1, size, _GROUPS) / len(codes)
-
-
-def _strengths(columns: Sequence[Column], cells: Floats, groups: Integers) -> Floats:
-    """Of each pair. A category also counts with its labels unmerged, since merging would hide that
-    a town decides its region."""
-    matrix = np.zeros((len(columns), len(columns)))
-    for at, tables in enumerate(_tables(groups)):
-        matrix[at, at + 1 :] = _strength(tables, len(cells))
-    for at, column in enumerate(columns):
-        if column.levels >= _GROUPS and not column.is_numeric:
-            known = cells[:, at] >= 0
-            labels, codes = np.unique(np.where(known, cells[:, at], np.inf), return_inverse=True)
-            tables = _joint_shares(codes, len(labels) + bool(known.all()), groups)
-            matrix[at] = np.maximum(matrix[at], _strength(tables, len(cells)))
-    return np.asarray(np.maximum(matrix, matrix.T)[np.triu_indices(len(columns), 1)])
+        later = groups[at + 1 :]
+        cells = later + size * groups[at] + size**2 * np.arange(len(later))[:, None]
+        counts = np.bincount(cells.ravel(), minlength=len(later) * size**2)
+        yield counts.reshape(-1, size, size) / groups.shape[1]
 
 
 def _independent(tables: Floats) -> Floats:
