@@ -133,6 +133,15 @@ def test_each_label_keeps_its_wait_in_days(rng):
     found.check_that_rules_read_back()
 
 
+def test_many_labels_keep_their_waits_by_a_table_of_means(rng):
+    supplier, placed = rng.integers(60, size=ROWS), rng.integers(900, size=ROWS)
+    waits = rng.integers(1, 40, 60)
+    names = label([f"s{at:02}" for at in supplier])
+    found = Searched({"a": date(placed), "b": date(placed + waits[supplier]), "supplier": names})
+    (formula,) = found.dependencies
+    np.testing.assert_allclose(np.abs(formula.intercepts), waits * DAY)
+
+
 @pytest.mark.parametrize(
     ("days", "step", "text"),
     [
