@@ -49,7 +49,7 @@ class BandSearch:
             if self._is_ordered(parent) and self._seldom_changes(variable, parent)
         )
         made = [offer for offer in offers if offer]
-        return min(made, key=lambda offer: round(offer.looseness, 6), default=None)
+        return min(made, key=lambda offer: round(offer.looseness, 6)) if made else None
 
     def _seldom_changes(self, variable: int, parent: int) -> bool:
         """A quick screen: whether rows that are neighbours by the parent mostly share a label."""

@@ -50,7 +50,7 @@ def fit_timeline(columns: Sequence[Column], cells: Floats) -> Timeline:
         if column.is_numeric and not np.isnan(values := column.quantities(cells[:, at])).all()
     }
     ends = {at: _range(columns[at], values) for at, values in numbers.items()}
-    units = {at: _units_a_second(columns[at], *ends[at]) for at in numbers}
+    units = {at: units_a_second(columns[at], *ends[at]) for at in numbers}
     dates = [at for at in numbers if units[at]]
     dates.sort(key=lambda at: (np.nanmedian(numbers[at]) / units[at], columns[at].name))
     tracks = [Track.of_time(at, columns[at], *ends[at], units[at]) for at in dates]
@@ -82,7 +82,7 @@ def _range(column: Column, numbers: Floats) -> tuple[float, float]:
     return (min(start, column.low), max(end, column.high)) if is_finite else (start, end)
 
 
-def _units_a_second(column: Column, start: float, end: float) -> float:
+def units_a_second(column: Column, start: float, end: float) -> float:
     """1 for a date, the units of a number that looks like a Unix time, and otherwise 0."""
     if column.kind == "date":
         return float(is_calendar_date(column))

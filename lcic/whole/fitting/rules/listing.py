@@ -23,6 +23,7 @@ from lcic.whole.density.rules.clause import Clause
 from lcic.whole.density.rules.decides import Decides
 from lcic.whole.density.rules.facts import Comparison, Fact, Membership
 from lcic.whole.fitting.dependencies.codes import is_code
+from lcic.whole.fitting.reference.timeline import units_a_second
 from lcic.whole.fitting.rules.candidates import CandidateRule, RuleData
 from lcic.whole.fitting.surprise import FEWEST_EXPECTED
 
@@ -57,11 +58,12 @@ class Listing:
         dates = [
             at
             for at in data.by_name
-            if "year" in data.columns[at].calendar_parts
-            and not _BIRTH_NAME.search(data.columns[at].name)
+            if (column := data.columns[at]).is_numeric
+            and units_a_second(column, column.low, column.high)
+            and not _BIRTH_NAME.search(column.name)
             and len(self._time_order(at)) >= _MOSTLY_DATED * data.count
         ]
-        # The latest date that rows have is taken as the time at which they were written.
+        # The latest date or Unix time that rows have is taken as the time at which they were written.
         self._clock = max(
             dates, key=lambda at: np.nanmedian(self._rows.value_of(Cell(at))), default=None
         )

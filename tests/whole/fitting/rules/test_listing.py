@@ -91,11 +91,14 @@ def test_a_date_that_the_rule_leaves_empty_does_not_time_it(rng):
     assert "if open = True then closed is empty" in found.listed
 
 
-def test_one_stretch_of_time_makes_only_a_pattern(rng):
+@pytest.mark.parametrize(
+    "times", [date, lambda days: number(1.7e9 + DAY * days)], ids=["date", "Unix"]
+)
+def test_one_stretch_of_time_makes_only_a_pattern(rng, times):
     days = rng.uniform(0, 300, ROWS)
     promoted, by_app = (days > 100) & (days < 160), rng.random(ROWS) < 0.5
     found = Searched(
-        {"at": date(days), "promoted": label(promoted), "app": label(by_app | promoted)}
+        {"at": times(days), "promoted": label(promoted), "app": label(by_app | promoted)}
     )
     assert not found.listed and "if app = False then promoted = False" in found.patterns
 
