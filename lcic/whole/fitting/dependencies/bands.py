@@ -10,7 +10,6 @@ import numpy as np
 
 from lcic.arrays import Floats, Integers
 from lcic.whole.density.dependencies.tree import Tree
-from lcic.whole.density.rules import Rule
 from lcic.whole.fitting.dependencies.offers import SEARCHED_ROWS, Offer, SearchData
 
 _MOST_BANDS = 32  # more are no bands that someone has drawn up
@@ -23,7 +22,7 @@ _TELLING_GAIN = 0.03  # of a gap flag's entropy; if nothing tells more, the gaps
 
 
 class BandSearch:
-    """A `Search`, whose protocol describes the methods."""
+    """A `Search`."""
 
     def __init__(self, given: SearchData) -> None:
         self._given, self._values = given, given.data.rows.values
@@ -118,9 +117,6 @@ class BandSearch:
         if self._variables[parent].levels:
             gain = max(gain, loss - _left_out_loss(labels, cells.astype(np.intp), shares))
         return gain > max(_TELLING_GAIN * loss, _CLEAR_GAIN)
-
-    def rules(self) -> list[Rule]:
-        return []
 
 
 def _left_out_loss(

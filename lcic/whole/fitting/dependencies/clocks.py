@@ -9,7 +9,6 @@ import numpy as np
 from lcic.columns.formats.calendar import is_named
 from lcic.columns.formats.dates import DAY
 from lcic.whole.density.dependencies.clock import Clock
-from lcic.whole.density.rules import Rule
 from lcic.whole.fitting.dependencies.offers import Offer, SearchData
 
 _FEWEST_DAYS = 7  # in a shorter span, the line itself shows each day's rhythm
@@ -45,6 +44,3 @@ class ClockSearch:
         start = (column.rounding.middles(np.array([turn]))[0] - step / 2) % DAY
         local = is_named(column.zone) and not column.rounding.zone  # such a grid follows it already
         return Offer(Clock(variable, float(start), column, local), _LOOSENESS)
-
-    def rules(self) -> list[Rule]:
-        return []

@@ -8,7 +8,6 @@ import numpy as np
 
 from lcic.arrays import Floats
 from lcic.whole.density.dependencies.equality import Equality
-from lcic.whole.density.rules import Rule
 from lcic.whole.fitting.dependencies.offers import Offer, SearchData
 from lcic.whole.fitting.surprise import FEWEST_EXPECTED
 
@@ -19,7 +18,7 @@ _COMMON = 0.1  # of the rows; a value that so many hold matches by company, and 
 
 
 class EqualitySearch:
-    """A `Search`, whose protocol describes the methods."""
+    """A `Search`."""
 
     def __init__(self, given: SearchData) -> None:
         self._columns = given.data.schema.columns
@@ -52,9 +51,6 @@ class EqualitySearch:
         return Offer(
             Equality(variable, tuple(sources), column.name), 1 - total / known, float(larger)
         )
-
-    def rules(self) -> list[Rule]:
-        return []
 
 
 def _excess(own: Floats, source: Floats) -> float:

@@ -49,7 +49,7 @@ _RARE_FLAG = 0.2  # a rarer 0/1 column would take all the draws in which no othe
 
 
 class FormulaSearch:
-    """A `Search`, whose protocol describes the methods."""
+    """A `Search`."""
 
     def __init__(self, given: SearchData) -> None:
         self._data, self._columns = given.data, given.data.schema.columns

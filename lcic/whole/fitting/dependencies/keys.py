@@ -55,7 +55,7 @@ class _Table(NamedTuple):
 
 
 class KeySearch:
-    """A `Search`, whose protocol describes the methods."""
+    """A `Search`."""
 
     def __init__(self, given: SearchData) -> None:
         self._given, self._schema = given, given.data.schema
@@ -205,7 +205,7 @@ class KeySearch:
         return int(np.prod([self._keys[cell].max() + 1 for cell in key]))
 
     def rules(self) -> list[Rule]:
-        """The coarsest keys first, since a finer one's rule often follows from theirs."""
+        """The exact keys. The coarsest come first, since a finer one often follows from them."""
         width = len(self._schema.columns)
         found = [
             (key, variable)

@@ -13,7 +13,6 @@ from lcic.columns.column import Column
 from lcic.columns.rounding import Rounding
 from lcic.whole.density.dependencies.formula import Formula, Term
 from lcic.whole.density.expressions import Cell, Expression
-from lcic.whole.density.rules import Rule
 from lcic.whole.fitting.dependencies.formulas import LEAST_GAIN
 from lcic.whole.fitting.dependencies.offers import Offer, SearchData, entropy
 from lcic.whole.fitting.transforms.marginal import Histogram, TransformStyle, fit_transform
@@ -32,7 +31,7 @@ class _Means(NamedTuple):
 
 
 class MeanSearch:
-    """A `Search`, whose protocol describes the methods."""
+    """A `Search`."""
 
     def __init__(self, given: SearchData) -> None:
         self._data, self._pilot = given.data, given.pilot
@@ -106,6 +105,3 @@ class MeanSearch:
         gains = logs - self._pilot.log_probability(variable)[known]
         # A density's loss depends on its units, so a row counts as one nat of it.
         return self._pilot.is_beaten(gains, len(gains))
-
-    def rules(self) -> list[Rule]:
-        return []

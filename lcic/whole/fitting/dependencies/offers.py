@@ -11,7 +11,6 @@ import numpy as np
 from lcic.arrays import Floats, Integers, rank_correlations
 from lcic.whole.density.dependencies import Dependency
 from lcic.whole.density.members import Member
-from lcic.whole.density.rules import Rule
 from lcic.whole.density.variables import log_widths
 from lcic.whole.fitting.learners.cholesky import CholeskyLearner
 from lcic.whole.fitting.preparation.folds import folds
@@ -45,9 +44,6 @@ class Search(Protocol):
 
     def offer(self, variable: int, parents: Sequence[int]) -> Offer | None:
         """The best dependency of the variable on some of `parents`, if it is worth having."""
-
-    def rules(self) -> list[Rule]:
-        """The exact relations that it has met, whether or not they became dependencies."""
 
 
 class Pilot:

@@ -21,14 +21,6 @@ from lcic.whole.fitting.dependencies.means import MeanSearch
 from lcic.whole.fitting.dependencies.offers import Offer, Search, SearchData
 from lcic.whole.fitting.transforms.encodings import TrainingData
 
-_SEARCHES: tuple[Callable[[SearchData], Search], ...] = (
-    FormulaSearch,
-    KeySearch,
-    MeanSearch,
-    BandSearch,
-    EqualitySearch,
-    ClockSearch,
-)
 _AS_GOOD_AS_EXACT = 0.01  # looseness, under which no later search is asked
 _MOST_DIFFERENT_GAPS = 0.15  # the gap between two CDFs, beyond chance, that counts as informative
 
@@ -52,7 +44,9 @@ def find_dependencies(
     ]
     schema, given = data.schema, SearchData(data, shares, seed)
     variables, width = schema.variables, len(schema.columns)
-    searches = [each(given) for each in _SEARCHES]
+    formulas, keys, bands = FormulaSearch(given), KeySearch(given), BandSearch(given)
+    searches: list[Search] = [formulas, keys, MeanSearch(given), bands]
+    searches += [EqualitySearch(given), ClockSearch(given)]
     varying = [at for at in by_name(variables) if variables[at].levels != 1]
 
     def parents_of(at: int, barred: set[int]) -> list[int]:
@@ -78,11 +72,8 @@ def find_dependencies(
     taken = _without_circles(varying, best_offer, declared)
     barred = {each.column for each in taken if each.column >= width}
     flags = [at for at in varying if at >= width and at not in barred]
-    bands = BandSearch(given)
     random = [bands.at_random(at, parents_of(at, barred)) for at in flags]
-    return FoundDependencies(
-        (*filter(None, random), *taken), [rule for each in searches for rule in each.rules()]
-    )
+    return FoundDependencies((*filter(None, random), *taken), formulas.rules() + keys.rules())
 
 
 def _gaps_mislead(data: TrainingData, dependency: Dependency) -> bool:

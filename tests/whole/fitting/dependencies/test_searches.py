@@ -57,7 +57,7 @@ def found_by(kind, *table):
     data, shares = training(*table)
     search, last = kind(SearchData(data, shares, 0)), len(table) - 1
     offer = search.offer(last, list(range(last)))
-    texts = [rule.text(data.schema.columns) for rule in search.rules()]
+    texts = [rule.text(data.schema.columns) for rule in getattr(search, "rules", list)()]
     return offer and offer.dependency, texts
 
 
