@@ -63,7 +63,7 @@ class Listing:
             and not _BIRTH_NAME.search(column.name)
             and len(self._time_order(at)) >= _MOSTLY_DATED * data.count
         ]
-        # The latest date or Unix time that rows have is taken as the time at which they were written.
+        # The latest date or Unix time in a row is taken as the time at which it was written.
         self._clock = max(
             dates, key=lambda at: np.nanmedian(self._rows.value_of(Cell(at))), default=None
         )
