@@ -14,7 +14,7 @@ from lcic.columns.column import Column
 from lcic.columns.formats.texts import tidy
 from lcic.columns.kinds import kind_of
 from lcic.columns.kinds.base import RawCells
-from lcic.columns.writing import exact_series, to_series
+from lcic.columns.writing import as_intervals, exact_series, to_series
 from lcic.names import unique_names
 from lcic.tables import Table
 from lcic.tables.conversion import is_period, to_periods
@@ -98,6 +98,8 @@ def imputed_frame(imputation: Imputation, table: Table, X: Any) -> pd.DataFrame:
 def _series(array: pa.ChunkedArray, *, exact: bool) -> pd.Series:
     if is_period(array.type):  # which Arrow alone turns into their ordinals
         return pd.Series(to_periods(array.combine_chunks()))
+    if pa.types.is_dictionary(array.type) and getattr(array.type.value_type, "tz", None):
+        return array.cast(array.type.value_type).to_pandas().astype("category")  # or it has no zone
     return exact_series(array) if exact else array.to_pandas()
 
 
@@ -105,6 +107,8 @@ def _merged(given: pd.Series, gaps: Mask, filled: pd.Series) -> pd.Series:
     """`given` with the cells of `filled` at its gaps, in its dtype if that changes no value."""
     if not gaps.any():
         return given
+    if isinstance(given.dtype, pd.IntervalDtype):
+        return given.where(~gaps, as_intervals(filled, str(given.dtype)))
     if isinstance(given.dtype, pd.CategoricalDtype):
         kinds = {tidy(str(each)): each for each in given.cat.categories}
         fills = filled[gaps].astype(object).map(lambda each: kinds.get(tidy(str(each)), each))

@@ -33,6 +33,7 @@ class Form:
     dtype: str = ""  # pandas' name for it, if it came from a DataFrame
     categories: tuple[str, ...] = ()  # those of a categorical dtype, in its order
     ordered: bool = False
+    intervals: str = ""  # pandas' name for their type, if its labels are intervals
     order: str = ""  # "dmy" or "mdy", if its dates were spelled like 01/02/2024
     local: bool = False  # before format 4: its cells are times on the wall clock, not instants
     first_year: int = dates.FIRST_SHORT_YEAR  # of the hundred that years of two digits lie in

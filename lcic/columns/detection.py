@@ -143,8 +143,16 @@ def detect(
         if verdict.column.form.dtype == "category" and table.frame_dtypes:
             column = _with_categories(verdict.column, table.frame_dtypes[at])
             verdict = verdict._replace(column=column)
+        if table.frame_dtypes and (intervals := _interval_type(table.frame_dtypes[at])):
+            form = replace(verdict.column.form, intervals=intervals)
+            verdict = verdict._replace(column=replace(verdict.column, form=form))
         found.settled[at] = verdict
     return found
+
+
+def _interval_type(dtype: Any) -> str:
+    name = str(dtype.categories.dtype if dtype == "category" else dtype)
+    return name if name.startswith("interval") else ""
 
 
 def _with_categories(column: Column, dtype: Any) -> Column:

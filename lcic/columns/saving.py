@@ -30,7 +30,8 @@ from lcic.storage.fields import (
     require,
 )
 
-_FORM_DEFAULTS = {"order": "", "local": False, "single": 0, "first_year": FIRST_SHORT_YEAR}
+_FORM_DEFAULTS = {"order": "", "local": False, "single": 0, "intervals": ""}
+_FORM_DEFAULTS |= {"first_year": FIRST_SHORT_YEAR}
 _ROUNDING_DEFAULTS = {"exempt": [], "places": None, "months": False, "zone": "", "zone_offset": 0}
 
 
@@ -104,7 +105,8 @@ def _form_from(entry: Entry) -> Form:
     form = _FORM_DEFAULTS | get_field(entry, "form", dict)
     for key in ("ordered", "local"):
         require(isinstance(form.get(key), bool), f"{key} must be true or false")
-    texts = {key: get_field(form, key, str) for key in ("type", "pattern", "dtype", "order")}
+    names = ("type", "pattern", "dtype", "order", "intervals")
+    texts = {key: get_field(form, key, str) for key in names}
     require(not any(map(is_broken_text, texts.values())), "a form must be Unicode text")
     return Form(
         **texts,

@@ -65,6 +65,10 @@ def to_series(column: Column, cells: Floats) -> Any:
     form, dtype = column.form, column.form.dtype
     was_text = bool(_TEXT_DTYPES.fullmatch(dtype)) and (bool(form.pattern) or dtype != "object")
     array = spelled(column, cells) if was_text else typed(column, cells)
+    if form.intervals and not column.pool:
+        series = as_intervals(array.to_pandas(), form.intervals)
+        bands = pd.Index(as_intervals(pd.Series(form.categories, dtype=object), form.intervals))
+        return series.astype(pd.CategoricalDtype(bands, form.ordered)) if len(bands) else series
     if dtype == "category":
         if set(form.categories) <= set(column.labels):
             code_of = {label: float(at) for at, label in enumerate(column.labels)}
@@ -83,6 +87,21 @@ def to_series(column: Column, cells: Floats) -> Any:
         return series.astype(dtype) if dtype else series
     except (TypeError, ValueError):  # a dtype that this pandas does not have
         return series
+
+
+def as_intervals(texts: Any, dtype: str) -> Any:
+    """A Series of texts such as (0, 10], as intervals of this pandas type if it can hold them."""
+    import pandas as pd
+
+    texts = texts.astype(object)
+    try:
+        type_ = pd.IntervalDtype(dtype)
+        labels = texts.dropna().unique()
+        ends = (pd.Index([label[1:-1].split(", ")[side] for label in labels]) for side in (0, 1))
+        bands = pd.IntervalIndex.from_arrays(*(e.astype(type_.subtype) for e in ends), type_.closed)
+    except (TypeError, ValueError, IndexError):
+        return texts
+    return pd.Series(bands.array.take(pd.Index(labels).get_indexer(texts), allow_fill=True))
 
 
 def exact_series(array: pa.Array | pa.ChunkedArray) -> Any:

@@ -35,6 +35,11 @@ from lcic.sklearn.plain import as_seed, check_order, labels_of, unmasked
 _ODD = 1.0  # the anomaly that about one new row in forty exceeds
 
 
+def _named(X: Any) -> Any:
+    """An Arrow table as a DataFrame, since its `columns` are the data and not their names."""
+    return X.to_pandas() if hasattr(X, "column_names") and hasattr(X, "to_pandas") else X
+
+
 class _OnTables(BaseEstimator):  # type: ignore[misc]
     model_: TableModel
 
@@ -52,6 +57,7 @@ class _OnTables(BaseEstimator):  # type: ignore[misc]
 
     def _frame(self, X: Any, *, fitting: bool = False) -> pd.DataFrame:
         """With the names that the model knows. Columns go by position, as is usual here."""
+        X = _named(X)
         if fitting:
             self.__dict__.pop("model_", None)  # a failed fit must not leave an earlier one behind
             self._labels = labels_of(X)
@@ -70,7 +76,8 @@ class _OnTables(BaseEstimator):  # type: ignore[misc]
             has_text = cells.dtype.kind in "OU" and any(
                 isinstance(cell, str) for cell in cells.flat
             )
-            frame = pd.DataFrame(cells if has_text else cells.astype(np.float64)).infer_objects()
+            is_kept = has_text or cells.dtype.kind in "mM"
+            frame = pd.DataFrame(cells if is_kept else cells.astype(np.float64)).infer_objects()
         check_order(X, self._labels)
         names = getattr(self, "feature_names_in_", positional_names(self.n_features_in_))
         return frame.set_axis(unique_names(list(names)), axis=1)
@@ -112,7 +119,7 @@ class LCICImputer(OneToOneFeatureMixin, TransformerMixin, _OnTables):  # type: i
 
     def transform(self, X: Any) -> Any:
         """`X` with its gaps filled: a DataFrame for a DataFrame, and otherwise an array."""
-        frame = self._frame(X)
+        frame = self._frame(X := _named(X))
         filled = self.model_.impute(frame).fillna(self._medians)
         return (
             filled.set_axis(X.columns, axis=1)

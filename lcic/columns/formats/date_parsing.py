@@ -45,7 +45,10 @@ _SPELLINGS = (
     r"Q(?P<q>\d)[- /](?P<Y>\d{4})",
     r"(?P<Y>\d{4})-(?P<m>\d\d)-(?P<d>\d\d)/(?P<E>\d{4}-\d\d-\d\d)",  # a week of pandas
 )
-_COMPACT_TIME = r"(?P<H>\d\d)(?P<M>\d\d)(?P<S>\d\d)(?:[.,](?P<f>\d{1,9}))?"
+_BARE = {
+    "time": r"(?P<H>\d\d)(?P<M>\d\d)(?P<S>\d\d)(?:[.,](?P<f>\d{1,9}))?",
+    "year": r"(?P<Y>\d{4})",
+}
 
 
 class ParsedDates(NamedTuple):
@@ -107,11 +110,9 @@ class ParsedDates(NamedTuple):
         return +found
 
 
-def parse_dates(
-    texts: pa.Array, most_shapes: float = np.inf, *, spans: bool = False
-) -> ParsedDates:
+def parse_dates(texts: pa.Array, most_shapes: float = np.inf, *, bare: str = "") -> ParsedDates:
     """`texts` are tidy and have no nulls. With more shapes than `most_shapes`, none is a date.
-    With `spans`, six digits are a time of day, and not a month."""
+    `bare` is "time" or "year", if digits alone may be one."""
     count, data, bounds = len(texts), text_bytes(texts), text_offsets(texts)
     found = ParsedDates(np.full((2, count), np.nan), np.full(count, np.nan), np.full(count, -1), [])
     buffers = [None, pa.py_buffer(bounds.astype(np.int32)), pa.py_buffer(data.translate(_TO_SHAPE))]
@@ -120,7 +121,7 @@ def parse_dates(
         return found
     shape_of, signs = to_integers(shapes.indices), np.frombuffer(data, np.uint8)
     for at, shape in enumerate(shapes.dictionary.to_pylist()):
-        if match := next((m for each in _matchers(spans) if (m := each.fullmatch(shape))), None):
+        if match := next((m for each in _matchers(bare) if (m := each.fullmatch(shape))), None):
             own = np.flatnonzero(shape_of == at)
             group = _Group(match, signs[bounds[own, None] + np.arange(len(shape))])
             found.local[:, own] = [group.local(order) for order in ORDERS]
@@ -134,8 +135,8 @@ def parse_dates(
 
 
 @functools.cache
-def _matchers(spans: bool) -> list[re.Pattern[str]]:
-    spellings = (_COMPACT_TIME, *_SPELLINGS) if spans else _SPELLINGS
+def _matchers(bare: str) -> list[re.Pattern[str]]:
+    spellings = (_BARE[bare], *_SPELLINGS) if bare else _SPELLINGS
     return [re.compile(spelling, re.IGNORECASE | re.ASCII) for spelling in spellings]
 
 
@@ -164,7 +165,7 @@ class _Group:
             year, day = numbers["Y"], numbers.get("d", zeros + 1)
             if len(parts["Y"]) == 2:
                 year = (year - FIRST_SHORT_YEAR) % 100 + FIRST_SHORT_YEAR
-            month = numbers.get("m", zeros + _MONTH_OF.get(parts.get("b", "").lower(), 0))
+            month = numbers.get("m", zeros + _MONTH_OF.get(parts.get("b", "jan").lower(), 0))
             month = 3 * numbers["q"] - 2 if "q" in parts else month
             months = (year - 1970) * 12 + month - 1
             start: Floats = month_starts(months) + (day - 1) * DAY

@@ -20,7 +20,9 @@ from lcic.columns.formats.arrow_types import (
     is_span_type,
     is_temporal,
     is_text,
+    ticks_a_second,
     value_type,
+    whole_numbers,
 )
 from lcic.columns.formats.calendar import (
     from_local,
@@ -49,9 +51,11 @@ from lcic.columns.kinds.date_reader import DateReader
 from lcic.errors import DataError
 from lcic.names import listed, shown
 from lcic.tables import from_texts, to_text
-from lcic.tables.conversion import from_text, is_period, is_plain_number
+from lcic.tables.conversion import from_text, is_period, is_plain_number, replaced, to_mask
 
 _DIGITS_ALONE = r"(%\w)+(\.0)?"
+_NANO = 10**9
+_LONG_FRACTION = re.compile(r"(?<=:\d\d[.,])\d{7,9}")
 _MANY_WORDS = 0.1  # of the rows; with as many, the column is text that holds some dates
 _MOST_STRAYS = 2
 _USUAL_YEARS = (-5.4e9, 7.3e9)  # 1800 to 2200: digits that spell a date outside are a number
@@ -81,7 +85,7 @@ class DateKind(ColumnKind):
             return None
         is_spelled = is_text(stored) or is_period(stored) or pa.types.is_binary(stored)
         wanted = is_spelled or request.asked or (may_be_digits and not cls.spans)
-        return DateCount(spans=cls.spans) if wanted else None
+        return DateCount(spans=cls.spans, periods=is_period(stored)) if wanted else None
 
     @classmethod
     def detect(cls, findings: Findings, count: DateCount | None) -> Settled | LeftOut | None:
@@ -112,7 +116,8 @@ class DateKind(ColumnKind):
         ):
             batch = ColumnBatch(findings.tally(), request.gap_words.among_values, str)
             seconds = count.parse(batch).from_year(first_year).seconds(order)
-            return as_few_values(column, seconds, batch.tally)
+            settled = as_few_values(column, seconds, batch.tally)
+            return settled._replace(column=_with_nanoseconds(settled.column, seconds, batch))
         low, high, codes = cls._split(ends)
         column = replace(column, low=low, high=high)
         if codes:
@@ -127,7 +132,7 @@ class DateKind(ColumnKind):
     def _takes_texts(cls, findings: Findings, count: DateCount, pattern: str, order: str) -> bool:
         """Whether these texts, some of which read as dates, are a column of them."""
         words, ends = count.words.rows, count.ends(order)
-        if findings.request.asked:
+        if findings.request.asked or is_period(findings.request.stored):
             return count.known >= len(words)
         if re.fullmatch(_DIGITS_ALONE, pattern):  # digits alone, which any number might be
             low, high, _ = cls._split(ends)
@@ -187,23 +192,34 @@ class DateKind(ColumnKind):
             pattern = column.form.pattern or "%Y-%m-%d %H:%M:%S"
             return from_text(from_texts(dates.spell(self._seconds(cells), pattern)), type_)
         exact = bool(column.levels or column.rounding.step)
-        return from_seconds(self._seconds(cells), type_, exact=exact)
+        array = from_seconds(self._seconds(cells), type_, exact=exact)
+        if ticks_a_second(type_) == _NANO and any(self._nanoseconds):
+            counts = [None if ticks is None else str(ticks) for ticks in self._nanoseconds]
+            known = from_texts(counts).cast(pa.int64()).view(type_).take(whole_numbers(cells))
+            return replaced(array, to_mask(known.is_valid()), known.drop_null())
+        return array
 
     def spelled(self, cells: Floats, mark: str = ".") -> pa.Array:
         if pattern := self._pattern():
-            return self._with_words(from_texts(self._spell(self._seconds(cells), pattern)), cells)
+            texts = self._spell(self._seconds(cells), pattern)
+            for row, code in enumerate(cells.tolist() if any(self._nanoseconds) else ()):
+                ticks = self._nanoseconds[int(code)] if code >= 0 else None
+                if ticks and (fraction := _LONG_FRACTION.search(text := texts[row] or "")):
+                    digits = f"{ticks % _NANO:09}"[: len(fraction[0])]
+                    texts[row] = text[: fraction.start()] + digits + text[fraction.end() :]
+            return self._with_words(from_texts(texts), cells)
         return to_text(self.typed(cells))
 
     def spelled_like(self, cells: Floats, others: pa.Array, mark: str) -> pa.Array:
         """In the others' pattern, if that loses nothing."""
-        parsed, form = parse_dates(others, spans=self.spans), self.column.form
+        parsed, form = parse_dates(others, bare=self.reader.bare), self.column.form
         proven = (order for order in ORDERS if parsed.only_in(order).any())
         order = next(proven, "") or self.reader.order or form.order or ORDERS[0]
         wanted = (parsed.spans == self.spans).astype(np.intp)
-        if patterns := parsed.pattern_rows(order, wanted):
+        if (patterns := parsed.pattern_rows(order, wanted)) and not any(self._nanoseconds):
             seconds, pattern = self._seconds(cells), dates.common_pattern(patterns)
             texts = self._spell(seconds, pattern)
-            reread = parse_dates(from_texts([text or "" for text in texts]), spans=self.spans)
+            reread = parse_dates(from_texts([text or "" for text in texts]), bare=self.reader.bare)
             again = reread.from_year(form.first_year).seconds(order)
             same_clock = dates.zone_of(pattern) == dates.zone_of(form.pattern) or not form.local
             if same_clock and np.allclose(again, seconds, rtol=0, atol=1e-6, equal_nan=True):
@@ -239,6 +255,12 @@ class DateKind(ColumnKind):
             return replace(self.column, rounding=find_time_rounding(values, counts))
         return replace(self.column, rounding=find_date_rounding(values, counts, self.column.zone))
 
+    @functools.cached_property
+    def _nanoseconds(self) -> list[int | None]:
+        """Of each label that has kept the digits which its double lacks."""
+        are_exact = (re.fullmatch(r"\d{1,12}\.\d{9}", label) for label in self.column.labels)
+        return [int(exact[0].replace(".", "")) if exact else None for exact in are_exact]
+
     def _pattern(self) -> str:
         return self.column.form.pattern
 
@@ -259,6 +281,22 @@ class DateKind(ColumnKind):
         column = self.column
         seconds = column.off_month_grid(self._without_words(cells)[0])
         return from_local(seconds, column.zone) if column.form.local else seconds
+
+
+def _with_nanoseconds(column: Column, seconds: Floats, batch: ColumnBatch) -> Column:
+    """A few-valued column, whose labels are seconds with all nine decimals where the batch's
+    cells, which read as `seconds`, have more than a double holds."""
+    cells, labels = batch.tally.cells, list(column.labels)
+    if is_temporal(cells.type) and ticks_a_second(cells.type) == _NANO:
+        fractions = [ticks % _NANO for ticks in cells.view(pa.int64()).to_pylist()]
+    else:
+        matches = (_LONG_FRACTION.search(text) for text in batch.texts.to_pylist())
+        fractions = [int(digits[0].ljust(9, "0")) if digits else 0 for digits in matches]
+    for value, fraction in zip(seconds.tolist(), fractions, strict=True):
+        if fraction % 1000 and value >= 0:
+            code = int(column.from_numbers(np.array([value]))[0])
+            labels[code] = f"{round(value - fraction / _NANO)}.{fraction:09}"
+    return replace(column, labels=tuple(labels))
 
 
 def _spelled_form(request: ColumnRequest, count: DateCount, order: str) -> Form:

@@ -26,8 +26,8 @@ _DIGIT_DATES = (1e5, 1e14)  # from 202304 to 20230415123000
 class DateCount:
     """What all the rows show. Each reading is kept until order and century are settled."""
 
-    def __init__(self, *, spans: bool) -> None:
-        self._spans = spans
+    def __init__(self, *, spans: bool, periods: bool = False) -> None:
+        self._spans, self._periods = spans, periods
         self.words = Words()
         # By order, and by the year if that has two digits. Full years are under 0.
         self._ends: defaultdict[tuple[str, int], Extremes] = defaultdict(Extremes)
@@ -46,7 +46,9 @@ class DateCount:
             return ParsedDates(np.stack([seconds, seconds]), unknown, np.full(len(cells), -1), [])
         parsed = batch.parsed
         if self._spans and batch.tally.is_text and re.search(rb"\d{6}", text_bytes(cells[:100])):
-            parsed = parse_dates(cells, MOST_WORDS, spans=True)
+            parsed = parse_dates(cells, MOST_WORDS, bare="time")
+        elif self._periods:
+            parsed = parse_dates(cells, bare="year")
         wanted = (parsed.spans == self._spans) & ~batch.gaps
         return parsed._replace(local=np.where(wanted, parsed.local, np.nan))
 

@@ -28,6 +28,7 @@ class DateReader:
 
     def __init__(self, column: Column, missing: frozenset[str], order: str = "") -> None:
         self._column, self._missing, self.order = column, missing, order
+        self.bare = "time" if column.is_span else "year" if column.form.pattern == "%Y" else ""
         self._warned = self._met_hidden = False
 
     def read(self, cells: RawCells, notes: Notes) -> Floats:
@@ -66,7 +67,7 @@ class DateReader:
             place = f"{cells.place(row)}, column {shown(column.name)}"
             return place, shown(texts[int(at[row])].as_py())
 
-        parsed = parse_dates(texts, spans=column.is_span).from_year(column.form.first_year)
+        parsed = parse_dates(texts, bare=self.bare).from_year(column.form.first_year)
         gaps = is_among(texts, self._missing)
         self._settle_order(parsed, first)
         local = np.where(gaps, np.nan, parsed.seconds(self.order or ORDERS[0], local=True))

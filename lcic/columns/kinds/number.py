@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import re
+from contextlib import suppress
 from dataclasses import replace
+from decimal import Decimal
 
 import numpy as np
 import pyarrow as pa
@@ -43,7 +46,7 @@ from lcic.limits import MAX_LEVELS
 from lcic.names import listed, shown
 from lcic.tables import Kind, from_texts, parse_number, to_text
 from lcic.tables.cells import is_number, missing_codes
-from lcic.tables.conversion import blank_out, is_period
+from lcic.tables.conversion import blank_out, from_text, is_period
 
 _LARGEST = 1e140  # past it, squares leave the range of a float
 _LAST_DIGITS = 1e-11  # relative: what a careless parser or printer changes in a double
@@ -143,6 +146,11 @@ class NumberKind(ColumnKind):
     def typed(self, cells: Floats, type_: pa.DataType | None = None) -> pa.Array:
         if self.column.words and type_ is None:
             return self.spelled(cells)
+        if self.column.levels and pa.types.is_decimal(self.own_type):
+            with suppress(ValueError):  # a label has the digits that its double lacks
+                exact = from_text(from_texts(self.column.labels), self.own_type)
+                if type_ is None or pa.types.is_decimal(type_):
+                    return exact.cast(type_ or self.own_type).take(whole_numbers(cells))
         return from_floats(self._numbers(cells), type_ or self.own_type)
 
     def spelled(self, cells: Floats, mark: str = ".") -> pa.Array:
@@ -274,6 +282,8 @@ def _holds_labels(
         return True
     if count.padded and count.digits_only:
         return True
+    if len(long := _long_decimals(findings.distinct.tally())) > len({*map(float, long)}):
+        return True  # as doubles, two of them would be one
     spellings = np.inf if numbers is None else int(np.isfinite(numbers).sum())
     if count.is_too_long:
         if request.asked or spellings <= max(known / 2, FEW_VALUES):
@@ -324,6 +334,14 @@ def _column(request: ColumnRequest, count: NumberCount) -> Column:
     return Column(request.name, low=low, high=high, form=form)
 
 
+def _long_decimals(tally: CellCounts | None) -> set[Decimal]:
+    """Those of a few different cells that have digits which a double loses."""
+    if tally is None or not tally.is_text or len(tally.rows) > 2 * FEW_VALUES:
+        return set()
+    texts = [text for text in tally.cells.to_pylist() if re.fullmatch(r"-?\d+\.\d+", text)]
+    return {Decimal(text) for text in texts if Decimal(text) != Decimal(repr(float(text)))}
+
+
 def _are_apart_as_singles(values: Floats) -> bool:
     """Of different values. Some may be twins that a careless parser made."""
     return 3 * len(np.unique(values.astype(np.float32))) > len(values)
@@ -332,12 +350,12 @@ def _are_apart_as_singles(values: Floats) -> bool:
 def _as_category(
     column: Column, tally: CellCounts, request: ColumnRequest, count: NumberCount
 ) -> Settled:
-    """In a text file, each value is labelled with its commonest spelling."""
+    """In a text file, each value is labelled with its commonest spelling. So are long decimals."""
     numbers = _numbers_of(tally, request, count)
     settled = as_few_values(replace(column, form=replace(column.form, single=0)), numbers, tally)
     values = settled.column.values
     assert values is not None
-    if request.origin == "text":
+    if request.origin == "text" or _long_decimals(tally):
         entries = zip(tally.rows.tolist(), tally.cells.to_pylist(), numbers.tolist(), strict=True)
         spellings = {number: text for _, text, number in sorted(entries, key=lambda e: e[:2])}
         labels = tuple(spellings[value] for value in values.tolist())

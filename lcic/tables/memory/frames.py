@@ -106,6 +106,8 @@ def _as_rows(values: NDArray[Any], width: int) -> NDArray[Any]:
 def _from_pandas(series: Any) -> pa.Array:
     if isinstance(series.dtype, np.dtype) and series.dtype.kind in "biuf":
         return from_numpy(series.to_numpy())
+    if series.dtype.name.startswith("interval"):
+        series = series.astype("category")
     if series.dtype == "category" and series.cat.categories.dtype.name.startswith("interval"):
         series = series.cat.rename_categories(str)  # as pd.cut makes them
     if series.dtype != object:
