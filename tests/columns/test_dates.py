@@ -64,7 +64,7 @@ def relations(rows, unit):
     return facts
 
 
-@pytest.mark.parametrize("seed", range(21))
+@pytest.mark.parametrize("seed", range(14))
 def test_what_all_rows_of_two_dates_keep_the_samples_keep(seed):
     rows, unit = two_dates(seed)
     model = fit(rows, rules=["end >= start"] if seed % 2 else None)

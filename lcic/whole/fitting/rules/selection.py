@@ -96,7 +96,8 @@ def _candidates(data: RuleData, exact: Sequence[Rule], is_smooth: bool) -> list[
     strong = [each for search in _SEARCHES for each in search(data) if each.expected >= least]
     # Of equal rules, "if no then empty" reads better than "if empty then no".
     strong.sort(key=lambda each: (-round(each.expected, 2), _starts_from_a_gap(each.rule)))
-    if is_smooth:  # correlation alone can keep one number above another
+    # Correlation alone can keep one measurement above another. Dates are no measurements.
+    if is_smooth and all(column.kind != "date" for column in data.columns):
         strong = [each for each in strong if data.expected(each.rule, data.samples) >= least]
     relations = (data.by_chance(rule) for rule in exact)
     return [
