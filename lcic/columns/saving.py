@@ -32,7 +32,13 @@ from lcic.storage.fields import (
 
 _FORM_DEFAULTS = {"order": "", "local": False, "single": 0, "intervals": ""}
 _FORM_DEFAULTS |= {"first_year": FIRST_SHORT_YEAR}
-_ROUNDING_DEFAULTS = {"exempt": [], "places": None, "months": False, "zone": "", "zone_offset": 0}
+_ROUNDING_DEFAULTS: Entry = {
+    "exempt": [],
+    "places": None,
+    "months": False,
+    "zone": "",
+    "zone_offset": 0,
+}
 
 
 def column_entry(column: Column) -> Entry:

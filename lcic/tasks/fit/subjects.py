@@ -31,7 +31,7 @@ def subject_columns(
 ) -> list[int]:
     """Which of the columns that are not fitted say whose rows these are. lcic itself has
     `left_out` some, and the user the others. `asked` are the user's types."""
-    subjects, unsure = [], []
+    subjects, unsure = list[int](), list[int]()
     for at, count in unread.items() if least else ():
         column = count.stand_in()
         kind, gaps, repeats = column.contents.kind, column.contents.gaps, column.contents.repeats

@@ -116,8 +116,8 @@ def fit_whole_table(
         bounds = _by_position(table, settings.bounds, list(settled), "--bounds")
         columns = [outcome.column for outcome in settled.values()]
         reader = CellReader.of(columns, table, list(settled), fitting=True)
-        unread = {at: count for at, count in census.columns.items() if at not in settled}
-        subjects = subject_columns(unread, asked, left_out, settings.min_count)
+        others = {at: count for at, count in census.columns.items() if at not in settled}
+        subjects = subject_columns(others, asked, left_out, settings.min_count or 0)
         parts = _parts(table, weights, reader.numeric, [*reader.carried, *subjects])
         stream = StreamSource(parts, CellCleaner(reader, named, len(subjects)), runner, sizes)
         rows, weight = census.tally.used, census.weight

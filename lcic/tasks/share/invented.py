@@ -70,12 +70,16 @@ def _values(contents: Contents, serials: Integers) -> pa.Array:
         most = min(limits_of(type_)[1], 10 ** min(contents.longest or 6, 15) - 1)
         numbers = 1 + serials % max(int(most), 1)
         is_text = type_ == pa.string()
-        return from_numpy(numbers).cast(type_) if is_text else from_floats(numbers * 1.0, type_)
+        return (
+            from_numpy(numbers).cast(type_)
+            if is_text
+            else from_floats(numbers.astype(float), type_)
+        )
     is_span = is_span_type(type_) if is_temporal(type_) else dates.is_span(contents.pattern)
     seconds = serials % dates.DAY if is_span else _FIRST_DATE + serials % _DATES * dates.DAY
     if is_temporal(type_):
-        return from_seconds(seconds * 1.0, type_)
-    return from_texts(dates.spell(seconds * 1.0, contents.pattern))
+        return from_seconds(seconds.astype(float), type_)
+    return from_texts(dates.spell(seconds.astype(float), contents.pattern))
 
 
 class _Phrases:
