@@ -13,13 +13,16 @@ import numpy as np
 from lcic.arrays import Floats, Mask
 from lcic.columns.column import UNSEEN, Column
 from lcic.storage.fields import Entry, ascends, get_array, get_field, get_number, require
+from lcic.whole.density.joint import Joint
 from lcic.whole.density.members.base import SharedTransforms
 from lcic.whole.density.schema import Schema
 from lcic.whole.density.transforms import Transform
 from lcic.whole.reference.distance import Distance, Measured, distance_from
 
+UNUSUAL = 0.01  # the p-value under which a row is unusual
 SHARES = (0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.97, 0.99)  # at which scores' quantiles are matched
 _A_NAT_OF_RULES, _MOST_NATS = 0.4, 10.0  # so a broken rule adds from 1.2 to 4
+_SHARPNESS = 4.0  # of the soft minimum that keeps the order of rows under a ceiling
 _A_LOG_STEP = 0.5  # for an unseen number, each e-fold of its distance beyond the seen ones
 _SAME_VALUE = 0.05  # of the smallest step between a few numbers; a nearer one is no new value
 
@@ -56,22 +59,37 @@ class AnomalyScore:
         rows = Measured.of(schema, cells, later)
         return np.asarray(np.max([distance.score(rows) for distance in self.distances], axis=0))
 
-    def with_breaches(
-        self, schema: Schema, cells: Floats, distance_part: Floats, log_rule_weights: Floats
-    ) -> Floats:
-        """(rows,): the whole score. The weights are of the rules that each row breaks, which
-        count in full however central the row is."""
-        least = self.alarm_level or 0.0
-        anomaly = np.where(log_rule_weights < 0, distance_part.clip(least), distance_part)
+    def with_breaches(self, schema: Schema, cells: Floats, distance_part: Floats) -> Floats:
+        """(rows,): with what new labels and values beyond a column's range add."""
+        anomaly = distance_part.copy()
         for at, (column, values) in enumerate(zip(schema.columns, cells.T, strict=True)):
             if column.levels:
                 anomaly[values < 0] += self.breaches[at]
             if self.signs is not None and column.is_numeric:
                 anomaly += _beyond_the_range(column, values, self.signs[at])
-        added = _A_NAT_OF_RULES * np.minimum(-log_rule_weights, _MOST_NATS)
-        if self.breaches[-1]:
-            added = np.maximum(added, self.breaches[-1] * schema.suspects(cells).any(axis=1))
-        return np.asarray(anomaly + added)
+        return anomaly
+
+    def whole(
+        self, joint: Joint, cells: Floats, distance_part: Floats, breaches: Mask, is_later: Mask
+    ) -> Floats:
+        """(rows,): the whole score, given the (rules, rows) `breaches`. A listed rule counts in
+        full, however central the row is."""
+        rulebook, listed = joint.rulebook, joint.rulebook.is_listed[:, None]
+        of_rules, of_patterns = (
+            _A_NAT_OF_RULES * np.minimum(-rulebook.log_weight(breaches & kept), _MOST_NATS)
+            for kept in (listed, ~listed)
+        )
+        of_dependencies = self.breaches[-1] * joint.schema.suspects(cells).any(axis=1)
+        raised = np.where(of_rules > 0, distance_part.clip(self.alarm_level or 0.0), distance_part)
+        anomaly = self.with_breaches(joint.schema, cells, raised)
+        if self.alarm_level is None:
+            return np.asarray(anomaly + np.maximum(of_rules, of_dependencies))
+        # A pattern moves a row up the ranks, but never makes it unusual. It may well not outlast
+        # the training period, so in later rows it counts for nothing.
+        hints = np.maximum(of_patterns, of_dependencies) * ~is_later
+        ceiling = self.reference[-min(int(UNUSUAL * (len(self.reference) + 1)) + 1, len(self.reference))]
+        hinted = ceiling - np.logaddexp(0, _SHARPNESS * (ceiling - anomaly - hints)) / _SHARPNESS
+        return np.asarray(np.where(hints > 0, np.maximum(anomaly, hinted), anomaly) + of_rules)
 
     def entry(self, shared: SharedTransforms) -> Entry:
         """Its part of a model file."""

@@ -14,7 +14,6 @@ import numpy as np
 
 from lcic.arrays import Floats, Mask
 from lcic.whole.density.joint import Joint
-from lcic.whole.density.rules import Evidence
 from lcic.whole.density.uniforms import keys_of
 from lcic.whole.inference.blocks import gaps_but
 from lcic.whole.inference.drawn import proposals
@@ -35,9 +34,7 @@ class PartialAnomaly:
         """(rows,), for (rows, columns) cells that are NaN in the `ignored` columns. Of the cells
         in which time has moved on, only rules, lags and times of day count."""
         joint, score, later = self._joint, self._score, self._timeline.later(cells)
-        listed = joint.rulebook.listed
-        evidence = Evidence.of_rows(joint.schema.columns, cells, gaps_but(ignored, cells))
-        log_weights = listed.log_weight(listed.breaches(evidence))
+        breaches = joint.breaches(cells, empty=gaps_but(ignored, cells))
         cells = score.snapped(joint.schema, cells)
         scores = score.distance_part(joint.schema, cells, later)
         continues = self._timeline.continues_the_series(later, ignored)
@@ -56,7 +53,7 @@ class PartialAnomaly:
                 scores[rows], quantiles, self._of_whole_rows[kept] - quantiles
             )
         known = np.where(later, np.nan, cells)
-        return score.with_breaches(joint.schema, known, scores, log_weights)
+        return score.whole(joint, known, scores, breaches, later.any(axis=1) | continues)
 
     @functools.cached_property
     def _samples(self) -> Floats:

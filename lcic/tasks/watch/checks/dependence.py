@@ -72,7 +72,7 @@ class PairSums:
             return
         checked, drawn = checked[first, second], drawn[first, second]
         variance = 1 / checked + (1 + self._samples / noise.trained) / drawn
-        variance += np.minimum(clustered[places[first]], clustered[places[second]])
+        variance += np.maximum(clustered[places[first]], clustered[places[second]])
         # Two rare labels that meet in one row sway a correlation more than its usual noise says.
         variance *= np.maximum(seen_variance, usual_variance)[first, second].clip(1)
         limits = (noise.critical_value(len(first)) * np.sqrt(variance)).clip(_LEAST_CHANGE)

@@ -77,10 +77,9 @@ def fit_anomaly_score(
     for codes, census in zip(cells.T, settled, strict=True):
         codes[np.isin(codes, census.lonely)] = UNSEEN
     distances, scores = _calibrated(schema, members, cells, generator)
-    # A broken dependency adds nothing. If it is sure enough for an alarm, it is a listed rule.
-    breaches = np.append(-_A_NAT * np.log(novelty.clip(_RAREST_BREACH)), 0.0)
+    breaches = -_A_NAT * np.log(np.append(novelty, 0).clip(_RAREST_BREACH))
     score = AnomalyScore(distances, breaches, np.empty(0), _signs(schema, rows))
-    anomalies = score.with_breaches(schema, cells, scores, np.zeros(len(cells)))
+    anomalies = score.with_breaches(schema, cells, scores)
     if timeline.day_column is not None:
         by_day = intraclass_correlation(middle_ranks(anomalies), timeline.days(cells))
         score = replace(score, day_correlation=round(by_day, 4))
