@@ -15,6 +15,7 @@ from lcic.whole.density.schema import schema_from
 from lcic.whole.density.transforms import transform_from
 from lcic.whole.density.uncertainty import uncertainty_from
 from lcic.whole.reference.anomaly import anomaly_score_from
+from lcic.whole.reference.correlations import correlations_from
 from lcic.whole.reference.margins import margins_from
 from lcic.whole.reference.timeline import Timeline, timeline_from
 
@@ -42,6 +43,7 @@ def to_document(model: WholeModel) -> Document:
         "uncertainty": joint.uncertainty and joint.uncertainty.entry(),
         "timeline": model.timeline.entry(),
         "margins": [each.entry() for each in model.margins],
+        "correlations": model.correlations,
         "gauge": model.anomaly_score.entry(shared),
         "scales": [each.entry() for each in shared],
     }
@@ -74,4 +76,6 @@ def from_document(document: Document) -> WholeModel:
     entry = document.get("timeline")
     timeline = Timeline.of_dates(columns) if entry is None else timeline_from(entry, columns)
     margins = margins_from(document.get("margins", []), columns)
-    return WholeModel(joint, anomaly, timeline, margins, novelty, *rows_and_record(document, width))
+    correlations = correlations_from(document, columns, margins, timeline.moving)
+    reference = anomaly, timeline, margins, correlations
+    return WholeModel(joint, *reference, novelty, *rows_and_record(document, width))

@@ -16,6 +16,7 @@ class WholeFit:
     anomaly_score: AnomalyScore
     timeline: Timeline
     margins: tuple[Margin, ...]  # one for each column; none in format 2
+    correlations: Floats  # as `PairSums.stored`; none before format 4
     novelty: Floats  # for each column, the share of new rows that should bring a new label
     rows: int
     record: dict[str, Any]

@@ -24,11 +24,11 @@ from lcic.tasks.report.sections.odd_rows import odd_row_figures
 from lcic.tasks.report.sections.pairs import pair_figures
 from lcic.tasks.report.sections.scan import scan_table
 from lcic.tasks.report.verdict import verdict_of
-from lcic.tasks.watch.checks.measures import UNUSUAL
 from lcic.tasks.watch.p_values import Reference
 from lcic.version import __version__
 from lcic.whole.inference.conditions import Condition
 from lcic.whole.inference.sampling import affordable_count
+from lcic.whole.reference import UNUSUAL
 
 _SAMPLES, _SAMPLED_CELLS, _FEWEST_SAMPLES = 10_000, 400_000, 2000
 _MOST_DRAWS = 50_000  # of which a tilted model rejects some

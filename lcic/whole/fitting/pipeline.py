@@ -40,6 +40,7 @@ from lcic.whole.fitting.stacking.ensemble import Trial, fit_members, refit_on_al
 from lcic.whole.fitting.tilt.stages import FoldBase, Known, with_tilt
 from lcic.whole.fitting.transforms.encodings import MinCount, TrainingData
 from lcic.whole.fitting.uncertainty import fit_uncertainty
+from lcic.whole.reference.correlations import PairSums
 from lcic.whole.reference.margins import Margin
 
 _UNSEEN_ROWS = 0.01  # what a label that was never seen is worth
@@ -126,7 +127,10 @@ def fit_whole(
     }
     pairs = zip(columns, rows.values.T, strict=True)
     margins = tuple(Margin.of(*pair, rows.counts(), least.rows) for pair in pairs)
-    return WholeFit(joint, anomaly, timeline, margins, novelty, surveyed.rows, record)
+    # A correlation of two labels could tell of fewer rows than --min-count allows.
+    sums = PairSums(columns, () if settings.min_count else margins, timeline.moving)
+    correlations = sums.add(rows.values, rows.counts()).stored()
+    return WholeFit(joint, anomaly, timeline, margins, correlations, novelty, surveyed.rows, record)
 
 
 def _prepared(

@@ -17,9 +17,9 @@ from lcic.whole.density.joint import Joint
 from lcic.whole.density.members.base import SharedTransforms
 from lcic.whole.density.schema import Schema
 from lcic.whole.density.transforms import Transform
+from lcic.whole.reference import UNUSUAL
 from lcic.whole.reference.distance import Distance, Measured, distance_from
 
-UNUSUAL = 0.01  # the p-value under which a row is unusual
 SHARES = (0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.97, 0.99)  # at which scores' quantiles are matched
 _A_NAT_OF_RULES, _MOST_NATS = 0.4, 10.0  # so a broken rule adds from 1.2 to 4
 _SHARPNESS = 4.0  # of the soft minimum that keeps the order of rows under a ceiling
@@ -87,7 +87,8 @@ class AnomalyScore:
         # A pattern moves a row up the ranks, but never makes it unusual. It may well not outlast
         # the training period, so in later rows it counts for nothing.
         hints = np.maximum(of_patterns, of_dependencies) * ~is_later
-        ceiling = self.reference[-min(int(UNUSUAL * (len(self.reference) + 1)) + 1, len(self.reference))]
+        unusual = int(UNUSUAL * (len(self.reference) + 1))
+        ceiling = self.reference[-1 - unusual]
         hinted = ceiling - np.logaddexp(0, _SHARPNESS * (ceiling - anomaly - hints)) / _SHARPNESS
         return np.asarray(np.where(hints > 0, np.maximum(anomaly, hinted), anomaly) + of_rules)
 

@@ -12,9 +12,9 @@ from lcic.errors import DataError
 from lcic.models.base import AnyModel
 from lcic.tables import Chunk, Table, to_text
 from lcic.tasks.score.intake import model_chunks, model_columns
-from lcic.tasks.watch.checks.measures import UNUSUAL
 from lcic.tasks.watch.checks.unfitted import Unfitted
 from lcic.tasks.watch.p_values import Reference
+from lcic.whole.reference import UNUSUAL
 
 _MOST_ROWS, _MOST_CELLS = 50_000, 2**22  # of a sample
 

@@ -10,7 +10,6 @@ from dataclasses import asdict, dataclass, replace
 from statistics import NormalDist
 from typing import Any, NamedTuple
 
-UNUSUAL = 0.01  # the p-value under which a row is unusual
 SMALLEST_EFFECT = 0.1  # in standard deviations, as a log ratio, or as a correlation
 FALSE_ALARMS = 0.001  # for each kind of measure
 # A rare event matters once its share is so many times the usual one, and so much more.

@@ -15,7 +15,6 @@ from lcic.tasks.watch.checks.measures import (
     FALSE_ALARMS,
     SIMULATED_ROWS,
     SMALLEST_EFFECT,
-    UNUSUAL,
     Measure,
     Noise,
     verdict,
@@ -24,6 +23,7 @@ from lcic.tasks.watch.checks.measures import (
 from lcic.tasks.watch.checks.profile import CDF_CELLS, AxisSums, Profile
 from lcic.tasks.watch.checks.unfitted import Unfitted
 from lcic.tasks.watch.p_values import Reference
+from lcic.whole.reference import UNUSUAL
 
 _FLOORED = 0.001  # the share of lowest scores that count as one, so that no row decides the mean
 _SHAPE_PARAMETERS = 12  # about what a marginal's knots cost a fit, in free parameters

@@ -17,10 +17,9 @@ from lcic.models.whole import WholeModel
 from lcic.names import listed
 from lcic.tasks.watch.checks.clustering import Clustering, find_clustering, within_clusters
 from lcic.tasks.watch.checks.columns import SeenAndUsual, gap_measure, value_measures
-from lcic.tasks.watch.checks.dependence import PairSums
+from lcic.tasks.watch.checks.dependence import DependenceSums
 from lcic.tasks.watch.checks.measures import (
     SIMULATED_ROWS,
-    UNUSUAL,
     Measure,
     Noise,
     verdict,
@@ -29,7 +28,9 @@ from lcic.tasks.watch.checks.measures import (
 from lcic.tasks.watch.checks.moving import TimeSums
 from lcic.tasks.watch.checks.unfitted import Unfitted
 from lcic.tasks.watch.p_values import Reference
+from lcic.whole.inference.blocks import gaps_but
 from lcic.whole.inference.sampling import affordable_count, samples
+from lcic.whole.reference import UNUSUAL
 from lcic.whole.reference.timeline import is_calendar_date
 
 _FALSE_ALARMS = 2e-4  # for each kind of measure, so that a nightly check is silent for years
@@ -54,10 +55,7 @@ class _Sums:
         reaches = (_REACH * clustering.of_values.sum(axis=0) ** 0.5).clip(1)
         self.columns = [*map(SeenAndUsual.with_samples, columns, drawn.T, reaches)]
         self.margins = [*map(SeenAndUsual.with_margin, columns, model.margins, reaches)]
-        unpaired = {*ignored, *model.timeline.moving}
-        self.pairs = PairSums(
-            columns, drawn, [at for at in range(len(columns)) if at not in unpaired]
-        )
+        self.dependence = DependenceSums(model, drawn)
         self.time = TimeSums(model.timeline, drawn, model.rows)
         self.rows = self.scored = 0
         # The rest are weighted.
@@ -76,18 +74,22 @@ class _Sums:
         self.total += weights.sum()
         self.square += float(weights @ weights)
         self.log_density += float(weights @ self._model.log_density(cells, self._ignored))
-        self.breaches += self._model.rule_breaches(cells, self._ignored) @ weights
+        breaches = self._model.joint.breaches(cells, gaps_but(self._ignored, cells))
+        self.breaches += breaches[: len(self.breaches)] @ weights
+        # A broken pattern lowers a row's p-value, but must raise no alarm through their mean.
+        by_pattern = breaches[len(self.breaches) :].any(axis=0)
         self.time.add(cells, weights)
-        self.pairs.add(cells, weights)
+        self.dependence.seen.add(cells, weights)
         p_values = self._p_values(cells, self._ignored)
         self.unusual += float(weights @ (p_values < UNUSUAL))
         if len(self.unranked) > len(self._ignored):
             cells[:, self.unranked] = np.nan
             ranked = ~np.isnan(cells).all(axis=1)
-            p_values, weights = self._p_values(cells[ranked], self.unranked), weights[ranked]
+            p_values = self._p_values(cells[ranked], self.unranked)
+            weights, by_pattern = weights[ranked], by_pattern[ranked]
         self.ranked += weights.sum()
         self.ranked_unusual += float(weights @ (p_values < UNUSUAL))
-        self.p_values += float(weights @ p_values)
+        self.p_values += float(weights @ np.where(by_pattern, 0.5, p_values))
 
     def _p_values(self, cells: Floats, ignored: Sequence[int]) -> Floats:
         scores = self._model.usualness(cells, ignored) if len(cells) else np.empty(0)
@@ -128,7 +130,7 @@ def check(
             flawed += [model.columns[at]] if all(each.strain <= 1 for each in by_column[at]) else []
     measures = [
         *itertools.chain(*by_column.values()),
-        *seen.pairs.measures(seen.total, noise, clustering.of_values.sum(axis=0)),
+        *seen.dependence.measures(seen.total, noise, clustering.of_values.sum(axis=0)),
         *(unfitted.measures() if unfitted else ()),
         *_rule_measures(model, seen, clustering, noise),
         *_anomaly_measures(model, seen, clustering, noise),

@@ -22,6 +22,7 @@ from lcic.whole.density.schema import Schema
 from lcic.whole.fitting.learners import em
 from lcic.whole.fitting.reference.standardising import standard_encodings
 from lcic.whole.fitting.transforms.encodings import MinCount, TrainingData
+from lcic.whole.reference import ALARM
 from lcic.whole.reference.anomaly import SHARES, AnomalyScore
 from lcic.whole.reference.distance import Distance, Measured, log_distance, usual_distance
 from lcic.whole.reference.timeline import Timeline
@@ -47,7 +48,6 @@ _MOST_HELD = 2_000_000  # entries of its covariances in memory, zeros and all
 _DECIMALS = 5  # far finer than the noise, and short in JSON
 _A_NAT, _RAREST_BREACH = 0.25, 1e-3  # so a breach that never happened adds 1.7
 _A_NAT_OF_SIGNS = 0.35  # so a sign that 1,000 rows lacked adds 2.4
-_ALARM_P = 0.002  # the largest p-value of a row that breaks a listed rule
 _HIDDEN_SHARES = (0.15, 0.35, 0.55, 0.75, 0.9)  # of the cells, hidden to learn what gaps do
 _HIDDEN_ROWS = 600  # for each share: enough for a median and a spread
 _MOST_PATTERNS, _PATTERN_WORK = 100, 2e7  # of gaps, and the multiplications to factor them
@@ -87,7 +87,7 @@ def fit_anomaly_score(
         quantiles = _series_quantiles(data, distances, timeline, in_order, seed)
         score = replace(score, series_quantiles=quantiles)
     weights = data.weights[: len(cells)]
-    level = float(_ranked(anomalies, weights)[-max(int(_ALARM_P * (len(cells) + 1)), 1)])
+    level = float(_ranked(anomalies, weights)[-max(int(ALARM * (len(cells) + 1)), 1)])
     # Reference rows that break a rule tie at that level, so that every new breach outranks them.
     is_breach = joint.breaches(cells, empty=True)[joint.rulebook.is_listed].any(axis=0)
     anomalies = np.where(is_breach, anomalies.clip(level), anomalies)
