@@ -16,7 +16,7 @@ from lcic.tables import Table
 from lcic.tasks.query.grid import Cloud
 from lcic.tasks.query.population import Population
 from lcic.tasks.report.sections.binning import ChartBins
-from lcic.tasks.report.sections.classifier import classifier_figures
+from lcic.tasks.report.sections.classifier import classifier_figures, first_copies
 from lcic.tasks.report.sections.columns import column_figures
 from lcic.tasks.report.sections.drift import drift_figures
 from lcic.tasks.report.sections.nearness import nearness_figures
@@ -65,6 +65,8 @@ def _figures(
     real = scan.sample.shuffled()
     # Where samples have no gaps, any gap would give a real row away.
     comparable = real if model.scores_gaps else real[np.isfinite(real).all(axis=1)]
+    # Copies of a row are no further evidence of how two columns go together.
+    without_copies = comparable[np.unique(first_copies(comparable, drawn))]
 
     report("checking for drift")
     drift = drift_figures(model, scan, drawn, seed)
@@ -96,7 +98,7 @@ def _figures(
             else [],
         },
         "columns": by_column,
-        "pairs": pair_figures(binnings, comparable, drawn, usable),
+        "pairs": pair_figures(binnings, without_copies, drawn, usable),
         "rules": [
             {"rule": rule, "broken": broken, "share": broken / scan.sample.seen}
             for rule, broken in zip(model.rules, scan.breaches.tolist(), strict=True)

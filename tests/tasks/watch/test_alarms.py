@@ -116,5 +116,5 @@ def test_the_report_sees_a_key_and_is_not_misled_by_copies():
 
     model, new = lcic.fit(table(6, 600), best=True, components=1), table(7, 150)
     report = model.report(new.loc[new.index.repeat(8)]).to_dict()
-    assert min(report["pairs"][0]["strength"].values()) > 0.9
+    assert min(report["pairs"][0]["strength"].values()) > 0.9 and len(report["pairs"]) == 1
     assert report["classifier"]["auc"] < 0.62

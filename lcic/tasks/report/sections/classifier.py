@@ -32,7 +32,7 @@ def classifier_figures(
     count = min(len(real), len(drawn), _MOST_ROWS, max(_MOST_CELLS // len(columns), 500))
     if count < FEWEST_ROWS or not usable:
         return None
-    firsts = _first_copies(real[:count], drawn)
+    firsts = first_copies(real[:count], drawn)
     if len(np.unique(firsts)) < FEWEST_ROWS:
         return None
     rows = np.concatenate([real[:count], drawn[:count]])
@@ -67,7 +67,7 @@ def classifier_figures(
     }
 
 
-def _first_copies(real: Floats, drawn: Floats) -> Integers:
+def first_copies(real: Floats, drawn: Floats) -> Integers:
     """For each real row, the place of its first copy. Copies must share a fold, or the trees would
     know a tested row by heart. A row that samples hit too repeats by chance, and is no copy."""
     hashes = row_hashes(real)

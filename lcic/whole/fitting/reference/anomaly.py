@@ -32,13 +32,14 @@ class _Smoothing(NamedTuple):
     rows_a_component: int
     noise: float  # in standard deviations
     kept_share: float  # of its rows' covariance, which a component keeps
+    handicap: float  # taken off its score, so that it decides only where it is sure
 
 
-# Round components measure plain distance, as nearest neighbours do. The others follow local
-# directions, among the logarithms of skewed amounts. Each kind makes one distance.
+# Each makes one distance. Many blurred components find what nearest neighbours would. A few sharp
+# ones, among the logarithms of skewed amounts, find one cell that has left a close relation.
 _SMOOTHINGS = (
-    _Smoothing(rows_a_component=4, noise=0.2, kept_share=0.0),
-    _Smoothing(rows_a_component=8, noise=0.15, kept_share=0.3),
+    _Smoothing(rows_a_component=8, noise=0.15, kept_share=0.3, handicap=0.0),
+    _Smoothing(rows_a_component=200, noise=0.02, kept_share=1.0, handicap=0.5),
 )
 _PRIOR_STRENGTH, _TABLE_PRIOR = 0.2, 1.0  # pseudo-rows for each axis, and for each table
 _STEPS = 2  # of EM; the components need only move to their neighbours' middle
@@ -167,7 +168,6 @@ def _smoothed(
     least: MinCount,
 ) -> Components:
     width, sizes = len(starts), np.array(encoding.sizes, np.intp)
-    starts = starts if smoothing.kept_share else np.arange(width)
     prior = em.Prior(_PRIOR_STRENGTH * (width + 2), _TABLE_PRIOR, 0, least.weight)
     noise = smoothing.noise**2 * np.equal(*np.tril_indices(width))
     room = _BUDGET // (int(within_groups(starts).sum()) + width + int(sizes.sum()) + 1)
@@ -221,7 +221,8 @@ def _calibrated(
         sets.append(np.where(hidden[np.arange(len(first)) // 2 % patterns], np.nan, first))
     logs, knowns = thread_map(held_out, sets), [~np.isnan(rows) for rows in sets]
     distances = [
-        _distance(pair, [of_set[at] for of_set in logs], knowns) for at, pair in enumerate(members)
+        _distance(pair, [of_set[at] for of_set in logs], knowns, _SMOOTHINGS[at].handicap)
+        for at, pair in enumerate(members)
     ]
     pairs = zip(distances, logs[0], strict=True)
     scores = np.max([distance.standardised(log, knowns[0]) for distance, log in pairs], axis=0)
@@ -233,7 +234,9 @@ def _calibrated(
     return tuple(distances), (scores - median) / spread
 
 
-def _distance(members: list[CholeskyMember], logs: list[Floats], knowns: list[Mask]) -> Distance:
+def _distance(
+    members: list[CholeskyMember], logs: list[Floats], knowns: list[Mask], handicap: float
+) -> Distance:
     """From held-out log-distances and known cells, for each set of rows."""
     first_logs = np.concatenate([log[:_HIDDEN_ROWS] for log in logs])
     parts = _parts(first_logs, np.concatenate([known[:_HIDDEN_ROWS] for known in knowns]))
@@ -241,8 +244,8 @@ def _distance(members: list[CholeskyMember], logs: list[Floats], knowns: list[Ma
     for log, known in zip(logs, knowns, strict=True):
         if (kept := known.any(axis=1)).any():
             usual = usual_distance(parts, known[kept])
-            level = _median_and_spread(log[kept] - np.log(usual))
-            calibration.append([usual.mean() / parts.sum(), *level])
+            median, spread = _median_and_spread(log[kept] - np.log(usual))
+            calibration.append([usual.mean() / parts.sum(), median + handicap * spread, spread])
     return Distance(tuple(members), parts, np.array(sorted(calibration)))
 
 
