@@ -5,6 +5,7 @@ That is new labels, values beyond a column's range, and broken rules.
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -38,8 +39,15 @@ class AnomalyScore:
     day_correlation: float = 0.0  # intraclass, by the timeline's day
     # Every row that breaks a listed rule scores above this. None before format 4.
     alarm_level: float | None = None
-    # For a series: the distances' quantiles at SHARES, in a period that the members had not seen.
+    # For rows that continue a series: what is taken off each distance, and the quantiles at SHARES
+    # of the largest, in a period that the members had not seen.
+    series_offsets: Floats = field(default_factory=lambda: np.empty(0))
     series_quantiles: Floats = field(default_factory=lambda: np.empty(0))
+
+    @functools.cached_property
+    def quantiles(self) -> Floats:
+        """Of the reference, at SHARES."""
+        return np.asarray(np.quantile(self.reference, SHARES))
 
     def snapped(self, schema: Schema, cells: Floats) -> Floats:
         """The cells, with each unseen number that is next to a seen one taken for that."""
@@ -54,10 +62,18 @@ class AnomalyScore:
                 codes[is_same] = nearest[is_same]
         return cells
 
-    def distance_part(self, schema: Schema, cells: Floats, later: Mask) -> Floats:
-        """(rows,), for (rows, columns) cells: 0 for a typical row, and 1 for about one in forty."""
+    def distance_part(
+        self, schema: Schema, cells: Floats, later: Mask, continues: Mask | None = None
+    ) -> Floats:
+        """(rows,), for (rows, columns) cells: 0 for a typical row, and 1 for about one in forty.
+        That also holds among the rows that continue a series, though they lie farther out."""
         rows = Measured.of(schema, cells, later)
-        return np.asarray(np.max([distance.score(rows) for distance in self.distances], axis=0))
+        scores = np.array([distance.score(rows) for distance in self.distances])
+        largest: Floats = scores.max(axis=0)
+        if continues is not None and len(self.series_offsets):
+            offset = (scores[:, continues] - self.series_offsets[:, None]).max(axis=0)
+            largest[continues] = matched(offset, self.series_quantiles, self.quantiles)
+        return largest
 
     def with_breaches(self, schema: Schema, cells: Floats, distance_part: Floats) -> Floats:
         """(rows,): with what new labels and values beyond a column's range add."""
@@ -101,8 +117,15 @@ class AnomalyScore:
             "signs": self.signs,
             "day_correlation": self.day_correlation,
             "alarm_level": self.alarm_level,
+            "series_offsets": self.series_offsets,
             "series_quantiles": self.series_quantiles,
         }
+
+
+def matched(scores: Floats, quantiles: Floats, wanted: Floats) -> Floats:
+    """The scores, moved so that their `quantiles` become the `wanted` ones."""
+    quantiles, firsts = np.unique(quantiles, return_index=True)
+    return np.asarray(scores + np.interp(scores, quantiles, wanted[firsts] - quantiles))
 
 
 def _beyond_the_range(column: Column, cells: Floats, sign: float) -> Floats:
@@ -119,10 +142,12 @@ def _beyond_the_range(column: Column, cells: Floats, sign: float) -> Floats:
 def anomaly_score_from(entry: Any, schema: Schema, shared: list[Transform]) -> AnomalyScore:
     """The score that `AnomalyScore.entry` gave. Raises ModelError if it is damaged."""
     # Before format 4 there is one distance, whose fields lie among the score's.
-    entry = {"distances": [entry], "day_correlation": 0.0, "series_quantiles": []} | entry
+    defaults = {"day_correlation": 0.0, "series_offsets": [], "series_quantiles": []}
+    entry = {"distances": [entry]} | defaults | entry
     entries, width = get_field(entry, "distances", list), len(schema.columns)
     distances = tuple(distance_from(distance, schema, shared) for distance in entries)
     reference, series = (get_array(entry, key, None) for key in ("reference", "series_quantiles"))
+    offsets = get_array(entry, "series_offsets", (len(distances) if len(series) else 0,))
     valid = len(distances) and len(reference) and len(series) in (0, len(SHARES))
     valid = valid and all(ascends(scores, strictly=False) for scores in (reference, series))
     require(bool(valid), "the anomaly score is malformed")
@@ -131,4 +156,4 @@ def anomaly_score_from(entry: Any, schema: Schema, shared: list[Transform]) -> A
     by_day = get_number(entry, "day_correlation")
     require(0 <= by_day <= 1, "day_correlation must be from 0 to 1")
     breaches = get_array(entry, "breaches", (width + 1,))
-    return AnomalyScore(distances, breaches, reference, signs, by_day, level, series)
+    return AnomalyScore(distances, breaches, reference, signs, by_day, level, offsets, series)

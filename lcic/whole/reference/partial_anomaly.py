@@ -1,8 +1,7 @@
-"""The anomaly score of rows that are judged without some of their cells, or that follow a series.
+"""The anomaly score of rows that are judged without some of their cells.
 
 Leaving out a column moves the whole distribution of the distances, by an amount that depends on the
 column. So the model's own samples are scored with it and without, and their quantiles are matched.
-The next days of a series lie farther out than samples do, and the fit has measured how far.
 """
 
 from __future__ import annotations
@@ -17,7 +16,7 @@ from lcic.whole.density.joint import Joint
 from lcic.whole.density.uniforms import keys_of
 from lcic.whole.inference.blocks import gaps_but
 from lcic.whole.inference.drawn import proposals
-from lcic.whole.reference.anomaly import SHARES, AnomalyScore
+from lcic.whole.reference.anomaly import SHARES, AnomalyScore, matched
 from lcic.whole.reference.timeline import Timeline
 
 _SAMPLES, _MOST_CELLS = 4000, 2**18  # so many rows give the level 0.01 to about a fifth
@@ -36,22 +35,18 @@ class PartialAnomaly:
         joint, score, later = self._joint, self._score, self._timeline.later(cells)
         breaches = joint.breaches(cells, empty=gaps_but(ignored, cells))
         cells = score.snapped(joint.schema, cells)
-        scores = score.distance_part(joint.schema, cells, later)
         continues = self._timeline.continues_the_series(later, ignored)
-        partial = np.flatnonzero(later.any(axis=1) | bool(ignored) | continues)
+        scores = score.distance_part(joint.schema, cells, later, continues)
+        # The calibration of a series has already allowed for the cells that are later.
+        hidden = later & ~continues[:, None]
+        partial = np.flatnonzero(hidden.any(axis=1) | bool(ignored))
         # Packed into bytes, the patterns sort far faster than as rows of flags.
-        packed = np.packbits(later[partial], axis=1)
+        packed = np.packbits(hidden[partial], axis=1)
         keys = np.ascontiguousarray(packed).view(f"V{packed.shape[1]}").ravel()
         firsts, groups = np.unique(keys, return_index=True, return_inverse=True)[1:]
         for group, first in enumerate(partial[firsts]):
-            quantiles = self._quantiles(later[first], ignored)
-            if continues[first] and len(score.series_quantiles):
-                quantiles = np.maximum(quantiles, score.series_quantiles)
-            quantiles, kept = np.unique(quantiles, return_index=True)
-            rows = partial[groups == group]
-            scores[rows] += np.interp(
-                scores[rows], quantiles, self._of_whole_rows[kept] - quantiles
-            )
+            rows, quantiles = partial[groups == group], self._quantiles(hidden[first], ignored)
+            scores[rows] = matched(scores[rows], quantiles, self._of_whole_rows)
         known = np.where(later, np.nan, cells)
         return score.whole(joint, known, scores, breaches, later.any(axis=1) | continues)
 
@@ -67,7 +62,7 @@ class PartialAnomaly:
     def _of_whole_rows(self) -> Floats:
         """Samples may blur what real rows keep sharp, and are then odder than those."""
         nothing = np.zeros(len(self._joint.schema.columns), bool)
-        return np.minimum(self._quantiles(nothing, ()), np.quantile(self._score.reference, SHARES))
+        return np.minimum(self._quantiles(nothing, ()), self._score.quantiles)
 
     def _quantiles(self, later: Mask, ignored: Sequence[int]) -> Floats:
         if (key := (later.tobytes(), tuple(ignored))) not in self._known:

@@ -115,8 +115,8 @@ def _strength(tables: Floats, rows: int) -> Floats:
     chance = free[0] * free[1] / counts.clip(1)
     # Of so many pairs some are lucky, so a link must be several times what chance gives.
     is_clear = (squares > 2 * chance + _CLEAR / counts.clip(1)) & (known > _LEAST_KNOWN)
-    excess = np.where(is_clear, squares - chance, 0)
-    return np.asarray(np.sqrt(excess / np.minimum(*free).clip(1)).round(4))
+    most = np.where(is_clear, np.minimum(*free) - chance, 1)
+    return np.asarray(np.sqrt(np.where(is_clear, squares - chance, 0) / most).round(4))
 
 
 def _miss(data: Floats, model: Floats, rows: int, samples: int) -> Floats:

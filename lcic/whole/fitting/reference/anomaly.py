@@ -85,8 +85,10 @@ def fit_anomaly_score(
         by_day = intraclass_correlation(middle_ranks(anomalies), timeline.days(cells))
         score = replace(score, day_correlation=round(by_day, 4))
     if timeline.stretch:
-        quantiles = _series_quantiles(data, distances, timeline, in_order, seed)
-        score = replace(score, series_quantiles=quantiles)
+        later = _in_another_period(data, distances, timeline, in_order, seed)
+        offsets = np.quantile(later, _HIGH, axis=1) + [kind.handicap for kind in _SMOOTHINGS]
+        quantiles = np.quantile((later - offsets[:, None]).max(axis=0), SHARES)
+        score = replace(score, series_offsets=offsets, series_quantiles=quantiles)
     weights = data.weights[: len(cells)]
     level = float(_ranked(anomalies, weights)[-max(int(ALARM * (len(cells) + 1)), 1)])
     # Reference rows that break a rule tie at that level, so that every new breach outranks them.
@@ -117,11 +119,11 @@ def _members(data: TrainingData, halves: list[Rows], seed: int) -> list[list[Cho
     return [list(pair) for pair in zip(*thread_map(fit_half, range(2)), strict=True)]
 
 
-def _series_quantiles(
+def _in_another_period(
     data: TrainingData, distances: Sequence[Distance], timeline: Timeline, cells: Floats, seed: int
 ) -> Floats:
-    """Each half of the period is scored by members that saw only the other half. The model has seen
-    twice as much, and that margin makes up for the few independent stretches behind the tail."""
+    """(distances, rows): each half of the period, scored by members that saw only the other half.
+    The model has seen twice as much, which makes up for how few stretches are behind the tail."""
     by_time = np.argsort(timeline.times(cells, len(cells)), kind="stable")
     generator = np.random.default_rng([seed, 5])
     halves = [
@@ -131,18 +133,12 @@ def _series_quantiles(
     held_out = [
         Measured.of(data.schema, half, is_moving & ~np.isnan(half)) for half in halves[::-1]
     ]
-    scores = [
-        np.concatenate(
-            [
-                distance._replace(members=(member,)).score(rows)
-                for member, rows in zip(members, held_out, strict=True)
-            ]
-        )
-        for distance, members in zip(
-            distances, _members(data, [*map(Rows, halves)], seed), strict=True
-        )
-    ]
-    return np.asarray(np.quantile(np.max(scores, axis=0), SHARES))
+
+    def scored(distance: Distance, members: list[CholeskyMember]) -> Floats:
+        pairs = zip(members, held_out, strict=True)
+        return np.concatenate([distance._replace(members=(m,)).score(rows) for m, rows in pairs])
+
+    return np.array([*map(scored, distances, _members(data, [*map(Rows, halves)], seed))])
 
 
 def _signs(schema: Schema, rows: Rows) -> Floats:
