@@ -208,7 +208,7 @@ def test_categorical_columns_keep_their_categories():
     holed.iloc[:5, 1:] = np.nan
     filled = model.impute(holed)
     assert filled.dtypes.equals(table.dtypes) and (filled == table).mean(axis=None) > 0.99
-    assert set(model.sample(200, seed=0).bin) == set(map(str, table.bin))
+    assert set(model.sample(200, seed=0).bin) == set(table.bin)
     assert model.impute(table[["x", "bin"]], predict="spaced").spaced.dtype == "category"
 
 
