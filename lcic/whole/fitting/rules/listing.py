@@ -16,6 +16,7 @@ from typing import TypeGuard
 import numpy as np
 
 from lcic.arrays import Floats, Integers, Mask
+from lcic.columns.column import Column
 from lcic.columns.kinds.number_count import is_code_name
 from lcic.whole.density.expressions import Cell
 from lcic.whole.density.rules import Rule
@@ -38,6 +39,7 @@ _MOST_GRADES = 6  # a number with so few values is a set of grades, each of whic
 _LEAST_OVERLAP = 0.1  # of random pairs must break an order, or the two scales alone explain it
 _LEAST_TIES = 0.02  # of the rows; two sides that are level so often are on one scale
 _LARGEST_SHORT_CODE = 1e5  # longer codes all have about one length, which amounts do not
+_FEWEST_FINE_STEPS = 100  # across a column's range; with fewer, a rough formula can look exact
 _WRITTEN_DIGITS = 6  # of a constant that someone wrote down
 _MOSTLY_DATED = 0.95  # of the rows must have a date, for it to put them in time order
 _BIRTH_NAME = re.compile(r"birth|born|dob", re.IGNORECASE)
@@ -77,7 +79,7 @@ class Listing:
         elif isinstance(rule, Clause) and _orders_two_sides(rule.conclusion):
             is_sound = self._is_sound_order(rule.conclusion)
         elif isinstance(rule, Clause) and rule.is_equation:
-            return not _is_a_fitted_curve(rule.conclusion)
+            return not _is_a_fitted_curve(rule.conclusion, self._columns)
         elif len(rule.columns) == 1:  # a closed time, which must have come round on several days
             column, cells = self._columns[rule.columns[0]], self._rows.cells[rule.columns[0]]
             is_sound = column.is_span or len(np.unique(column.days(cells))) >= _FEWEST_EPISODES
@@ -227,13 +229,18 @@ def _is_of_the_calendar(fact: Fact) -> TypeGuard[Membership]:
     return isinstance(fact, Membership) and bool(fact.cell.part)
 
 
-def _is_a_fitted_curve(fact: Fact) -> bool:
-    """Whether it has a long constant, and more constants than a change of scale needs. It then only
-    comes close to some other function, and will fail outside the range of these rows."""
+def _is_a_fitted_curve(fact: Fact, columns: Sequence[Column]) -> bool:
+    """Whether it only comes close to some other function, and will fail outside the range of these
+    rows. It then has more constants than a change of scale needs, and either one is long, or they
+    are fractions that a coarse column's rounding forgives."""
     assert isinstance(fact, Comparison)
     tokens = fact.left.tokens + (fact.right.tokens if fact.relation == "=" else ())
     numbers = [token for token in tokens if isinstance(token, float)]
-    return len(numbers) > 2 and any(n != float(f"{n:.{_WRITTEN_DIGITS}g}") for n in numbers)
+    is_long = any(number != float(f"{number:.{_WRITTEN_DIGITS}g}") for number in numbers)
+    target = columns[fact.columns[0]]
+    is_coarse = target.high - target.low < _FEWEST_FINE_STEPS * target.rounding.step
+    fractions = sum(number != float(f"{number:.2g}") and number % 1 > 0 for number in numbers)
+    return len(numbers) > 2 and (is_long or (is_coarse and fractions > 1))
 
 
 def _orders_two_sides(fact: Fact) -> TypeGuard[Comparison]:

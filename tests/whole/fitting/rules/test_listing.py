@@ -197,6 +197,13 @@ def test_a_discount_and_a_cross_rate_are_found(rng):
         assert formula.is_equation and {formula.column, *formula.parents} == {3, *parents}
 
 
+def test_a_curve_that_was_only_fitted_is_not_listed(rng):
+    heat, damp = rng.uniform(12, 16, ROWS).round(2), rng.uniform(50, 70, ROWS).round(2)
+    water = number(damp * np.exp(heat / 16) / 21, 1e-9)
+    found = Searched({"heat": number(heat, 0.01), "damp": number(damp, 0.01), "water": water})
+    assert found.patterns and not found.listed
+
+
 def test_a_dropped_equation_is_neither_a_rule_nor_a_dependency(rng):
     found = Searched(sales(rng, 400), drop=["total = count * price + fee"])
     assert not any("=" in rule.split() for rule in found.listed + found.patterns)
