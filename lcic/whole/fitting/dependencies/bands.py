@@ -53,7 +53,8 @@ class BandSearch:
     def _seldom_changes(self, variable: int, parent: int) -> bool:
         """A quick screen: whether rows that are neighbours by the parent mostly share a label."""
         labels = self._values[variable, self._ranked_rows(variable, parent, SEARCHED_ROWS)]
-        if 2 * len(labels) < max(np.count_nonzero(self._values[variable, :SEARCHED_ROWS] >= 0), 1):
+        known = int(np.count_nonzero(self._values[variable, :SEARCHED_ROWS] >= 0))
+        if 2 * len(labels) < max(known, 1):
             return False
         shares = np.bincount(labels.astype(np.intp)) / len(labels)
         by_chance = len(labels) * (1 - shares @ shares)
