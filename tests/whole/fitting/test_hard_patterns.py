@@ -109,7 +109,8 @@ def test_one_huge_row_makes_no_formula_of_two_columns():
     rows = pd.DataFrame(10 ** rng.uniform(-20, 5, (200, 2)), columns=["value", "error"])
     rows.loc[0] = 3e40, 1e31
     drawn = lcic.fit(rows, best=True).sample(500, seed=0)
-    assert drawn.value.nunique() > 400 and (drawn.value < 1).mean() == pytest.approx(0.8, abs=0.1)
+    assert drawn.value.nunique() > 400
+    assert (drawn.value < 1).mean() == pytest.approx((rows.value < 1).mean(), abs=0.07)
 
 
 def test_a_logarithm_follows_its_number_and_no_polynomial_becomes_a_rule():
