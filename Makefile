@@ -54,6 +54,7 @@ accuracy: $(RIVALS)
 	$(BIN)/python benchmarks/real_density.py $(SIZE) $(TABLES)
 	$(BIN)/python benchmarks/alarms.py $(SIZE)
 	$(BIN)/python benchmarks/draws.py $(SIZE)
+	$(BIN)/python benchmarks/questions.py
 	$(BIN)/python benchmarks/log_concave.py
 
 paper: $(RIVALS)

@@ -61,12 +61,12 @@ def _draw_curve(axes: Any, scale: Scale, layer: Layer, *, is_alone: bool) -> Non
     y = heights.repeat(2) if is_coarse else np.r_[heights[0], heights, heights[-1]]
     axes.plot(x, y, color=layer.colour, linewidth=1.4, zorder=3)
     for stem in stems:
-        share = f"{weights[values == stem].sum():.0%} at {in_words(scale.column, stem, 6)}"
+        text = f"{weights[values == stem].sum():.0%} at {in_words(scale.column, stem, 6)}"
         height = 0.97 - 0.09 * len(axes.texts)
         axes.axvline(stem, 0, height, color=layer.colour, linewidth=1, linestyle=":")
         is_left = stem < np.median(edges)
         place = {"xycoords": axes.get_xaxis_transform(), "ha": "left" if is_left else "right"}
-        axes.annotate(f" {share} ", (stem, height), color=layer.colour, va="top", **place)
+        axes.annotate(f" {text} ", (stem, height), color=layer.colour, va="top", **place)
     if not is_alone:
         axes.fill_between(x, y, color=layer.colour, alpha=0.1, linewidth=0)
         return

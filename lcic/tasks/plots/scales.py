@@ -13,7 +13,7 @@ from lcic.columns.values import in_words
 from lcic.names import printable, shortened
 from lcic.tasks.query.grid import Cloud, usual_range
 from lcic.tasks.query.histogram import aligned, cell_masses, point_masses
-from lcic.tasks.query.population import label_of
+from lcic.tasks.query.urn import label_of
 
 MOST_LABELS = 10
 _TAIL = 0.002  # of the mass at each end may be out of view

@@ -18,8 +18,8 @@ from lcic.tasks.plots.panels import CONTOURS, CURVE_REGIONS, DATA, MODEL, Layer,
 from lcic.tasks.plots.scales import CURVE_CELLS, MOST_LABELS, Scale, short
 from lcic.tasks.plots.style import MOST_PANELS, Figure, Line2D, Patch, styled
 from lcic.tasks.query.grid import Cloud, draw_count
-from lcic.tasks.query.population import Subgroups
 from lcic.tasks.query.questions import Quantity
+from lcic.tasks.query.urn import Sample, Subgroups
 from lcic.whole.inference.conditions import Condition
 
 _MOST_CORNER_COLUMNS = 10
@@ -82,11 +82,12 @@ class _Picture:
         has_numbers = not all(self._columns[at].levels for at in places)
         wanted = draw_count(model, groups, 1 + has_numbers) / (1 if chosen and has_numbers else 2)
         wanted = min(wanted, _MOST_DRAWN_CELLS / len(model.columns) / len(groups.cells))
-        self._draws, self._data = [], []
-        for population in groups.populations:
+        self._draws: list[Sample] = []
+        self._data: list[Floats] = []
+        for urn in groups.urns:
             report("drawing", len(self._draws) / len(groups.cells))
-            self._draws.append(population.draws(wanted))
-            self._data.append(data[_meeting(model, population.condition, data)])
+            self._draws.append(urn.draws(wanted))
+            self._data.append(data[_meeting(model, urn.condition, data)])
         if len(data) and not any(map(len, self._data)):
             warn("no row of the data meets what is given, so none is drawn")
         fixed = ~np.isnan(Condition.of(model.joint, given, past_range=True).cells)
@@ -187,7 +188,7 @@ class _Picture:
             axes.set(**{f"{side}label": short(scale.column.name, 6 * ticks + 4)})
 
     def _finished(
-        self, figure: Figure, dimensions: int, place: str = "outside right upper"
+        self, figure: Figure, dimensions: int, place: Any = "outside right upper"
     ) -> Figure:
         """With its title and its key."""
         has_data, keys = any(map(len, self._data)), dict[str, Any]()

@@ -17,12 +17,12 @@ from lcic.models.base import AnyModel
 from lcic.names import listed, shown
 from lcic.system.progress import report
 from lcic.tables import from_numpy, from_texts
-from lcic.tasks.query.histogram import Profile
+from lcic.tasks.query.histogram import Shape
 from lcic.tasks.query.information import log_density_with
-from lcic.tasks.query.population import Draws, Population, Subgroups, effective_count
 from lcic.tasks.query.probability import probability
 from lcic.tasks.query.questions import Quantity, Query, parse_questions
 from lcic.tasks.query.statistics import present_values, statistic
+from lcic.tasks.query.urn import Sample, Subgroups, Urn, effective_count
 
 DRAWS = 60_000  # effective ones, which give any share to 0.002
 FEWEST_DRAWS = 5_000  # for each of many subgroups, and for a stretch of a tail
@@ -52,9 +52,9 @@ def answer_table(
     kept = {at for query in queries for at in query.columns}
     groups = Subgroups.of(model, given, by, kept, seed)
     wanted, results = max(DRAWS // len(groups.cells), FEWEST_DRAWS), []
-    for number, population in enumerate(groups.populations):
+    for number, urn in enumerate(groups.urns):
         report("answering", number / len(groups.cells))
-        results.append([answer(population, query, wanted, errors=errors) for query in queries])
+        results.append([answer(urn, query, wanted, errors=errors) for query in queries])
     outputs = subgroup_outputs(model, groups)
     for query, answers in zip(queries, zip(*results, strict=True), strict=True):
         values, spreads, precise = zip(*answers, strict=True)
@@ -106,26 +106,24 @@ def warn_of_points(columns: Sequence[Column], quantities: Sequence[Quantity]) ->
             warn(f"{shown(columns[at].name)} counts as empty where it is {codes}, which is a code")
 
 
-def answer(
-    population: Population, query: Query, wanted: int, *, errors: bool
-) -> tuple[Any, float, bool]:
+def answer(urn: Urn, query: Query, wanted: int, *, errors: bool) -> tuple[Any, float, bool]:
     """The value, its standard error if that is wanted or large, and whether it is precise."""
     if query.event is not None:
-        return probability(population, query.event)
-    columns, quantities = population.columns, query.quantities
+        return probability(urn, query.event)
+    columns, quantities = urn.columns, query.quantities
     is_scored = (
         query.function == "entropy"
         and len(quantities) > 2
         and all(each.expression.bare_column is not None for each in quantities)
         and not all(each.column.levels for each in quantities)
     )
-    draws = population.draws(_SCORED_DRAWS if is_scored else wanted, query.columns)
+    draws = urn.draws(_SCORED_DRAWS if is_scored else wanted, query.columns)
     if not len(draws.weights):
         return np.nan, np.nan, True
     if is_scored:
-        return _scored_entropy(population, query, draws)
+        return _scored_entropy(urn, query, draws)
     if query.function == "quantile":
-        draws = with_tail(population, quantities[0], draws, query.share)
+        draws = with_tail(urn, quantities[0], draws, query.share)
     value = statistic(query, columns, draws.cells, draws.weights[None])[0]
     values, weights = present_values(query, columns, draws.cells, draws.weights)
     is_precise = _has_enough_draws(query, values[0], weights, value)
@@ -133,7 +131,7 @@ def answer(
         return value, np.nan, True
     halves = draws._replace(weights=weights).halves()
     if query.function == "hdr":  # the error is of the mass that the region holds
-        ranges = Profile.of(quantities[0].column, values[0], weights).region(query.share)
+        ranges = Shape.of(quantities[0].column, values[0], weights).region(query.share)
         inside = np.any([(values[0] >= low) & (values[0] <= high) for low, high in ranges], axis=0)
         misses = halves @ inside / halves.sum(axis=1) - weights @ inside / weights.sum()
     else:
@@ -150,12 +148,12 @@ def standard_error(query: Query, misses: Floats) -> Any:
     return np.sqrt(np.nansum(misses**2, axis=0) / np.where(counts, counts, np.nan))
 
 
-def with_tail(population: Population, quantity: Quantity, draws: Draws, share: float) -> Draws:
+def with_tail(urn: Urn, quantity: Quantity, draws: Sample, share: float) -> Sample:
     """The draws, with enough of them past a far quantile of a column."""
     at, sign, tail = quantity.expression.bare_column, np.sign(share - 0.5), min(share, 1 - share)
     reached = -np.inf
     while at is not None:
-        numbers = sign * quantity.numbers(population.columns, draws.cells)
+        numbers = sign * quantity.numbers(urn.columns, draws.cells)
         order = np.argsort(-numbers)[: np.count_nonzero(~np.isnan(numbers))]
         weights = draws.weights[order]
         past = int(np.searchsorted(weights.cumsum(), tail * weights.sum()))
@@ -169,7 +167,7 @@ def with_tail(population: Population, quantity: Quantity, draws: Draws, share: f
         if start <= reached:  # the values end here, or many share this one
             break
         span, reached = Span(*sorted([sign * start, sign * np.inf])), start
-        draws = population.refined(draws, {at: span}, FEWEST_DRAWS)
+        draws = urn.refined(draws, {at: span}, FEWEST_DRAWS)
     return draws
 
 
@@ -180,12 +178,10 @@ def _has_enough_draws(query: Query, values: Floats, weights: Floats, value: Any)
     return effective_count(weights) >= FEWEST_DRAWS / 10
 
 
-def _scored_entropy(
-    population: Population, query: Query, draws: Draws
-) -> tuple[float, float, bool]:
+def _scored_entropy(urn: Urn, query: Query, draws: Sample) -> tuple[float, float, bool]:
     """Minus the mean log-density of the draws: too many columns to count in cells."""
-    log_mass = np.log(draws.weights.sum()) + (population.log_unit or 0.0)
-    logs = log_density_with(population, {at: draws.cells[at] for at in query.columns}) - log_mass
+    log_mass = np.log(draws.weights.sum()) + (urn.log_unit or 0.0)
+    logs = log_density_with(urn, {at: draws.cells[at] for at in query.columns}) - log_mass
     weights = draws.weights / draws.weights.sum()
     entropy = -float(weights @ logs)
     return entropy, float(np.linalg.norm(weights * (logs + entropy))), True

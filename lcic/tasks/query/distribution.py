@@ -13,11 +13,11 @@ from lcic.errors import DataError, OptionError
 from lcic.models.base import AnyModel
 from lcic.names import NameIndex, name_for, shown
 from lcic.tasks.query.answers import DRAWS, warn_of_points, with_tail
-from lcic.tasks.query.histogram import Profile
+from lcic.tasks.query.histogram import Shape
 from lcic.tasks.query.information import log_density_with
-from lcic.tasks.query.population import Draws, Subgroups
 from lcic.tasks.query.questions import Quantity, Query, parse_questions
 from lcic.tasks.query.statistics import statistic
+from lcic.tasks.query.urn import Sample, Subgroups
 
 _NEAR_TAIL = 0.01  # the tails past it are drawn again when a question reaches into them
 _FAR_TAIL = 1e-7  # and so on, out to here
@@ -41,36 +41,34 @@ class Distribution:
             else Quantity.of(columns, at)
         )
         places = quantity.expression.columns
-        (self._population,) = Subgroups.of(model, given, None, places, seed).populations
-        self._draws = self._population.draws(DRAWS, places)
-        self._tails: dict[float, Draws] = {}
+        (self._urn,) = Subgroups.of(model, given, None, places, seed).urns
+        self._draws = self._urn.draws(DRAWS, places)
+        self._tails: dict[float, Sample] = {}
         values = quantity.outcomes(columns, self._draws.cells)
         if not (present := ~np.isnan(values)).any():
             raise DataError(f"{shown(quantity.column.name)} is always empty, given that.")
         self._values, self._weights = values[present], self._draws.weights[present]
-        self._profile = Profile.of(quantity.column, self._values, self._weights)
+        self._shape = Shape.of(quantity.column, self._values, self._weights)
         warn_of_points(columns, [quantity])
 
     def pdf(self, x: Any) -> Any:
         """The density, or the probability of a label or a point mass."""
-        column, at, profile = (
+        column, at, shape = (
             self._quantity.column,
             self._quantity.expression.bare_column,
-            self._profile,
+            self._shape,
         )
-        cells, condition = column.from_numbers(self._numbers(x).ravel()), self._population.condition
+        cells, condition = column.from_numbers(self._numbers(x).ravel()), self._urn.condition
         densities = np.where(np.isnan(cells), np.nan, 0.0)
         is_free = not (condition.spans or condition.events) and at not in condition.columns
         if at is not None and is_free and not column.levels:
             if (finite := np.isfinite(cells)).any():
-                logs = log_density_with(self._population, {at: cells[finite]})
-                densities[finite] = (
-                    np.exp(logs - (self._population.log_unit or 0)) / self._weights.sum()
-                )
+                logs = log_density_with(self._urn, {at: cells[finite]})
+                densities[finite] = np.exp(logs - (self._urn.log_unit or 0)) / self._weights.sum()
         else:
-            for cell in profile.densest_first()[::-1]:
-                inside = (cells >= profile.lows[cell]) & (cells <= profile.highs[cell])
-                densities[inside] = profile.densities[cell]
+            for cell in shape.densest_first()[::-1]:
+                inside = (cells >= shape.lows[cell]) & (cells <= shape.highs[cell])
+                densities[inside] = shape.densities[cell]
         return densities.reshape(np.shape(x))[()]
 
     def logpdf(self, x: Any) -> Any:
@@ -120,21 +118,19 @@ class Distribution:
 
     def hdr(self, share: float) -> list[Any]:
         """The highest-density region that holds this share: (low, high) pairs, or labels."""
-        ends = self._written(np.array(self._profile.region(_checked(share))), as_outcomes=True)
+        ends = self._written(np.array(self._shape.region(_checked(share))), as_outcomes=True)
         return [low if self._quantity.column.levels else (low, high) for low, high in ends.tolist()]
 
     def modes(self) -> list[Any]:
         """The clear peaks, densest first; or the likeliest label."""
-        profile = self._profile
-        order, has_width = profile.densest_first(), profile.highs > profile.lows
-        peaks = [
-            at for at in order if at == order[0] or not (has_width[at] or profile.column.levels)
-        ]
-        heights, widths = profile.densities[has_width], (profile.highs - profile.lows)[has_width]
+        shape = self._shape
+        order, has_width = shape.densest_first(), shape.highs > shape.lows
+        peaks = [at for at in order if at == order[0] or not (has_width[at] or shape.column.levels)]
+        heights, widths = shape.densities[has_width], (shape.highs - shape.lows)[has_width]
         for at in order[1:][has_width[order[1:]]]:
             if _is_peak(heights, widths, int(has_width[:at].sum())):
                 peaks.append(at)
-        centres = np.array([profile.centre(at) for at in peaks])
+        centres = np.array([shape.centre(at) for at in peaks])
         return list(self._written(centres, as_outcomes=True).tolist())
 
     def __repr__(self) -> str:
@@ -162,7 +158,7 @@ class Distribution:
 
     def _ordered(self, side: float) -> tuple[Floats, Floats]:
         if side not in self._tails:
-            self._tails[side] = with_tail(self._population, self._numeric, self._draws, side)
+            self._tails[side] = with_tail(self._urn, self._numeric, self._draws, side)
         numbers = self._numeric.numbers(self._columns, self._tails[side].cells)
         order = numbers.argsort()[: np.count_nonzero(~np.isnan(numbers))]
         weights = self._tails[side].weights[order]

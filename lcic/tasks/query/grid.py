@@ -17,9 +17,9 @@ from lcic.names import NameIndex, listed, name_for, shown
 from lcic.system.progress import report
 from lcic.tasks.query.answers import DRAWS, FEWEST_DRAWS, Output, subgroup_outputs, warn_of_points
 from lcic.tasks.query.histogram import cell_masses, cell_sizes, denser_mass
-from lcic.tasks.query.population import Draws, Subgroups
 from lcic.tasks.query.questions import Quantity
 from lcic.tasks.query.statistics import quantile
+from lcic.tasks.query.urn import Sample, Subgroups
 
 POINTS = {1: 200, 2: 60}  # along each number, by the count of columns
 _MOST_POINTS = {1: 2000, 2: 500}
@@ -35,7 +35,7 @@ class Cloud(NamedTuple):
     weights: Floats  # they add up to 1
 
     @classmethod
-    def of(cls, columns: Sequence[Column], places: Sequence[int], draws: Draws) -> Cloud:
+    def of(cls, columns: Sequence[Column], places: Sequence[int], draws: Sample) -> Cloud:
         values = [Quantity.of(columns, at).outcomes(columns, draws.cells) for at in places]
         present = ~np.isnan(values).any(axis=0)
         weights = draws.weights[present]
@@ -48,7 +48,7 @@ class Cloud(NamedTuple):
 
 def draw_count(model: AnyModel, groups: Subgroups, dimensions: int) -> int:
     """Effective draws for each subgroup."""
-    is_cheap = model.draws_cheaply and not groups.populations[0].condition.is_set
+    is_cheap = model.draws_cheaply and not groups.urns[0].condition.is_set
     total = DRAWS * dimensions * (_CHEAP_FACTOR if is_cheap else 1)
     return max(total // len(groups.cells), 2 * FEWEST_DRAWS * dimensions)
 
@@ -120,12 +120,13 @@ def _clouds(
     """The subgroups in which the columns have values, and their draws. `spans` get many."""
     if both := [model.columns[at] for at in places if at in groups.columns]:
         raise OptionError(f"{listed(both)} is in both --columns and --by.")
-    wanted, columns, clouds = draw_count(model, groups, len(places)), model.typed_columns, []
-    for population in groups.populations:
+    wanted, columns = draw_count(model, groups, len(places)), model.typed_columns
+    clouds: list[Cloud] = []
+    for urn in groups.urns:
         report("drawing", len(clouds) / len(groups.cells))
-        draws = population.draws(wanted, places)
+        draws = urn.draws(wanted, places)
         if spans and len(draws.weights):
-            draws = population.refined(draws, spans, wanted)
+            draws = urn.refined(draws, spans, wanted)
         clouds.append(Cloud.of(columns, places, draws))
     if not (kept := [at for at, cloud in enumerate(clouds) if len(cloud.weights)]):
         raise DataError(
@@ -159,9 +160,9 @@ def _closed(column: Column, span: Span, usual: Span) -> Span:
 def _edges(column: Column, span: Span | None, points: int) -> Floats:
     """Evenly spaced. A cell of dates holds whole steps, so that its middle can be written."""
     if span is None:
-        return np.arange(column.levels + 1) - 0.5
+        return np.arange(column.levels + 1.0) - 0.5
     if column.kind != "date" or not (step := column.rounding.step):
-        return np.linspace(*span, points + 1)
+        return np.asarray(np.linspace(*span, points + 1))
     first, last = column.rounding.snap(np.array(span) + np.array([0.25, -0.25]) * step)
     steps = math.ceil((count := round((last - first) / step) + 1) / points)
     return np.asarray(first - step / 2 + step * steps * np.arange(math.ceil(count / steps) + 1))

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lcic.arrays import Floats, Mask
 from lcic.columns.column import Column
-from lcic.tasks.query.population import effective_count
+from lcic.tasks.query.urn import effective_count
 
-_NOISE_MULTIPLE = 3.0  # detail is dropped unless its local power is so many times the noise's
-_SCALES = 4  # each twice as wide as the last
+_NOISE_MULTIPLE = 5.0  # detail is dropped unless its local power is so many times the noise's
+_SCALES = 5  # each twice as wide as the last
 _MOST_CELLS, _DRAWS_A_CELL = 400, 40
 _LEAST_ATOM = 0.002  # a repeated value of a continuous quantity with this mass is a point mass
 _SPLINE = np.array([1, 4, 6, 4, 1]) / 16
@@ -31,10 +31,10 @@ def cell_masses(
         inside &= (numbers >= cuts[0]) & (numbers <= cuts[-1])
         places = places * (len(cuts) - 1) + np.searchsorted(cuts[1:-1], numbers, side="right")
     masses, variances = (
-        np.bincount(places[inside], terms[inside], math.prod(shape)).reshape(shape)
+        np.bincount(places[inside], terms[inside], math.prod(shape)).reshape(shape).astype(float)
         for terms in (weights, weights**2)
     )
-    sizes = cell_sizes([np.diff(cuts) / (cuts[-1] - cuts[0]) for cuts in counted])
+    sizes = cell_sizes([(np.diff(cuts) / (cuts[-1] - cuts[0])).clip(1e-20) for cuts in counted])
     smooth = [axis for axis, column in enumerate(columns) if not column.levels]
     if smooth and (total := masses.sum()):
         masses = _denoised(masses / sizes / total, variances / (sizes * total) ** 2, smooth) * sizes
@@ -83,7 +83,7 @@ def _denoised(densities: Floats, variances: Floats, axes: Sequence[int]) -> Floa
         blurs = {axis: _blur(densities.shape[axis], 2**scale) for axis in axes}
         wider = {axis: blurs[axis] @ responses[axis] for axis in axes}
         # The variance of a difference of two blurs, each of which is a product over the axes.
-        noise = sum(
+        noise: Any = sum(
             factor * _applied({axis: one[axis] * other[axis] for axis in axes}, variances)
             for factor, one, other in (
                 (1, responses, responses),
@@ -93,7 +93,7 @@ def _denoised(densities: Floats, variances: Floats, axes: Sequence[int]) -> Floa
         )
         detail = coarse - (coarse := _applied(blurs, coarse))
         power, noise = (_applied(blurs, _applied(blurs, each)) for each in (detail**2, noise))
-        kept += detail * np.clip(1 - (_NOISE_MULTIPLE * noise / power.clip(1e-100)) ** 2, 0, 1)
+        kept += detail * np.clip(1 - (_NOISE_MULTIPLE * noise / power.clip(1e-60)) ** 2, 0, 1)
         responses = wider
     return np.asarray((kept + coarse).clip(0))
 
@@ -113,7 +113,7 @@ def _applied(matrices: dict[int, Floats], array: Floats) -> Floats:
     return array
 
 
-class Profile(NamedTuple):
+class Shape(NamedTuple):
     """One quantity's density, in ascending cells that are narrow where it has mass. A label or a
     point mass is a cell of no width."""
 
@@ -124,7 +124,7 @@ class Profile(NamedTuple):
     densities: Floats  # denoised; for a cell of no width, its mass
 
     @classmethod
-    def of(cls, column: Column, values: Floats, weights: Floats) -> Profile:
+    def of(cls, column: Column, values: Floats, weights: Floats) -> Shape:
         """`values` are a category's positions, or numbers. None is NaN, and some have weight."""
         values, weights = values[weights > 0], weights[weights > 0] / weights.sum()
         is_atom = np.full(len(values), bool(column.levels))

@@ -8,7 +8,7 @@ import numpy as np
 
 from lcic.arrays import Floats, Integers
 from lcic.columns.column import Column
-from lcic.tasks.query.population import Population, effective_count, evidence_of
+from lcic.tasks.query.urn import Urn, effective_count, evidence_of
 from lcic.whole.inference.blocks import map_rows
 from lcic.whole.inference.weighted import marginal_log_density, weighted_completions
 
@@ -74,9 +74,9 @@ def _spread_ranks(values: Floats, weights: Floats) -> Floats:
     return np.asarray((np.arcsin(np.sqrt(ranks)) * 2 / np.pi * (1 - 1e-9))[places])
 
 
-def log_density_with(population: Population, cells: dict[int, Floats]) -> Floats:
+def log_density_with(urn: Urn, cells: dict[int, Floats]) -> Floats:
     """Of these cells together with the condition, for cells that meet it."""
-    joint, condition = population.joint, population.condition
+    joint, condition = urn.joint, urn.condition
     rows = np.tile(condition.cells, (len(next(iter(cells.values()))), 1))
     for at, values in cells.items():
         rows[:, at] = values
@@ -86,7 +86,7 @@ def log_density_with(population: Population, cells: dict[int, Floats]) -> Floats
         for start in range(0, len(rows), _FILTERED_ROWS):
             block = slice(start, start + _FILTERED_ROWS)
             drawn = weighted_completions(joint, rows[block], _FILTERED_DRAWS, condition.empty)
-            kept = condition.met_by(evidence_of(population.columns, drawn.cells))
+            kept = condition.met_by(evidence_of(urn.columns, drawn.cells))
             share = (drawn.weights * kept).sum(axis=1)
             logs[block] += np.log(np.maximum(share, 1 / _FILTERED_DRAWS))
     return logs

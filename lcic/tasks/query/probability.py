@@ -1,6 +1,6 @@
 """The probability of an event, with as many draws as its promised precision needs.
 
-It is a ratio of two mean weights. The upper one counts the population's draws that meet the event,
+It is a ratio of two mean weights. The upper one counts the urn's draws that meet the event,
 or else comes from draws made inside the event, whichever is cheaper for the same error.
 """
 
@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lcic.arrays import Floats, Mask
-from lcic.tasks.query.population import Draws, Population, effective_count, evidence_of
+from lcic.tasks.query.urn import Sample, Urn, effective_count, evidence_of
 from lcic.whole.inference.events import Event, Junction, alternatives, holds
 
 LARGEST_ERROR = 0.002
@@ -27,57 +27,55 @@ class Chance(NamedTuple):
     is_precise: bool = True
 
 
-def probability(population: Population, event: Event) -> Chance:
+def probability(urn: Urn, event: Event) -> Chance:
     if isinstance(event, Junction) and event.word == "not" and len(event.parts) == 1:
-        opposite = probability(population, event.parts[0])
+        opposite = probability(urn, event.parts[0])
         if opposite.value < 1 - _FEWEST_HITS * opposite.error or not opposite.error:
             return Chance(1 - opposite.value, opposite.error, opposite.error <= LARGEST_ERROR)
-    options, count = alternatives(event), population.first_blocks()
-    narrowed = [population.condition.narrowed(population.columns, each) for each in options]
-    parts = {at: population.within(each) for at, each in enumerate(narrowed) if each is not None}
+    options, count = alternatives(event), urn.first_blocks()
+    narrowed = [urn.condition.narrowed(urn.columns, each) for each in options]
+    parts = {at: urn.within(each) for at, each in enumerate(narrowed) if each is not None}
     if not parts:
         return Chance(0.0, 0.0)
 
     def counted(count: int) -> Floats:
-        draws = population.blocks(count)
-        return np.asarray(draws.weights * meets(population, event, draws))
+        draws = urn.blocks(count)
+        return np.asarray(draws.weights * meets(urn, event, draws))
 
     def drawn_inside(count: int) -> Floats:
         """A row that meets several alternatives counts for the first."""
-        total = np.zeros(count * population.block_rows)
+        total = np.zeros(count * urn.block_rows)
         for at, part in parts.items():
             draws = part.blocks(count)
-            is_first = meets(population, Junction("not", tuple(options[:at])), draws) if at else 1
+            is_first = meets(urn, Junction("not", tuple(options[:at])), draws) if at else 1
             total += draws.weights * is_first
         return total
 
-    weights, hits, upper = population.blocks(count).weights, counted(count), counted
+    weights, hits, upper = urn.blocks(count).weights, counted(count), counted
     chance = _ratio(hits, weights)
     is_rare = effective_count(hits) < _FEWEST_HITS
-    filters = [
-        len(part.condition.events) - len(population.condition.events) for part in parts.values()
-    ]
-    can_aim = any(_is_narrower(part, population) for part in parts.values())
+    filters = [len(part.condition.events) - len(urn.condition.events) for part in parts.values()]
+    can_aim = any(_is_narrower(part, urn) for part in parts.values())
     if can_aim and (is_rare or _shortfall(chance) > 2 * (1 + len(parts))):
         inside = _ratio(drawn_inside(count), weights)
-        if not (inside.value or chance.value or any(filters) or population.condition.events):
+        if not (inside.value or chance.value or any(filters) or urn.condition.events):
             return Chance(0.0, 0.0)
         if is_rare or (1 + len(parts)) * inside.error**2 < chance.error**2:
             chance, upper = inside, drawn_inside
-    while (factor := _shortfall(chance)) > 1 and count < population.most_blocks:
+    while (factor := _shortfall(chance)) > 1 and count < urn.most_blocks:
         if not chance.value and count > 16:
             break
-        count = population.more_blocks(count, 1.05 * factor)
-        chance = _ratio(upper(count), population.blocks(count).weights)
+        count = urn.more_blocks(count, 1.05 * factor)
+        chance = _ratio(upper(count), urn.blocks(count).weights)
     allowed = min(LARGEST_ERROR, _LARGEST_RELATIVE_ERROR * chance.value)
     return chance._replace(is_precise=chance.error <= allowed)
 
 
-def meets(population: Population, event: Event, draws: Draws) -> Mask:
-    return holds(event, evidence_of(population.columns, draws.cells))
+def meets(urn: Urn, event: Event, draws: Sample) -> Mask:
+    return holds(event, evidence_of(urn.columns, draws.cells))
 
 
-def _is_narrower(part: Population, whole: Population) -> bool:
+def _is_narrower(part: Urn, whole: Urn) -> bool:
     """Whether its draws are aimed at it, rather than only filtered."""
     inner, outer = part.condition, whole.condition
     same_cells = np.array_equal(inner.cells, outer.cells, equal_nan=True)

@@ -27,6 +27,7 @@ from lcic.whole.inference.events import Event, EventParser
 
 _FUNCTIONS = ("P", "mean", "sd", "median", "quantile", "mode", "hdr", "entropy", "information")
 _NEED_NUMBERS = ("mean", "sd", "median", "quantile")
+_HUGE = 1e150  # the square of a larger number would overflow
 _HEADING = re.compile(r"\s*([^:(`'\"]*[^:(`'\"\s])\s*:")
 
 
@@ -46,9 +47,9 @@ class Quantity(NamedTuple):
         return cls(expression, Column(expression.text(columns), rounding=rounding))
 
     def numbers(self, columns: Sequence[Column], cells: Cells) -> Floats:
-        """NaN where it is empty, or measures nothing."""
+        """NaN where it is empty, or measures nothing, as after a division by zero."""
         numbers = self.expression.at(columns, cells)
-        return np.where(np.isfinite(numbers), numbers, np.nan)
+        return np.where(np.abs(numbers) < _HUGE, numbers * (np.abs(numbers) > 1 / _HUGE), np.nan)
 
     def outcomes(self, columns: Sequence[Column], cells: Cells) -> Floats:
         """As `numbers`, but a category gives its labels' positions even if they are numbers."""

@@ -21,10 +21,10 @@ from lcic.tasks.query.answers import (
     warn_of_imprecision,
     warn_of_points,
 )
-from lcic.tasks.query.population import evidence_of, warn_if_beyond
 from lcic.tasks.query.probability import LARGEST_ERROR
 from lcic.tasks.query.questions import Query, parse_questions
 from lcic.tasks.query.statistics import statistic
+from lcic.tasks.query.urn import evidence_of, warn_if_beyond
 from lcic.tasks.score.intake import Intake
 from lcic.whole.inference.conditions import Condition
 from lcic.whole.inference.events import holds

@@ -1,7 +1,7 @@
 """Statistics of weighted draws.
 
 Weights are (rows, draws), and the values broadcast against them. A row is one row of the user's
-table, or one half-sample of a population. One with no weight has the answer NaN.
+table, or one half-sample of an urn. One with no weight has the answer NaN.
 """
 
 from __future__ import annotations
@@ -15,10 +15,10 @@ from lcic.arrays import Floats
 from lcic.columns.column import Column
 from lcic.columns.values import in_words
 from lcic.errors import OptionError
-from lcic.tasks.query.histogram import Profile
+from lcic.tasks.query.histogram import Shape
 from lcic.tasks.query.information import information_of, joint_codes, label_entropy
-from lcic.tasks.query.population import label_of
 from lcic.tasks.query.questions import Query
+from lcic.tasks.query.urn import label_of
 from lcic.whole.density.expressions import Cells
 from lcic.whole.density.rules.facts import value_text
 
@@ -90,7 +90,7 @@ def _shape_statistic(
     if query.function == "mode":
         return lambda weights: mode(columns[0], values[0], weights)
     if query.function == "hdr":
-        return lambda weights: region_text(Profile.of(columns[0], values[0], weights), query.share)
+        return lambda weights: region_text(Shape.of(columns[0], values[0], weights), query.share)
     if query.function == "information":
         return information_of(columns, values, weights)
     if all(column.levels for column in columns):
@@ -113,19 +113,19 @@ def _entropy_of(column: Column, values: Floats) -> Callable[[Floats], float]:
     if column.levels:
         return lambda weights: label_entropy(codes, weights)
     if not column.rounding.step or np.count_nonzero(counts == 1) > _FEW_SINGLETONS * len(values):
-        return lambda weights: Profile.of(column, values, weights).entropy()
+        return lambda weights: Shape.of(column, values, weights).entropy()
     log_widths = np.log(np.diff(column.rounding.edges(values), axis=0)[0])
     return lambda weights: label_entropy(codes, weights) + np.average(log_widths, weights=weights)
 
 
 def mode(column: Column, values: Floats, weights: Floats) -> float:
-    profile = Profile.of(column, values, weights)
-    return profile.centre(profile.densest_first()[0])
+    shape = Shape.of(column, values, weights)
+    return shape.centre(shape.densest_first()[0])
 
 
-def region_text(profile: Profile, share: float) -> str:
+def region_text(shape: Shape, share: float) -> str:
     """Labels, or ranges as --given reads them."""
-    column, ranges = profile.column, profile.region(share)
+    column, ranges = shape.column, shape.region(share)
     if column.levels:
         return " ".join(value_text([], label_of(column, low)) for low, _ in ranges)
     if column.kind != "date" and not column.rounding.step:

@@ -14,7 +14,7 @@ from lcic.system.progress import report
 from lcic.system.threads import serial_blas
 from lcic.tables import Table
 from lcic.tasks.query.grid import Cloud
-from lcic.tasks.query.population import Population
+from lcic.tasks.query.urn import Urn
 from lcic.tasks.report.sections.binning import ChartBins
 from lcic.tasks.report.sections.classifier import classifier_figures, first_copies
 from lcic.tasks.report.sections.columns import column_figures
@@ -75,7 +75,7 @@ def _figures(
     usable = [at for at in range(len(columns)) if at not in later]
     report("comparing with samples")
     binnings = [ChartBins.of(*each) for each in zip(columns, real.T, drawn.T, strict=True)]
-    everyone = Population(model.joint, Condition.of(model.joint, None), range(len(columns)), seed)
+    everyone = Urn(model.joint, Condition.of(model.joint, None), range(len(columns)), seed)
     draws = everyone.draws(min(_CURVE_DRAWS, _CURVE_CELLS / len(columns)))
     by_column = [
         column_figures(binning, real[:, at], drawn[:, at], Cloud.of(columns, [at], draws))

@@ -5,6 +5,7 @@ from helpers import SKEWED
 from scipy import stats
 
 import lcic
+from lcic.tasks.compare.hellinger import kl_divergence
 
 
 def test_gaussians_match_the_closed_form():
@@ -43,3 +44,20 @@ def test_relations_that_differ_are_warned_of():
         models = [lcic.fit(np.column_stack([rows, np.full(99, value)])) for value in (1, 2)]
     with pytest.warns(lcic.LcicWarning, match="'x4 = 1', 'x4 = 2'"):
         lcic.hellinger2(*models, n=10)
+
+
+def test_the_kl_divergence_of_two_gaussians_differs_each_way():
+    rows = np.random.default_rng(0).normal(size=(20_000, 1))
+    narrow, wide = lcic.fit(rows), lcic.fit(1.3 * rows)
+    for p, q, ratio in (narrow, wide, 1 / 1.3), (wide, narrow, 1.3):
+        truth = (ratio**2 - 1) / 2 - np.log(ratio)
+        assert kl_divergence(p, q, 50_000, 0) == pytest.approx(truth, abs=0.012)
+
+
+def test_the_kl_divergence_is_infinite_where_the_second_model_rules_rows_out():
+    rng = np.random.default_rng(0)
+    rows = rng.normal(size=(600, 2))
+    plain = lcic.fit(rows)
+    rows[:300, 0] = np.nan
+    with_gaps = lcic.fit(rows, best=True)
+    assert kl_divergence(with_gaps, plain, 5000, 0) == np.inf

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import OBLIQUE, groups
-from scipy import ndimage, spatial
+from scipy import ndimage, spatial, stats
 
 import lcic
 from lcic.tasks.plots.plain import MASSES
@@ -46,3 +46,34 @@ def test_contours_are_convex_beside_sharp_edges(pair):
         inside = surface.density >= 0.999 * level
         assert ndimage.label(inside)[1] == 1
         assert spatial.ConvexHull(np.argwhere(inside)).volume < 1.02 * inside.sum()
+
+
+def test_one_column_is_a_curve_of_unit_area_over_its_histogram():
+    rows = pd.DataFrame({"x": np.random.default_rng(0).normal(size=5000)})
+    (axes,) = lcic.fit(rows).plot(rows, columns="x").axes
+    x, y = axes.lines[0].get_data()
+    assert y == pytest.approx(stats.norm.pdf(x), abs=0.03) and len(axes.patches) == 1
+    ends = [region.get_paths()[0].get_extents().intervalx for region in axes.collections]
+    assert np.ravel(ends) == pytest.approx([-1.96, 1.96, -0.67, 0.67], abs=0.12)
+
+
+def test_the_contours_of_two_columns_hold_their_shares():
+    rows = np.random.default_rng(0).normal(size=(5000, 3)) @ [[1, 0.6, 0], [0, 0.8, 0], [0, 0, 1]]
+    (axes,) = lcic.fit(rows).plot(columns=["x1", "x2"]).axes
+    contours = [each.get_paths()[0] for each in axes.collections if not getattr(each, "filled", 1)]
+    shares = [contour.contains_points(rows[:, :2]).mean() for contour in contours]
+    assert shares == pytest.approx([0.95, 0.8, 0.5], abs=0.03)
+
+
+def test_a_category_gives_curves_by_label_and_more_columns_a_corner(shop):
+    table, model = shop
+    figure = model.plot(table, columns=["age", "channel"], given="region = north")
+    assert [text.get_text() for text in figure.legends[0].get_texts()] == ["app", "web"]
+    corner = model.plot(table, columns=["placed", "kg", "product"])
+    assert [axes.get_xlabel() for axes in corner.axes] == ["", "", "placed", "", "kg", "product"]
+
+
+def test_the_figure_of_a_whole_table_has_a_pair_and_a_panel_for_each_column(shop):
+    pair, *panels = shop[1].plot(shop[0]).axes
+    assert {pair.get_xlabel(), pair.get_ylabel()} < set(shop[0])
+    assert [axes.get_title().split("\n")[0] for axes in panels] == list(shop[0])

@@ -41,9 +41,3 @@ def test_the_distance_between_two_tables_is_near_the_true_one():
     assert lcic.hellinger2(*models, n=5000) == pytest.approx(truth, abs=0.025)
     with pytest.raises(lcic.DataError, match="'x' is a number in one model and text"):
         lcic.hellinger2(models[0], lcic.fit(tables[0].assign(x="k")[:20], best=True))
-
-
-def test_the_figure_has_a_panel_for_each_column_and_a_pair(shop):
-    figure = shop[1].plot(shop[0], columns=["product", "placed"])
-    titles = [axes.get_title().split("\n")[0] for axes in figure.axes if axes.get_visible()]
-    assert titles == ["The data", "Samples from the model", *shop[0]]

@@ -33,22 +33,22 @@ _MOST_GRID_VALUES = 200  # of a rounded number in --by
 _FEW_ROWS = 5
 
 
-class Draws(NamedTuple):
+class Sample(NamedTuple):
     """Weighted rows, with only the columns that are asked about."""
 
     cells: dict[int, Floats]
     weights: Floats
     groups: Integers
 
-    def take(self, rows: Any) -> Draws:
+    def take(self, rows: Any) -> Sample:
         cells = {at: values[rows] for at, values in self.cells.items()}
-        return Draws(cells, self.weights[rows], self.groups[rows])
+        return Sample(cells, self.weights[rows], self.groups[rows])
 
     @staticmethod
-    def joined(parts: Sequence[Draws]) -> Draws:
+    def joined(parts: Sequence[Sample]) -> Sample:
         cells = {at: np.concatenate([part.cells[at] for part in parts]) for at in parts[0].cells}
         weights = np.concatenate([part.weights for part in parts])
-        return Draws(cells, weights, np.concatenate([part.groups for part in parts]))
+        return Sample(cells, weights, np.concatenate([part.groups for part in parts]))
 
     def halves(self) -> Floats:
         """(GROUPS - 1, draws): the weights of balanced half-samples, by a Hadamard matrix. A
@@ -70,7 +70,7 @@ def evidence_of(columns: Sequence[Column], cells: Cells) -> Evidence:
     return Evidence(columns, cells, lambda at: 1.0 * np.isnan(cells[at]))
 
 
-class Population:
+class Urn:
     """An answer uses the first so many blocks, so it does not depend on what else is asked.
 
     The mean weight is the condition's probability over exp(`log_unit`).
@@ -84,13 +84,13 @@ class Population:
         self.log_unit: float | None = None
         self._blocks: list[tuple[dict[int, Floats], Floats]] = []
 
-    def within(self, condition: Condition) -> Population:
+    def within(self, condition: Condition) -> Urn:
         """Those of a narrower condition, from the same random numbers and in the same unit."""
-        narrower = Population(self.joint, condition, self.kept, self.seed)
+        narrower = Urn(self.joint, condition, self.kept, self.seed)
         narrower.log_unit = self.log_unit
         return narrower
 
-    def blocks(self, count: int) -> Draws:
+    def blocks(self, count: int) -> Sample:
         """Every draw of the first so many, even those of no weight."""
 
         def draw(number: int) -> tuple[dict[int, Floats], Floats]:
@@ -108,7 +108,7 @@ class Population:
             at: np.concatenate([cells[at] for cells, _ in self._blocks[:count]]) for at in self.kept
         }
         weights = np.exp(logs - (self.log_unit or 0.0))
-        return Draws(cells, weights, np.arange(len(logs)) % GROUPS)
+        return Sample(cells, weights, np.arange(len(logs)) % GROUPS)
 
     def first_blocks(self) -> int:
         """How many it takes for a draw to have weight, or 0 if the condition is ruled out."""
@@ -119,7 +119,7 @@ class Population:
             count *= 4
         return count
 
-    def draws(self, wanted: float, present: Sequence[int] = ()) -> Draws:
+    def draws(self, wanted: float, present: Sequence[int] = ()) -> Sample:
         """About so many effective draws in which the `present` columns are not empty. Their
         weights add up to the probability of that."""
         count = self.first_blocks() or 1
@@ -144,7 +144,7 @@ class Population:
     def more_blocks(self, count: int, factor: float) -> int:
         return min(max(math.ceil(count * min(factor, 16)), count + 1), self.most_blocks)
 
-    def refined(self, draws: Draws, spans: Mapping[int, Span], wanted: float) -> Draws:
+    def refined(self, draws: Sample, spans: Mapping[int, Span], wanted: float) -> Sample:
         """The draws, with those inside the spans replaced by many that were drawn there."""
         given, narrowed = self.condition.spans, dict(spans)
         for at in given.keys() & spans.keys():
@@ -157,7 +157,7 @@ class Population:
         box = self.condition._replace(spans=dict(spans), events=())
         inside = box.met_by(evidence_of(self.columns, draws.cells))
         inner = self.within(self.condition._replace(spans=given | narrowed))
-        return Draws.joined([draws.take(~inside), inner.draws(wanted, list(spans))])
+        return Sample.joined([draws.take(~inside), inner.draws(wanted, list(spans))])
 
 
 class Subgroups(NamedTuple):
@@ -165,7 +165,7 @@ class Subgroups(NamedTuple):
 
     columns: list[int]
     cells: Floats  # (combinations, columns)
-    populations: list[Population]
+    urns: list[Urn]
 
     @classmethod
     def of(cls, model: AnyModel, given: Any, by: Any, kept: Iterable[int], seed: int) -> Subgroups:
@@ -186,28 +186,28 @@ class Subgroups(NamedTuple):
         for number, cells in enumerate(itertools.product(*labels)):
             report("drawing", number / count)
             if (narrowed := _with_cells(joint, condition, places, cells)) is not None:
-                population = Population(joint, narrowed, kept, int(seed))
-                if population.first_blocks():
-                    allowed.append((cells, population))
+                urn = Urn(joint, narrowed, kept, int(seed))
+                if urn.first_blocks():
+                    allowed.append((cells, urn))
         if not allowed:
             raise condition.ruled_out(joint)
         combinations = np.array([cells for cells, _ in allowed]).reshape(len(allowed), len(places))
-        groups = cls(places, combinations, [population for _, population in allowed])
+        groups = cls(places, combinations, [urn for _, urn in allowed])
         if not warn_if_beyond(joint, condition):
             groups._warn_if_few(model, condition)
         return groups
 
     def take(self, chosen: Sequence[int]) -> Subgroups:
-        return Subgroups(self.columns, self.cells[chosen], [self.populations[at] for at in chosen])
+        return Subgroups(self.columns, self.cells[chosen], [self.urns[at] for at in chosen])
 
     def commonest(self, count: int) -> tuple[Subgroups, int]:
         """At most so many, and how many others there are."""
-        order = np.argsort([-each.log_mass() for each in self.populations])
+        order = np.argsort([-each.log_mass() for each in self.urns])
         return self.take(sorted(order[:count])), len(order[count:])
 
     def names(self) -> list[str]:
         """Of each combination, in words."""
-        columns = [self.populations[0].columns[at] for at in self.columns]
+        columns = [self.urns[0].columns[at] for at in self.columns]
         return [", ".join(map(label_of, columns, cells)) for cells in self.cells]
 
     def _warn_if_few(self, model: AnyModel, condition: Condition) -> None:
@@ -216,14 +216,14 @@ class Subgroups(NamedTuple):
         columns, log_rows = model.typed_columns, math.log(model.rows)
         valued = np.flatnonzero(~np.isnan(condition.cells)).tolist()
         if measured := [at for at in valued if not columns[at].levels]:
-            everyone = Population(model.joint, Condition.of(model.joint, None), measured, 0)
+            everyone = Urn(model.joint, Condition.of(model.joint, None), measured, 0)
             for values in everyone.draws(1).cells.values():
                 log_rows += math.log(np.nanstd(values) or 1.0)
         for at in set(self.columns) - set(valued):
             log_rows += 0 if columns[at].levels else math.log(columns[at].rounding.step)
         few = [
             name
-            for name, each in zip(self.names(), self.populations, strict=True)
+            for name, each in zip(self.names(), self.urns, strict=True)
             if each.condition.is_set and log_rows + each.log_mass() < math.log(_FEW_ROWS)
         ]
         if few:
