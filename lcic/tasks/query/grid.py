@@ -172,4 +172,5 @@ def _centres(column: Column, edges: Floats) -> Floats:
     centres = (edges[1:] + edges[:-1]) / 2
     if column.kind == "date" and not column.levels:
         return column.rounding.snap(centres - column.rounding.step / 4)
-    return centres
+    # A middle of 0.3 is written so, and not as 0.30000000000000004.
+    return np.asarray(centres.round(min(10 - int(np.log10(edges[1] - edges[0])), 300)) + 0.0)

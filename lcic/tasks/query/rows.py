@@ -80,7 +80,7 @@ class RowQuestions:
         hidden = {*self._condition.columns, *(at for each in self._queries for at in each.columns)}
         lacking = [at for at, name in enumerate(model.columns) if index.get(name) is None]
         if not table.has_header or len(lacking) == len(model.columns):
-            if len(hidden) == len(model.columns):
+            if table.has_header and len(hidden) == len(model.columns):
                 raise DataError("--rows has none of the model's columns.")
             return sorted(hidden)  # the intake matches the rest by position, or says why it cannot
         unknown = [model.columns[at] for at in lacking if at not in hidden]

@@ -6,6 +6,7 @@ table, or one half-sample of an urn. One with no weight has the answer NaN.
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -22,6 +23,7 @@ from lcic.tasks.query.urn import label_of
 from lcic.whole.density.expressions import Cells
 from lcic.whole.density.rules.facts import value_text
 
+_TIMESTAMP = re.compile(r"(\d{4}-\d\d-\d\d) (\d\d:\d\d:\d\d)(\.\d+)?(Z|[-+][\d:]+)?")
 _FEW_SINGLETONS = 0.02  # of the draws
 _RANGE_DIGITS = 3  # of the spread, to which the ends of a continuous range are written
 
@@ -135,5 +137,14 @@ def region_text(shape: Shape, share: float) -> str:
             for (low, high), width in zip(ranges, widths, strict=True)
             for places in [_RANGE_DIGITS - int(np.floor(np.log10(width or 1.0)))]
         ]
-    texts = [":".join(in_words(column, end, 15) for end in ends) for ends in ranges]
+    texts = [":".join(_compact(in_words(column, end, 15)) for end in ends) for ends in ranges]
     return " ".join(f'"{text}"' if " " in text else text for text in texts)
+
+
+def _compact(text: str) -> str:
+    """A timestamp with no space, and without the zeros at its end. Other texts stay as they are."""
+    if not (stamp := _TIMESTAMP.fullmatch(text)):
+        return text
+    day, time, fraction, zone = stamp.groups("")
+    time += fraction.rstrip("0").rstrip(".")
+    return day if time == "00:00:00" and not zone else f"{day}T{time}{zone}"

@@ -272,7 +272,7 @@ def _labels_of(column: Column) -> Floats:
 def _with_cells(
     joint: Joint, condition: Condition, places: list[int], values: Sequence[float]
 ) -> Condition | None:
-    """None if the condition says otherwise."""
+    """None if the condition says otherwise, or the cells break a rule."""
     cells, spans = condition.cells.copy(), dict(condition.spans)
     for at, value in zip(places, values, strict=True):
         low, high = spans.pop(at, (-np.inf, np.inf))
@@ -280,4 +280,6 @@ def _with_cells(
         if condition.empty[at] or abs(cells[at] - value) > 0 or not low <= number <= high:
             return None
         cells[at] = value
+    if not np.isnan(cells).all() and joint.breaks(cells[None], condition.empty)[0]:
+        return None
     return condition._replace(cells=cells, spans=spans)

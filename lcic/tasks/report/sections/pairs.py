@@ -3,6 +3,7 @@ of those that do not just copy each other."""
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -17,6 +18,7 @@ _MOST_ROWS, _FEWEST_ROWS, _WORK = 10_000, 300, 2e7  # the work is rows times pai
 _FINE_GROUPS, _FINE_WORK = 64, 2e7  # of labels, for a second look; the work is pairs times cells
 _LEAST_STRENGTH = 0.1
 _COPYING = 0.75  # a stronger link is one that the reader knew of, such as a town and its region
+_COPYING_BY_RULE = 0.4  # the same, for columns that a listed rule ties
 _CLEAR = 10  # added to the chi-square that a link must reach
 _LEAST_KNOWN = 0.1  # of the rows have both cells, or the picture would be of gaps
 _LEAST_MISS = 0.08  # of the rows are misplaced, beyond chance and what each column misses alone
@@ -24,9 +26,14 @@ _LEAST_BAND = 0.02  # of the rows, for gaps or leftover labels to be drawn
 
 
 def pair_figures(
-    binnings: Sequence[ChartBins], real: Floats, drawn: Floats, usable: Sequence[int]
+    binnings: Sequence[ChartBins],
+    real: Floats,
+    drawn: Floats,
+    usable: Sequence[int],
+    ruled: Sequence[Sequence[int]],
 ) -> list[dict[str, Any]]:
-    """Up to six pairs among the `usable` columns. The rows, (n_rows, n_columns), are shuffled."""
+    """Up to six pairs among the `usable` columns. The rows, (n_rows, n_columns), are shuffled.
+    `ruled` has the columns of each rule that the page lists."""
     if len(usable) < 2 or not len(real):
         return []
     count = int(np.clip(2 * _WORK / len(usable) ** 2, _FEWEST_ROWS, _MOST_ROWS))
@@ -40,7 +47,10 @@ def pair_figures(
         strength, model_strength = np.maximum([strength, model_strength], finer[:2])
     pairs = np.array(usable)[np.transpose(np.triu_indices(len(usable), 1))]
     missed = _apart(pairs, miss, _LEAST_MISS, _MOST_MISSED)
-    strong = _apart(pairs, strength * (strength < _COPYING), _LEAST_STRENGTH, _SHOWN)
+    tied = {pair for columns in ruled for pair in itertools.permutations(columns, 2)}
+    is_tied = np.array([tuple(pair) in tied for pair in pairs.tolist()])
+    is_news = strength < np.where(is_tied, _COPYING_BY_RULE, _COPYING)
+    strong = _apart(pairs, strength * is_news, _LEAST_STRENGTH, _SHOWN)
     strong = strong or _apart(pairs, strength, _LEAST_STRENGTH, _SHOWN)
     return [
         {
