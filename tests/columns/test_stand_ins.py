@@ -6,9 +6,14 @@ import sys
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 import lcic
+from lcic.columns.detection import ColumnCensus
+from lcic.columns.formats.texts import GapWords
+from lcic.columns.kinds.base import ColumnRequest
+from lcic.tables import Kind
 from lcic.tasks.share.fresh_ids import FreshIds
 
 pytestmark = pytest.mark.filterwarnings("ignore::lcic.LcicWarning")
@@ -141,3 +146,14 @@ def test_a_min_count_model_reads_the_words_that_it_hid():
     model = lcic.fit(rows, best=True, components=1, min_count=10)
     with pytest.warns(lcic.LcicWarning, match="hid some"):
         assert np.isfinite(model.logpdf(rows)).all()
+
+
+@pytest.mark.parametrize("copies", [1, 2])
+def test_repeats_are_counted_among_more_ids_than_a_category_holds(copies):
+    texts = [f"a long prefix, {k}, and a long suffix" for k in range(60_000)] * copies
+    request = ColumnRequest("note", pa.string(), Kind.TEXT, "text", GapWords(), asked="id")
+    first, second = ColumnCensus(request), ColumnCensus(request)
+    for census, part in ((first, texts[:45_000]), (second, texts[45_000:])):
+        census.add(pa.array(part), np.ones(len(part)), str)
+    first.merge(second)
+    assert first.stand_in().contents.repeats == 1 - 1 / copies

@@ -24,6 +24,7 @@ from lcic.tables.conversion import text_bytes, text_offsets
 VALUE_KINDS = ("number", "date", "boolean")  # the others are text
 _EXAMPLES = 200  # cells, by which the kind is told
 _SKETCHED = 4096  # different cells, among which repeats are counted once there are too many
+_HASHED_BYTES = 256  # of a cell
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 _PERSONAL_KINDS = {
     "email addresses": "email",
@@ -76,7 +77,7 @@ class ContentsCount:
         import pyarrow.compute as pc
 
         texts, rows = batch.texts.filter(from_numpy(~batch.gaps)), batch.tally.rows[~batch.gaps]
-        bounds, data = text_offsets(texts), np.frombuffer(text_bytes(texts), np.uint8)
+        bounds, data = text_offsets(texts), text_bytes(texts)
         self._known += int(rows.sum())
         self._characters += int(np.diff(bounds) @ rows)
         self._longest = max(self._longest, pc.max(pc.utf8_length(texts)).as_py() or 0)
@@ -109,7 +110,7 @@ class ContentsCount:
             tally = distinct.tally()
             known = (rows if tally is None else int(tally.rows.sum())) * (not is_counted)
             return Contents(kind, stored, gaps=1 - known / rows)
-        if len(counts) == _SKETCHED and (tally := distinct.tally()) is not None:
+        if (tally := distinct.tally()) is not None:
             batch = ColumnBatch(tally, self._request.gap_words.among_values, str)
             counts = tally.rows[~batch.gaps]
         kind, pattern = self._kind(is_shaped)
@@ -144,10 +145,14 @@ def _kind_of(type_: pa.DataType) -> str:
     return "date" if is_temporal(type_) else "boolean" if type_ == pa.bool_() else "number"
 
 
-def _hashes(data: NDArray[np.uint8], bounds: Integers) -> NDArray[np.uint64]:
-    """Of the texts whose bytes lie between `bounds`: a sum of each byte mixed with its place."""
-    places = np.arange(len(data)) - bounds[:-1].repeat(np.diff(bounds))
-    mixed = (places.astype(np.uint64) * np.uint64(256) + data + np.uint64(1)) * _MIXER
-    mixed = (mixed ^ (mixed >> np.uint64(31))) * _MIXER
-    mixed ^= mixed >> np.uint64(29)
-    return np.diff(np.append(np.uint64(0), mixed.cumsum(dtype=np.uint64))[bounds])
+def _hashes(data: bytes, bounds: Integers) -> NDArray[np.uint64]:
+    """Of the texts whose bytes lie between `bounds`, taken eight bytes at a time."""
+    words = np.ndarray(len(data) + 1, "<u8", data + bytes(8), strides=(1,))
+    lengths = np.diff(bounds)
+    hashes = lengths.astype(np.uint64)
+    for start in range(0, min(lengths.max(initial=0), _HASHED_BYTES), 8):
+        rows = np.flatnonzero(lengths > start)
+        spare = (8 * (start + 8 - lengths[rows])).clip(0).astype(np.uint64)
+        mixed = (hashes[rows] ^ (words[bounds[rows] + start] << spare)) * _MIXER
+        hashes[rows] = mixed ^ (mixed >> np.uint64(29))
+    return hashes * _MIXER

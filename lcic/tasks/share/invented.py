@@ -108,6 +108,8 @@ class _Phrases:
                 break
             at = lengths.index(max(lengths))
             self._parts[at] = [part for part in self._parts[at] if len(part) < lengths[at]]
+        for choices in self._parts:  # or successive rows would run through the alphabet
+            faker.random.shuffle(choices)
 
     def __call__(self, serials: Integers) -> pa.Array:
         sizes = [len(choices) for choices in self._parts]
