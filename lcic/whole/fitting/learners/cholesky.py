@@ -39,7 +39,8 @@ class CholeskyLearner:
     rows_a_component: float = np.inf
     fewest_components: int = 1
     prior_strength: float = 1.0  # pseudo-rows for each axis, in a component's covariance
-    is_simple: bool = False  # if so, its residuals stay Gaussian
+    is_simple: bool = False
+    fits_shapes: bool = True  # or else its residuals stay Gaussian
 
     def applies(self, data: TrainingData, gaussian_shortfall: float) -> bool:
         needed = _ROWS_A_COLUMN * len(data.schema.columns) * self.fewest_components
@@ -74,7 +75,7 @@ class CholeskyLearner:
         if early is not rows:
             components = em.run_em(components, rows, prior, _LAST_STEPS)
         components = with_true_slopes(encoding, components)
-        if self.is_simple:
+        if not self.fits_shapes:
             return CholeskyMember(encoding, em.with_gaussian_shapes(components, guarded=False))
         return CholeskyMember(encoding, with_fitted_shapes(components, rows))
 
@@ -83,7 +84,7 @@ class CholeskyLearner:
         fitted: Sequence[tuple[CholeskyLearner, CholeskyMember]], table: AllRows
     ) -> list[CholeskyMember]:
         refinements = [
-            Refit(member, learner.prior(member.encoding), fits_shapes=not learner.is_simple)
+            Refit(member, learner.prior(member.encoding), fits_shapes=learner.fits_shapes)
             for learner, member in fitted
         ]
         return on_all_rows(refinements, table)
@@ -95,6 +96,7 @@ GAUSSIAN = CholeskyLearner(
         TransformStyle(intervals=1, straightness=1.0, heaped=False, point_masses=False)
     ),
     is_simple=True,
+    fits_shapes=False,
 )
 FEW_COMPONENTS = CholeskyLearner(
     name="a few lumps",
@@ -106,17 +108,24 @@ FEW_COMPONENTS = CholeskyLearner(
 # The simplest comes first, and a later one must gain more than chance would.
 CANDIDATES = (
     GAUSSIAN,
+    CholeskyLearner(
+        name="a Gaussian copula",
+        style=EncodingStyle(TransformStyle(intervals=40), fewest_ordered=2),
+        fits_shapes=False,
+    ),
     FEW_COMPONENTS,
     CholeskyLearner(
         name="large, ordered labels",
-        style=EncodingStyle(TransformStyle(intervals=24), fewest_ordered=2, orders_labels=True),
+        style=EncodingStyle(TransformStyle(intervals=40), fewest_ordered=2, orders_labels=True),
         rows_a_component=140,
         fewest_components=3,
         prior_strength=0.4,
     ),
     CholeskyLearner(
         name="small, fine maps",
-        style=EncodingStyle(TransformStyle(intervals=32, straightness=0.05), fewest_ordered=3),
+        style=EncodingStyle(
+            TransformStyle(intervals=40, straightness=0.05, nats_a_piece=2.5), fewest_ordered=3
+        ),
         rows_a_component=30,
         fewest_components=7,
         prior_strength=0.35,

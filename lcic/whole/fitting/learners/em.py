@@ -28,21 +28,24 @@ _ROUNDING_SHARE = 0.5
 _WIDEST_CELL = 2.0  # standard deviations; an open cell counts as this wide
 _LEAST_VARIANCE = 1e-9  # keeps every covariance positive definite
 _FEWEST_ROWS = 1.5  # a component with less is dropped
-_GUARD_ROWS, _GUARD_WIDTH = 2.0, 1.5  # pseudo-rows from a wide Laplace density
-_GAUSSIAN_ROWS = 30.0  # and from a Gaussian
+# A shape's prior is pseudo-rows from a Gaussian, and from a wide Laplace density that guards the
+# tails. A component of `_HALF_GUARDED_ROWS` gets half of those, so that a small one is not swamped.
+_GAUSSIAN_ROWS = 30.0
+_GUARD_ROWS, _GUARD_WIDTH, _HALF_GUARDED_ROWS = 6.0, 3.0, 60.0
 _SLACK = 1e-4  # nats a row that a shape may fall short of the exact MLE
 _RAKINGS = 4  # rounds of iterative proportional fitting; they leave shares under 0.1% off
 _POOLED_PRIOR = 3.0  # times the prior's rows draw the neighbours' covariance to the pooled one
 _ROWS_A_LEVEL = 0.05  # pseudo-rows that a table gets beyond the prior's
 _OWN_PART = 0.7  # a row's usual responsibility in its own component
 _TABLE_DISTANCE = 1.5  # other labels altogether count as four standard deviations
+_MANY_SEEDS, _SEED_POOL, _SEED_TRIES = 10, 1000, 3  # components, rows, and rows for each seed
 _SETTLED = 1e-3  # nats a row; EM stops on a smaller gain
 _MOST_LEAPS, _LONGEST_LEAP = 4, 16.0  # of accelerated EM, and the steps that one may stand for
 _STILL = 0.03  # standard units; a leap that moves no moment by more is the last
 _GENTLEST_TAIL = 0.5  # nats a standard deviation, at least, by which a tail falls
 _GAUSSIAN = np.exp(-(GRID**2) / 2) / np.exp(-(GRID**2) / 2).sum()
 _GUARD = np.exp(-(2**0.5) * np.abs(GRID) / _GUARD_WIDTH)
-_SHAPE_PRIOR = _GAUSSIAN_ROWS * _GAUSSIAN + _GUARD_ROWS * _GUARD / _GUARD.sum()
+_GUARD /= _GUARD.sum()
 
 
 class Prior(NamedTuple):
@@ -204,8 +207,7 @@ def seeded(
     parents: Components, rows: Batch, count: int, generator: np.random.Generator
 ) -> Components:
     """Components at random rows, each with half the variance and tables of its row's parent."""
-    keys = generator.exponential(size=len(rows.weights)) / rows.weights
-    seeds = rows.latent.take(np.sort(np.argsort(keys)[:count]))
+    seeds = rows.latent.take(_seed_rows(rows, count, generator))
     count = len(seeds.roles)
     parent = parents.sweep(seeds, _REACH).choose(generator.random((count, 1)))[1][:, 0]
     means = _expected(seeds, parents.means[parent], parents.covariances[parent])
@@ -217,6 +219,30 @@ def seeded(
     return Components(
         np.full(count, 1 / count), means, covariances, parents.starts, parents.sizes, tables
     )
+
+
+def _seed_rows(rows: Batch, count: int, generator: np.random.Generator) -> Integers:
+    """Many seeds are drawn by weight. A few would then miss a small far group, so each is drawn by
+    its squared distance from those before it too, and is the best of some tries (k-means++)."""
+    keys = generator.exponential(size=len(rows.weights)) / rows.weights
+    order = np.argsort(keys)
+    if count >= _MANY_SEEDS or not rows.latent.centre.size:
+        return np.sort(order[:count])
+    pool = order[:_SEED_POOL]
+    points, known = rows.latent.centre[pool], rows.latent.roles[pool] != UNKNOWN
+    weights = rows.weights[pool] if len(pool) == len(order) else np.ones(len(pool))
+
+    def distances_from(at: int) -> Floats:
+        return ((points - points[at]) ** 2 * (known & known[at])).sum(axis=1) + _LEAST_VARIANCE
+
+    seeds, nearest = [0], distances_from(0)
+    while len(seeds) < min(count, len(pool)):
+        chances = (weights * nearest).cumsum()
+        tries = np.searchsorted(chances, generator.random(_SEED_TRIES) * chances[-1]).tolist()
+        options = {at: np.minimum(nearest, distances_from(at)) for at in tries}
+        seeds.append(min(options, key=lambda at: options[at] @ weights))
+        nearest = options[seeds[-1]]
+    return np.sort(pool[seeds])
 
 
 def _expected(rows: Latent, means: Floats, covariances: Floats) -> Floats:
@@ -235,7 +261,9 @@ def _expected(rows: Latent, means: Floats, covariances: Floats) -> Floats:
 
 def with_gaussian_shapes(components: Components, *, guarded: bool = True) -> Components:
     """Gaussian shapes. If guarded, they have the tails that the prior alone gives."""
-    rises = _solved(_SHAPE_PRIOR[None]) if guarded else _rises(np.log(_GAUSSIAN)[None])
+    rises = (
+        _solved(_GAUSSIAN_ROWS * _GAUSSIAN[None]) if guarded else _rises(np.log(_GAUSSIAN)[None])
+    )
     return replace(
         components, rises=np.broadcast_to(rises, (*components.means.shape, len(GRID) - 1))
     )
@@ -249,12 +277,14 @@ def residual_bins(components: Components, rows: Batch) -> Floats:
 
 def with_shapes(components: Components, bins: Floats) -> Components:
     """Each residual's log-concave MLE, from its bins and the prior's pseudo-rows."""
-    rises = _solved((bins + _SHAPE_PRIOR).reshape(-1, len(GRID)))
+    rises = _solved(bins.reshape(-1, len(GRID)))
     return replace(components, rises=rises.reshape(*bins.shape[:2], len(GRID) - 1))
 
 
-def _solved(weights: Floats) -> NDArray[np.int32]:
-    return _rises(_kernel.solve_on_grid(GRID, weights, _SLACK))
+def _solved(bins: Floats) -> NDArray[np.int32]:
+    rows = bins.sum(axis=1, keepdims=True) + 1
+    guard = _GUARD_ROWS * rows / (rows + _HALF_GUARDED_ROWS) * _GUARD
+    return _rises(_kernel.solve_on_grid(GRID, bins + _GAUSSIAN_ROWS * _GAUSSIAN + guard, _SLACK))
 
 
 def _rises(phi: Floats) -> NDArray[np.int32]:

@@ -18,6 +18,7 @@ from lcic.whole.fitting.transforms.encodings import TrainingData
 # Nats a column. LC-IC gains less over a Gaussian on any log-concave source.
 GREATEST_GAIN = 0.5
 _FEWEST_ROWS = 60  # with fewer, its shapes cannot show a clear gain
+_TAIL_SHARE = 0.1  # of a column's rows, by which its tails are judged
 
 
 class IcaLearner(NamedTuple):
@@ -53,3 +54,18 @@ class IcaLearner(NamedTuple):
         if fit.derived:
             raise DataError("the columns are not independent")
         return IcaMember.over(fit.mixture, tuple(range(len(names))))
+
+
+def may_have_heavy_tails(data: TrainingData) -> bool:
+    """Whether some column's tails seem to fall more slowly than a log-concave density's can.
+
+    Past a threshold, an exponential tail has a coefficient of variation of 1, and a heavier one
+    has more. The statistic is that excess, in standard errors, and the bar rises with the columns.
+    """
+    values = data.rows.values
+    distances = np.abs(values - np.median(values, axis=1, keepdims=True))
+    excesses = (distances - np.quantile(distances, 1 - _TAIL_SHARE, axis=1)[:, None]).clip(0)
+    excesses /= excesses.max(axis=1, keepdims=True).clip(1e-300)
+    rows, first, second = (each @ data.weights for each in (excesses > 0, excesses, excesses**2))
+    statistics = np.sqrt(rows) * (rows * second / (first**2).clip(1e-300) - 2) / 2
+    return bool(statistics.max() > np.log(len(values)))

@@ -15,9 +15,9 @@ from lcic.system.threads import thread_map
 from lcic.whole.density.members import Member
 from lcic.whole.fitting.learners.base import AllRows, Fitted, Learner
 from lcic.whole.fitting.learners.cholesky import CANDIDATES, FEW_COMPONENTS
-from lcic.whole.fitting.learners.ica import IcaLearner
+from lcic.whole.fitting.learners.ica import IcaLearner, may_have_heavy_tails
 from lcic.whole.fitting.preparation.folds import folds
-from lcic.whole.fitting.stacking.weights import stacked
+from lcic.whole.fitting.stacking.weights import is_beyond_chance, stacked
 from lcic.whole.fitting.transforms.encodings import TrainingData
 
 _BUDGET = 600_000  # numbers, for all the members: it keeps a model under 20 MB, even as JSON
@@ -70,7 +70,11 @@ def try_learners(data: TrainingData, seed: int) -> Trial:
     means = np.array([each.scores for each in tried]) @ counts / counts.sum()
     if (plain := IcaLearner(seed)).applies(data, (means.max() - means[0]) / width):
         with suppress(DataError):
-            tried[1:1] = _tried([plain], data, splits, seed)
+            [plain_tried] = _tried([plain], data, splits, seed)
+            # Few held-out rows lie far out, yet it would score the next extreme as impossible.
+            lead = (plain_tried.scores - tried[means.argmax()].scores) * counts
+            if is_beyond_chance(lead) or not may_have_heavy_tails(data):
+                tried.insert(1, plain_tried)
     learners, scores = [each.learner for each in tried], np.array([each.scores for each in tried])
     weights, total = stacked(scores, counts, sum(each.is_simple for each in learners))
     weights[weights < _LEAST_WEIGHT] = 0

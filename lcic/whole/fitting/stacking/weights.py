@@ -8,7 +8,7 @@ from lcic.arrays import Floats
 
 _CLEAR_GAIN = 2.5  # nats in all, which a learner must add
 _FARTHEST = 30.0  # nats behind the best learner; no single row may count for more
-_CHANCE = 2.3  # standard errors
+_STANDARD_ERRORS = 2.3  # by which a gain is beyond chance
 _STEPS = 60  # of EM on the weights, by which they have settled to two digits
 
 
@@ -27,13 +27,17 @@ def stacked(scores: Floats, counts: Floats, simple: int = 1) -> tuple[Floats, fl
         options = ((_best_shares(odds[[*chosen, at]], counts), at) for at in others)
         (wider_logs, wider), at = max(options, key=lambda each: each[0][0] @ counts)
         gains = (wider_logs - logs) * counts
-        noise = np.linalg.norm(gains - gains.mean()) if max(chosen) < simple else 0
-        if gains.sum() < max(_CLEAR_GAIN, _CHANCE * noise):
+        if gains.sum() < _CLEAR_GAIN or (max(chosen) < simple and not is_beyond_chance(gains)):
             break
         logs, shares, chosen = wider_logs, wider, [*chosen, at]
     weights = np.zeros(len(scores))
     weights[chosen] = shares
     return weights, float(np.average(logs + peak, weights=counts))
+
+
+def is_beyond_chance(gains: Floats) -> bool:
+    """Whether the sum of these rows' gains is clearly above zero."""
+    return bool(gains.sum() > _STANDARD_ERRORS * np.linalg.norm(gains - gains.mean()))
 
 
 def _best_shares(odds: Floats, counts: Floats) -> tuple[Floats, Floats]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -109,7 +109,7 @@ class TrainingData:
         rounding = next(own, None) or usual_rounding(rounding, numbers)
         histogram = Histogram.of(numbers, self.weights, rounding).without_ends(self.min_count.rows)
         if len(histogram.values) > 1:
-            return histogram
+            return replace(histogram, smooth=self.smooth)
         # These rows missed the column's rare values, but a transform needs two.
         ends = np.array([self.schema.variables[at].low, self.schema.variables[at].high])
         if not np.isfinite(ends).all() or np.ptp(rounding.snap(ends)) == 0:

@@ -13,6 +13,7 @@ import numpy as np
 from lcic.arrays import Floats, Integers, Mask
 from lcic.columns.rounding import Rounding
 from lcic.whole.density.transforms import MarginalTransform, OrdinalProbit
+from lcic.whole.fitting.transforms.smoothing import normal_scores, smoothed
 
 _NORMAL = NormalDist()
 _MOST_HEAPS = 2048  # a column; each costs two knots in the model file
@@ -26,6 +27,8 @@ _COARSER_STEPS = (2, 5, 10, 20, 25, 50, 100, 500, 1000, 10**4, 10**5, 10**6)
 _COARSE_SHARES = (0.3, 0.6, 0.85, 0.97)  # of the rows on such values, tried in turn
 _DISCOUNTS, _TRUSTS = (0.05, 0.25, 0.6, 1.0, 1.6), (0.0, 0.25, 0.5, 0.75, 1.0)  # tried, for Heaps
 _CLEAR_GAIN = 3.0  # nats in all, which heaps must gain on left-out rows
+# A gap is wide at so many times the span of the few values on either side of it.
+_WIDE_GAP, _GAP_NEIGHBOURS, _MOST_GAPS = 1.0, 4, 8
 _CHANCE_TIES = 0.05  # of a continuous column's rows may be pairs, as float32 makes them
 
 
@@ -36,6 +39,7 @@ class TransformStyle(NamedTuple):
     straightness: float = 0.0  # 0 gives normal scores, and 1 only standardises
     heaped: bool = True  # whether values that repeat get wider cells
     point_masses: bool = True  # whether a very common value becomes a level of a category
+    nats_a_piece: float = 4.0  # what each piece of a curved transform must gain
 
 
 class Heaps(NamedTuple):
@@ -66,6 +70,7 @@ class Histogram:
     rounding: Rounding
     min_count: int = 0  # rows, for a value or an interval to be stored
     beyond: tuple[float, float] = (0.0, 0.0)  # rows that are left out below and above
+    smooth: bool = False  # whether only a point mass has a probability of its own
 
     @classmethod
     def of(cls, cells: Floats, weights: Floats, rounding: Rounding) -> Histogram:
@@ -114,6 +119,8 @@ class Histogram:
 
         All members must agree on that, or their average would be no density.
         """
+        if self.smooth:
+            return float(self.counts[self.points()].min(initial=np.inf))
         by_chance = self.counts[self.counts > 1].sum() < _CHANCE_TIES * self.counts.sum()
         return max(
             3 if by_chance else 2,
@@ -125,18 +132,24 @@ class Histogram:
     def has_atoms(self) -> bool:
         return not self.rounding.step and bool(self.counts.max() >= self.fewest_at_an_atom)
 
-    def borders(self, intervals: int) -> tuple[Integers, Floats]:
-        """Even steps in normal scores: the first value of each interval, and where it starts."""
+    def borders(self, intervals: int, *, fine: bool = False) -> tuple[Integers, Floats]:
+        """Even steps in normal scores: the first value of each interval, and where it starts.
+        `fine` intervals may hold a single row, and are to be smoothed."""
         values, rows = self.values, float(self.counts.sum())
-        intervals = max(1, min(intervals, int(rows / _ROWS_AN_INTERVAL)))
-        reach = -_NORMAL.inv_cdf(min(_OUTERMOST_ROWS / rows, 0.25))
-        # A few intervals must stay near the middle, where most rows are.
-        reach = min(reach, 0.8 * math.log(intervals) + 0.3)
+        if fine:
+            reach = -_NORMAL.inv_cdf(min(1 / rows, 0.25))
+        else:
+            intervals = max(1, min(intervals, int(rows / _ROWS_AN_INTERVAL)))
+            reach = -_NORMAL.inv_cdf(min(_OUTERMOST_ROWS / rows, 0.25))
+            # A few intervals must stay near the middle, where most rows are.
+            reach = min(reach, 0.8 * math.log(intervals) + 0.3)
         scores = (
             np.linspace(-reach, reach, intervals - 1) if intervals > 2 else [0] * (intervals - 1)
         )
         below = np.append(0, self.masses.cumsum()) / self.masses.sum()
         at = np.searchsorted((below[1:] + below[:-1]) / 2, [_NORMAL.cdf(z) for z in scores])
+        if fine:
+            at = _around_gaps(values, at)
         at = self._spaced(np.unique(at[(at > 0) & (at < len(values))]))
         inner, ends = values[at - 1] / 2 + values[at] / 2, values[[0, -1]]
         if self.rounding.step:
@@ -210,46 +223,77 @@ class Histogram:
         return best, total / float(counts.sum())
 
 
+def _around_gaps(values: Floats, starts: Integers) -> Integers:
+    """Gives each wide gap an interval of its own, with just the two values that flank it."""
+    padded = np.pad(values, _GAP_NEIGHBOURS, "edge")
+    gaps, sides = np.diff(values), padded[_GAP_NEIGHBOURS:] - padded[:-_GAP_NEIGHBOURS]
+    around = sides[: len(gaps)] + sides[-len(gaps) :]
+    wide = np.flatnonzero(gaps > _WIDE_GAP * around)
+    wide = wide[np.argsort(-gaps[wide], kind="stable")[:_MOST_GAPS]]
+    return np.concatenate([starts[~np.isin(starts, wide + 1)], wide, wide + 2])
+
+
 def fit_transform(
     histogram: Histogram, style: TransformStyle, apart: Floats = _NONE
 ) -> MarginalTransform:
     """The values `apart` are point masses too. They are not among the histogram's."""
     held = histogram.points() & style.point_masses
     free, points = histogram.take(~held), np.union1d(histogram.values[held], apart)
-    starts, borders = free.borders(style.intervals)
-    if histogram.rounding.step:
-        heaps = histogram.heaps[0] if style.heaped else Heaps()
+    is_curved = style.straightness < 1
+    starts, borders = free.borders(style.intervals, fine=is_curved)
+    if histogram.rounding.step and not style.heaped:
+        heaps = Heaps()
+    elif histogram.rounding.step and not histogram.smooth:
+        heaps = histogram.heaps[0]
     else:
         heaps = _ATOMS._replace(fewest=histogram.fewest_at_an_atom)
-    knots, masses = _fine_masses(free, points, starts, borders, heaps)
-    outside = (np.array(free.beyond) + 0.5) / (free.counts.sum() + sum(free.beyond) + 1)
-    below = outside[0] + (1 - outside.sum()) * np.append(0, masses.cumsum()) / masses.sum()
+    heaped, extra, rest = _heaps_apart(free, points, starts, borders, heaps)
+    rest = _with_outside(free, rest)
+    if is_curved:
+        rest, end_densities = smoothed(borders, rest, style.nats_a_piece)
+    knots, masses = _between_knots(free.rounding, points, borders, heaped, extra, rest[1:-1])
+    total = rest.sum() + extra.sum()
+    along = below = np.append(rest[0], masses).cumsum() / total
     coarse = np.searchsorted(knots, borders - free.rounding.step / 4)
     coarse[-1] = len(knots) - 1
-    shares = free.masses / free.masses.sum()
-    span = borders[-1] - borders[0]
-    standard = (borders - free.values @ shares) / span
-    standard /= (spread := np.sqrt(shares @ ((free.values - free.values @ shares) / span) ** 2))
-    targets = (1 - style.straightness) * _normal_scores(
-        below[coarse]
-    ) + style.straightness * standard
-    # Heaps keep their exact shares of a normal; without them, each interval is straight.
-    along = _normal_scores(below) if len(knots) > len(borders) and style.straightness < 1 else below
+    shares, span = free.masses / free.masses.sum(), borders[-1] - borders[0]
+    mean = free.values @ shares
+    spread = span * np.sqrt(shares @ ((free.values - mean) / span) ** 2)
+    targets = style.straightness * (borders - mean) / spread
+    slopes = np.full(2, style.straightness / spread)
+    if is_curved:
+        scores = normal_scores(below)
+        targets += (1 - style.straightness) * scores[coarse]
+        heights = np.exp(-(scores[[0, -1]] ** 2) / 2) / math.sqrt(math.tau)
+        slopes += (1 - style.straightness) * end_densities / total / heights
+        along = scores  # so that heaps keep their exact shares of a normal
     latent = np.maximum.accumulate(np.interp(along, along[coarse], targets))
-    # An interval that is many orders narrower than the span rises by less than a float can show.
-    slopes = (np.diff(targets) / np.diff(borders))[[0, -1]].clip(style.straightness / span / spread)
     return MarginalTransform(knots, latent, slopes, points, free.rounding)
 
 
-def _fine_masses(
+def _with_outside(free: Histogram, masses: Floats) -> Floats:
+    """The intervals' masses, between those below and above them all.
+
+    A new value is as likely to fall past an end as between two neighbouring rows. An end that
+    several rows share is more like an edge, and gets half of that.
+    """
+    ends = [0, -1]
+    row_weights, is_single = free.masses[ends] / free.counts[ends], free.counts[ends] == 1
+    outside = row_weights * (np.where(is_single, 1, 0.5) + free.beyond)
+    masses = masses.copy()
+    masses[ends] -= np.minimum(row_weights * is_single, masses[ends]) / 2
+    return np.concatenate([outside[:1], masses, outside[1:]])
+
+
+def _interval_of(borders: Floats, values: Floats) -> Integers:
+    return (np.searchsorted(borders, values, "right") - 1).clip(0, len(borders) - 2)
+
+
+def _heaps_apart(
     free: Histogram, points: Floats, starts: Integers, borders: Floats, heaps: Heaps
-) -> tuple[Floats, Floats]:
-    """Knots at the borders and around each heap and point, and the mass between them."""
-    rounding, count = free.rounding, len(starts) - 1
-
-    def interval_of(values: Floats) -> Integers:
-        return (np.searchsorted(borders, values, "right") - 1).clip(0, count - 1)
-
+) -> tuple[Floats, Floats, Floats]:
+    """The heaped values, the extra mass of each, and the mass that is left in each interval."""
+    count = len(starts) - 1
     interval = np.arange(count).repeat(np.diff(starts))
     excess = heaps.excess(free.counts) * free.masses / free.counts
     excess[np.argsort(-excess, kind="stable")[_MOST_HEAPS:]] = 0
@@ -259,10 +303,20 @@ def _fine_masses(
     heaped, extra = free.values[excess > 0], excess[excess > 0]
     if heaps.coarse_step:
         grid = np.setdiff1d(free.coarse_values(heaps.coarse_step), points)
-        cells = np.bincount(interval_of(grid), minlength=count)
-        each = heaps.coarse_share * rest / cells.clip(1)
-        heaped, extra = np.append(heaped, grid), np.append(extra, each[interval_of(grid)])
-        rest -= each * cells
+        cells = np.bincount(_interval_of(borders, grid), minlength=count)
+        share = heaps.coarse_share * rest / cells.clip(1)
+        heaped, extra = (
+            np.append(heaped, grid),
+            np.append(extra, share[_interval_of(borders, grid)]),
+        )
+        rest -= share * cells
+    return heaped, extra, rest
+
+
+def _between_knots(
+    rounding: Rounding, points: Floats, borders: Floats, heaped: Floats, extra: Floats, rest: Floats
+) -> tuple[Floats, Floats]:
+    """Knots at the borders and around each heap and point, and the mass between them."""
     if not rounding.step:
         knots = np.sort(np.concatenate([np.setdiff1d(borders, heaped), heaped, heaped]))
         lengths, at = np.diff(knots), np.searchsorted(knots, heaped)
@@ -272,18 +326,14 @@ def _fine_masses(
         knots = np.unique(Rounding(rounding.step / 2, rounding.origin).snap(edges))
         lengths, at = np.diff(knots), np.searchsorted(knots, heaped) - 1
         lengths[np.searchsorted(knots, points) - 1] = 0
-    owner = interval_of(knots[1:] / 2 + knots[:-1] / 2)
-    even = rest[owner] * lengths / np.bincount(owner, lengths, count).clip(1e-300)[owner]
+    owner = _interval_of(borders, knots[1:] / 2 + knots[:-1] / 2)
+    even = rest[owner] * lengths / np.bincount(owner, lengths, len(rest)).clip(1e-300)[owner]
     return knots, even + np.bincount(at, extra, len(lengths))
 
 
 def fit_probit(shares: Floats, order: Integers) -> OrdinalProbit:
     """Cuts that give each label its share of a standard normal, in this order."""
     shares = shares[order]
-    cuts = _normal_scores(shares.cumsum()[:-1])
+    cuts = normal_scores(shares.cumsum()[:-1])
     heights = np.concatenate([[0], np.exp(-(cuts**2) / 2) / math.sqrt(math.tau), [0]])
     return OrdinalProbit(order, cuts, -np.diff(heights) / shares)
-
-
-def _normal_scores(shares: Floats) -> Floats:
-    return np.array([*map(_NORMAL.inv_cdf, shares.clip(1e-15, 1 - 1e-15).tolist())])

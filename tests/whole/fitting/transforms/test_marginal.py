@@ -1,5 +1,7 @@
 """A column's transform to the latent line, against the distribution that made the column."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -13,6 +15,7 @@ from lcic.whole.fitting.transforms.marginal import (
 )
 
 SCORES = TransformStyle(intervals=24)
+FINE = TransformStyle(intervals=40)
 GAMMA = stats.gamma(3, scale=10)
 ROWS = GAMMA.rvs(5000, random_state=0)
 
@@ -90,3 +93,43 @@ def test_a_probit_gives_each_label_its_share_and_its_mean():
     np.testing.assert_allclose(cells.centre, stats.truncnorm.mean(cells.low, cells.high))
     assert cells.centre.argsort().tolist() == [2, 0, 1]
     np.testing.assert_array_equal(probit.decode(cells.centre), codes)
+
+
+def density_of(transform, values):
+    cells = transform.encode(values)
+    return np.exp(stats.norm.logpdf(cells.centre) + cells.log_measure)
+
+
+@pytest.mark.parametrize("truth", [stats.t(3), stats.pareto(2), stats.lognorm(1)])
+def test_the_tail_past_the_largest_row_has_the_true_mass_and_reach(truth):
+    masses, far = [], truth.isf(1e-4)
+    transforms = [transform_of(truth.rvs(1000, random_state=seed), FINE) for seed in range(15)]
+    for transform in transforms:
+        masses.append(stats.norm.sf(transform.latent[-1]) / truth.sf(transform.values[-1]))
+    assert 0.6 < np.median(masses) < 1.8
+    densities = [density_of(transform, np.array([far]))[0] for transform in transforms]
+    assert 0.3 < np.median(densities) / truth.pdf(far) < 3
+
+
+def test_the_density_holds_up_to_an_edge_and_then_falls():
+    places = np.array([0.003, 0.01, 0.99, 0.997, -0.02, 1.02])
+    samples = np.random.default_rng(0).random((9, 2000))
+    densities = np.median([density_of(transform_of(x, FINE), places) for x in samples], axis=0)
+    np.testing.assert_allclose(densities[:4], 1, atol=0.2)
+    assert densities[4:].max() < 0.01
+
+
+def test_a_wide_gap_stays_nearly_empty():
+    rows = np.append(ROWS[:450], 300 + ROWS[450:500] / 10)
+    ends = transform_of(rows, FINE).encode(np.array([ROWS[:450].max(), 300])).centre
+    assert np.ptp(stats.norm.cdf(ends)) < 3 / 500
+
+
+@pytest.mark.parametrize("step", [0.0, 0.1])
+def test_measurements_have_point_masses_but_no_heaps(step):
+    rows = np.concatenate([ROWS, np.full(100, 30.0), np.full(1000, 10.0)])
+    histogram = replace(Histogram.of(rows, np.ones(len(rows)), Rounding(step)), smooth=True)
+    transform = fit_transform(histogram, FINE._replace(point_masses=False))
+    heap, point = probabilities(transform, np.array([30.0, 10.0]))
+    assert heap <= 1.2 * step * GAMMA.pdf(30)
+    assert point == pytest.approx(1000 / len(rows), rel=0.05)
