@@ -18,7 +18,8 @@ demo: $(INSTALLED)
 	$(BIN)/lcic sample build/demo/model.npz -n 2
 	$(BIN)/lcic cluster sample_data/beans.csv -k auto | head -3
 	$(BIN)/lcic fit sample_data/orders.csv --best -o build/demo/orders.npz
-	$(BIN)/lcic plot build/demo/model.npz sample_data/weather.csv --columns celsius,wind -o build/demo/density.png
+	$(BIN)/lcic query build/demo/orders.npz 'late: P(days > 3)' 'median(total)' --by region
+	$(BIN)/lcic plot build/demo/orders.npz sample_data/orders.csv --columns price,kg -o build/demo/density.png
 	@echo "The picture is build/demo/density.png."
 
 test: $(INSTALLED)

@@ -20,7 +20,7 @@ PAGE = (ROOT / "docs" / "whole-table-format.md").read_text()
 exec(re.search(r"```python\n(.*?)```", PAGE, re.DOTALL)[1], PAGE_CODE)
 snap, step_at, place = PAGE_CODE["snap"], PAGE_CODE["step_at"], PAGE_CODE["place"]
 BINARY = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
-UNARY = {"days": lambda x: x / 86_400} | {
+UNARY = {"days": lambda x: x / 86_400, "hours": lambda x: x / 3600, "minutes": lambda x: x / 60} | {
     name: getattr(np, name) for name in ("abs", "sqrt", "exp", "log", "log10", "floor")
 }
 RELATIONS = dict(
