@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 def cells_frame(columns: Sequence[Column], cells: Floats) -> pd.DataFrame:
     """Rows of cells (rows, columns) as a frame."""
     pairs = zip(columns, cells.T, strict=True)
-    return pd.DataFrame({column.name: to_series(column, own) for column, own in pairs})
+    return pd.DataFrame({column.name: to_series(column, values) for column, values in pairs})
 
 
 def outputs_frame(pieces: Sequence[Sequence[Output]], X: Any = None) -> pd.DataFrame:
@@ -41,17 +41,17 @@ def outputs_frame(pieces: Sequence[Sequence[Output]], X: Any = None) -> pd.DataF
     return frame.set_axis(X.index) if isinstance(X, pd.DataFrame) else frame
 
 
-def explanation_frame(columns: Sequence[Column], found: Explanation, X: Any) -> pd.DataFrame:
+def explanation_frame(columns: Sequence[Column], blame: Explanation, X: Any) -> pd.DataFrame:
     """Each expected value has its own column's type."""
-    expected = np.full(len(found.column), None)
+    expected = np.full(len(blame.column), None)
     for at, column in enumerate(columns):
-        own = found.expected[found.column == at]
-        expected[found.column == at] = list(to_series(column, own))
+        values = blame.expected[blame.column == at]
+        expected[blame.column == at] = list(to_series(column, values))
     frame = pd.DataFrame(
         {
-            "odd_column": np.array([*(column.name for column in columns), None])[found.column],
+            "odd_column": np.array([*(column.name for column in columns), None])[blame.column],
             "expected": pd.Series(expected, dtype=object).infer_objects(),
-            "cell_p_value": found.p_value,
+            "cell_p_value": blame.p_value,
         }
     )
     return frame.set_axis(X.index) if isinstance(X, pd.DataFrame) else frame
@@ -66,10 +66,10 @@ def imputed_frame(imputation: Imputation, table: Table, X: Any) -> pd.DataFrame:
         pieces += imputation.pieces(chunk, sum(map(len, gap_pieces)), tally)
         gap_pieces.append(np.isnan(chunk.values) & imputation.imputer.asked)
     imputation.report(tally)
-    arrays = [pa.chunked_array(each) for each in zip(*pieces, strict=True)]
+    arrays = [pa.chunked_array(arrays) for arrays in zip(*pieces, strict=True)]
     start, columns = 1 if imputation.draws else 0, imputation.joint.schema.columns
     inputs = range(start, start + len(table.names))
-    series = [_series(each, exact=at in inputs) for at, each in enumerate(arrays)]
+    series = [_series(array, exact=at in inputs) for at, array in enumerate(arrays)]
     absent = (at for at in imputation.predicted if imputation.positions[at] is None)
     for index, at in enumerate(absent, inputs.stop):
         if columns[at].form.dtype:
@@ -81,13 +81,13 @@ def imputed_frame(imputation: Imputation, table: Table, X: Any) -> pd.DataFrame:
     given, gaps = X.iloc[rows], np.concatenate(gap_pieces)[rows]
     names: list[Any] = list(imputation.names)
     for place, label in enumerate(X.columns):
-        own = given.iloc[:, place].reset_index(drop=True)
+        input_column = given.iloc[:, place].reset_index(drop=True)
         if place in imputation.positions:
             at = imputation.positions.index(place)
             if at in imputation.predicted:
-                series[names.index(f"{table.names[place]}_input", inputs.stop)] = own
-            own = _merged(own, gaps[:, at], series[start + place])
-        series[start + place] = own
+                series[names.index(f"{table.names[place]}_input", inputs.stop)] = input_column
+            input_column = _merged(input_column, gaps[:, at], series[start + place])
+        series[start + place] = input_column
         if names[start + place] == table.names[place]:
             names[start + place] = label
     return (
@@ -110,9 +110,9 @@ def _merged(given: pd.Series, gaps: Mask, filled: pd.Series) -> pd.Series:
     if isinstance(given.dtype, pd.IntervalDtype):
         return given.where(~gaps, as_intervals(filled, str(given.dtype)))
     if isinstance(given.dtype, pd.CategoricalDtype):
-        kinds = {tidy(str(each)): each for each in given.cat.categories}
-        fills = filled[gaps].astype(object).map(lambda each: kinds.get(tidy(str(each)), each))
-        new = [each for each in fills.dropna().unique() if each not in given.cat.categories]
+        kinds = {tidy(str(category)): category for category in given.cat.categories}
+        fills = filled[gaps].astype(object).map(lambda label: kinds.get(tidy(str(label)), label))
+        new = [label for label in fills.dropna().unique() if label not in given.cat.categories]
         merged = given.cat.add_categories(new)
         merged[gaps] = fills.to_numpy()
         return merged

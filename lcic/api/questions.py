@@ -95,8 +95,8 @@ class Questions(DensityQuestions):
 
         cells, ignored = values_without(self._model, X, ignore)
         with serial_blas:
-            found = Explainer(self._model, ignored).explain(cells)
-        return explanation_frame(self._model.joint.schema.columns, found, X)
+            blame = Explainer(self._model, ignored).explain(cells)
+        return explanation_frame(self._model.joint.schema.columns, blame, X)
 
     def impute(
         self,

@@ -43,7 +43,7 @@ class Commands(click.Group):
             if option.multiple and option.type is click.STRING:
                 option.type = WholeText()
         return (
-            command if any(each.name == "help" for each in command.params) else help_option(command)
+            command if any(flag.name == "help" for flag in command.params) else help_option(command)
         )
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
@@ -53,9 +53,9 @@ class Commands(click.Group):
             with formatter.section(job):
                 formatter.write_dl(
                     [
-                        (name.ljust(width), each.get_short_help_str(80))
-                        for name, each in commands
-                        if each
+                        (name.ljust(width), command.get_short_help_str(80))
+                        for name, command in commands
+                        if command
                     ]
                 )
 

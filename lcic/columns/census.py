@@ -168,9 +168,9 @@ class Words:
     def add(self, batch: ColumnBatch, words: Mask) -> None:
         """Count the cells of the batch at `words`."""
         if words.any():
-            own = batch.tally._replace(cells=batch.texts).take(words).grouped()
-            texts = own.cells[: MOST_WORDS + 1].to_pylist()
-            self.rows.update(dict(zip(texts, own.rows.tolist(), strict=False)))
+            word_tally = batch.tally._replace(cells=batch.texts).take(words).grouped()
+            texts = word_tally.cells[: MOST_WORDS + 1].to_pylist()
+            self.rows.update(dict(zip(texts, word_tally.rows.tolist(), strict=False)))
         if batch.gaps.any():
             self.gaps.update(batch.texts.filter(from_numpy(batch.gaps)).unique().to_pylist())
         self.overflowed |= len(self.rows) > MOST_WORDS

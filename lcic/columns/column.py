@@ -127,8 +127,8 @@ class Column:
         NaN at the points, which measure nothing."""
         numbers = self.as_numbers(cells)
         if self.values is not None and (unseen := cells < UNSEEN).any():
-            own = UNSEEN - cells[unseen]
-            numbers[unseen] = np.where(own >= 1, own - 1, 1 - 1 / own).round(_UNSEEN_DECIMALS)
+            coded = UNSEEN - cells[unseen]
+            numbers[unseen] = np.where(coded >= 1, coded - 1, 1 - 1 / coded).round(_UNSEEN_DECIMALS)
         return np.where(self.at_points(cells), np.nan, numbers) if len(self.points) else numbers
 
     def as_category(self, values: Floats) -> Column:

@@ -130,7 +130,7 @@ def detect(
                 )
                 if (verdict := kind.detect(findings, census.counts[kind])) is not None:
                     verdicts[at] = verdict
-    found = Detected({}, {}, notes)
+    detected = Detected({}, {}, notes)
     for at, request in requests.items():
         if at not in verdicts:
             raise DataError(
@@ -138,7 +138,7 @@ def detect(
                 "lcic can read."
             )
         if isinstance(verdict := verdicts[at], LeftOut):
-            found.left_out[at] = verdict.why
+            detected.left_out[at] = verdict.why
             continue
         if verdict.column.form.dtype == "category" and table.frame_dtypes:
             column = _with_categories(verdict.column, table.frame_dtypes[at])
@@ -146,8 +146,8 @@ def detect(
         if table.frame_dtypes and (intervals := _interval_type(table.frame_dtypes[at])):
             form = replace(verdict.column.form, intervals=intervals)
             verdict = verdict._replace(column=replace(verdict.column, form=form))
-        found.settled[at] = verdict
-    return found
+        detected.settled[at] = verdict
+    return detected
 
 
 def _interval_type(dtype: Any) -> str:
@@ -159,7 +159,7 @@ def _with_categories(column: Column, dtype: Any) -> Column:
     """In the dtype's order. One that no row has is kept only as a step of a short scale."""
     if not column.levels:
         return replace(column, form=replace(column.form, dtype=""))
-    texts = [tidy(str(each)) for each in dtype.categories]
+    texts = [tidy(str(category)) for category in dtype.categories]
     array = from_texts(texts) if column.form.type == "string" else pa.array(dtype.categories)
     if column.is_numeric and column.kind != "date":
         codes = column.from_numbers(np.array(dtype.categories, np.float64))

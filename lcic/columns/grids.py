@@ -15,8 +15,8 @@ from lcic.columns.kinds import kind_of
 def with_roundings(columns: Sequence[Column], cells: Floats) -> list[Column]:
     """The columns, each with the rounding that `cells` (rows, columns) show."""
     return [
-        column if column.levels else _with_rounding(column, own)
-        for column, own in zip(columns, cells.T, strict=True)
+        column if column.levels else _with_rounding(column, values)
+        for column, values in zip(columns, cells.T, strict=True)
     ]
 
 

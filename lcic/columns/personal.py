@@ -71,11 +71,11 @@ def _are_names(labels: tuple[str, ...], words: list[str]) -> bool:
         return True
     parts = [re.split(r"[ ,]+", label) for label in labels]
     full = [
-        each for each in parts if len(each) > 1 and each[0][:1].isupper() and each[-1][:1].isupper()
+        part for part in parts if len(part) > 1 and part[0][:1].isupper() and part[-1][:1].isupper()
     ]
     subject = "".join(words).removesuffix("name")
     is_of_people = subject in ("", *_PEOPLE) or (words[-1] == "by" and len(words) > 1)
     if 2 * len(full) <= len(labels):
         return is_of_people and words[-1:] == ["name"] and len(labels) > FEW_VALUES
-    given = sum(any(part.lower() in _GIVEN_NAMES for part in each) for each in full)
+    given = sum(any(part.lower() in _GIVEN_NAMES for part in name) for name in full)
     return (is_of_people and bool(words)) or given >= max(2, _GIVEN_SHARE * len(labels))

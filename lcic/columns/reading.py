@@ -58,7 +58,7 @@ class CellReader:
     @functools.cached_property
     def only_numbers(self) -> bool:
         """Whether the table's numbers are the cells as they are."""
-        are_altered = any(each.levels or each.is_rounded_number for each in self.columns)
+        are_altered = any(column.levels or column.is_rounded_number for column in self.columns)
         return len(self.as_numbers) == len(self.columns) and not are_altered
 
     @property
@@ -87,8 +87,8 @@ class CellReader:
         for index, at in enumerate(self.as_carried):
             mark = functools.partial(chunk.mark, index)
             cells[:, at] = self.kinds[at].read(RawCells(chunk.carried[index], chunk.place, mark))
-        for column, own in zip(self.columns, cells.T, strict=True):
+        for column, values in zip(self.columns, cells.T, strict=True):
             if column.is_rounded_number:
-                own[:] = column.rounding.denoised(own)
+                values[:] = column.rounding.denoised(values)
         self.notes.issue()
         return cells

@@ -54,7 +54,9 @@ def column_entry(column: Column) -> Entry:
         "pool": column.pool,
         "hides_words": column.hides_words,
         "as_read": column.as_read,
-        "rounding": {key: each for key, each in asdict(column.rounding).items() if key != "exempt"},
+        "rounding": {
+            key: value for key, value in asdict(column.rounding).items() if key != "exempt"
+        },
         "low": low,
         "high": high,
         "form": asdict(column.form) | {"categories": list(column.form.categories)},

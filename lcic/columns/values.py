@@ -74,7 +74,7 @@ def bounded(column: Column, given: Any) -> Column:
 
 def in_words(column: Column, number: float, digits: int = 12) -> str:
     """A number of the column, whether or not the column can hold it."""
-    if word := next((word for word, own in column.words.items() if own == number), None):
+    if word := next((word for word, stand_in in column.words.items() if stand_in == number), None):
         return word
     if column.kind != "date" or not np.isfinite(number):
         return f"{number:.{digits}g}"
@@ -126,7 +126,7 @@ def _label(column: Column, given: Any, option: str | None) -> float:
     from difflib import get_close_matches
 
     folded = {label.casefold(): label for label in column.labels}
-    close = [shown(folded[each]) for each in get_close_matches(text.casefold(), folded)]
+    close = [shown(folded[match]) for match in get_close_matches(text.casefold(), folded)]
     advice = f"Did you mean {' or '.join(close)}?" if close else f"It has {listed(column.labels)}."
     raise DataError(
         f"{_prefix(option)}{shown(column.name)} has no category {shown(text)}.\n{advice}"

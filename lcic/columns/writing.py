@@ -72,7 +72,7 @@ def to_series(column: Column, cells: Floats) -> Any:
     if dtype == "category":
         if set(form.categories) <= set(column.labels):
             code_of = {label: float(at) for at, label in enumerate(column.labels)}
-            kinds = typed(column, np.array([code_of[each] for each in form.categories]))
+            kinds = typed(column, np.array([code_of[category] for category in form.categories]))
         else:
             kinds = from_texts(form.categories).cast(array.type)
         return pd.Series(

@@ -35,7 +35,7 @@ def command(options: Options, terminal: Terminal) -> None:
 
     first, second = options["models"]
     models = load_model(first, [second]), load_model(second)
-    draws = DEFAULT_DRAWS if all(each.draws_cheaply for each in models) else _WHOLE_DRAWS
+    draws = DEFAULT_DRAWS if all(model.draws_cheaply for model in models) else _WHOLE_DRAWS
     distance = hellinger2(*models, draws, options["seed"])
     if options["json"]:
         record: dict[str, float | None]

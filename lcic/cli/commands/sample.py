@@ -51,7 +51,7 @@ def command(options: Options, terminal: Terminal) -> None:
     fresh, names, gaps = None, list(model.columns), not options["complete"]
     if options["ids"] or options["stand_ins"]:
         fresh = FreshIds(model, options["seed"], count, stand_ins=options["stand_ins"], gaps=gaps)
-        names = fresh.placed(names, [each.name for each in fresh.ids])
+        names = fresh.placed(names, [identifier.name for identifier in fresh.ids])
     blocks = model.simulate(count, options["seed"], given, gaps=gaps)
     terminal.yield_to_results(options["output"])
     with write_table(options, [options["model"]]) as writer:

@@ -35,7 +35,7 @@ def weights_line(model: AnyModel) -> str:
 
 def k_lines(model: AnyModel, preferred: str) -> list[str]:
     return score_lines(
-        model.record.get("k_scores"), "k", lambda each: f"k = {each['k']}", preferred
+        model.record.get("k_scores"), "k", lambda score: f"k = {score['k']}", preferred
     )
 
 
@@ -45,9 +45,9 @@ def score_lines(
     if not entries:
         return []
     lines = [f"Held-out log-density a row, by {title} (* is chosen):"]
-    for each in entries:
-        mark = "*" if each["chosen"] else " "
-        lines.append(f"  {mark} {each['score']:9.4f} +/- {each['std_error']:<7.4f} {name(each)}")
-    if not max(entries, key=lambda each: (each["score"], each["chosen"]))["chosen"]:
+    for entry in entries:
+        mark = "*" if entry["chosen"] else " "
+        lines.append(f"  {mark} {entry['score']:9.4f} +/- {entry['std_error']:<7.4f} {name(entry)}")
+    if not max(entries, key=lambda record: (record["score"], record["chosen"]))["chosen"]:
         lines.append(f"    The best score leads by less than noise, so the {preferred} wins.")
     return lines

@@ -23,20 +23,20 @@ def column_records(model: WholeModel) -> list[dict[str, Any]]:
     """Shares are those of the model's samples, so they are good to about a percent."""
     schema, count = model.joint.schema, min(_DRAWN_ROWS, _DRAWN_CELLS // len(model.columns))
     drawn = samples(model.joint, count, 0, gaps=True)
-    follows = {each.column: each.in_words(schema.variables) for each in schema.dependencies}
+    follows = {link.column: link.in_words(schema.variables) for link in schema.dependencies}
     return [
         {
             "name": column.name,
             "type": column.kind,
-            "found": _found(column, own[~np.isnan(own)]),
+            "found": _found(column, values[~np.isnan(values)]),
             "relation": follows.get(at) or None,
-            "gaps": round(float(np.isnan(own).mean()), 3),
+            "gaps": round(float(np.isnan(values).mean()), 3),
             "labels": list(column.labels),
             "low": column.low if np.isfinite(column.low) else None,
             "high": column.high if np.isfinite(column.high) else None,
             "step": column.rounding.step or None,
         }
-        for at, (column, own) in enumerate(zip(schema.columns, drawn.T, strict=True))
+        for at, (column, values) in enumerate(zip(schema.columns, drawn.T, strict=True))
     ]
 
 

@@ -26,13 +26,13 @@ def fit_lines(model: WholeModel) -> list[str]:
     schema = model.joint.schema
     lines = [
         f"{kind}: {', '.join(names)}"
-        for kind, own in (("Numbers", "number"), ("Categories", "category"), ("Dates", "date"))
-        if (names := [column.name for column in schema.columns if column.kind == own])
+        for kind, wanted in (("Numbers", "number"), ("Categories", "category"), ("Dates", "date"))
+        if (names := [column.name for column in schema.columns if column.kind == wanted])
     ]
     lines += [
-        f"Relation: {schema.names[each.column]} {each.in_words(schema.variables)}"
-        for each in schema.dependencies
-        if each.column < len(schema.columns) and each.parents
+        f"Relation: {schema.names[dependency.column]} {dependency.in_words(schema.variables)}"
+        for dependency in schema.dependencies
+        if dependency.column < len(schema.columns) and dependency.parents
     ]
     if model.rules:
         lines.append(f"Rules: {len(model.rules)}, which `lcic inspect` lists")
@@ -50,19 +50,19 @@ def show(model: WholeModel, screen: Console) -> None:
     table, record = Table(box=None, pad_edge=False, padding=(0, 2, 0, 0)), model.record
     for name in ("column", "type", "gaps", "found"):
         table.add_column(name, justify="right" if name == "gaps" else "left", overflow="fold")
-    for each in column_records(model):
-        found = "\n".join(map(printable, filter(None, [each["found"], each["relation"]])))
-        gaps = "" if not each["gaps"] else "<1%" if each["gaps"] < 0.01 else f"{each['gaps']:.0%}"
-        table.add_row(printable(each["name"]), each["type"], gaps, found)
+    for row in column_records(model):
+        details = "\n".join(map(printable, filter(None, [row["found"], row["relation"]])))
+        gaps = "" if not row["gaps"] else "<1%" if row["gaps"] < 0.01 else f"{row['gaps']:.0%}"
+        table.add_row(printable(row["name"]), row["type"], gaps, details)
     screen.print(table)
     _show_rules(screen, model)
-    lines = [f"Left out: {each['name']} ({each['why']})" for each in record.get("left_out", ())]
+    lines = [f"Left out: {entry['name']} ({entry['why']})" for entry in record.get("left_out", ())]
     if gain := record.get("correction_gain"):
         lines.append(f"The boosted correction gains {gain:.3f} in held-out log-density a row.")
     if recipes := record.get("recipes"):
         lines.append("Held-out log-density a row, and weight in the average, by learner:")
         lines += [
-            f"  {each['score']:9.3f} {each['weight']:5.0%}  {each['name']}" for each in recipes
+            f"  {entry['score']:9.3f} {entry['weight']:5.0%}  {entry['name']}" for entry in recipes
         ]
     for line in [*lines, *_choice_lines(model)]:
         screen.print(printable(line))
@@ -89,7 +89,7 @@ def as_record(model: WholeModel) -> dict[str, Any]:
         "columns": list(model.columns),
         "rows": model.rows,
         "types": column_records(model),
-        "members": [{"weight": weight, "components": len(each.weights)} for weight, each in pairs],
+        "members": [{"weight": weight, "components": len(part.weights)} for weight, part in pairs],
         "rules": list(model.rules),
         "patterns": [rule.text(model.typed_columns) for rule in model.joint.rulebook.patterns],
         "fit": model.record,

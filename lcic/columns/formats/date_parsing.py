@@ -67,17 +67,17 @@ class ParsedDates(NamedTuple):
     @property
     def spans(self) -> Mask:
         """Which are times of day or durations."""
-        return np.array([*(is_span(each[0]) for each in self.patterns), False])[self.spelling]
+        return np.array([*(is_span(pattern[0]) for pattern in self.patterns), False])[self.spelling]
 
     @property
     def dotted(self) -> Mask:
         """Which are spelled like 01.02.2024, which nearly always has the day first."""
-        return np.array([*("d." in each[0] for each in self.patterns), False])[self.spelling]
+        return np.array([*("d." in pattern[0] for pattern in self.patterns), False])[self.spelling]
 
     @property
     def short_years(self) -> Mask:
         """Which have a year of two digits."""
-        return np.array([*("%y" in each[0] for each in self.patterns), False])[self.spelling]
+        return np.array([*("%y" in pattern[0] for pattern in self.patterns), False])[self.spelling]
 
     def from_year(self, first: int) -> ParsedDates:
         """With the years of two digits read as lying in the hundred from `first`."""
@@ -104,34 +104,34 @@ class ParsedDates(NamedTuple):
         """How many rows have each pattern, if the texts have `rows` (n,) each."""
         used = ~np.isnan(self.seconds(order)) & (rows > 0)
         totals = np.bincount(self.spelling[used], rows[used], len(self.patterns))
-        found: Counter[str] = Counter()
+        rows_of: Counter[str] = Counter()
         for patterns, total in zip(self.patterns, totals.tolist(), strict=True):
-            found[patterns[ORDERS.index(order)]] += int(total)
-        return +found
+            rows_of[patterns[ORDERS.index(order)]] += int(total)
+        return +rows_of
 
 
 def parse_dates(texts: pa.Array, most_shapes: float = np.inf, *, bare: str = "") -> ParsedDates:
     """`texts` are tidy and have no nulls. With more shapes than `most_shapes`, none is a date.
     `bare` is "time" or "year", if digits alone may be one."""
     count, data, bounds = len(texts), text_bytes(texts), text_offsets(texts)
-    found = ParsedDates(np.full((2, count), np.nan), np.full(count, np.nan), np.full(count, -1), [])
+    dates = ParsedDates(np.full((2, count), np.nan), np.full(count, np.nan), np.full(count, -1), [])
     buffers = [None, pa.py_buffer(bounds.astype(np.int32)), pa.py_buffer(data.translate(_TO_SHAPE))]
     shapes = pa.Array.from_buffers(pa.string(), count, buffers).dictionary_encode()
     if len(shapes.dictionary) > most_shapes:
-        return found
+        return dates
     shape_of, signs = to_integers(shapes.indices), np.frombuffer(data, np.uint8)
     for at, shape in enumerate(shapes.dictionary.to_pylist()):
-        if match := next((m for each in _matchers(bare) if (m := each.fullmatch(shape))), None):
-            own = np.flatnonzero(shape_of == at)
-            group = _Group(match, signs[bounds[own, None] + np.arange(len(shape))])
-            found.local[:, own] = [group.local(order) for order in ORDERS]
-            found.offsets[own] = offsets = group.offsets()
+        if match := next((m for regex in _matchers(bare) if (m := regex.fullmatch(shape))), None):
+            shaped = np.flatnonzero(shape_of == at)
+            group = _Group(match, signs[bounds[shaped, None] + np.arange(len(shape))])
+            dates.local[:, shaped] = [group.local(order) for order in ORDERS]
+            dates.offsets[shaped] = offsets = group.offsets()
             _, examples, zone_of = np.unique(np.nan_to_num(offsets), True, True)
-            found.spelling[own] = len(found.patterns) + zone_of
-            found.patterns.extend(
+            dates.spelling[shaped] = len(dates.patterns) + zone_of
+            dates.patterns.extend(
                 (group.pattern(row, "dmy"), group.pattern(row, "mdy")) for row in examples
             )
-    return found
+    return dates
 
 
 @functools.cache
@@ -154,7 +154,7 @@ class _Group:
 
     def local(self, order: str) -> Floats:
         parts = self._parts
-        numbers = {_role(name, order): each for name, each in self._numbers.items()}
+        numbers = {_role(name, order): numbers for name, numbers in self._numbers.items()}
         zeros = np.zeros(len(self._signs), np.int64)
         hours, minutes, seconds = (numbers.get(name, zeros) for name in "HMS")
         valid = (minutes <= 59) & (seconds <= 60)

@@ -40,8 +40,8 @@ def is_span(pattern: str) -> bool:
 
 def zone_of(pattern: str) -> str | None:
     """The zone that ends the pattern, as it is written."""
-    found = _ZONE.search(pattern) if "%M" in pattern else None
-    return found[1] if found else None
+    match = _ZONE.search(pattern) if "%M" in pattern else None
+    return match[1] if match else None
 
 
 def offset_of(zone: str | None) -> int:
@@ -60,7 +60,7 @@ def common_pattern(rows: Mapping[str, int]) -> str:
     for pattern, count in rows.items():
         totals[padded[pattern]] += count
     best = max(sorted(totals), key=lambda pattern: (_fullness(pattern), totals[pattern]))
-    alike = "".join(own for own, kind in padded.items() if kind == best)
+    alike = "".join(pattern for pattern, kind in padded.items() if kind == best)
     for letter in "mdHI":
         best = best.replace(f"%{letter}", f"%-{letter}") if f"%-{letter}" in alike else best
     return best.replace("%b", "%B") if "%B" in alike else best

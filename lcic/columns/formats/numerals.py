@@ -109,10 +109,10 @@ class Style(NamedTuple):
         thousands: Counter[str] = Counter()
         fractions = []
         for text in texts:
-            number, found = parse_number(text, mark), _FRAMED.fullmatch(text)
-            if number and found:  # zero is often spelled its own way
-                whole, _, fraction = found[2].partition(mark)
-                (negatives if number < 0 else positives)[found[1], found[3]] += 1
+            number, framed = parse_number(text, mark), _FRAMED.fullmatch(text)
+            if number and framed:  # zero is often spelled its own way
+                whole, _, fraction = framed[2].partition(mark)
+                (negatives if number < 0 else positives)[framed[1], framed[3]] += 1
                 fractions.append(fraction)
                 if abs(number) >= 1000:
                     thousands[re.sub(r"\d", "", whole)[:1]] += 1
@@ -122,10 +122,10 @@ class Style(NamedTuple):
             before, after = positives.most_common(1)[0][0]
         else:
             signed = negatives.most_common(1)[0][0]
-            before, after = (re.sub(r"[-−–()]", "", each) for each in signed)
+            before, after = (re.sub(r"[-−–()]", "", affix) for affix in signed)
         unsigned = f"-{before.replace('+', '')}", after
         negative = next(iter(negatives.most_common(1)), (unsigned,))[0]
-        places = {len(each) for each in fractions}
+        places = {len(fraction) for fraction in fractions}
         is_padded = bool(before or after or thousands) or any(f.endswith("0") for f in fractions)
         is_padded |= len(places) == 1 and len(fractions) >= _FEWEST_ALIKE
         separator = next(iter(thousands.most_common(1)), ("",))[0]
@@ -149,4 +149,4 @@ def respelled(label: str, number: float, mark: str) -> str | None:
     """`label`, or it with the other decimal mark, whichever means `number` under `mark`."""
     other = OTHER_MARK[mark]
     tried = [label] if mark in label else [label, label.replace(other, mark)]
-    return next((each for each in tried if parse_number(each, mark) == number), None)
+    return next((spelling for spelling in tried if parse_number(spelling, mark) == number), None)

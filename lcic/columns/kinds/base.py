@@ -186,7 +186,7 @@ class ColumnKind(ABC):
         word_at = {number: word for word, number in self.column.words.items()}
         words = self._without_words(cells)[1]
         stand_ins = self.column.as_numbers(cells[words]).tolist()
-        return replaced(texts, words, from_texts([word_at[each] for each in stand_ins]))
+        return replaced(texts, words, from_texts([word_at[stand_in] for stand_in in stand_ins]))
 
 
 def are_few(distinct: int, rows: int) -> bool:
@@ -204,14 +204,14 @@ def as_few_values(column: Column, numbers: Floats, tally: CellCounts) -> Settled
     """The column as a category of the finite `numbers`, one for each entry of `tally`."""
     known = np.isfinite(numbers)
     values, at = np.unique(numbers[known] + 0.0, return_inverse=True)
-    rows, weights = (np.bincount(at, each[known]).astype(float) for each in tally[1:])
+    rows, weights = (np.bincount(at, sums[known]).astype(float) for sums in tally[1:])
     column = replace(column, low=float(values[0]), high=float(values[-1])).as_category(values)
     return Settled(column, weights, int(rows.sum()), np.flatnonzero(rows == 1).astype(np.float64))
 
 
 def with_points(column: Column, codes: Sequence[float], words: Sequence[str]) -> Column:
     """Each word gets a number to stand in for it, far below any that the column may meet."""
-    largest = max(abs(each) for each in (column.low, column.high, 1.0, *codes))
+    largest = max(abs(value) for value in (column.low, column.high, 1.0, *codes))
     unit = 10.0 ** math.ceil(math.log10(largest))
     stand_ins = {word: -unit * (1001 + at) for at, word in enumerate(words)}
     points = np.array(sorted([*codes, *stand_ins.values()]), np.float64)

@@ -130,7 +130,7 @@ class CategoryKind(ColumnKind):
                 return to_text(self.typed(cells, pa.int8()))
             if met and not set(met) & set(labels):
                 cases = (str.lower, str.upper, str.title)
-                case = next((each for each in cases if each(met[0]) == met[0]), str)
+                case = next((case for case in cases if case(met[0]) == met[0]), str)
                 labels = tuple(map(case, labels))
         return from_texts(labels).take(whole_numbers(cells))
 

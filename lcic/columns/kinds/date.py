@@ -231,22 +231,22 @@ class DateKind(ColumnKind):
         return self.typed(cells) if is_typed else self.spelled(cells)
 
     def holds(self, type_: pa.DataType) -> bool:
-        own, column = self.own_type, self.column
+        stored, column = self.own_type, self.column
         if is_plain_number(type_):
             is_wide = type_.bit_width == 64 or (
                 "%H" not in column.form.pattern and type_ != pa.float32()
             )
             return bool(re.fullmatch(_DIGITS_ALONE, column.form.pattern)) and is_wide
         if pa.types.is_date(type_):
-            return "hour" not in column.calendar_parts or bool(pa.types.is_date(own))
+            return "hour" not in column.calendar_parts or bool(pa.types.is_date(stored))
         return is_temporal(type_) or is_period(type_)
 
     def is_valid(self) -> bool:
-        column, own, form = self.column, self.own_type, self.column.form
+        column, stored, form = self.column, self.own_type, self.column.form
         ends = np.array([0.0]) if column.levels else np.array([column.low, column.high])
         self.for_format(ends[np.isfinite(ends)], "parquet")
         dates.spell(np.zeros(1), form.pattern)
-        suits = is_temporal(own) or (is_plain_number(own) and self.holds(own))
+        suits = is_temporal(stored) or (is_plain_number(stored) and self.holds(stored))
         suits &= (bool(form.pattern) or not column.words) and is_zone(column.zone)
         return suits and form.order in ("", *ORDERS) and not form.single
 

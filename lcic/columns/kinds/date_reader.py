@@ -73,8 +73,8 @@ class DateReader:
         local = np.where(gaps, np.nan, parsed.seconds(self.order or ORDERS[0], local=True))
         other = (parsed.spans != column.is_span) & ~np.isnan(local)
         for word, stand_in in column.words.items():
-            own = is_among(texts, [word]) & ~gaps
-            local[own], other[own] = stand_in, False
+            is_word = is_among(texts, [word]) & ~gaps
+            local[is_word], other[is_word] = stand_in, False
         if other.any():
             place, text = first(other)
             raise self._kind_error(place, text)
@@ -107,8 +107,8 @@ class DateReader:
         return local, np.rint(local - seconds)
 
     def _kind_error(self, place: str, what: str) -> CellError:
-        found, wanted = (_DATE, _SPAN) if self._column.is_span else (_SPAN, _DATE)
-        return CellError(f"{place}: {what} is {found}, where {wanted} belongs.")
+        actual, wanted = (_DATE, _SPAN) if self._column.is_span else (_SPAN, _DATE)
+        return CellError(f"{place}: {what} is {actual}, where {wanted} belongs.")
 
     def _settle_order(self, parsed: ParsedDates, first: Callable[[Mask], tuple[str, str]]) -> None:
         """By a day past the 12th, or else as the model's dates were, or else by their dots."""

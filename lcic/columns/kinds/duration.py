@@ -45,14 +45,14 @@ class DurationKind(DateKind):
 
     def _pattern(self) -> str:
         """Arrow would write a typed duration as a bare count of ticks."""
-        column, own = self.column, self.own_type
-        if column.form.pattern or not pa.types.is_duration(own):
+        column, stored = self.column, self.own_type
+        if column.form.pattern or not pa.types.is_duration(stored):
             return column.form.pattern
         steps = [column.rounding.step or 0.5, column.rounding.origin]
         grid = steps if column.values is None else column.values.tolist()
-        is_finer = any(round(each, 6) != round(each, 9) for each in grid)
-        decimals = min(round(math.log10(ticks_a_second(own))), 9 if is_finer else 6)
-        has_fractions = decimals and any(each % 1 for each in [*grid, *column.points.tolist()])
+        is_finer = any(round(seconds, 6) != round(seconds, 9) for seconds in grid)
+        decimals = min(round(math.log10(ticks_a_second(stored))), 9 if is_finer else 6)
+        has_fractions = decimals and any(time % 1 for time in [*grid, *column.points.tolist()])
         return f"%D days %H:%M:%S.%{decimals}f" if has_fractions else "%D days %H:%M:%S"
 
 

@@ -108,7 +108,7 @@ class Identifier:
 
 def _widened(alphabets: tuple[str, ...]) -> tuple[str, ...]:
     """One digit more, for when a shape is used up. As numbers too, these ids are all new."""
-    at = next((at for at, each in enumerate(alphabets) if len(each) > 1), len(alphabets))
+    at = next((at for at, alphabet in enumerate(alphabets) if len(alphabet) > 1), len(alphabets))
     if at < len(alphabets) and alphabets[at].isdigit():
         return (*alphabets[:at], _NONZERO, _DIGITS, *alphabets[at + 1 :])
     return (*alphabets[:at], _NONZERO, *alphabets[at:])
@@ -165,11 +165,11 @@ class ShapeCount:
         self.spaced += _rows_with(" ", signs, bounds, rows)
         for length in np.flatnonzero(np.bincount(lengths.clip(0, _LONGEST + 1))).tolist():
             if 0 < length <= _LONGEST:
-                own = lengths == length
-                cells = signs[bounds[:-1][own] + np.arange(length)[:, None]]
+                of_length = lengths == length
+                cells = signs[bounds[:-1][of_length] + np.arange(length)[:, None]]
                 classes = np.bitwise_or.reduce(np.frombuffer(_CLASS_OF, np.uint8)[cells], axis=1)
                 seen = np.stack([classes, cells.min(axis=1), cells.max(axis=1)])
-                self._include(length, int(rows[own].sum()), seen)
+                self._include(length, int(rows[of_length].sum()), seen)
 
     def merge(self, later: ShapeCount) -> None:
         """Take in the count of other rows."""
@@ -191,11 +191,11 @@ class ShapeCount:
             return Identifier(name, place, "string", (*"user", *[_DIGITS] * 8, *DOMAIN))
         if self.given_up or not self.lengths:
             return Identifier(name, place, "int64", start=1) if self._asked else None
-        length = max(sorted(self.lengths), key=lambda each: self.lengths[each][0])
+        length = max(sorted(self.lengths), key=lambda length: self.lengths[length][0])
         rows, (classes, lows, highs) = self.lengths[length]
         is_fixed = (lows == highs) & (lows < 127) & (lows >= ord(" "))
         is_regular = rows >= _SHARE * self.rows and not (classes[~is_fixed] & _OTHER).any()
-        is_short = sum(each for each, _ in self.lengths.values()) >= _SHARE * self.rows
+        is_short = sum(rows for rows, _ in self.lengths.values()) >= _SHARE * self.rows
         if not (
             self._asked or is_regular or (is_short and self.spaced <= (1 - _SHARE) * self.rows)
         ):
@@ -205,16 +205,16 @@ class ShapeCount:
         shares_text = rows >= FEWEST_FOR_AN_ID and not is_fixed.all()
         alphabets = [
             chr(low)
-            if fixed and (own == _OTHER or (shares_text and not own & _DIGIT))
-            else _alphabet(own)
-            for own, low, fixed in zip(classes.tolist(), lows.tolist(), is_fixed, strict=True)
+            if fixed and (flags == _OTHER or (shares_text and not flags & _DIGIT))
+            else _alphabet(flags)
+            for flags, low, fixed in zip(classes.tolist(), lows.tolist(), is_fixed, strict=True)
         ]
         return self._shaped(name, place, alphabets)
 
     def _shaped(self, name: str, place: int, alphabets: list[str]) -> Identifier:
-        outline = "".join(each if each == "-" else "x" for each in alphabets)
+        outline = "".join(alphabet if alphabet == "-" else "x" for alphabet in alphabets)
         if outline == re.sub("[4y]", "x", _UUID):
-            case = str.upper if any("A" in each for each in alphabets) else str.lower
+            case = str.upper if any("A" in alphabet for alphabet in alphabets) else str.lower
             alphabets = [case({"x": _HEX, "y": "89ab"}.get(sign, sign)) for sign in _UUID]
         is_number = "".join(alphabets).isdigit() and (alphabets[0] == _NONZERO or self._is_integer)
         if not (is_number and (self._is_integer or self._is_text_file)):

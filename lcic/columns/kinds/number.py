@@ -176,7 +176,7 @@ class NumberKind(ColumnKind):
             return self.spelled(cells, mark)
         numbers = self._numbers(cells)
         if self.own_type == pa.float32():
-            numbers = np.array([float(str(each)) for each in numbers.astype(np.float32)])
+            numbers = np.array([float(str(single)) for single in numbers.astype(np.float32)])
         is_continuous = not (self.column.levels or self.column.rounding.step)
         if style.is_decorated and style.fixed and is_continuous:
             numbers = np.round(numbers, style.decimals)
@@ -191,8 +191,8 @@ class NumberKind(ColumnKind):
         return super().for_format(cells, format) if self.column.levels else self.typed(cells)
 
     def holds(self, type_: pa.DataType) -> bool:
-        column, own = self.column, self.own_type
-        if type_ == own or pa.types.is_floating(type_):
+        column, stored = self.column, self.own_type
+        if type_ == stored or pa.types.is_floating(type_):
             return True
         low, high = limits_of(type_)
         ends = [column.low, column.high, *set(column.points.tolist()) - {*column.words.values()}]
@@ -202,7 +202,7 @@ class NumberKind(ColumnKind):
         if column.values is not None:
             is_whole = not (column.values % 1).any()
         else:
-            is_whole = pa.types.is_integer(own) or column.rounding.decimals == 0
+            is_whole = pa.types.is_integer(stored) or column.rounding.decimals == 0
         return bool(pa.types.is_integer(type_) and is_whole and fits)
 
     def is_valid(self) -> bool:

@@ -54,7 +54,7 @@ class NumberCount:
         if pa.types.is_duration(cells.type):
             cells = cells.view(pa.int64())
         if pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type):
-            found = Numerals(to_floats(cells), batch.gaps, batch.gaps)
+            parsed = Numerals(to_floats(cells), batch.gaps, batch.gaps)
         else:
             texts, data = batch.texts, text_bytes(batch.texts)
             if self._truths:
@@ -62,21 +62,21 @@ class NumberCount:
                 texts = from_texts([str(BOOLEANS.get(text, text)) for text in lowered])
             mark = batch.mark() if b"." in data or b"," in data else ""
             self.mark = self.mark or mark
-            found = parse_numerals(texts, mark, batch.gaps, MOST_WORDS)
-        blank_out(found.numbers, self._blanks)
-        return found
+            parsed = parse_numerals(texts, mark, batch.gaps, MOST_WORDS)
+        blank_out(parsed.numbers, self._blanks)
+        return parsed
 
     def add(self, batch: ColumnBatch) -> None:
         """Count more rows."""
         if self.words.overflowed:
             return
-        found = self.parse(batch)
-        self.words.add(batch, found.words)
-        known = np.isfinite(found.numbers)
-        numbers, rows = found.numbers[known], batch.tally.rows[known]
+        parsed = self.parse(batch)
+        self.words.add(batch, parsed.words)
+        known = np.isfinite(parsed.numbers)
+        numbers, rows = parsed.numbers[known], batch.tally.rows[known]
         self.ends.add(numbers, rows)
-        self.infinite |= bool(np.isinf(found.numbers).any())
-        self.formatted |= bool(found.formatted.any())
+        self.infinite |= bool(np.isinf(parsed.numbers).any())
+        self.formatted |= bool(parsed.formatted.any())
         self.whole = self.whole and bool((np.rint(numbers) == numbers).all())
         if not self.whole or pa.types.is_floating(batch.tally.cells.type):
             self.digits_only &= not len(numbers)

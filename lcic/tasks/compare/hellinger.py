@@ -46,7 +46,7 @@ def hellinger2(p: Any, q: Any, n: int = DEFAULT_DRAWS, seed: int | None = 0) -> 
     if n < 2:
         raise OptionError(f"n must be at least 2, not {n}")
     if isinstance(p, PlainModel) and isinstance(q, PlainModel):
-        formulas = [{model.formula(each) for each in model.derived} for model in (p, q)]
+        formulas = [{model.formula(derived) for derived in model.derived} for model in (p, q)]
         if unshared := sorted(formulas[0] ^ formulas[1]):
             warn(f"derived columns are not compared, but differ: {listed(unshared)}")
     p, q = _comparable(p, q)
@@ -56,7 +56,7 @@ def hellinger2(p: Any, q: Any, n: int = DEFAULT_DRAWS, seed: int | None = 0) -> 
         width = _draw(source, 2, generator).size // 2
         pieces = (_draw(source, len(range(n)[rows]), generator) for rows in blocks(n, width // 8))
         terms.append(np.concatenate([_disagreement(p, q, draws) for draws in pieces]))
-    variance = sum(float(each.var(ddof=1)) for each in terms) / (4 * n)
+    variance = sum(float(term.var(ddof=1)) for term in terms) / (4 * n)
     return Estimate(float(np.mean(terms)), variance**0.5)
 
 
@@ -83,7 +83,7 @@ def _comparable(p: Any, q: Any) -> tuple[Any, Any]:
     """Two models over the same columns and labels. Other densities stay as they are."""
     if isinstance(p, PlainModel) and isinstance(q, PlainModel):
         return _OnColumns(p, p), _OnColumns(q, p)
-    if all(isinstance(each, PlainModel | WholeModel) for each in (p, q)):
+    if all(isinstance(density, PlainModel | WholeModel) for density in (p, q)):
         return _OnCells(p, p.joint, q.joint), _OnCells(q, p.joint, q.joint)
     return p, q
 
@@ -109,14 +109,16 @@ class _OnColumns:
     """A model's density, with its independent columns in the order of another model's."""
 
     def __init__(self, model: PlainModel, reference: PlainModel) -> None:
-        own, wanted = model.independent_names, reference.independent_names
-        unnamed = any(names == list(positional_names(len(names))) for names in (own, wanted))
-        if sorted(own) != sorted(wanted) and not (unnamed and len(own) == len(wanted)):
+        ours, wanted = model.independent_names, reference.independent_names
+        unnamed = any(names == list(positional_names(len(names))) for names in (ours, wanted))
+        if sorted(ours) != sorted(wanted) and not (unnamed and len(ours) == len(wanted)):
             raise DataError(
-                f"the models are over different columns: {listed(wanted)} and {listed(own)}"
+                f"the models are over different columns: {listed(wanted)} and {listed(ours)}"
             )
-        by_name = sorted(own) == sorted(wanted)
-        self._order = np.array([own.index(name) for name in wanted] if by_name else range(len(own)))
+        by_name = sorted(ours) == sorted(wanted)
+        self._order = np.array(
+            [ours.index(name) for name in wanted] if by_name else range(len(ours))
+        )
         self._mixture = model.mixture
 
     def logpdf(self, values: Floats) -> Floats:
@@ -145,8 +147,8 @@ class _OnCells:
         self._codes: dict[int, tuple[Floats, Floats]] = {}  # from its own to the shared, and back
         for at, column in enumerate(joint.schema.columns):
             both = [
-                each.schema.columns[each.schema.names.index(column.name)]
-                for each in (first, second)
+                joint.schema.columns[joint.schema.names.index(column.name)]
+                for joint in (first, second)
             ]
             if len(kinds := list(dict.fromkeys(map(_kind, both)))) > 1:
                 raise DataError(
@@ -154,7 +156,7 @@ class _OnCells:
                     "the other. Fit both with --best and the same --types."
                 )
             if column.levels:
-                own = {label: code for code, label in enumerate(_labels(column))}
+                code_of = {label: code for code, label in enumerate(_labels(column))}
                 shared = {
                     label: code
                     for code, label in enumerate(
@@ -162,8 +164,8 @@ class _OnCells:
                     )
                 }
                 self._codes[at] = (
-                    np.array([shared[label] for label in own], np.float64),
-                    np.array([own.get(label, UNSEEN) for label in shared], np.float64),
+                    np.array([shared[label] for label in code_of], np.float64),
+                    np.array([code_of.get(label, UNSEEN) for label in shared], np.float64),
                 )
 
     def logpdf(self, values: Floats) -> Floats:

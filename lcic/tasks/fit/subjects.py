@@ -55,8 +55,8 @@ def subject_columns(
 def hashed(ids: pa.Array) -> Floats:
     """A number for each id, the same in every chunk; NaN for a gap."""
     texts, at = distinct_texts(ids)
-    own = (np.nan if text in MISSING else zlib.crc32(text.encode()) for text in texts.to_pylist())
-    return np.fromiter(own, np.float64)[at]
+    codes = (np.nan if text in MISSING else zlib.crc32(text.encode()) for text in texts.to_pylist())
+    return np.fromiter(codes, np.float64)[at]
 
 
 def by_subject(drawn: Rows, names: list[str], least: int, seed: int) -> Rows:
@@ -66,8 +66,8 @@ def by_subject(drawn: Rows, names: list[str], least: int, seed: int) -> Rows:
     rows = one_row_each(Rows(drawn.values[:, :width], drawn.weights), subjects, seed)
     repeating = listed(
         name
-        for name, own in zip(names, subjects.T, strict=True)
-        if len(np.unique(own, equal_nan=False)) < len(own)
+        for name, ids in zip(names, subjects.T, strict=True)
+        if len(np.unique(ids, equal_nan=False)) < len(ids)
     )
     if len(rows) < 2 * least:
         what = f"values of {repeating}" if len(rows) < len(drawn) else "rows"

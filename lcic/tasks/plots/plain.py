@@ -108,7 +108,7 @@ def _draw_contours(axes: Any, model: PlainModel, values: Floats, responsibilitie
         # On a flat top all the levels are equal, so each is drawn just under its height.
         axes.contour(x, y, surface.density, np.unique(levels * 0.999), colors=colour, linewidths=1)
         axes.plot([], [], color=colour, label=f"cluster {index} ({model.weights[index]:.0%})")
-        inside = np.column_stack([each[surface.density >= levels[0]] for each in (x, y)])
+        inside = np.column_stack([axis[surface.density >= levels[0]] for axis in (x, y)])
         corners.append(np.array([inside.min(axis=0), inside.max(axis=0)]))
     low, high = np.min(corners, axis=(0, 1)), np.max(corners, axis=(0, 1))
     # Widen the view to the rows, but not to a far outlier.

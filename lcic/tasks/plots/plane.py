@@ -47,7 +47,7 @@ def density_on_plane(component: Component, plane: Floats) -> PlaneDensity:
         density = np.exp(component.logpdf(rows)).reshape(x.shape)
         return PlaneDensity(x, y, density / abs(np.linalg.det(plane)))
 
-    u, v = (2 * np.pi * each(_CELLS, cell) for each in (np.fft.fftfreq, np.fft.rfftfreq))
+    u, v = (2 * np.pi * frequency(_CELLS, cell) for frequency in (np.fft.fftfreq, np.fft.rfftfreq))
     spectrum = np.exp(-(u[:, None] ** 2 + v**2) * (_BLUR * cell) ** 2 / 2).astype(complex)
     for marginal, (along_u, along_v) in zip(component.marginals, pushes.T, strict=True):
         frequencies = along_u * u[:, None] + along_v * v

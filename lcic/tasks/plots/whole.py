@@ -97,7 +97,7 @@ class _Picture:
             if layers and (chosen or not fixed[at]):
                 rows = np.concatenate([layer.rows[0] for layer in layers])
                 self._scales[at] = Scale.of(
-                    self._columns[at], [each.cloud for each in layers], rows
+                    self._columns[at], [layer.cloud for layer in layers], rows
                 )
             elif chosen:
                 raise DataError(f"{shown(model.columns[at])} is always empty, given that.")
@@ -180,7 +180,7 @@ class _Picture:
             draw_one(
                 axes,
                 scales[0],
-                [each for each in layers if len(each.cloud.weights)],
+                [layer for layer in layers if len(layer.cloud.weights)],
                 upright=upright,
             )
         for scale, side in zip(scales, "xy" if upright or len(places) == 2 else "y", strict=False):

@@ -67,7 +67,7 @@ def answer_table(
         if (unanswered := values_array != values_array).any():
             where = f" for {listed(names[unanswered])}" if groups.columns else ""
             warn(f"{shown(query.heading)} has no answer{where}: its value is always empty")
-    warn_of_points(model.typed_columns, [each for query in queries for each in query.quantities])
+    warn_of_points(model.typed_columns, [term for query in queries for term in query.quantities])
     return outputs
 
 
@@ -100,7 +100,7 @@ def warn_of_imprecision(query: Query, where: str, error: float) -> None:
 
 
 def warn_of_points(columns: Sequence[Column], quantities: Sequence[Quantity]) -> None:
-    for at in sorted({at for each in quantities for at in each.expression.columns}):
+    for at in sorted({at for quantity in quantities for at in quantity.expression.columns}):
         if len(points := columns[at].points):
             codes = listed(in_words(columns[at], point) for point in points)
             warn(f"{shown(columns[at].name)} counts as empty where it is {codes}, which is a code")
@@ -114,8 +114,8 @@ def answer(urn: Urn, query: Query, wanted: int, *, errors: bool) -> tuple[Any, f
     is_scored = (
         query.function == "entropy"
         and len(quantities) > 2
-        and all(each.expression.bare_column is not None for each in quantities)
-        and not all(each.column.levels for each in quantities)
+        and all(quantity.expression.bare_column is not None for quantity in quantities)
+        and not all(quantity.column.levels for quantity in quantities)
     )
     draws = urn.draws(_SCORED_DRAWS if is_scored else wanted, query.columns)
     if not len(draws.weights):

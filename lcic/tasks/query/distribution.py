@@ -187,8 +187,8 @@ class Distribution:
         given = (given.astype("datetime64[us]") if given.dtype.kind == "M" else given).astype(
             object
         )
-        numbers = [value_or_span(column, each) for each in given.ravel()]
-        if any(isinstance(each, Span) for each in numbers):
+        numbers = [value_or_span(column, value) for value in given.ravel()]
+        if any(isinstance(number, Span) for number in numbers):
             raise OptionError(f"single values belong here, not ranges: {x!r}")
         return np.array(numbers, np.float64).reshape(given.shape)
 

@@ -39,7 +39,7 @@ class Cloud(NamedTuple):
         values = [Quantity.of(columns, at).outcomes(columns, draws.cells) for at in places]
         present = ~np.isnan(values).any(axis=0)
         weights = draws.weights[present]
-        return cls([each[present] for each in values], weights / (weights.sum() or 1.0))
+        return cls([value[present] for value in values], weights / (weights.sum() or 1.0))
 
     def ends(self, axis: int, tail: float) -> list[float]:
         values, weights = self.values[axis][None], self.weights[None]

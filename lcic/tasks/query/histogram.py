@@ -92,7 +92,7 @@ def _denoised(densities: Floats, variances: Floats, axes: Sequence[int]) -> Floa
             )
         )
         detail = coarse - (coarse := _applied(blurs, coarse))
-        power, noise = (_applied(blurs, _applied(blurs, each)) for each in (detail**2, noise))
+        power, noise = (_applied(blurs, _applied(blurs, squares)) for squares in (detail**2, noise))
         kept += detail * np.clip(1 - (_NOISE_MULTIPLE * noise / power.clip(1e-60)) ** 2, 0, 1)
         responses = wider
     return np.asarray((kept + coarse).clip(0))

@@ -33,8 +33,8 @@ def probability(urn: Urn, event: Event) -> Chance:
         if opposite.value < 1 - _FEWEST_HITS * opposite.error or not opposite.error:
             return Chance(1 - opposite.value, opposite.error, opposite.error <= LARGEST_ERROR)
     options, count = alternatives(event), urn.first_blocks()
-    narrowed = [urn.condition.narrowed(urn.columns, each) for each in options]
-    parts = {at: urn.within(each) for at, each in enumerate(narrowed) if each is not None}
+    narrowed = [urn.condition.narrowed(urn.columns, option) for option in options]
+    parts = {at: urn.within(ranges) for at, ranges in enumerate(narrowed) if ranges is not None}
     if not parts:
         return Chance(0.0, 0.0)
 

@@ -74,7 +74,7 @@ class Query(NamedTuple):
 
     @property
     def columns(self) -> list[int]:
-        parts = [self.event] if self.event else [each.expression for each in self.quantities]
+        parts = [self.event] if self.event else [term.expression for term in self.quantities]
         return sorted({at for part in parts for at in part.columns})
 
 

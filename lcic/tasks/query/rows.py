@@ -72,12 +72,17 @@ class RowQuestions:
                     f"{shown(query.heading)} has no answer for {self._unanswered[at]:,} of "
                     f"{count:,} rows: its value is always empty, or no draw met what is given"
                 )
-        warn_of_points(model.typed_columns, [q for each in self._queries for q in each.quantities])
+        warn_of_points(
+            model.typed_columns, [q for query in self._queries for q in query.quantities]
+        )
 
     def _unread(self, table: Table) -> list[int]:
         """The table may lack any column, which is then unknown."""
         model, index = self._model, NameIndex(table.names, "the table")
-        hidden = {*self._condition.columns, *(at for each in self._queries for at in each.columns)}
+        hidden = {
+            *self._condition.columns,
+            *(at for query in self._queries for at in query.columns),
+        }
         lacking = [at for at, name in enumerate(model.columns) if index.get(name) is None]
         if not table.has_header or len(lacking) == len(model.columns):
             if table.has_header and len(hidden) == len(model.columns):
@@ -99,7 +104,7 @@ class RowQuestions:
                 self._imprecise[at] += np.count_nonzero(errors > LARGEST_ERROR)
                 self._worst_errors[at] = np.nanmax(errors, initial=self._worst_errors[at])
             else:
-                place = sum(each.event is None for each in self._queries[:at])
+                place = sum(query.event is None for query in self._queries[:at])
                 values, *replicates = (estimate[place] for estimate in estimates)
                 errors = np.full(len(cells), np.nan)
                 if replicates and query.function != "hdr":
@@ -155,5 +160,5 @@ class RowQuestions:
 
         blocks = thread_map(of_block, range(0, len(cells) if queries else 0, size))
         if not blocks:
-            return [np.empty(0, object if each.function == "hdr" else float) for each in queries]
+            return [np.empty(0, object if query.function == "hdr" else float) for query in queries]
         return [np.concatenate(parts) for parts in zip(*blocks, strict=True)]

@@ -47,7 +47,7 @@ def statistic(query: Query, columns: Sequence[Column], cells: Cells, weights: Fl
     if values[0].ndim == 1 and weights.any():  # half-samples keep the bins of the whole
         shared = _shape_statistic(query, values, weights.mean(axis=0))
     for row in np.flatnonzero(weights.any(axis=1)):
-        drawn = [np.broadcast_to(each, weights.shape)[row] for each in values]
+        drawn = [np.broadcast_to(value, weights.shape)[row] for value in values]
         answers[row] = (shared or _shape_statistic(query, drawn, weights[row]))(weights[row])
     return answers
 
@@ -60,13 +60,13 @@ def present_values(
     takes_numbers = query.function in ("mean", "sd", "quantile")
     values = np.broadcast_arrays(
         *(
-            (each.numbers if takes_numbers else each.outcomes)(columns, cells)
-            for each in query.quantities
+            (quantity.numbers if takes_numbers else quantity.outcomes)(columns, cells)
+            for quantity in query.quantities
         )
     )
     if not (empty := np.isnan(values).any(axis=0)).any():
         return list(values), weights
-    filled = [np.where(empty, each[~empty].min(initial=0), each) for each in values]
+    filled = [np.where(empty, value[~empty].min(initial=0), value) for value in values]
     return filled, np.where(empty, 0, weights)
 
 
@@ -88,7 +88,7 @@ def _shape_statistic(
     query: Query, values: list[Floats], weights: Floats
 ) -> Callable[[Floats], Any]:
     """The answer as a function of the weights of these draws."""
-    columns = [each.column for each in query.quantities]
+    columns = [quantity.column for quantity in query.quantities]
     if query.function == "mode":
         return lambda weights: mode(columns[0], values[0], weights)
     if query.function == "hdr":
@@ -96,7 +96,7 @@ def _shape_statistic(
     if query.function == "information":
         return information_of(columns, values, weights)
     if all(column.levels for column in columns):
-        codes = joint_codes([each.astype(np.intp) for each in values])
+        codes = joint_codes([value.astype(np.intp) for value in values])
         return lambda weights: label_entropy(codes, weights)
     if len(columns) > 2:
         raise OptionError(

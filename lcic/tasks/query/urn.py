@@ -202,7 +202,7 @@ class Subgroups(NamedTuple):
 
     def commonest(self, count: int) -> tuple[Subgroups, int]:
         """At most so many, and how many others there are."""
-        order = np.argsort([-each.log_mass() for each in self.urns])
+        order = np.argsort([-urn.log_mass() for urn in self.urns])
         return self.take(sorted(order[:count])), len(order[count:])
 
     def names(self) -> list[str]:
@@ -223,8 +223,8 @@ class Subgroups(NamedTuple):
             log_rows += 0 if columns[at].levels else math.log(columns[at].rounding.step)
         few = [
             name
-            for name, each in zip(self.names(), self.urns, strict=True)
-            if each.condition.is_set and log_rows + each.log_mass() < math.log(_FEW_ROWS)
+            for name, urn in zip(self.names(), self.urns, strict=True)
+            if urn.condition.is_set and log_rows + urn.log_mass() < math.log(_FEW_ROWS)
         ]
         if few:
             subject = f"{listed(few)} of --by" if self.columns else "what is given"

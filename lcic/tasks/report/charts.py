@@ -52,11 +52,11 @@ def bands(axis: dict[str, Any], *, upright: bool) -> list[Band]:
     """Where each bin of a heat map's axis lies. Upright, numbers rise and labels read down."""
     ranges, named = axis["ranges"], len(axis["values"])
     length = _ranges_length(axis)
-    found = [Band(length * at / ranges, length / ranges) for at in range(ranges)]
+    ranged = [Band(length * at / ranges, length / ranges) for at in range(ranges)]
     if upright:
-        found.reverse()
+        ranged.reverse()
     size = (100 - length) / max(named, 1)
-    return found + [Band(length + size * at, size) for at in range(named)]
+    return ranged + [Band(length + size * at, size) for at in range(named)]
 
 
 def marks(axis: dict[str, Any], *, upright: bool) -> list[Mark]:

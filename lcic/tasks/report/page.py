@@ -23,7 +23,7 @@ _UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\u202a-\u202
 def page_of(figures: dict[str, Any], *, framed: bool = False) -> str:
     """The whole page. `framed` says that it will be the `srcdoc` of a frame."""
     page = _environment().get_template("report.html").render(figures, framed=framed)
-    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], page)
+    return _UNPRINTABLE.sub(lambda match: ascii(match[0])[1:-1], page)
 
 
 @functools.cache

@@ -44,9 +44,9 @@ def column_figures(binning: ChartBins, real: Floats, drawn: Floats, cloud: Cloud
         "overlap": None if min(data[-3], model[-3]) > _MOSTLY_RARE else overlap,
         "histogram": histogram,
         "values": [
-            {"text": text, "data": round(own, 6), "samples": round(other, 6)}
-            for text, own, other in named
-            if own or other
+            {"text": text, "data": round(real, 6), "samples": round(other, 6)}
+            for text, real, other in named
+            if real or other
         ],
     }
 

@@ -56,7 +56,7 @@ def pair_figures(
         {
             "strength": {"data": float(strength[at]), "samples": float(model_strength[at])},
             "differs": bool(miss[at] >= _LEAST_MISS),
-            **_heat_maps([binnings[each] for each in pairs[at]], real, drawn, pairs[at]),
+            **_heat_maps([binnings[column] for column in pairs[at]], real, drawn, pairs[at]),
         }
         for at in list(dict.fromkeys([*missed, *strong]))[:_SHOWN]
     ]
@@ -167,7 +167,7 @@ def _heat_maps(
     data, model = shares(real[: len(drawn)]), shares(drawn[: len(real)])
     x, columns = _axis(across, np.maximum(data.sum(axis=0), model.sum(axis=0)))
     y, rows = _axis(down, np.maximum(data.sum(axis=1), model.sum(axis=1)))
-    data, model = (each[np.ix_(rows, columns)].round(6) for each in (data, model))
+    data, model = (shares[np.ix_(rows, columns)].round(6) for shares in (data, model))
     return {"x": x, "y": y, "data": data.tolist(), "samples": model.tolist()}
 
 

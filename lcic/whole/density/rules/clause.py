@@ -27,7 +27,7 @@ class Clause:
 
     @property
     def kept_by_emptying(self) -> list[int]:
-        facts = [(self.conclusion, False), *((each, True) for each in self.conditions)]
+        facts = [(self.conclusion, False), *((condition, True) for condition in self.conditions)]
         return [
             fact.column
             for fact, is_condition in facts
@@ -67,16 +67,16 @@ class Clause:
         return self.conclusion.value_that_keeps(column, rows)
 
     def text(self, columns: Sequence[Column]) -> str:
-        conditions = " and ".join(each.text(columns) for each in self.conditions)
+        conditions = " and ".join(condition.text(columns) for condition in self.conditions)
         conclusion = self.conclusion.text(columns)
         return f"if {conditions} then {conclusion}" if conditions else conclusion
 
     def entry(self) -> Entry:
-        conditions = [each.entry() for each in self.conditions]
+        conditions = [condition.entry() for condition in self.conditions]
         return {"kind": "clause", "if": conditions, "then": self.conclusion.entry()}
 
 
 def clause_from(entry: Any, columns: Sequence[Column]) -> Clause:
     """The rule that `Clause.entry` gave. Raises ModelError if it is damaged."""
-    conditions = tuple(fact_from(each, columns) for each in get_field(entry, "if", list))
+    conditions = tuple(fact_from(fact, columns) for fact in get_field(entry, "if", list))
     return Clause(fact_from(get_field(entry, "then", dict), columns), conditions)

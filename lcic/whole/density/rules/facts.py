@@ -73,21 +73,21 @@ class Comparison:
             under, over = difference < -slack, difference > slack
         signs = {-1: under, 0: ~(under | over | np.isnan(difference)), 1: over}
         sides: list[list[Mask]] = [[], []]
-        for sign, found in signs.items():
-            sides[0 if sign in RELATIONS[self.relation] else 1].append(found)
+        for sign, has_sign in signs.items():
+            sides[0 if sign in RELATIONS[self.relation] else 1].append(has_sign)
         return Truth(*(side[0] if len(side) == 1 else side[0] | side[1] for side in sides))
 
     def value_that_keeps(self, column: int, rows: Evidence) -> Floats | None:
         """The other side's value, if the column stands alone on one."""
-        own = rows.columns[column]
+        target = rows.columns[column]
         for side, other, sign in ((self.left, self.right, 1), (self.right, self.left, -1)):
-            if side.bare_column == column and own.is_numeric and column not in other.columns:
+            if side.bare_column == column and target.is_numeric and column not in other.columns:
                 direction = sign * sum(RELATIONS[self.relation])
                 # Half a step towards the side that holds rounds that way; a whole one is strict.
                 steps = 0.499 if 0 in RELATIONS[self.relation] else 0.501
-                values = other.given(rows.value_of) + direction * steps * own.rounding.step
+                values = other.given(rows.value_of) + direction * steps * target.rounding.step
                 shape = rows.cells[column].shape
-                return own.from_numbers(own.rounding.snap(np.broadcast_to(values, shape)))
+                return target.from_numbers(target.rounding.snap(np.broadcast_to(values, shape)))
         return None
 
     def text(self, columns: Sequence[Column]) -> str:
@@ -121,10 +121,10 @@ class Membership:
         return [self.cell.column]
 
     def truth(self, rows: Evidence) -> Truth:
-        own = rows.value_of(self.cell) if self.cell.part else rows.cells[self.cell.column]
-        among = own == self.values[0] if len(self.values) == 1 else np.isin(own, self.values)
+        cells = rows.value_of(self.cell) if self.cell.part else rows.cells[self.cell.column]
+        among = cells == self.values[0] if len(self.values) == 1 else np.isin(cells, self.values)
         has_labels = rows.columns[self.cell.column].levels and not self.cell.part
-        others = ~among & (own >= 0 if has_labels and not self.judges_new else ~np.isnan(own))
+        others = ~among & (cells >= 0 if has_labels and not self.judges_new else ~np.isnan(cells))
         return Truth(others, among) if self.negated else Truth(among, others)
 
     def value_that_keeps(self, column: int, rows: Evidence) -> Floats | None:
@@ -135,19 +135,19 @@ class Membership:
     def text(self, columns: Sequence[Column]) -> str:
         column, subject = columns[self.cell.column], self.cell.text(columns)
         if self.cell.part:
-            words = [number_text(each) for each in self.values]
+            words = [number_text(value) for value in self.values]
         elif column.levels and column.kind != "date":
-            words = [column.labels[int(each)] for each in self.values]
+            words = [column.labels[int(value)] for value in self.values]
         else:
-            words = [_in_full(column, each) for each in column.as_numbers(np.array(self.values))]
+            words = [_in_full(column, value) for value in column.as_numbers(np.array(self.values))]
         words = [value_text(columns, word) for word in words]
         if len(words) == 1:
             return f"{subject} {'!=' if self.negated else '='} {words[0]}"
         return f"{subject} {'not in' if self.negated else 'in'} ({', '.join(words)})"
 
     def entry(self) -> Entry:
-        own = {"values": list(self.values), "negated": self.negated, "judges_new": self.judges_new}
-        return {"kind": "membership", **self.cell.entry(), **own}
+        keys = {"values": list(self.values), "negated": self.negated, "judges_new": self.judges_new}
+        return {"kind": "membership", **self.cell.entry(), **keys}
 
 
 @dataclass(frozen=True)
@@ -192,7 +192,7 @@ def _in_full(column: Column, number: float) -> str:
 def value_text(columns: Sequence[Column], word: str) -> str:
     """In quotes, unless it is a number or a plain word that could be nothing else."""
     is_plain = BARE_WORD.fullmatch(word) and word.lower() not in KEYWORDS
-    if _NUMBER.fullmatch(word) or (is_plain and all(word != each.name for each in columns)):
+    if _NUMBER.fullmatch(word) or (is_plain and all(word != column.name for column in columns)):
         return word
     return '"' + word.replace('"', '""') + '"'
 

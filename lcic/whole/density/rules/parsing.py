@@ -137,7 +137,11 @@ class RuleParser:
         One that really holds those backslashes comes first."""
         if "\\" not in text:
             return text
-        known = [word for each in self._columns for word in (each.name, *each.labels, *each.words)]
+        known = [
+            word
+            for column in self._columns
+            for word in (column.name, *column.labels, *column.words)
+        ]
         return text if text in known else next((w for w in known if printable(w) == text), text)
 
     def _peek(self, ahead: int = 0) -> _Token:
@@ -174,7 +178,9 @@ class RuleParser:
 
     def rule(self) -> Clause | Decision:
         rule: Clause | Decision
-        if any(each.kind == "sign" and each.text in ("decides", "decide") for each in self._tokens):
+        if any(
+            token.kind == "sign" and token.text in ("decides", "decide") for token in self._tokens
+        ):
             rule = self._decision()
         else:
             conditions = []
@@ -288,7 +294,9 @@ class RuleParser:
         if not is_last and not self._sees("and", "then", ")", ahead=ahead + 1):
             return False
         if token.kind == "word":
-            is_column = any(token.text.casefold() == each.name.casefold() for each in self._columns)
+            is_column = any(
+                token.text.casefold() == column.name.casefold() for column in self._columns
+            )
             is_label = token.text in self._columns[subject.column].labels
             return not ahead and (is_label or not is_column)
         return token.kind in ("text", "date", "number")

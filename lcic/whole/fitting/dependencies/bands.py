@@ -74,7 +74,9 @@ class BandSearch:
             children.append(len(runs) if is_split else 0)
             if is_split:
                 runs += [slice(run.start, cut), slice(cut, run.stop)]
-        loss, prior = min((_left_out_loss(labels, bands, shares, each), each) for each in _PRIORS)
+        loss, prior = min(
+            (_left_out_loss(labels, bands, shares, prior), prior) for prior in _PRIORS
+        )
         looseness = loss / max(_left_out_loss(labels, 0, shares), 1e-9)
         if len(runs) == 1 or looseness > _LOOSEST:
             return None

@@ -35,12 +35,12 @@ def with_codes(
 ) -> tuple[list[Settled], Recoded]:
     """The columns, with the codes among them as categories. `cells` are distinct rows of the
     source, and the user has said what the columns in `kept` are."""
-    ranks = functools.cache(lambda: np.array([factorised(each) for each in cells.T]))
+    ranks = functools.cache(lambda: np.array([factorised(column) for column in cells.T]))
     codes = [
         at
-        for at, each in enumerate(settled)
+        for at, outcome in enumerate(settled)
         if at not in kept
-        and _looks_like_codes(each.column, cells[:, at])
+        and _looks_like_codes(outcome.column, cells[:, at])
         and _decides_erratically(at, ranks())
     ]
     result, recoded = list(settled), Recoded(source, {})
@@ -49,10 +49,10 @@ def with_codes(
     ):
         if len(values := sorted(counts)) <= MAX_LEVELS:
             column = recoded.columns[at] = settled[at].column.as_category(np.array(values))
-            lonely = np.flatnonzero([counts[each] == 1 for each in values]).astype(np.float64)
+            lonely = np.flatnonzero([counts[value] == 1 for value in values]).astype(np.float64)
             result[at] = settled[at]._replace(
                 column=column,
-                label_weights=np.array([weights[each] for each in values]),
+                label_weights=np.array([weights[value] for value in values]),
                 lonely=lonely,
             )
     return result, recoded
@@ -73,16 +73,16 @@ def _decides_erratically(key: int, ranks: np.ndarray) -> bool:
     """Whether it decides some column whose ranks jump about as the key rises."""
     order = np.argsort(ranks[key], kind="stable")[np.count_nonzero(ranks[key] < 0) :]
     is_new = np.diff(ranks[key, order]) > 0
-    for own in np.delete(ranks, key, axis=0)[:, order]:
-        steps, known = np.abs(np.diff(own)), (own[1:] >= 0) & (own[:-1] >= 0)
-        if 2 * np.count_nonzero(known & ~is_new) > len(own) and not steps[known & ~is_new].any():
-            each = own[1:][is_new & known]
+    for column in np.delete(ranks, key, axis=0)[:, order]:
+        steps, known = np.abs(np.diff(column)), (column[1:] >= 0) & (column[:-1] >= 0)
+        if 2 * np.count_nonzero(known & ~is_new) > len(column) and not steps[known & ~is_new].any():
+            by_key = column[1:][is_new & known]
             usual = (
-                np.abs(each - np.roll(each, len(each) // 2 + 1)).sum(),
-                np.abs(each - each.mean()).sum(),
+                np.abs(by_key - np.roll(by_key, len(by_key) // 2 + 1)).sum(),
+                np.abs(by_key - by_key.mean()).sum(),
             )
-            if np.count_nonzero(np.diff(each)) >= _FEWEST_CODES and np.abs(
-                np.diff(each)
+            if np.count_nonzero(np.diff(by_key)) >= _FEWEST_CODES and np.abs(
+                np.diff(by_key)
             ).sum() > _JUMPS * max(usual):
                 return True
     return False
@@ -93,21 +93,21 @@ _Counts = list[tuple[Counter[float], Counter[float]]]
 
 def _counts(columns: list[int], rows: Rows, start: int) -> _Counts:
     """For each column: the rows, and the weight, of each value."""
-    found = []
-    for own in rows.values[:, columns].T:
-        known = ~np.isnan(own)
-        values, at = np.unique(own[known], return_inverse=True)
+    tallies = []
+    for cells in rows.values[:, columns].T:
+        known = ~np.isnan(cells)
+        values, at = np.unique(cells[known], return_inverse=True)
         sums = (
-            np.bincount(at, each, len(values)).tolist() for each in (None, rows.counts()[known])
+            np.bincount(at, weight, len(values)).tolist() for weight in (None, rows.counts()[known])
         )
-        counts, weights = (Counter(dict(zip(values.tolist(), each, strict=True))) for each in sums)
-        found.append((counts, weights))
-    return found
+        counts, weights = (Counter(dict(zip(values.tolist(), sum_, strict=True))) for sum_ in sums)
+        tallies.append((counts, weights))
+    return tallies
 
 
 def _added(earlier: _Counts, later: _Counts) -> _Counts:
-    for own, more in zip(earlier, later, strict=True):
-        if len(own[0]) <= MAX_LEVELS:  # past it the column stays a number, and memory stays flat
-            own[0].update(more[0])
-            own[1].update(more[1])
+    for tally, more in zip(earlier, later, strict=True):
+        if len(tally[0]) <= MAX_LEVELS:  # past it the column stays a number, and memory stays flat
+            tally[0].update(more[0])
+            tally[1].update(more[1])
     return earlier

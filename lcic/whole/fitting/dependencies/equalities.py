@@ -27,9 +27,9 @@ class EqualitySearch:
     def offer(self, variable: int, parents: Sequence[int]) -> Offer | None:
         if variable >= len(self._columns) or (column := self._columns[variable]).levels:
             return None
-        own, total = self._values[variable].copy(), 0.0
+        unmatched, total = self._values[variable].copy(), 0.0
         sources: list[int] = []
-        known = np.count_nonzero(~np.isnan(own))
+        known = np.count_nonzero(~np.isnan(unmatched))
         least = max(_LEAST_SHARE * known, FEWEST_EXPECTED)
         alike = [
             at
@@ -37,13 +37,13 @@ class EqualitySearch:
             if not self._columns[at].levels and self._columns[at].kind == column.kind
         ]
         while True:
-            alike = [at for at in alike if np.count_nonzero(own == self._values[at]) >= least]
-            excesses = [_excess(own, self._values[at]) for at in alike]
+            alike = [at for at in alike if np.count_nonzero(unmatched == self._values[at]) >= least]
+            excesses = [_excess(unmatched, self._values[at]) for at in alike]
             if max(excesses, default=0) < least:
                 break
             sources.append(alike[int(np.argmax(excesses))])
             total += max(excesses)
-            own[own == self._values[sources[-1]]] = np.nan
+            unmatched[unmatched == self._values[sources[-1]]] = np.nan
         if not sources:
             return None
         # The cell that is otherwise the larger is the copy, as a last date is of a first.
@@ -53,19 +53,19 @@ class EqualitySearch:
         )
 
 
-def _excess(own: Floats, source: Floats) -> float:
+def _excess(cells: Floats, source: Floats) -> float:
     """How many more rows are equal than chance and correlation explain; 0 unless far more."""
-    known = ~np.isnan(own + source)
-    own, source = own[known], source[known]
-    values, counts = np.unique(own, return_counts=True)
+    known = ~np.isnan(cells + source)
+    cells, source = cells[known], source[known]
+    values, counts = np.unique(cells, return_counts=True)
     if len(values) < 3:
         return 0.0
     at = np.searchsorted(values, source).clip(max=len(values) - 1)
-    is_seen = (values[at] == source) & (counts[at] < _COMMON * len(own))
-    own, at = own[is_seen], at[is_seen]
+    is_seen = (values[at] == source) & (counts[at] < _COMMON * len(cells))
+    cells, at = cells[is_seen], at[is_seen]
 
     def matches(places: np.ndarray) -> tuple[float, float]:
-        return float(np.count_nonzero(own == values[places])), float(
+        return float(np.count_nonzero(cells == values[places])), float(
             counts[places].sum() / counts.sum()
         )
 
@@ -73,5 +73,5 @@ def _excess(own: Floats, source: Floats) -> float:
     beside = [
         matches(np.abs(len(values) - 1 - np.abs(len(values) - 1 - at - side))) for side in (-1, 1)
     ]
-    by_chance = expected * max(1.0, *((found + 1) / (usual + 1) for found, usual in beside))
+    by_chance = expected * max(1.0, *((matches + 1) / (usual + 1) for matches, usual in beside))
     return equal - by_chance if equal > _LEAD * by_chance else 0.0

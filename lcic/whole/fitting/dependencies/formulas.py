@@ -61,7 +61,7 @@ class FormulaSearch:
         }
         # A code may be an exact sum, as 100 * floor + room is, but is no factor and has no trend.
         self._amounts = {at for at in self._numbers if not is_code(self._columns[at])}
-        self._entropies = {at: entropy(own) for at, own in self._numbers.items()}
+        self._entropies = {at: entropy(numbers) for at, numbers in self._numbers.items()}
         # A total varies more than its parts, so it is the one that follows.
         ranked = sorted(self._numbers, key=lambda at: (self._entropies[at], self._columns[at].name))
         self._sums = exact_sums({at: self._numbers[at] for at in ranked})
@@ -72,17 +72,17 @@ class FormulaSearch:
             return None
         column, guesses = self._columns[variable], self._sums.get(variable, [])
         guesses = [
-            each for each in guesses if all(term.columns[0] in parents for _, term in each.terms)
+            guess for guess in guesses if all(term.columns[0] in parents for _, term in guess.terms)
         ]
-        found = self._best(variable, guesses)
+        winner = self._best(variable, guesses)
         is_amount = variable in self._amounts and not column.levels
-        if is_amount and (found is None or found[1] < np.inf):
-            found = self._best(
+        if is_amount and (winner is None or winner[1] < np.inf):
+            winner = self._best(
                 variable, [*guesses, *self._guesses(variable, self._closest(variable, parents))]
             )
-        if found is None:
+        if winner is None:
             return None
-        formula, gain = found
+        formula, gain = winner
         if _rule_of(formula, self._columns):
             self._exact[variable, frozenset(formula.parents)] = formula
         is_rare_flag = (
@@ -91,8 +91,8 @@ class FormulaSearch:
         if gain < LEAST_GAIN or len(column.points) or is_rare_flag:
             return None
         # Where values repeat, only a key gives them back to the last digit.
-        own = self._numbers[variable][~np.isnan(self._numbers[variable])]
-        is_fine = gain > _FLOAT_GAIN and 2 * len(np.unique(own)) > len(own)
+        present = self._numbers[variable][~np.isnan(self._numbers[variable])]
+        is_fine = gain > _FLOAT_GAIN and 2 * len(np.unique(present)) > len(present)
         is_exact = gain == np.inf or is_fine or _leaves_only_rounding(formula)
         looseness = 0 if is_exact else max(1 - gain / self._entropies[variable], _INEXACT)
         priority = 1 + self._entropies[variable] - _TERM_COST * len(formula.terms)
@@ -102,10 +102,10 @@ class FormulaSearch:
         """Each equation once, solved for the column that varies most."""
         formulas = sorted(
             self._exact.values(),
-            key=lambda each: (
-                -self._entropies[each.column],
-                self._columns[each.column].name,
-                len(each.terms),
+            key=lambda guess: (
+                -self._entropies[guess.column],
+                self._columns[guess.column].name,
+                len(guess.terms),
             ),
         )
         unique: dict[frozenset[int], Rule | None] = {}
@@ -119,7 +119,7 @@ class FormulaSearch:
         judged = filter(None, (self._judged(variable, guess) for guess in guesses))
         return max(
             judged,
-            key=lambda each: min(each[1], 1e3) - _TERM_COST * len(each[0].terms),
+            key=lambda scored: min(scored[1], 1e3) - _TERM_COST * len(scored[0].terms),
             default=None,
         )
 
@@ -145,7 +145,7 @@ class FormulaSearch:
         factors = [[*numbers][at] for at in np.sort(order[:_MOST_FACTORS])]
         plain = [Expression.of(Cell(at)) for at in numbers]
         options = [*plain, *_products(factors, numbers), *_functions(factors, numbers)]
-        features = np.array([each.given(lambda cell: numbers[cell.column]) for each in options])
+        features = np.array([option.given(lambda cell: numbers[cell.column]) for option in options])
         step = self._columns[variable].rounding.step or _finest(target)
         for at in often_exact(target, features[len(plain) :], features[: len(plain)], step):
             yield Guess(((1.0, options[len(plain) + at]),), 0.0)
@@ -169,13 +169,13 @@ class FormulaSearch:
 
     def _judged(self, variable: int, guess: Guess) -> tuple[Formula, float] | None:
         """The formula, and the nats a row that it gains over the column alone."""
-        column, own = self._columns[variable], self._numbers[variable]
+        column, numbers = self._columns[variable], self._numbers[variable]
         formula, left = with_remainder(self._data, variable, guess)
         known = ~np.isnan(left)
-        if 2 * np.count_nonzero(known) < np.count_nonzero(~np.isnan(own)):
+        if 2 * np.count_nonzero(known) < np.count_nonzero(~np.isnan(numbers)):
             return None
         # Beside a huge value, small ones differ by less than the remainder could show.
-        offsets = np.abs(own[known] - lower_median(own[known]))
+        offsets = np.abs(numbers[known] - lower_median(numbers[known]))
         varied = int(np.count_nonzero(offsets > formula.remainder.rounding.step / 2))
         exceptions = np.count_nonzero(left[known] != lower_median(left[known]))
         if varied >= FEWEST_EXPECTED + len(guess.terms) and exceptions <= typos_allowed(
@@ -185,13 +185,13 @@ class FormulaSearch:
         if column.levels:
             return None
         ones, remainder = np.ones(np.count_nonzero(known)), formula.remainder
-        alone = Histogram.of(own[known], ones, column.rounding)
+        alone = Histogram.of(numbers[known], ones, column.rounding)
         rest = Histogram.of(left[known], ones, remainder.rounding)
         if len(alone.values) < 2:
             return None
         if not remainder.levels:
             return formula, rest.heaps[1] - alone.heaps[1]
-        step = remainder.rounding.step or _finest(own)
+        step = remainder.rounding.step or _finest(numbers)
         return formula, -entropy(left) - float(np.log(step)) - alone.heaps[1]
 
 
@@ -242,12 +242,12 @@ def _rule_of(formula: Formula, columns: Sequence[Column]) -> Rule | None:
     values, column = formula.remainder.values, columns[formula.column]
     if values is None:
         return None
-    own, constant = Expression.of(Cell(formula.column)), float(formula.intercepts[0])
+    left, constant = Expression.of(Cell(formula.column)), float(formula.intercepts[0])
     reach, step = float(np.abs(values).max()), column.rounding.step
     if len(values) > 1 and 0 < reach < 1.5 * step:
         if not _is_written(formula) or column.kind == "date":
             return None
-        difference = own.then(*weighted_sum(formula.terms, constant).tokens, "-", "abs")
+        difference = left.then(*weighted_sum(formula.terms, constant).tokens, "-", "abs")
         return Clause(Comparison(difference, "<=", Expression.of(float(f"{1.5 * step:.6g}"))))
     constant += float(values[0]) if len(values) == 1 else 0
     if wait := as_wait(columns, formula.column, formula.terms, constant):
@@ -266,7 +266,7 @@ def _rule_of(formula: Formula, columns: Sequence[Column]) -> Rule | None:
                 max(step / 2, 1e-9 * abs(constant)),
             )
         )
-    return Clause(comparison(columns, own, "=", weighted_sum(formula.terms, constant)))
+    return Clause(comparison(columns, left, "=", weighted_sum(formula.terms, constant)))
 
 
 def _products(factors: list[int], numbers: dict[int, Floats]) -> Iterator[Expression]:

@@ -60,7 +60,7 @@ class KeySearch:
     def __init__(self, given: SearchData) -> None:
         self._given, self._schema = given, given.data.schema
         values, columns = given.data.rows.values, self._schema.columns
-        self._codes = np.array([factorised(each) for each in values])
+        self._codes = np.array([factorised(value) for value in values])
         cells = [
             Cell(at, part)
             for at in by_name(columns)
@@ -74,14 +74,14 @@ class KeySearch:
             for cell in cells
         }
         self._keys = {
-            cell: own
-            for cell, own in codes.items()
-            if own.max() > 0 and _repeats(own) >= _LEAST_REPEATS * len(own)
+            cell: key_codes
+            for cell, key_codes in codes.items()
+            if key_codes.max() > 0 and _repeats(key_codes) >= _LEAST_REPEATS * len(key_codes)
         }
         self._pairs = int(
             np.clip(_PAIR_CELLS / max(len(self._keys) * len(values), 1), 200, _MOST_PAIRS)
         )
-        self._chance = np.array([_chance_of_agreeing(each) for each in self._codes])
+        self._chance = np.array([_chance_of_agreeing(code) for code in self._codes])
         self._lifts = {cell: self._lift(*self._agreement(cell)) for cell in self._keys}
         self._tables = functools.cache(self._table)
 
@@ -104,7 +104,9 @@ class KeySearch:
     def _candidates(self, variable: int, parents: Sequence[int]) -> list[Key]:
         if self._given.is_measurement(variable):
             return []
-        lifts = {cell: own[variable] for cell, own in self._lifts.items() if cell.column in parents}
+        lifts = {
+            cell: lifts[variable] for cell, lifts in self._lifts.items() if cell.column in parents
+        }
         ranked = sorted(
             (cell for cell in lifts if lifts[cell] > _LEAST_LIFT), key=lambda cell: -lifts[cell]
         )
@@ -143,7 +145,7 @@ class KeySearch:
         shares = (np.bincount(values[known]) / max(len(known), 1))[values[known]]
         keyed, log_chances = totals > 0, np.full(len(values), np.nan)
         options = [np.log((counts + prior * shares) / (totals + prior))[keyed] for prior in _PRIORS]
-        best = int(np.argmax([each.sum() for each in options]))
+        best = int(np.argmax([option.sum() for option in options]))
         log_chances[known[keyed]], alone = options[best], -np.log(shares[keyed]).sum()
         commonest = np.zeros(keys.max(initial=-1) + 1, np.intp)
         np.maximum.at(commonest, keys[firsts], sizes)
@@ -182,10 +184,10 @@ class KeySearch:
 
     def offer(self, variable: int, parents: Sequence[int]) -> Offer | None:
         tables = [self._tables(key, variable) for key in self._candidates(variable, parents)]
-        tables = [each for each in tables if each.keyed >= _LEAST_REPEATS]
+        tables = [table for table in tables if table.keyed >= _LEAST_REPEATS]
         if not tables:
             return None
-        table = min(tables, key=lambda each: (round(_overall(each), 2), self._size(each.key)))
+        table = min(tables, key=lambda table: (round(_overall(table), 2), self._size(table.key)))
         if table.looseness > _NEARLY_EXACT and not self._beats_the_pilot(table, variable):
             return None
         column, shares = self._schema.variables[variable], self._given.shares.get(variable)
@@ -207,14 +209,14 @@ class KeySearch:
     def rules(self) -> list[Rule]:
         """The exact keys. The coarsest come first, since a finer one often follows from them."""
         width = len(self._schema.columns)
-        found = [
+        exact = [
             (key, variable)
             for variable in range(width)
             for key in self._candidates(variable, [at for at in range(width) if at != variable])
             if (table := self._tables(key, variable)).is_exact and table.keyed >= _LEAST_REPEATS
         ]
-        found.sort(key=lambda each: self._size(each[0]))
-        return [_as_rule(self._given.data, key, variable) for key, variable in found]
+        exact.sort(key=lambda pair: self._size(pair[0]))
+        return [_as_rule(self._given.data, key, variable) for key, variable in exact]
 
 
 def key_entries(variables: Sequence[Column], cells: Floats, key: Key, variable: int) -> Floats:

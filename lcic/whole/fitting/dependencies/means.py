@@ -91,9 +91,9 @@ class MeanSearch:
         means = centre + spread * sums / (sizes + prior)
         return _Means(max(float(left), 1e-18), by, terms, means, residuals)
 
-    def _beats_the_pilot(self, variable: int, found: _Means, rounding: Rounding) -> bool:
-        histogram = Histogram.of(found.residuals, np.ones(len(found.residuals)), rounding)
-        residuals = found.residuals[self._pilot.held]
+    def _beats_the_pilot(self, variable: int, means: _Means, rounding: Rounding) -> bool:
+        histogram = Histogram.of(means.residuals, np.ones(len(means.residuals)), rounding)
+        residuals = means.residuals[self._pilot.held]
         if len(histogram.values) < 3:
             return False
         known = ~np.isnan(residuals)

@@ -166,12 +166,12 @@ def fitted(
     features, guesses = features[order], []
     coefficients = _least_deviations(features, target, steps)[0]
     for digits in _ROUND_DIGITS:
-        rounded = np.array([float(f"{each:.{digits}g}") for each in coefficients])
+        rounded = np.array([float(f"{coefficient:.{digits}g}") for coefficient in coefficients])
         if np.abs(rounded - coefficients) @ spreads[order] <= 2 * error + FINEST * effects.max():
             middle = lower_median(target - rounded @ features)
             is_zero = abs(middle) <= error + FINEST * effects.max()
-            own = tuple(zip(rounded.tolist(), (terms[at] for at in order), strict=True))
-            guesses.append(Guess(own, 0.0 if is_zero else float(f"{middle:.13g}")))
+            weighted = tuple(zip(rounded.tolist(), (terms[at] for at in order), strict=True))
+            guesses.append(Guess(weighted, 0.0 if is_zero else float(f"{middle:.13g}")))
     return list(dict.fromkeys(guesses))
 
 

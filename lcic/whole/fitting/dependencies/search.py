@@ -61,7 +61,7 @@ def find_dependencies(
     def best_offer(at: int, barred: set[int]) -> Offer | None:
         offers: list[Offer] = []
         for search in searches:
-            if not any(each.looseness < _AS_GOOD_AS_EXACT for each in offers):
+            if not any(offer.looseness < _AS_GOOD_AS_EXACT for offer in offers):
                 offer = search.offer(at, parents_of(at, barred))
                 if offer is None or {at, *offer.dependency.parents} in unwanted:
                     continue
@@ -70,7 +70,7 @@ def find_dependencies(
         return min(offers, key=_rank, default=None)
 
     taken = _without_circles(varying, best_offer, declared)
-    barred = {each.column for each in taken if each.column >= width}
+    barred = {dependency.column for dependency in taken if dependency.column >= width}
     flags = [at for at in varying if at >= width and at not in barred]
     random = [bands.at_random(at, parents_of(at, barred)) for at in flags]
     return FoundDependencies((*filter(None, random), *taken), formulas.rules() + keys.rules())
@@ -79,13 +79,14 @@ def find_dependencies(
 def _gaps_mislead(data: TrainingData, dependency: Dependency) -> bool:
     """Whether the column is another kind of value where a parent is empty. Samples follow the
     parent's hidden value, and would lose that kind."""
-    own = data.rows.values[dependency.column]
+    cells = data.rows.values[dependency.column]
     lacking = np.isnan(data.rows.values[dependency.parents]).any(axis=0)
-    first, second = (np.sort(own[side & ~np.isnan(own)]) for side in (lacking, ~lacking))
+    first, second = (np.sort(cells[side & ~np.isnan(cells)]) for side in (lacking, ~lacking))
     if not len(first) or not len(second):
         return False
     cdfs = [
-        np.searchsorted(each, own[~np.isnan(own)], "right") / len(each) for each in (first, second)
+        np.searchsorted(half, cells[~np.isnan(cells)], "right") / len(half)
+        for half in (first, second)
     ]
     chance = 2 * np.sqrt(1 / len(first) + 1 / len(second))  # Kolmogorov's, at one in 1,500
     return bool(np.abs(cdfs[0] - cdfs[1]).max() > chance + _MOST_DIFFERENT_GAPS)
@@ -93,17 +94,19 @@ def _gaps_mislead(data: TrainingData, dependency: Dependency) -> bool:
 
 def descendants(at: int, taken: Iterable[Dependency]) -> set[int]:
     """The variables that follow this one, directly or through others."""
-    parents, edge = {each.column: each.parents for each in taken}, {at}
-    found: set[int] = set()
+    parents, edge = {dependency.column: dependency.parents for dependency in taken}, {at}
+    reached: set[int] = set()
     while edge:
-        edge = {each for each, own in parents.items() if not edge.isdisjoint(own)} - found
-        found |= edge
-    return found
+        edge = {
+            child for child, sources in parents.items() if not edge.isdisjoint(sources)
+        } - reached
+        reached |= edge
+    return reached
 
 
 def parents_first(taken: Sequence[Dependency]) -> tuple[Dependency, ...]:
     """Dependencies with no circle among them, in an order in which they can be drawn."""
-    return tuple(sorted(taken, key=lambda each: -len(descendants(each.column, taken))))
+    return tuple(sorted(taken, key=lambda offered: -len(descendants(offered.column, taken))))
 
 
 def _without_circles(
@@ -119,7 +122,7 @@ def _without_circles(
     # On one thread: the searches are small steps in Python, which a second only slows.
     waiting = {at: offer for at in targets if (offer := best_offer(at, set()))}
     while waiting:
-        at = min(waiting, key=lambda each: _rank(waiting[each]))
+        at = min(waiting, key=lambda variable: _rank(waiting[variable]))
         dependency, barred = waiting.pop(at).dependency, descendants(at, taken.values())
         if barred.isdisjoint(dependency.parents):
             taken[at] = dependency

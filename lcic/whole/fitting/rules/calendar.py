@@ -23,16 +23,16 @@ _COARSER = {
 def closed_times(data: RuleData) -> Iterator[CandidateRule]:
     """Chance is counted in occasions and not in rows: a day with a thousand rows is one day."""
     for at in data.by_name:
-        for part in (each for each in data.columns[at].calendar_parts if each in _RANGES):
+        for part in (part for part in data.columns[at].calendar_parts if part in _RANGES):
             cell, (first, last) = Cell(at, part), _RANGES[part]
-            own, drawn = (each.value_of(cell) for each in (data.rows, data.samples))
-            known, drawn = ~np.isnan(own), drawn[~np.isnan(drawn)].astype(np.intp)
-            coarser = [data.rows.value_of(Cell(at, each)) for each in _COARSER.get(part, ())]
+            real, drawn = (evidence.value_of(cell) for evidence in (data.rows, data.samples))
+            known, drawn = ~np.isnan(real), drawn[~np.isnan(drawn)].astype(np.intp)
+            coarser = [data.rows.value_of(Cell(at, coarser)) for coarser in _COARSER.get(part, ())]
             occasions = np.unique(
                 np.array(coarser or [data.rows.cells[at]])[:, known], axis=1
             ).shape[1]
             missed = occasions * np.bincount(drawn, minlength=last + 1) / max(len(drawn), 1)
-            missed[own[known].astype(np.intp)] = 0
+            missed[real[known].astype(np.intp)] = 0
             if len(absent := np.flatnonzero(missed >= _FEWEST_MISSED)):
                 present = np.setdiff1d(np.arange(first, last + 1), absent)
                 for fact in _facts(cell, present.tolist(), absent.tolist()):

@@ -46,7 +46,7 @@ class RuleData:
         for at in self.by_name:
             shuffled[:, at] = generator.permutation(shuffled[:, at])
         self.rows, self.shuffled, self.samples = (
-            Evidence.of_rows(columns, each) for each in (cells, shuffled, samples)
+            Evidence.of_rows(columns, table) for table in (cells, shuffled, samples)
         )
 
     def expected(self, rule: Rule, others: Evidence) -> float:

@@ -40,27 +40,27 @@ def declared_rules(
     texts: Sequence[str], data: TrainingData, shares: Mapping[int, Floats]
 ) -> Declared:
     """Raises OptionError for a mistake, and DataError for a rule that most rows break."""
-    columns, found = data.schema.columns, Declared([], [])
+    columns, declared = data.schema.columns, Declared([], [])
     rows = Evidence.of_rows(columns, data.rows.values[: len(columns)].T)
     for text in ungrouped(texts):
         rule: Rule
         if isinstance(parsed := parse_rule(text, columns), Decision):
             rule = _decides(text, parsed, data)
-            found.dependencies.append(
+            declared.dependencies.append(
                 KeyTable(rule.column, rule.table, _EXACT_PRIOR, shares.get(rule.column))
             )
             judged = ~np.isnan(data.rows.values[rule.columns]).any(axis=0)
         else:
             rule = parsed
-            found.dependencies.extend(_formulas(parsed, data))
+            declared.dependencies.extend(_formulas(parsed, data))
             judged = np.any(parsed.conclusion.truth(rows), axis=0)
         broken = rule.broken_by(rows) @ data.weights / (float(judged @ data.weights) or 1)
         if broken > 0.5:
             raise DataError(
                 f"{broken:.0%} of the rows break the rule {shown(text)}. Correct or remove it."
             )
-        found.rules.append(rule)
-    return found
+        declared.rules.append(rule)
+    return declared
 
 
 def dropped_rules(texts: Sequence[str], declared: Sequence[str], data: TrainingData) -> list[Rule]:
@@ -114,11 +114,11 @@ def _formulas(rule: Clause, data: TrainingData) -> Iterator[Dependency]:
     ]
     if solvable and len(terms) > 1 and np.isfinite(constant):
         alone = (fact.left.bare_column, fact.right.bare_column)
-        column, own = max(
-            solvable, key=lambda each: (each[0] in alone, entropy(data.rows.values[each[0]]))
+        column, factor = max(
+            solvable, key=lambda addend: (addend[0] in alone, entropy(data.rows.values[addend[0]]))
         )
-        others = tuple((-sign / own, term) for sign, term in terms if term.bare_column != column)
-        formula, left = with_remainder(data, column, Guess(others, -constant / own))
+        others = tuple((-sign / factor, term) for sign, term in terms if term.bare_column != column)
+        formula, left = with_remainder(data, column, Guess(others, -constant / factor))
         if not np.isnan(left).all():
             yield formula
 
@@ -126,18 +126,18 @@ def _formulas(rule: Clause, data: TrainingData) -> Iterator[Dependency]:
 def _addends(expression: Expression, sign: float) -> list[Term]:
     """The parts that its outermost + and - join, each with its sign. Within a unit of time such as
     days(...), that is divided by the unit's seconds."""
-    found, waiting = [], [(sign, expression.tokens)]
+    addends, waiting = [], [(sign, expression.tokens)]
     while waiting:
         sign, tokens = waiting.pop()
         if isinstance(unit := tokens[-1], str) and unit in TIME_UNITS:
             waiting.append((sign / TIME_UNITS[unit], tokens[:-1]))
             continue
         if tokens[-1] not in ("+", "-"):
-            found.append((sign, Expression(tokens)))
+            addends.append((sign, Expression(tokens)))
             continue
         start = Expression(tokens[:-1]).last_operand_start()
         waiting += [
             (-sign if tokens[-1] == "-" else sign, tokens[start:-1]),
             (sign, tokens[:start]),
         ]
-    return found
+    return addends

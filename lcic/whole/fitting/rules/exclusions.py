@@ -25,16 +25,16 @@ _PARTS = ("weekday", "hour", "month")
 
 
 def _facts(data: RuleData) -> list[Simple]:
-    found: list[tuple[int, Simple]] = []
+    counted: list[tuple[int, Simple]] = []
     for at in data.by_name:
         column = data.columns[at]
         if (gaps := int(np.count_nonzero(np.isnan(data.rows.cells[at])))) >= max(1, data.min_count):
-            found += [(data.count, Emptiness(at)), (data.count, Emptiness(at, negated=True))]
+            counted += [(data.count, Emptiness(at)), (data.count, Emptiness(at, negated=True))]
         for cell in (
             Cell(at, part) for part in ("", *_PARTS) if not part or part in column.calendar_parts
         ):
-            own = cell.identity(data.columns, data.rows.cells)
-            values, counts = np.unique(own[~np.isnan(own)], return_counts=True)
+            identities = cell.identity(data.columns, data.rows.cells)
+            values, counts = np.unique(identities[~np.isnan(identities)], return_counts=True)
             least = (
                 FEWEST_EXPECTED
                 if column.levels or cell.part
@@ -44,13 +44,13 @@ def _facts(data: RuleData) -> list[Simple]:
                 is_point = values[place] in column.points
                 if counts[place] >= max(FEWEST_EXPECTED if is_point else least, data.min_count):
                     fact = Membership(cell, (float(values[place]),))
-                    found.append((counts[place], fact))
+                    counted.append((counts[place], fact))
                     if len(values) > 2 and (
                         rank == 0 or counts[place] >= _NEGATED_SHARE * counts.sum()
                     ):
-                        found.append((counts[place], replace(fact, negated=True)))
-    kept = np.sort(np.argsort([-count for count, _ in found], kind="stable")[:_MOST_FACTS])
-    return [found[at][1] for at in kept]
+                        counted.append((counts[place], replace(fact, negated=True)))
+    kept = np.sort(np.argsort([-count for count, _ in counted], kind="stable")[:_MOST_FACTS])
+    return [counted[at][1] for at in kept]
 
 
 def exclusions(data: RuleData) -> Iterator[CandidateRule]:
@@ -58,14 +58,14 @@ def exclusions(data: RuleData) -> Iterator[CandidateRule]:
     if not (facts := _facts(data)):
         return
     truths = [data.rows.truth(fact) for fact in facts]
-    true = np.array([each.true for each in truths], np.float32)
+    true = np.array([truth.true for truth in truths], np.float32)
     owners = np.array([fact.columns[0] for fact in facts])
     # Chance is judged among the rows in which both facts are known. A value has no say in a gap.
     subjects = {
-        (isinstance(fact, Emptiness), fact.columns[0]): each
-        for fact, each in zip(facts, truths, strict=True)
+        (isinstance(fact, Emptiness), fact.columns[0]): truth
+        for fact, truth in zip(facts, truths, strict=True)
     }
-    known = np.array([each.true | each.false for each in subjects.values()], np.float32)
+    known = np.array([truth.true | truth.false for truth in subjects.values()], np.float32)
     places = {subject: at for at, subject in enumerate(subjects)}
     subject = np.array([places[isinstance(fact, Emptiness), fact.columns[0]] for fact in facts])
     within = (true @ known.T)[:, subject]
@@ -75,7 +75,7 @@ def exclusions(data: RuleData) -> Iterator[CandidateRule]:
     together = true @ true.T
     for at, fact in enumerate(facts):
         others = np.flatnonzero(tried[at] & (together[at] <= next_to_none(data.count, np.inf) + 1))
-        allowed = np.array([next_to_none(data.count, each) for each in expected[at, others]])
+        allowed = np.array([next_to_none(data.count, chance) for chance in expected[at, others]])
         # Facts that some row shows together stand alone, so that each is judged on its own rows.
         for other in others[
             (together[at, others] > 0) & (together[at, others] <= allowed + 1) & (others > at)
@@ -83,7 +83,7 @@ def exclusions(data: RuleData) -> Iterator[CandidateRule]:
             yield CandidateRule(_excluding(data, fact, [facts[other]]), float(expected[at, other]))
         for _, group in itertools.groupby(
             others[together[at, others] == 0].tolist(),
-            lambda each: getattr(facts[each], "cell", each),
+            lambda index: getattr(facts[index], "cell", index),
         ):
             excluded = list(group)
             excluded = [other for other in excluded if facts[other].negated][:1] or excluded

@@ -33,10 +33,10 @@ def orders(data: RuleData) -> Iterator[CandidateRule]:
     """a <= b, a < b, and a + b <= c."""
     numeric = [at for at in data.by_name if data.columns[at].is_numeric]
     values = {at: data.rows.value_of(Cell(at)) for at in numeric}
-    head = np.array([own[:_SCREENED_ROWS] for own in values.values()])
-    for whole, own in zip(numeric, head, strict=True):
+    head = np.array([column[:_SCREENED_ROWS] for column in values.values()])
+    for whole, leading in zip(numeric, head, strict=True):
         parts = []
-        for part in itertools.compress(numeric, (head > own).sum(axis=1) <= 1):
+        for part in itertools.compress(numeric, (head > leading).sum(axis=1) <= 1):
             alike = (data.columns[part].kind == "date") == (data.columns[whole].kind == "date")
             overlap = np.nanmax(values[part], initial=-np.inf) > np.nanmin(
                 values[whole], initial=np.inf

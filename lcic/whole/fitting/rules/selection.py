@@ -93,15 +93,15 @@ def _restates(rule: Rule, other: Rule, data: RuleData) -> bool:
 def _candidates(data: RuleData, exact: Sequence[Rule], is_smooth: bool) -> list[CandidateRule]:
     """Equations and keys, and then the rest from the strongest down."""
     least = least_expected(len(data.by_name) ** 2)
-    strong = [each for search in _SEARCHES for each in search(data) if each.expected >= least]
+    strong = [rule for search in _SEARCHES for rule in search(data) if rule.expected >= least]
     # Of equal rules, "if no then empty" reads better than "if empty then no".
-    strong.sort(key=lambda each: (-round(each.expected, 2), _starts_from_a_gap(each.rule)))
+    strong.sort(key=lambda offer: (-round(offer.expected, 2), _starts_from_a_gap(offer.rule)))
     # Correlation alone can keep one measurement above another. Dates are no measurements.
     if is_smooth and all(column.kind != "date" for column in data.columns):
-        strong = [each for each in strong if data.expected(each.rule, data.samples) >= least]
+        strong = [offer for offer in strong if data.expected(offer.rule, data.samples) >= least]
     relations = (data.by_chance(rule) for rule in exact)
     return [
-        *(each for each in relations if each.expected >= FEWEST_EXPECTED),
+        *(relation for relation in relations if relation.expected >= FEWEST_EXPECTED),
         *strong[:_MOST_CANDIDATES],
     ]
 
