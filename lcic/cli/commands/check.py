@@ -48,7 +48,9 @@ def _print(report: dict[str, Any]) -> None:
     from lcic.tasks.watch.checks.measures import KINDS
 
     screen = console(stderr=False)
-    width = max([_TITLE_WIDTH, *(len(each["column"]) + 1 for each in report.get("columns", ()))])
+    width = max(
+        [_TITLE_WIDTH, *(len(column["column"]) + 1 for column in report.get("columns", ()))]
+    )
     width = min(width, _WIDEST_TITLE)
 
     def show(text: str, style: str = "") -> None:
@@ -69,8 +71,8 @@ def _print(report: dict[str, Any]) -> None:
         f"Unusual rows: {report['unusual_share']:.1%}; "
         f"the model expects {report['expected_unusual_share']:.1%}"
     )
-    each = "Each axis" if "axes" in report else "Each column's worst"
-    show(f"{each:<{width + 2}}{'value':>8} {'limit':>7}", "bold")
+    heading = "Each axis" if "axes" in report else "Each column's worst"
+    show(f"{heading:<{width + 2}}{'value':>8} {'limit':>7}", "bold")
     for column in report.get("columns", ()):
         show_measure(column["column"], column, KINDS[column["kind"]].title)
     for axis in report.get("axes", ()):

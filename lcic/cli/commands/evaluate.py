@@ -148,8 +148,8 @@ def _evaluate(
 
         folder = None if options["summary"] else shared.parts_folder(options)
         totals, *others = answer_parts(evaluation, table, folder, options["scheduler"])
-        for each in others:
-            totals.merge(each)
+        for of_part in others:
+            totals.merge(of_part)
         return totals
     chunks = evaluation.intake.chunks(table)
     if options["summary"]:

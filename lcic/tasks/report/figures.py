@@ -74,7 +74,9 @@ def _figures(
     later = [model.columns.index(name) for name in drift["moved_on"]]
     usable = [at for at in range(len(columns)) if at not in later]
     report("comparing with samples")
-    binnings = [ChartBins.of(*each) for each in zip(columns, real.T, drawn.T, strict=True)]
+    binnings = [
+        ChartBins.of(*arguments) for arguments in zip(columns, real.T, drawn.T, strict=True)
+    ]
     everyone = Urn(model.joint, Condition.of(model.joint, None), range(len(columns)), seed)
     draws = everyone.draws(min(_CURVE_DRAWS, _CURVE_CELLS / len(columns)))
     by_column = [
@@ -84,7 +86,7 @@ def _figures(
     ]
     return {
         "version": __version__,
-        "files": [] if table.in_memory else [os.path.basename(each) for each in table.files],
+        "files": [] if table.in_memory else [os.path.basename(path) for path in table.files],
         "rows": scan.sample.seen,
         "scored": scan.scored,
         "compared_rows": len(real),

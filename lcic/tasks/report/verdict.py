@@ -26,7 +26,7 @@ def verdict_of(figures: Figures) -> Figures:
         "rules": _rules(figures["rules"], figures["rows_breaking_rules"]),
         "nearness": _nearness(figures["nearness"]),
     }
-    grades = {topic: each["grade"] for topic, each in findings.items() if each}
+    grades = {topic: finding["grade"] for topic, finding in findings.items() if finding}
     if grades["drift"] == "poor":
         grade, headline = "poor", "This data differs from what the model expects."
     elif grades.get("nearness") == "poor":
@@ -40,7 +40,7 @@ def verdict_of(figures: Figures) -> Figures:
         grade, headline = "fair", "The model fits this data, but misses some of its detail."
     else:
         grade, headline = "good", "The model describes this data well."
-    listed = [{"topic": topic, **each} for topic, each in findings.items() if each]
+    listed = [{"topic": topic, **finding} for topic, finding in findings.items() if finding]
     return {"grade": grade, "headline": headline, "findings": listed}
 
 

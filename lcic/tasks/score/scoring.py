@@ -176,7 +176,7 @@ class Evaluation:
             p_values = self.reference.p_values(scores)
         if self.max_p is not None:
             rows = np.flatnonzero(p_values <= self.max_p)
-            values, carried = values[rows], [each.take(from_numpy(rows)) for each in carried]
+            values, carried = values[rows], [array.take(from_numpy(rows)) for array in carried]
         yield from carried
         yield log_density[rows]
         if self.density:

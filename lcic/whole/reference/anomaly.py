@@ -5,7 +5,6 @@ That is new labels, values beyond a column's range, and broken rules.
 
 from __future__ import annotations
 
-import functools
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -39,15 +38,10 @@ class AnomalyScore:
     day_correlation: float = 0.0  # intraclass, by the timeline's day
     # Every row that breaks a listed rule scores above this. None before format 4.
     alarm_level: float | None = None
-    # For rows that continue a series: what is taken off each distance, and the quantiles at SHARES
-    # of the largest, in a period that the members had not seen.
+    # For rows that continue a series: what is taken off each distance. Then (2, SHARES) quantiles:
+    # of the largest in a period that the members had not seen, and of the reference rows' largest.
     series_offsets: Floats = field(default_factory=lambda: np.empty(0))
-    series_quantiles: Floats = field(default_factory=lambda: np.empty(0))
-
-    @functools.cached_property
-    def quantiles(self) -> Floats:
-        """Of the reference, at SHARES."""
-        return np.asarray(np.quantile(self.reference, SHARES))
+    series_quantiles: Floats = field(default_factory=lambda: np.empty((2, 0)))
 
     def snapped(self, schema: Schema, cells: Floats) -> Floats:
         """The cells, with each unseen number that is next to a seen one taken for that."""
@@ -72,7 +66,7 @@ class AnomalyScore:
         largest: Floats = scores.max(axis=0)
         if continues is not None and len(self.series_offsets):
             offset = (scores[:, continues] - self.series_offsets[:, None]).max(axis=0)
-            largest[continues] = matched(offset, self.series_quantiles, self.quantiles)
+            largest[continues] = matched(offset, *self.series_quantiles)
         return largest
 
     def with_breaches(self, schema: Schema, cells: Floats, distance_part: Floats) -> Floats:
@@ -118,7 +112,7 @@ class AnomalyScore:
             "day_correlation": self.day_correlation,
             "alarm_level": self.alarm_level,
             "series_offsets": self.series_offsets,
-            "series_quantiles": self.series_quantiles,
+            "series_quantiles": self.series_quantiles.ravel(),
         }
 
 
@@ -146,10 +140,11 @@ def anomaly_score_from(entry: Any, schema: Schema, shared: list[Transform]) -> A
     entry = {"distances": [entry]} | defaults | entry
     entries, width = get_field(entry, "distances", list), len(schema.columns)
     distances = tuple(distance_from(distance, schema, shared) for distance in entries)
-    reference, series = (get_array(entry, key, None) for key in ("reference", "series_quantiles"))
-    offsets = get_array(entry, "series_offsets", (len(distances) if len(series) else 0,))
-    valid = len(distances) and len(reference) and len(series) in (0, len(SHARES))
-    valid = valid and all(ascends(scores, strictly=False) for scores in (reference, series))
+    reference, offsets = (get_array(entry, key, None) for key in ("reference", "series_offsets"))
+    count = len(SHARES) if len(offsets) else 0
+    series = get_array(entry, "series_quantiles", (2 * count,)).reshape(2, count)
+    valid = len(distances) and len(reference) and len(offsets) in (0, len(distances))
+    valid = valid and all(ascends(scores, strictly=False) for scores in (reference, *series))
     require(bool(valid), "the anomaly score is malformed")
     signs = None if entry.get("signs") is None else get_array(entry, "signs", (width,))
     level = None if entry.get("alarm_level") is None else get_number(entry, "alarm_level")

@@ -62,7 +62,7 @@ class PartialAnomaly:
     def _of_whole_rows(self) -> Floats:
         """Samples may blur what real rows keep sharp, and are then odder than those."""
         nothing = np.zeros(len(self._joint.schema.columns), bool)
-        return np.minimum(self._quantiles(nothing, ()), self._score.quantiles)
+        return np.minimum(self._quantiles(nothing, ()), np.quantile(self._score.reference, SHARES))
 
     def _quantiles(self, later: Mask, ignored: Sequence[int]) -> Floats:
         if (key := (later.tobytes(), tuple(ignored))) not in self._known:

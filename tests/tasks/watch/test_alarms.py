@@ -93,6 +93,7 @@ def test_a_steady_logger_is_silent_until_a_sensor_fails():
     offset = later[:288].assign(gas=later.gas + 60)
     assert (model.p_values(offset) <= 0.002).mean() > 0.9
     assert ("shift", "column 'gas'") in faults(model.check(offset))
+    assert "'heat' is stuck" in model.check(later[:288].assign(heat=50.0))["verdict"]
     assert ("gaps", "column 'damp'") in faults(model.check(later[:288].assign(damp=None)))
 
 

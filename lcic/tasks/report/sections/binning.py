@@ -121,10 +121,12 @@ def _even_edges(low: float, high: float, step: float, count: int) -> Floats:
         margin = 0.0 if high > low else abs(low) / 100 or 0.5
         return np.linspace(low - margin, high + margin, count + 1)
     values = round((high - low) / step) + 1
-    each = math.ceil(values / count)
-    if each >= _MANY_VALUES:  # one more or less is not seen, but a last range half empty would be
+    per_range = math.ceil(values / count)
+    if (
+        per_range >= _MANY_VALUES
+    ):  # one more or less is not seen, but a last range half empty would be
         return low - step / 2 + step * np.linspace(0, values, count + 1).round()
-    return low - step / 2 + step * each * np.arange(math.ceil(values / each) + 1.0)
+    return low - step / 2 + step * per_range * np.arange(math.ceil(values / per_range) + 1.0)
 
 
 def _round_values(low: float, high: float, step: float) -> Floats:

@@ -41,7 +41,7 @@ def drift_figures(model: AnyModel, scan: Scan, drawn: Floats, seed: int) -> dict
     names = {f"column {shown(name)}": name for name in model.columns}
     measures = [] if check["fits"] else [*check.get("columns", ()), *check["measures"]]
     faults = [measure for measure in measures if not measure["ok"]]
-    faults.sort(key=lambda each: -abs(each["value"]) / each["limit"])
+    faults.sort(key=lambda fault: -abs(fault["value"]) / fault["limit"])
     findings: dict[str, str | None] = {}
     for fault in faults:
         findings.setdefault(_sentence(fault), fault.get("column", names.get(fault["where"])))

@@ -58,8 +58,10 @@ def nearness_figures(
     closer = None
     if np.mean(shared > 0) < _SAME_TABLE:
         size = others.shape[1]  # as many of each, or the larger table would be the nearer
-        own, other = (_closest(columns, samples, each) for each in (ranks[:, :size], others))
-        closer = float(np.mean(np.sign(other - own)) + 1) / 2
+        to_training, other = (
+            _closest(columns, samples, rows) for rows in (ranks[:, :size], others)
+        )
+        closer = float(np.mean(np.sign(other - to_training)) + 1) / 2
     return {
         "training_rows": sample.seen,
         "samples": len(drawn),
@@ -86,10 +88,10 @@ def _occurrences(groups: list[Floats], blocks: Iterable[Floats]) -> list[Integer
     wanted = np.unique(np.concatenate(hashes))
     counts = np.zeros(len(wanted), np.intp)
     for block in blocks:
-        found = row_hashes(block)
-        at = np.searchsorted(wanted, found).clip(max=len(wanted) - 1)
-        counts += np.bincount(at[wanted[at] == found], minlength=len(wanted))
-    return [counts[np.searchsorted(wanted, each)] for each in hashes]
+        of_block = row_hashes(block)
+        at = np.searchsorted(wanted, of_block).clip(max=len(wanted) - 1)
+        counts += np.bincount(at[wanted[at] == of_block], minlength=len(wanted))
+    return [counts[np.searchsorted(wanted, of_group)] for of_group in hashes]
 
 
 def row_hashes(rows: Floats) -> NDArray[np.uint64]:
@@ -112,10 +114,10 @@ def _ranks(columns: Sequence[Column], rows: Floats, targets: Floats) -> Ranks:
     for at, column in enumerate(columns):
         cells, known = rows[:, at], np.sort(targets[~np.isnan(targets[:, at]), at])
         if column.is_numeric and len(known):
-            own = _FAR * _smooth_ranks(cells, known)
+            places = _FAR * _smooth_ranks(cells, known)
         else:
-            own = np.where(np.isin(cells, known), np.searchsorted(known, cells), -1)
-        ranks[at] = np.where(np.isnan(cells), -_FAR, own)
+            places = np.where(np.isin(cells, known), np.searchsorted(known, cells), -1)
+        ranks[at] = np.where(np.isnan(cells), -_FAR, places)
     return ranks
 
 
@@ -138,8 +140,8 @@ def _closest(
     def of_block(start: int) -> Floats:
         block = probes[:, start : start + _BLOCK_ROWS]
         totals = np.zeros((block.shape[1], targets.shape[1]), np.int32)
-        for column, own, others in zip(columns, block, targets, strict=True):
-            gaps = own[:, None] - others
+        for column, of_probes, others in zip(columns, block, targets, strict=True):
+            gaps = of_probes[:, None] - others
             if column.is_numeric:
                 totals += np.minimum(np.abs(gaps, out=gaps), _FAR, out=gaps)
             else:
@@ -155,7 +157,8 @@ def _histogram(samples: Floats, training: Floats) -> dict[str, Any]:
     end = float(np.quantile(np.concatenate([samples, training]), 0.99)) or 1.0
     edges = np.linspace(0, end, _BINS + 1)
     shares = (
-        np.histogram(each.clip(max=end), edges)[0] / len(each) for each in (samples, training)
+        np.histogram(distances.clip(max=end), edges)[0] / len(distances)
+        for distances in (samples, training)
     )
     named = zip(("samples", "training"), shares, strict=True)
-    return {"edges": edges.tolist(), **{name: each.round(6).tolist() for name, each in named}}
+    return {"edges": edges.tolist(), **{name: bars.round(6).tolist() for name, bars in named}}

@@ -23,12 +23,12 @@ def odd_row_figures(
     if not rows:
         return []
     columns, cells = model.typed_columns, np.array([row.cells for row in rows])
-    found, breaches = Explainer(model).explain(cells), model.rule_breaches(cells)
+    explanation, breaches = Explainer(model).explain(cells), model.rule_breaches(cells)
     p_values = reference.p_values(np.array([row.score for row in rows]))
     records = []
     for index, row in enumerate(rows):
         texts = [_text(column, row, at) for at, column in enumerate(columns)]
-        at, expected = int(found.column[index]), float(found.expected[index])
+        at, expected = int(explanation.column[index]), float(explanation.expected[index])
         records.append(
             {
                 "row": row.number,
@@ -38,7 +38,7 @@ def odd_row_figures(
                 "odd_column": columns[at].name if at >= 0 else None,
                 "value": texts[at] if at >= 0 else None,
                 "expected": None if math.isnan(expected) else cell_text(columns[at], expected, 5),
-                "broken_rules": [model.rules[each] for each in np.flatnonzero(breaches[:, index])],
+                "broken_rules": [model.rules[rule] for rule in np.flatnonzero(breaches[:, index])],
                 "cells": texts,
             }
         )

@@ -95,7 +95,7 @@ def scan_table(model: AnyModel, table: Table, reference: Reference, count: int, 
 
 def _id_column(model: AnyModel, table: Table) -> list[int]:
     """The place in `table` of the first id that the fit left out, if it has one."""
-    names = [each["name"] for each in model.record.get("ids", ())]
+    names = [entry["name"] for entry in model.record.get("ids", ())]
     return [table.names.index(name) for name in names if name in table.names][:1]
 
 

@@ -43,7 +43,7 @@ def tick_text(column: Column, number: float, span: float) -> str:
         text = figure_text(column, number, 12)
         return _CLOCK.sub("", text) if span > _LONG_SPAN and not column.is_span else text
     if 1e4 <= abs(number) < 1e15:
-        size, letter = next(each for each in _MULTIPLES if abs(number) >= each[0])
+        size, letter = next(multiple for multiple in _MULTIPLES if abs(number) >= multiple[0])
         return f"{number / size:.10g}{letter}"
     return f"{number + 0.0:.10g}"
 

@@ -132,7 +132,7 @@ def _correlations(columns: Sequence[Column], cells: Floats, groups: Floats) -> F
 
 def _pairs(cells: Floats) -> Floats:
     """(rows,): a number for each distinct row of (rows, 2) cells; NaN beside a gap."""
-    first, second = (np.unique(each, return_inverse=True)[1] for each in cells.T)
+    first, second = (np.unique(values, return_inverse=True)[1] for values in cells.T)
     return np.where(np.isnan(cells).any(axis=1), np.nan, first * len(cells) + second)
 
 
@@ -146,8 +146,8 @@ def _same_cluster(column: Column, cells: Floats, weights: Floats, drawn: Floats)
     step = 0.0 if column.levels else column.rounding.step
     if step:
         cells, drawn = (
-            np.rint((column.rounding.snap(each) - column.rounding.origin) / step)
-            for each in (cells, drawn)
+            np.rint((column.rounding.snap(values) - column.rounding.origin) / step)
+            for values in (cells, drawn)
         )
     terms = np.sort(_excess_pairs(cells, weights, drawn, 1.0 if step else 0.0))
     # One value alone, such as that of a stuck sensor, is drift.
@@ -164,8 +164,8 @@ def _excess_pairs(cells: Floats, weights: Floats, drawn: Floats, step: float) ->
     if not weights[known].sum() or not len(drawn):
         return np.empty(0)
     values, places = np.unique(cells[known], return_inverse=True)
-    each = weights[known] / weights[known].sum()
-    shares, with_itself = np.bincount(places, each), np.bincount(places, each**2)
+    row_shares = weights[known] / weights[known].sum()
+    shares, with_itself = np.bincount(places, row_shares), np.bincount(places, row_shares**2)
 
     def excess(wanted: Floats) -> Floats:
         at = np.searchsorted(values, wanted).clip(max=len(values) - 1)

@@ -18,6 +18,9 @@ _BINS = 128
 _CLIPPED = 0.002  # of the model's rows at each end, so that a wild row is no shift
 _UNMET_ROWS = 1.0  # of labels that the training rows missed, beyond those that they met once
 _LEAST_CDF_GAP = 0.05
+# A number is stuck if so many rows have no variance, unless rows of one time share nearly all of it
+# anyway, as with a daily rate, or the value is a common one, such as no rain.
+_FEWEST_STUCK, _LEAST_VARIANCE, _MOST_SHARED, _COMMON = 20, 1e-12, 0.85, 0.05
 _LEAST_SHARE_EFFECT, _SHARE_RATIO = 0.05, 1.6  # a rare label's share matters once it is so far off
 
 
@@ -50,7 +53,7 @@ class ColumnSums:
             np.searchsorted(self._edges, self.column.rounding.snap(cells)), weights, len(self.bins)
         )
         standard = (cells.clip(*self._ends) - self._centre) / self.scale
-        self.powers += [weights @ each for each in (standard, np.abs(standard), standard**2)]
+        self.powers += [weights @ term for term in (standard, np.abs(standard), standard**2)]
 
 
 class SeenAndUsual(NamedTuple):
@@ -82,10 +85,22 @@ def gap_measure(seen: ColumnSums, usual: ColumnSums, noise: Noise, tests: int) -
     return _share_measure("gaps", f"column {shown(seen.column.name)}", *shares, noise, tests)
 
 
-def value_measures(
+def new_label_measures(
     seen: ColumnSums, usual: ColumnSums, novelty: float, noise: Noise, tests: int
 ) -> Iterator[Measure]:
-    """Of the cells that are there. `novelty` is the share of new labels that is to be expected."""
+    """`novelty` is the share of new labels that is to be expected."""
+    known, usual_known = seen.total - seen.gaps, usual.total - usual.gaps
+    if seen.column.levels and (seen.bins.any() or seen.new) and usual_known:
+        noise = noise.of_part(known / seen.total, usual_known / usual.total)
+        novelty += _UNMET_ROWS / noise.trained
+        where = f"column {shown(seen.column.name)}"
+        yield _share_measure("new", where, max(seen.new / known, novelty), novelty, noise, tests)
+
+
+def value_measures(
+    seen: ColumnSums, usual: ColumnSums, noise: Noise, tests: int
+) -> Iterator[Measure]:
+    """Of the cells that are there."""
     where = f"column {shown(seen.column.name)}"
     known, usual_known = seen.total - seen.gaps, usual.total - usual.gaps
     if not (seen.bins.any() or seen.new) or not usual_known:
@@ -93,31 +108,35 @@ def value_measures(
     noise = noise.of_part(known / seen.total, usual_known / usual.total)
     shares, usual_shares = seen.bins / known, usual.bins / usual_known
     if seen.column.levels:
-        novelty += _UNMET_ROWS / noise.trained
-        yield _share_measure("new", where, max(seen.new / known, novelty), novelty, noise, tests)
         at = int(np.abs(_angle(shares) - _angle(usual_shares)).argmax())
         # Each column has the same chance of a false alarm, however many labels it has.
         tests *= max(seen.column.levels - 1, 1)
         where = f"{shown(seen.column.labels[at])} of {where}"
         yield _share_measure("share", where, shares[at], usual_shares[at], noise, tests)
         return
-    mean, size, own_square = seen.powers / known
+    mean, size, seen_square = seen.powers / known
     usual_mean, usual_size, square = usual.powers / usual_known
     yield Measure(
         "shift",
         where,
         float(mean - usual_mean),
-        noise.limit(tests, math.sqrt(max(own_square - mean**2, 1))),
+        noise.limit(tests, math.sqrt(max(seen_square - mean**2, 1))),
     )
     if usual_size:
         # A small table may have missed the tails, and its model then understates the noise.
-        deviation = math.sqrt(max(square - usual_size**2, own_square - size**2, 0)) / usual_size
+        deviation = math.sqrt(max(square - usual_size**2, seen_square - size**2, 0)) / usual_size
         yield Measure(
             "spread",
             where,
             float(size / usual_size - 1),
             noise.limit(tests, deviation, 1.5 * SMALLEST_EFFECT),
         )
+    # In a series chance allows almost any level, but not a reading that has stopped moving.
+    is_constant = seen_square - mean**2 < _LEAST_VARIANCE and noise.checked >= _FEWEST_STUCK
+    should_move = 0 < noise.clustered < _MOST_SHARED and usual_shares[shares.argmax()] < _COMMON
+    # Values that are all beyond the clip seem constant too, but those are a shift.
+    if is_constant and should_move and not (shares[0] or shares[-1]):
+        yield Measure("spread", where, -1.0, 1.5 * SMALLEST_EFFECT, "{where} is stuck at one value")
     gap = float(np.abs((shares - usual_shares).cumsum()).max())
     # Kolmogorov's tail is that of about ten independent shares of a half.
     yield Measure("shape", where, gap, noise.limit(10 * tests, 0.5, _LEAST_CDF_GAP))

@@ -5,7 +5,7 @@ as well as the checked ones, since the model is an estimate.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, replace
 from statistics import NormalDist
 from typing import Any, NamedTuple
@@ -132,9 +132,13 @@ class Noise:
         return -NormalDist().inv_cdf(self.false_alarms / (2 * tests))
 
 
+def most_strained(measures: Iterable[Measure]) -> Measure:
+    return max(measures, key=lambda measure: measure.strain)
+
+
 def worst_of_each_kind(measures: Sequence[Measure]) -> list[Measure]:
     return [
-        max((each for each in measures if each.kind == kind), key=lambda each: each.strain)
+        most_strained(measure for measure in measures if measure.kind == kind)
         for kind in dict.fromkeys(measure.kind for measure in measures)
     ]
 

@@ -81,7 +81,7 @@ class TimeSums:
         yield Measure(
             "period", where, max(float(self._astray[at] / self._known[at]) - usual_share, 0), limit
         )
-        if at in self._lags and all(each.total > each.gaps for each in self._lags[at]):
+        if at in self._lags and all(sums.total > sums.gaps for sums in self._lags[at]):
             seen, usual = self._lags[at]
             shift = seen.powers[0] / (seen.total - seen.gaps) - usual.powers[0] / (
                 usual.total - usual.gaps

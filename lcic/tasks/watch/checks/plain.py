@@ -148,17 +148,20 @@ def _axis_measures(
         if checked < 1 - 1e-9:
             continue
         prefix = f"component {index}, " if count > 1 else ""
-        own, width = noise.of_component(checked, float(share)), len(sums.histogram)
+        of_component, width = noise.of_component(checked, float(share)), len(sums.histogram)
         even = np.arange(1, CDF_CELLS + 1) / CDF_CELLS
         gaps = np.abs(sums.histogram.cumsum(axis=1) / sums.total - even).max(axis=1)
         misfits = np.abs(sums.polynomials / sums.total).max(axis=0)
-        limit = own.limit(4 * width * count) + (width + _SHAPE_PARAMETERS) / own.trained
+        limit = (
+            of_component.limit(4 * width * count)
+            + (width + _SHAPE_PARAMETERS) / of_component.trained
+        )
         for axis in range(width):
             measure = Measure("axis", f"{prefix}axis {axis + 1}", float(misfits[axis]), limit)
             axes.append((measure, float(gaps[axis])))
         if width > 1:
             first, second, strength = _strongest_dependence(sums)
-            limit = own.limit(count * len(sums.products) ** 2)
+            limit = of_component.limit(count * len(sums.products) ** 2)
             where = f"{prefix}axes {first + 1} and {second + 1}"
             dependence.append(Measure("dependence", where, strength, limit))
     return axes, dependence

@@ -108,8 +108,8 @@ class Profile:
         self.floored_score_sum += float(counts @ np.maximum(scores, self._lowest_score))
         raw = (values - self._mean) / self._deviations
         standard = raw.clip(-_CLIP, _CLIP)
-        self.column_sums += [counts @ each for each in (standard, abs(standard), standard**2)]
-        self.unclipped_sums += [counts @ each for each in (raw, raw**2, raw != standard)]
+        self.column_sums += [counts @ term for term in (standard, abs(standard), standard**2)]
+        self.unclipped_sums += [counts @ term for term in (raw, raw**2, raw != standard)]
         for sums, component, shares in zip(
             self.axes, self._model.components, responsibilities, strict=True
         ):

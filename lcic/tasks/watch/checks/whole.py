@@ -16,12 +16,18 @@ from lcic.errors import DataError
 from lcic.models.whole import WholeModel
 from lcic.names import listed
 from lcic.tasks.watch.checks.clustering import Clustering, find_clustering, within_clusters
-from lcic.tasks.watch.checks.columns import SeenAndUsual, gap_measure, value_measures
+from lcic.tasks.watch.checks.columns import (
+    SeenAndUsual,
+    gap_measure,
+    new_label_measures,
+    value_measures,
+)
 from lcic.tasks.watch.checks.dependence import DependenceSums
 from lcic.tasks.watch.checks.measures import (
     SIMULATED_ROWS,
     Measure,
     Noise,
+    most_strained,
     verdict,
     worst_of_each_kind,
 )
@@ -125,9 +131,9 @@ def check(
             _column_measures, model, at, seen.time, clustering, noise, len(judged)
         )
         by_column[at] = list(measures_of(seen.columns[at]))
-        if seen.margins and any(each.strain > 1 for each in by_column[at]):
+        if seen.margins and most_strained(by_column[at]).strain > 1:
             by_column[at] = _milder(by_column[at], measures_of(seen.margins[at]))
-            flawed += [model.columns[at]] if all(each.strain <= 1 for each in by_column[at]) else []
+            flawed += [model.columns[at]] if most_strained(by_column[at]).strain <= 1 else []
     measures = [
         *itertools.chain(*by_column.values()),
         *seen.dependence.measures(seen.total, noise, clustering.of_values.sum(axis=0)),
@@ -152,7 +158,7 @@ def check(
         "expected_unusual_share": UNUSUAL,
         "measures": [measure.as_record() for measure in worst],
         "columns": [
-            max(of_column, key=lambda each: each.strain).as_record() | {"column": model.columns[at]}
+            most_strained(of_column).as_record() | {"column": model.columns[at]}
             for at, of_column in by_column.items()
         ],
     }
@@ -173,7 +179,7 @@ def _with_head(
         first.append(piece)
         if sum(len(weights) for _, weights in first) >= size:
             break
-    cells, weights = (np.concatenate(each)[:size] for each in zip(*first, strict=True))
+    cells, weights = (np.concatenate(arrays)[:size] for arrays in zip(*first, strict=True))
     return (cells[weights > 0], weights[weights > 0]), itertools.chain(first[1:], weighted)
 
 
@@ -187,31 +193,31 @@ def _column_measures(
     comparison: SeenAndUsual,
 ) -> Iterator[Measure]:
     seen, usual = comparison
-    yield gap_measure(seen, usual, within_clusters(noise, clustering.of_gaps, [at]), tests)
+    # That a series' values wander is no reason for a gap, nor for a new one among few labels.
+    of_gaps = within_clusters(noise, clustering.of_gaps, [at])
+    yield gap_measure(seen, usual, of_gaps, tests)
     noise = within_clusters(noise, clustering.of_values, [at])
     yield from time.measures(at, noise, tests)
     are_strangers = at in clustering.strangers and seen.new and seen.column.levels >= _MANY_LABELS
     if time.is_excused(at) or are_strangers:
         return
+    of_new = noise if seen.column.levels >= _MANY_LABELS else of_gaps
+    yield from new_label_measures(seen, usual, float(model.novelty[at]), of_new, tests)
     # A birth date creeps forward as time passes.
     slack = (
         time.elapsed / usual.scale
         if is_calendar_date(seen.column) and not seen.column.levels
         else 0
     )
-    for measure in value_measures(seen, usual, float(model.novelty[at]), noise, tests):
+    for measure in value_measures(seen, usual, noise, tests):
         yield replace(measure, limit=measure.limit + slack)
 
 
 def _milder(by_samples: list[Measure], by_margin: Iterable[Measure]) -> list[Measure]:
     """Rows that differ from the samples only as the training rows did have not drifted."""
-    others = {each.kind: each for each in by_margin}
-    return [
-        min(each, others.get(each.kind, each), key=lambda one: one.strain)
-        if each.strain > 1
-        else each
-        for each in by_samples
-    ]
+    others = {measure.kind: measure for measure in by_margin}
+    pairs = ((measure, others.get(measure.kind, measure)) for measure in by_samples)
+    return [other if first.strain > max(other.strain, 1) else first for first, other in pairs]
 
 
 def _rule_measures(

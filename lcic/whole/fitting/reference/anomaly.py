@@ -87,7 +87,8 @@ def fit_anomaly_score(
     if timeline.stretch:
         later = _in_another_period(data, distances, timeline, in_order, seed)
         offsets = np.quantile(later, _HIGH, axis=1) + [kind.handicap for kind in _SMOOTHINGS]
-        quantiles = np.quantile((later - offsets[:, None]).max(axis=0), SHARES)
+        largest = (later - offsets[:, None]).max(axis=0)
+        quantiles = np.array([np.quantile(largest, SHARES), np.quantile(scores, SHARES)])
         score = replace(score, series_offsets=offsets, series_quantiles=quantiles)
     weights = data.weights[: len(cells)]
     level = float(_ranked(anomalies, weights)[-max(int(ALARM * (len(cells) + 1)), 1)])
