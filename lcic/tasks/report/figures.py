@@ -67,6 +67,7 @@ def _figures(
     comparable = real if model.scores_gaps else real[np.isfinite(real).all(axis=1)]
     # Copies of a row are no further evidence of how two columns go together.
     without_copies = comparable[np.unique(first_copies(comparable, drawn))]
+    ruled = [rule.columns for rule in model.joint.rulebook.listed.rules]
 
     report("checking for drift")
     drift = drift_figures(model, scan, drawn, seed)
@@ -100,7 +101,7 @@ def _figures(
             else [],
         },
         "columns": by_column,
-        "pairs": pair_figures(binnings, without_copies, drawn, usable),
+        "pairs": pair_figures(binnings, without_copies, drawn, usable, ruled),
         "rules": [
             {"rule": rule, "broken": broken, "share": broken / scan.sample.seen}
             for rule, broken in zip(model.rules, scan.breaches.tolist(), strict=True)
