@@ -214,13 +214,13 @@ class PlainModel(PlainFit):
 
     def _marginal_log_density(self, values: Floats, ignored: Sequence[int]) -> Floats:
         from lcic.whole.inference.blocks import gaps_but, map_rows
+        from lcic.whole.inference.weighted import marginal_log_density
 
         if set(ignored).isdisjoint(self.independent):
             return self.log_density(np.where(gaps_but(ignored, values), values, 0))
         complete = np.isfinite(np.delete(values, ignored, axis=1)).all(axis=1, keepdims=True)
-        return map_rows(
-            self.joint.log_density, np.where(complete, values.clip(-1e300, 1e300), np.nan)
-        )
+        score = functools.partial(marginal_log_density, self.joint)
+        return map_rows(score, np.where(complete, values.clip(-1e300, 1e300), np.nan))
 
     def _map_rows(self, function: Callable[[Floats], Floats], values: Floats) -> Floats:
         """Apply `function` to the independent columns of the complete rows, block by block."""

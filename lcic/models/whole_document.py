@@ -20,6 +20,7 @@ from lcic.whole.reference.margins import margins_from
 from lcic.whole.reference.timeline import Timeline, timeline_from
 
 VERSION = 4
+_LOWEST_LOG_NORMALISER = -100.0  # Z is the share of the draws that become samples
 # What a document of format 2 means by lacking them.
 _NEW_IN_FORMAT_3: Document = {"rules": [], "correction": None, "log_normaliser": 0.0}
 
@@ -69,6 +70,10 @@ def from_document(document: Document) -> WholeModel:
         correction=None if correction is None else correction_from(correction, columns),
         log_normaliser=get_number(document, "log_normaliser"),
         uncertainty=None if uncertainty is None else uncertainty_from(uncertainty, columns),
+    )
+    require(
+        _LOWEST_LOG_NORMALISER < joint.log_normaliser < 1e-9,
+        "log_normaliser must be that of a share",
     )
     novelty = get_array(document, "novelty", (width,))
     require(bool(((novelty >= 0) & (novelty <= 1)).all()), "novelty must hold shares")

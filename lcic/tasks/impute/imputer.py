@@ -4,27 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from lcic.arrays import Floats, Integers, Mask
 from lcic.models.base import AnyModel
 from lcic.system.threads import thread_map
+from lcic.tasks.impute.consistency import Masked, fills_at_fault, forced, reconcile, within_ranges
 from lcic.tasks.impute.late_rows import Past, with_calendar_values
 from lcic.tasks.impute.proper_draws import posterior_draw
-from lcic.tasks.impute.repair import fills_at_fault, forced, reconcile
 from lcic.whole.density.applicability import inapplicable, unticked
 from lcic.whole.density.joint import Joint
 from lcic.whole.density.uniforms import Keys, keys_of, next_keys
-from lcic.whole.inference.drawn import imputed_completions
-from lcic.whole.inference.fills import Fills, Holed, fill, row_blocks
+from lcic.whole.inference.fills import Fills, fill, row_blocks
+from lcic.whole.inference.weighted import imputed_completions
 from lcic.whole.reference.timeline import Timeline
-
-if TYPE_CHECKING:
-    pass
-
-_DRAWN_CELLS = 2**4  # what a cell costs while it is drawn, in cells of `row_blocks`
 
 
 class Answers(NamedTuple):
@@ -52,7 +47,7 @@ class Imputer:
     ) -> Imputer:
         """`asked` and `predicted` are positions among the model's columns."""
         every, joint = np.arange(len(model.columns)), model.joint
-        timeline = Timeline() if joint.has_legacy_fills else model.timeline
+        timeline = model.timeline
         masks = np.isin(every, asked), np.isin(every, predicted)
         return cls(joint, timeline, *masks, bool(where_applicable))
 
@@ -66,21 +61,20 @@ class Imputer:
 
     def guess(self, given: Floats, interval: float | None) -> Answers:
         """The best guesses, with intervals that hold this share."""
-        rows, holed = self._holed(given)
-        past = Past.of(self.joint, self.timeline, holed)
-        cells, low, high, probability = fill(self.joint, past.holed, interval)
+        rows, masked = self._masked(given)
+        past = Past.of(self.joint, self.timeline, masked)
+        cells, low, high, probability = fill(self.joint, past.masked.question(self.joint), interval)
         fills = Fills(past.completed(cells), past.forward(low), past.forward(high), probability)
-        if not self.joint.has_legacy_fills:
-            reconcile(self.joint, past.with_dates(fills.cells), fills, past.moved)
-        return self._answers(given, rows, holed, fills)
+        reconcile(self.joint, past.with_dates(fills.cells), fills, interval)
+        return self._answers(given, rows, masked, fills)
 
     def draw(self, given: Floats, numbers: Integers, tables: Integers) -> Answers:
         """One draw for each row. It depends on the row's number in the input, and on the number of
         the completed table that it belongs to."""
-        rows, holed = self._holed(given)
-        past, tables = Past.of(self.joint, self.timeline, holed), tables[rows]
+        rows, masked = self._masked(given)
+        past, tables = Past.of(self.joint, self.timeline, masked), tables[rows]
         keys = next_keys(next_keys(keys_of(self.seed, numbers[rows])) + tables.astype(np.uint64))
-        cells = past.completed(self._drawn(past.holed, keys, tables))
+        cells = past.completed(self._drawn(past.masked, keys, tables))
         # What was drawn for another time may not suit this one, as the name of a month does not.
         if len(moved := np.flatnonzero(past.moved)):
             present = past.with_dates(cells).take(moved)
@@ -91,26 +85,29 @@ class Imputer:
             own = np.flatnonzero(at_fault.any(axis=1))
             cells[moved[own]] = self._drawn(present.take(own), keys[moved[own]], tables[moved[own]])
         nothing = np.full(cells.shape, np.nan)
-        return self._answers(given, rows, holed, Fills(cells, nothing, nothing, nothing))
+        return self._answers(given, rows, masked, Fills(cells, nothing, nothing, nothing))
 
-    def _drawn(self, holed: Holed, keys: Keys, tables: Integers) -> Floats:
+    def _drawn(self, masked: Masked, keys: Keys, tables: Integers) -> Floats:
         """The rows' cells, each completed from its own stream and its table's."""
-        joint, cells, shared = self.joint, holed.cells.copy(), keys_of(self.seed + 1, tables)
+        joint, cells = self.joint, masked.cells.copy()
+        question, shared = (
+            masked.question(joint)._replace(keys=keys),
+            keys_of(self.seed + 1, tables),
+        )
 
         def draw_block(block: slice) -> None:
-            own = holed.take(block)
-            doubt = (
-                () if joint.has_legacy_fills else posterior_draw(joint, own.cells, shared[block])
-            )
-            cells[block] = imputed_completions(
-                joint, own.cells, keys[block], own.empty, own.evidence(joint), *doubt
-            )
+            part, weigher = question.take(block), None
+            if joint.uncertainty is not None:
+                weigher, member_weights = posterior_draw(
+                    joint, part.asked, part.cells, shared[block]
+                )
+                part = part._replace(member_weights=member_weights)
+            cells[block] = imputed_completions(joint, part, weigher)
 
-        thread_map(draw_block, row_blocks(len(cells), _DRAWN_CELLS * cells.shape[1]))
-        cells[unticked(joint.schema, holed.empty)] = 0  # a box's only label
+        thread_map(draw_block, row_blocks(len(cells)))
         return cells
 
-    def _holed(self, given: Floats) -> tuple[Integers, Holed]:
+    def _masked(self, given: Floats) -> tuple[Integers, Masked]:
         """The rows that have something to fill."""
         rows = np.flatnonzero((np.isnan(given) & self.asked).any(axis=1))
         unknown = np.isnan(given[rows])
@@ -120,17 +117,20 @@ class Imputer:
         empty = unticked(self.joint.schema, gaps)
         if self.where_applicable:
             empty = self._inapplicable(cells, unknown, empty)
-        return rows, Holed(cells, gaps, empty)
+        return rows, Masked(cells, gaps, empty)
 
     def _inapplicable(self, cells: Floats, unknown: Mask, empty: Mask) -> Mask:
         columns, rules = self.joint.schema.columns, self.joint.rulebook.rules
         return inapplicable(columns, rules, cells, unknown, empty)
 
-    def _answers(self, given: Floats, rows: Integers, holed: Holed, fills: Fills) -> Answers:
-        fills = fills._replace(cells=forced(self.joint, holed, fills.cells))
+    def _answers(self, given: Floats, rows: Integers, masked: Masked, fills: Fills) -> Answers:
+        fills = within_ranges(self.joint, masked, fills)
+        fills = fills._replace(cells=forced(self.joint, masked, fills.cells))
+        boxes = unticked(self.joint.schema, masked.empty)
+        fills.cells[boxes], fills.probability[boxes] = 0, 1  # a box's only label
         fills = with_calendar_values(self.joint, self.timeline, given[rows], fills)
         unknown, barred = np.isnan(given), np.zeros(given.shape, bool)
-        barred[rows] = self._inapplicable(fills.cells, unknown[rows], holed.empty)
+        barred[rows] = self._inapplicable(fills.cells, unknown[rows], masked.empty)
         barred |= unticked(self.joint.schema, unknown)  # predicted ones too
         whole = Fills(*np.full((len(fills), *given.shape), np.nan))
         for out, own in zip(whole, fills, strict=True):

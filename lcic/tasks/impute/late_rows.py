@@ -10,26 +10,27 @@ import numpy as np
 
 from lcic.arrays import Floats, Mask
 from lcic.columns.column import UNSEEN
+from lcic.tasks.impute.consistency import Masked
 from lcic.whole.density.expressions import Cell, Expression
 from lcic.whole.density.joint import Joint
 from lcic.whole.density.rules import Evidence, Rule
 from lcic.whole.density.rules.clause import Clause
 from lcic.whole.density.rules.facts import Comparison
-from lcic.whole.inference.fills import Fills, Holed
+from lcic.whole.inference.fills import Fills
 from lcic.whole.reference.timeline import Timeline
 
 
 class Past(NamedTuple):
     """Some rows, moved back into the training period. All arrays are (rows, columns)."""
 
-    holed: Holed
-    present: Holed  # as they came
+    masked: Masked
+    present: Masked  # as they came
     shifts: Floats  # the seconds by which each cell went back
     joint: Joint
     timeline: Timeline
 
     @classmethod
-    def of(cls, joint: Joint, timeline: Timeline, present: Holed) -> Past:
+    def of(cls, joint: Joint, timeline: Timeline, present: Masked) -> Past:
         """A cell that does not suit its row's moved dates, such as their month, is hidden."""
         cells, shifts = timeline.rewind(present.cells, to_fill=True)
         if len(rows := np.flatnonzero(shifts.any(axis=1))):
@@ -40,7 +41,7 @@ class Past(NamedTuple):
     @property
     def moved(self) -> Mask:
         """(rows,): those that changed."""
-        hidden = np.isnan(self.holed.cells) & ~np.isnan(self.present.cells)
+        hidden = np.isnan(self.masked.cells) & ~np.isnan(self.present.cells)
         return np.asarray((hidden | (self.shifts != 0)).any(axis=1))
 
     def forward(self, fills: Floats) -> Floats:
@@ -56,7 +57,7 @@ class Past(NamedTuple):
         """The present rows, with the fills of these past ones in their gaps."""
         return np.where(np.isnan(self.present.cells), self.forward(cells), self.present.cells)
 
-    def with_dates(self, completed: Floats) -> Holed:
+    def with_dates(self, completed: Floats) -> Masked:
         """The present rows, given the dates that were filled in the past."""
         settled = (self.shifts != 0) & ~self.present.empty
         return self.present._replace(cells=np.where(settled, completed, self.present.cells))

@@ -10,29 +10,28 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lcic.arrays import Floats, Integers, softmax
+from lcic.arrays import Floats, Integers, Mask
 from lcic.columns.column import Column
 from lcic.whole.density.joint import Joint
 from lcic.whole.density.uncertainty import FARTHEST, Posterior, Uncertainty
 from lcic.whole.density.uniforms import Keys, draw_uniforms, next_keys
-from lcic.whole.inference.completion import Completions
-from lcic.whole.inference.drawn import Weigher
+from lcic.whole.inference.weighted import Weigher, Weighted
 
 _FEWEST_CANDIDATES = 2.0  # the least that uneven weights are taken to leave
 
 
-def posterior_draw(joint: Joint, cells: Floats, keys: Keys) -> tuple[Weigher, Floats]:
-    """The weigher and the members' weights, for `imputed_completions` of these (rows, columns)
-    cells. Rows with equal `keys` belong to one completed table."""
+def posterior_draw(joint: Joint, asked: Mask, cells: Floats, keys: Keys) -> tuple[Weigher, Floats]:
+    """The weigher and the members' weights, for `imputed_completions` of the `asked` ones among
+    these (rows, columns) cells. Rows with equal `keys` belong to one completed table."""
     assert joint.uncertainty is not None
     bootstrap = -np.log(draw_uniforms(keys, len(joint.members)))
-    return _weigher(joint.uncertainty, joint.schema.columns, cells, keys), bootstrap
+    return _weigher(joint.uncertainty, joint.schema.columns, asked, cells, keys), bootstrap
 
 
 def _weigher(
-    uncertainty: Uncertainty, columns: Sequence[Column], cells: Floats, keys: Keys
+    uncertainty: Uncertainty, columns: Sequence[Column], gaps: Mask, cells: Floats, keys: Keys
 ) -> Weigher:
-    gaps, x = np.isnan(cells), uncertainty.predictors.design(columns, cells)
+    x = uncertainty.predictors.design(columns, cells)
     # For each column: its rows' x . theta, as loadings on theta's independent standard normals.
     # einsum does not use BLAS, whose sums depend on the rows beside each.
     loadings = {
@@ -41,8 +40,8 @@ def _weigher(
         if gaps[:, at].any() and columns[at].levels != 1
     }
 
-    def log_weights(rows: Integers, found: Completions) -> Floats:
-        weights = np.ascontiguousarray(softmax(found.obeying_log_weights.T)[1].T)
+    def log_weights(rows: Integers, found: Weighted) -> Floats:
+        weights = found.weights
         total, lacking = np.zeros(weights.shape), gaps[rows]
         scores = {
             at: _standardised(columns[at].quantities(found.cells[at]), weights)

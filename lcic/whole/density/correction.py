@@ -16,7 +16,7 @@ from lcic.whole.density.expressions import Expression, expression_from
 from lcic.whole.density.rules import Evidence
 
 _LOWEST_FLOOR = -50.0
-_HASH_BASE = np.uint32(257)  # a prime above any bin; a collision only costs time
+_RUN = 16  # rows. The forest looks up a feature once if they share it, as a row's draws do
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,22 +28,11 @@ class Correction:
     floor: float
 
     def log_factor(self, rows: Evidence) -> Floats:
-        """f, in the shape of the rows' cells."""
-        return self.forest.predict(feature_values(self.features, rows)).clip(self.floor, 0)
-
-    def log_factor_of_draws(self, rows: Evidence) -> Floats:
-        """f, for many draws of each row, as (rows, draws). Most fall into the same bins as another
-        draw of their row, and the forest skips such a repeat if it comes next."""
-        bins = binned(self.forest.bins, feature_values(self.features, rows))
-        hashes = np.zeros(bins.shape[1:], np.uint32)
-        for each in bins:
-            hashes *= _HASH_BASE
-            hashes += each
-        order = hashes.argsort(axis=1) + bins.shape[2] * np.arange(len(hashes))[:, None]
-        in_order = bins.reshape(len(bins), -1).take(order, axis=1)
-        logs = np.empty(hashes.shape)
-        logs.ravel()[order] = self.forest.predict_binned(in_order)
-        return logs.clip(self.floor, 0)
+        """f, for each row."""
+        bins = binned(self.forest.bins, feature_values(self.features, rows))[:, :, 0]
+        count = bins.shape[1]
+        runs = np.pad(bins, ((0, 0), (0, -count % _RUN))).reshape(len(bins), -1, _RUN)
+        return self.forest.predict_binned(runs).ravel()[:count].clip(self.floor, 0)
 
     def entry(self) -> Entry:
         """Its part of a model file."""

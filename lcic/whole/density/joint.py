@@ -16,6 +16,7 @@ import numpy as np
 from lcic.arrays import Floats, Mask, softmax
 from lcic.plain.density.derived import Derived
 from lcic.whole.density.correction import Correction
+from lcic.whole.density.expressions import Cells
 from lcic.whole.density.members import Member
 from lcic.whole.density.rules import Evidence
 from lcic.whole.density.rules.rulebook import Rulebook
@@ -38,30 +39,34 @@ class Joint:
     rulebook: Rulebook = field(default_factory=Rulebook)
     correction: Correction | None = None
     log_normaliser: float = 0.0  # log Z
-    uncertainty: Uncertainty | None = None
-
-    @property
-    def has_legacy_fills(self) -> bool:
-        """Whether it is of format 1 or 2, whose answers must stay as they were: each gap is filled
-        on its own, a gap is no evidence, and draws take the model for the truth."""
-        return self.uncertainty is None
+    uncertainty: Uncertainty | None = None  # models of formats 1 and 2 have none
 
     @functools.cached_property
     def is_tilted(self) -> bool:
         """Whether draws from the base density must be weighed or rejected."""
         return bool(len(self.rulebook) or self.correction or self.log_normaliser)
 
-    def log_density(self, cells: Floats, empty: Mask | bool = False) -> Floats:
-        """Of the cells that each row has. The tilt takes an unknown cell for an empty one;
-        `conditional.marginal_log_density` averages over it."""
-        log_rules = self.rulebook.log_weight(self.breaches(cells, empty))
-        log_tilt = log_rules + self.log_correction(cells)
-        return self.base_log_density(cells) + log_tilt - self.log_normaliser
+    def log_density(
+        self, cells: Floats, empty: Mask | bool = False, flags: Floats | None = None
+    ) -> Floats:
+        """In closed form. Which cells are empty counts only by any `flags`, as `Schema.derive` takes
+        them. For a row with unknown cells it is a rough guide, and `inference` gives the marginal."""
+        tilt = self.rulebook.log_weight(self.breaches(cells, empty)) + self.log_correction(cells)
+        tilt += self.log_cut(cells.T)
+        return (
+            self.base_log_density(self.schema.derive(cells, flags=flags))
+            + tilt
+            - self.log_normaliser
+        )
 
-    def base_log_density(self, cells: Floats) -> Floats:
+    def base_log_density(self, rows: Variables) -> Floats:
         """Of the mixture and the dependencies alone: 0 for an empty row."""
-        rows = self.schema.derive(cells)
         return softmax(self.log_joint(rows))[0] + rows.log_factor
+
+    def log_cut(self, cells: Cells) -> Floats:
+        """Outside the user's bounds, a row is as rare as one with a new label."""
+        beyond = self.schema.ranges.beyond_bounds(self.schema.columns, cells)
+        return np.where(beyond, np.log(self.schema.unseen), 0.0)
 
     def log_correction(self, cells: Floats) -> Floats:
         """f, for each row."""

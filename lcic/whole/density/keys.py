@@ -110,9 +110,11 @@ class KeyCounts:
         at = (np.searchsorted(below, below[first] + reach, "right") - 1).clip(first, last)
         return np.asarray(self.values[at])
 
-    def inverse(self, cell: int) -> KeyCounts:
-        """The counts of one of the key's cells by the value, which stands as column 0."""
-        return KeyCounts.of([Cell(0)], self.entries[[-1, cell]], self.counts)
+    def inverse(self, place: int, column: int) -> KeyCounts:
+        """The counts of the key's cell at this place, by the value of `column` and the others."""
+        others = [at for at in range(len(self.key)) if at != place]
+        key = [Cell(column), *(self.key[at] for at in others)]
+        return KeyCounts.of(key, self.entries[[-1, *others, place]], self.counts)
 
     def entry(self) -> Entry:
         key = [cell.entry() for cell in self.key]

@@ -1,14 +1,15 @@
 """A table's columns and their dependencies, and the variables that stand for them in a mixture.
 
 The variables are the columns, then a flag for each column with gaps, then the dependencies'
-auxiliary variables. A dependent column stays among them as a proxy: the density ignores it, unless
-a gap in a parent leaves it as the only evidence.
+auxiliary variables. A dependent column stays among them as a proxy: the density ignores it, but it
+guides the draws of a parent that is unknown.
 """
 
 from __future__ import annotations
 
 import functools
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -21,13 +22,18 @@ from lcic.storage.fields import (
     Entry,
     ascends,
     get_field,
+    get_flag,
     get_integers,
     get_number,
+    get_shares,
     get_texts,
     require,
 )
 from lcic.whole.density.dependencies import Dependency, dependency_from
-from lcic.whole.density.variables import Scope, Variables
+from lcic.whole.density.ranges import Ranges, ranges_from
+from lcic.whole.density.variables import Scope, Variables, nearest_labels
+
+UNSEEN_ROWS = 0.01  # the weight, in rows, of a label that was never seen
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +43,11 @@ class Schema:
     dependencies: tuple[Dependency, ...] = ()  # parents first
     unseen: float = 1e-6  # the probability of a label that was never seen
     soft_bounds: tuple[int, ...] = ()  # columns whose fills may leave their range, to keep a rule
+    # Models of format 4 have the rest.
+    scores_gaps: bool = False  # whether a row's score counts which of its cells are empty
+    ranges: Ranges = field(default_factory=Ranges)
+    # By few-valued number, its labels' shares. With them, a new value is evidence as its nearest.
+    value_shares: Mapping[int, Floats] = field(default_factory=dict)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -88,14 +99,43 @@ class Schema:
         if flags is not None:
             values[self.gap_variables] = flags
         rows = Variables(values, np.zeros(values.shape, bool), *np.zeros((2, len(cells))))
-        for column, own in zip(self.columns, values, strict=False):
-            if column.levels:
-                rows.log_chance[own < 0] += np.log(self.unseen)
-                own[own < 0] = np.nan
+        for at, column in enumerate(self.columns):
+            if column.levels and len(new := np.flatnonzero(values[at] < 0)):
+                values[at, new], log_chance = self._in_place_of(at, values[at, new])
+                rows.log_chance[new] += log_chance
         # A gap flag may follow an auxiliary variable, so those are set first.
         for dependency in sorted(self.dependencies, key=lambda each: each.auxiliary is None):
-            dependency.resolve(self.scope, rows)
+            scored = dependency.score(self.scope, values)
+            rows.passive[dependency.column] = scored.passive
+            rows.log_chance[:] += scored.log_chance
+            rows.log_measure[:] += scored.log_measure
+            if scored.auxiliary is not None:
+                values[self.scope.auxiliary[dependency.column]] = scored.auxiliary
         return rows
+
+    def _in_place_of(self, at: int, new: Floats) -> tuple[Floats, Floats]:
+        """For cells that are none of a column's labels: the label that the mixture sees, or NaN,
+        and the log of the factor that the density takes."""
+        labels, log_chances = np.full(len(new), np.nan), np.full(len(new), np.log(self.unseen))
+        if (shares := self.value_shares.get(at)) is None:
+            return labels, log_chances
+        column = self.columns[at]
+        assert column.values is not None
+        labels = nearest_labels(column, new)
+        numbers = np.flatnonzero(~np.isnan(labels))
+        nearest = labels[numbers].astype(np.intp)
+        step = column.rounding.step or float(np.diff(column.values).min(initial=np.inf))
+        steps = np.rint(np.abs(column.quantities(new[numbers]) - column.values[nearest]) / step)
+        # A value that rounds to a label is that label. The others share the weight of half a row
+        # on each side, which falls off as 1 / (d (d + 1)) at a distance of d steps.
+        with np.errstate(divide="ignore"):
+            tail = (
+                np.log(0.5 * self.unseen / UNSEEN_ROWS / shares[nearest])
+                - np.log(steps)
+                - np.log1p(steps)
+            )
+        log_chances[numbers] = tail.clip(max=0)
+        return labels, log_chances
 
     def suspects(self, cells: Floats) -> Mask:
         """(rows, columns): the cells of any exact dependency that their row breaks."""
@@ -116,6 +156,9 @@ class Schema:
             "unseen": self.unseen,
             "relations": [each.entry() for each in self.dependencies],
             "soft_bounds": list(self.soft_bounds),
+            "scores_gaps": self.scores_gaps,
+            "ranges": self.ranges.entry(),
+            "value_shares": [self.value_shares.get(at) for at in range(len(self.columns))],
         }
 
 
@@ -140,7 +183,28 @@ def schema_from(document: Entry) -> Schema:
     for dependency in dependencies:
         require(later.isdisjoint(dependency.parents), "a relation must come after its parents'")
         later.remove(dependency.column)
-    return replace(schema, dependencies=tuple(dependencies))
+    schema = replace(schema, dependencies=tuple(dependencies))
+    if document["version"] < 4:
+        return schema
+    return replace(
+        schema,
+        scores_gaps=get_flag(document, "scores_gaps"),
+        ranges=ranges_from(get_field(document, "ranges", dict), schema.columns),
+        value_shares=_value_shares(get_field(document, "value_shares", list), schema.columns),
+    )
+
+
+def _value_shares(entries: list[Any], columns: tuple[Column, ...]) -> dict[int, Floats]:
+    require(len(entries) == len(columns), "value_shares needs an entry for each column")
+    given = [at for at, entry in enumerate(entries) if entry is not None]
+    require(
+        all(columns[at].values is not None for at in given),
+        "only few-valued numbers have value_shares",
+    )
+    return {
+        at: get_shares({"value_shares": entries[at]}, "value_shares", columns[at].levels)
+        for at in given
+    }
 
 
 def _positions(document: Any, key: str, width: int) -> tuple[int, ...]:

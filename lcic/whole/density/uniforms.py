@@ -25,8 +25,20 @@ def next_keys(keys: Keys) -> Keys:
 
 def draw_uniforms(keys: Keys, count: int) -> Floats:
     """The first `count` of each stream, on a new last axis. None is 0 or 1."""
-    bits = _mixed(keys[..., None] + np.arange(1, count + 1, dtype=np.uint64) * _GOLDEN)
-    return np.asarray(((bits >> np.uint64(12)).astype(np.float64) + 0.5) * 2.0**-52)
+    return _as_uniforms(keys[..., None] + np.arange(1, count + 1, dtype=np.uint64) * _GOLDEN)
+
+
+def uniforms_at(keys: Keys, place: int) -> Floats:
+    """Just the one at this place in each stream."""
+    return _as_uniforms(keys + np.array([place + 1], np.uint64) * _GOLDEN)
+
+
+def _as_uniforms(states: Keys) -> Floats:
+    bits = _mixed(states)
+    bits >>= np.uint64(12)
+    uniforms = bits.view(np.int64) + 0.5
+    uniforms *= 2.0**-52
+    return np.asarray(uniforms)
 
 
 @functools.lru_cache(maxsize=64)
@@ -55,6 +67,9 @@ def pick(weights: Floats, uniforms: Floats) -> Integers:
 
 def _mixed(state: Keys) -> Keys:
     """The finaliser of SplitMix64."""
-    state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return state ^ (state >> np.uint64(31))
+    state = state ^ (state >> np.uint64(30))
+    state *= np.uint64(0xBF58476D1CE4E5B9)
+    state ^= state >> np.uint64(27)
+    state *= np.uint64(0x94D049BB133111EB)
+    state ^= state >> np.uint64(31)
+    return state

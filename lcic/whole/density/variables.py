@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lcic.arrays import Floats, Integers, Mask
 from lcic.columns.column import Column
 from lcic.columns.rounding import Rounding
 
 FORBIDDEN = -30.0  # a log-weight that counts only if every draw has it
-MOVED = -4.0  # the log-weight of a parent that was moved to suit its child: others count for more
-_SCRAMBLE = np.array([1597.0, 2584.0]) * 1.6180339887498949  # keeps only the low digits
 
 
 class Variables(NamedTuple):
@@ -33,13 +31,6 @@ class Variables(NamedTuple):
     def take(self, rows: slice | Integers) -> Variables:
         return Variables(*(field[..., rows] for field in self))  # type: ignore[arg-type]
 
-    def are_alike(self) -> bool:
-        """Whether there are several rows, and all are the same."""
-        bits = np.ascontiguousarray(self.values).view(np.int64)
-        return bits.shape[1] > 1 and all(
-            (sample == bits[:, :1]).all() for sample in (bits[:, -1:], bits)
-        )
-
 
 def log_widths(rounding: Rounding, values: Floats) -> Floats | float:
     """Of the cells that round to these values; 0 if there is no step."""
@@ -47,6 +38,14 @@ def log_widths(rounding: Rounding, values: Floats) -> Floats | float:
         return 0.0
     below, above = rounding.edges(rounding.snap(values))
     return np.asarray(np.log(above - below))
+
+
+def nearest_labels(column: Column, cells: Floats) -> Floats:
+    """The cells of a few-valued number, with the nearest label in place of any new value."""
+    assert column.values is not None
+    borders = (column.values[1:] + column.values[:-1]) / 2
+    numbers = column.quantities(cells)
+    return np.where(np.isnan(numbers), np.nan, np.searchsorted(borders, numbers))
 
 
 class Scope(NamedTuple):
@@ -59,66 +58,49 @@ class Scope(NamedTuple):
 
 
 class Picked(dict[int, Floats]):
-    """Some rows' draws of each variable, copied only when they are asked for."""
+    """Some draws of each variable, copied only when they are asked for."""
 
-    def __init__(self, cells: Sequence[Floats], rows: Integers, flat: bool = True) -> None:
-        self._cells, self._rows, self._flat = cells, rows, flat
+    def __init__(self, values: Floats, chosen: Integers | slice) -> None:
+        self._values, self._chosen = values, chosen
 
     def __missing__(self, at: int) -> Floats:
-        cells = self._cells[at]
-        if len(self._rows) < len(cells):
-            cells = cells[self._rows]
-        return self.setdefault(at, cells.ravel() if self._flat else cells)
+        return self.setdefault(at, self._values[at, self._chosen])
 
 
-@dataclass
-class Draws:
-    """Weighted completions of `rows`. The dependencies fill them in, parents first."""
+# The use that uniform numbers are for, and which draws take them -> a number for each of those.
+# Uses 2v and 2v + 1 belong to variable v, and the next after all of these picks a component.
+Uniform = Callable[[int, Integers | slice], Floats]
 
-    scope: Scope
-    rows: Variables
-    wanted: Mask  # (variables, rows): still to be decided
-    from_member: Mask  # (variables, rows): drawn by the member
-    uniforms: Floats  # (rows or 1, draws, uses). Use 2v belongs to variable v
-    guides: Collection[int]  # known columns that a formula may overwrite
-    cells: list[Floats]  # for each variable, (rows, draws). A known cell is repeated
-    log_weights: Floats  # (rows, draws)
-    valid: Mask  # (rows, draws): False where the density is zero
-    are_fills: bool = False  # if so, they may heed more evidence than the density does
 
-    def lacking(self, variable: int) -> Integers:
-        """The rows for which the variable is to be drawn."""
-        return np.flatnonzero(self.wanted[variable])
+class Draws(NamedTuple):
+    """Completions of some rows, while they are being drawn. The arrays are (draws,), or else
+    (variables, draws)."""
 
-    def unresolved(self, variable: int) -> Integers:
-        """The rows that have a dependent variable, but whose dependency did not score it."""
-        return np.flatnonzero(~np.isnan(self.rows.values[variable]) & ~self.rows.passive[variable])
+    owners: Integers  # the row of each draw. A row's draws stand together
+    strata: NDArray[np.int32]  # each draw's, in its member
+    uniform: Uniform
+    values: Floats  # NaN where there is none
+    evidence: Mask  # the values that the member draws the others from
+    drawn: Mask  # those that it draws
+    late: Mask  # those that it draws last and alone, since another proposal may replace them
+    passive: Mask  # those that a dependency scores in its place
+    log_weights: Floats
+    log_late: dict[int, Floats]  # by late variable
 
-    def picked(self, rows: Integers, flat: bool = True) -> Picked:
-        """The draws of these ascending rows, flat or as (rows, draws). They are only to be read."""
-        return Picked(self.cells, rows, flat)
+    def part(self, chosen: slice) -> Draws:
+        """A view of a run of the draws."""
 
-    def uniforms_of(self, variable: int, rows: Integers) -> Floats:
-        """A uniform number for each draw, flat: the one that the member draws an axis with."""
-        return np.broadcast_to(self.uniforms[:, :, 2 * variable], self.valid.shape)[rows].ravel()
+        def uniform(use: int, among: Integers | slice) -> Floats:
+            return self.uniform(use, chosen if isinstance(among, slice) else among + chosen.start)
 
-    def second_uniforms_of(self, variable: int, rows: Integers) -> Floats:
-        """As `uniforms_of`, but as good as independent of the member's draw of the variable."""
-        first, second = (self.uniforms[:, :, 2 * variable + at] * _SCRAMBLE[at] for at in (0, 1))
-        first += second
-        return np.broadcast_to(first - np.floor(first), self.valid.shape)[rows].ravel()
-
-    def put(self, variable: int, rows: Integers, cells: Floats) -> None:
-        """Sets these rows' draws of the variable, from a flat array."""
-        if not self.cells[variable].flags.writeable:
-            self.cells[variable] = self.cells[variable].copy()
-        self.cells[variable][rows] = cells.reshape(len(rows), -1)
-
-    def weigh(self, rows: Integers, log_weights: Floats) -> None:
-        self.log_weights[rows] += log_weights.reshape(len(rows), -1)
-
-    def forbid(self, rows: Integers, impossible: Mask) -> None:
-        """Marks the draws to which the model gives no density."""
-        if impossible.any():
-            self.weigh(rows, np.where(impossible, FORBIDDEN, 0))
-            self.valid[rows] &= ~impossible.reshape(len(rows), -1)
+        masks = (mask[:, chosen] for mask in (self.evidence, self.drawn, self.late, self.passive))
+        log_late = {at: logs[chosen] for at, logs in self.log_late.items()}
+        return Draws(
+            self.owners[chosen],
+            self.strata[chosen],
+            uniform,
+            self.values[:, chosen],
+            *masks,  # type: ignore[arg-type]
+            self.log_weights[chosen],  # type: ignore[call-arg]
+            log_late,
+        )

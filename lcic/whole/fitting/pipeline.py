@@ -21,7 +21,8 @@ from lcic.settings import WholeSettings
 from lcic.system.progress import report
 from lcic.system.threads import thread_map
 from lcic.whole.density.joint import Joint
-from lcic.whole.density.schema import Schema
+from lcic.whole.density.ranges import Ranges
+from lcic.whole.density.schema import UNSEEN_ROWS, Schema
 from lcic.whole.fitted import WholeFit
 from lcic.whole.fitting.dependencies.codes import with_codes
 from lcic.whole.fitting.dependencies.search import find_dependencies
@@ -43,7 +44,7 @@ from lcic.whole.fitting.uncertainty import fit_uncertainty
 from lcic.whole.reference.correlations import PairSums
 from lcic.whole.reference.margins import Margin
 
-_UNSEEN_ROWS = 0.01  # what a label that was never seen is worth
+_MOST_OUT_OF_RANGE = 0.5  # cells of a sample, on average, that would have it drawn again
 _FEWEST_WITHIN_BOUNDS = 0.1  # of the rows; with fewer, samples would take too many tries
 
 
@@ -65,7 +66,7 @@ def fit_whole(
     gappy = tuple(at for at, each in enumerate(surveyed.settled) if each.known < surveyed.rows)
     least = MinCount.of(settings.min_count, surveyed.drawn, rows)
     free = TrainingData.of(
-        Schema(columns, gappy, (), _UNSEEN_ROWS / surveyed.rows), rows, least, settings.smooth
+        Schema(columns, gappy, (), UNSEEN_ROWS / surveyed.rows), rows, least, settings.smooth
     )
     shares = _shares(free, surveyed)
     declared = declared_rules(settings.rules, free, shares)
@@ -99,7 +100,14 @@ def fit_whole(
         fitted = refit_on_all_rows(
             fitted, AllRows(source, data.schema, surveyed.rows, surveyed.weight / worth)
         )
-    schema, shares = replace(data.schema, columns=limited), _shares(data, surveyed)
+    shares = _shares(data, surveyed)
+    schema = replace(
+        data.schema,
+        columns=limited,
+        scores_gaps=True,
+        ranges=_ranges(data.schema, bounds.keys(), settings.smooth, len(rows)),
+        value_shares={at: shares[at] for at, each in enumerate(columns) if each.values is not None},
+    )
     base = _base(schema, fitted, shares, 1.0)
     bases = [_base(schema, each, shares, 1 / len(by_fold)) for each in by_fold]
     splits = [FoldBase(*fold, own) for fold, own in zip(folds(len(rows)), bases, strict=False)]
@@ -189,6 +197,22 @@ def _shares(data: TrainingData, surveyed: Surveyed) -> dict[int, Floats]:
             totals = np.bincount(codes[known].astype(np.intp), data.weights[known], levels)
             weights[at] = totals.astype(np.float64)
     return {at: each / each.sum() for at, each in weights.items()}
+
+
+def _ranges(schema: Schema, bounded: Set[int], smooth: bool, rows: int) -> Ranges:
+    """A sum or a product cannot be moved into its range, so such a sample is drawn again. That
+    befalls about 2 / (rows + 1) of them for each, which is too many on a short, wide table."""
+    numbers = [
+        at for at, each in enumerate(schema.columns) if not each.levels and at not in bounded
+    ]
+    computed = [each.column for each in schema.dependencies if each.is_equation]
+    if smooth:
+        open_ended = [at for at in numbers if schema.columns[at].kind == "number"]
+    elif 2 * len(computed) / (rows + 1) > _MOST_OUT_OF_RANGE:
+        open_ended = [at for at in numbers if at in computed]
+    else:
+        open_ended = []
+    return Ranges(True, tuple(open_ended), tuple(sorted(bounded)))
 
 
 def _soft_bounds(joint: Joint, moving: Set[int], bounded: Set[int]) -> tuple[int, ...]:

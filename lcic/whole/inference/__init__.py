@@ -1,5 +1,12 @@
-"""The one conditional: completions of rows, given the cells that they have.
+"""Marginals, conditionals and samples of a density: the only place that draws.
 
-Fills, intervals, predictions, explanations, samples and the scores of rows with gaps are all read
-from these. `completion` makes them for one member; `weighted` and `drawn` join the members.
+The density is over a row's cells and which of them are empty. Every answer estimates a sum over
+that one function, from weighted completions of a row:
+
+- `question` says what is known, and what is asked for.
+- `branches` enumerates the unknown cells, where they have few enough values between them.
+- `plan` says which of the others the mixture draws, and which a dependency is solved for.
+- `completion` draws them, and weighs each draw by the density over its chance of being drawn.
+- `weighted` draws more where the weights are uneven, and gives marginals. `fills` gives fills.
+- `forward` draws on no condition, `population` on one, and `sampling` turns both into samples.
 """

@@ -1,220 +1,236 @@
-"""One member's completions of some rows: draw, follow, weigh."""
+"""Weighted completions of rows, by importance sampling.
+
+A draw is a component and the values that its row lacks. Its weight is the density of the completed
+row in that component, over the chance of having drawn it, and over the number of draws. So a row's
+weights add up to an unbiased estimate of the density of the cells that it has. A branch that lacks
+nothing is not drawn for: its weight is its density.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from lcic.arrays import Floats, Mask
+from lcic.arrays import Floats, Integers, Mask, softmax
 from lcic.whole.density.joint import Joint
-from lcic.whole.density.members import Member
+from lcic.whole.density.members import _sweep
 from lcic.whole.density.rules import Evidence
-from lcic.whole.density.schema import Schema
-from lcic.whole.density.variables import FORBIDDEN, Draws, Variables
+from lcic.whole.density.uniforms import next_keys, strata, uniforms_at
+from lcic.whole.density.variables import FORBIDDEN, Draws, Uniform, Variables
+from lcic.whole.inference.branches import Branches, branches_of
+from lcic.whole.inference.drawing import Drawn, draw_and_weigh
+from lcic.whole.inference.plan import Plan, needed_variables, planner_of
+from lcic.whole.inference.question import Question
 
-
-class Question(NamedTuple):
-    """Rows to be completed."""
-
-    rows: Variables
-    wanted: Mask  # (variables, rows)
-    empty: Floats  # (columns, rows): 1 for a cell that stays empty, 0 if it is there, or NaN
-    draws_gaps: bool  # whether drawn cells may come out empty
-    guides: Collection[int] = ()  # known columns that are only aimed at: a formula may move them
-    leaves_bounds: bool = False  # whether a soft bound may yield to a rule
-    are_fills: bool = False  # as in `Draws`
-
-    @classmethod
-    def of(
-        cls, schema: Schema, cells: Floats, empty: Mask | bool = False, *, draws_gaps: bool = False
-    ) -> Question:
-        """From (rows, columns) cells, of whose NaN those in `empty` are to stay so."""
-        gap = np.broadcast_to(np.where(empty, 1, np.nan), cells.shape).T
-        rows = schema.derive(cells, empty=gap[list(schema.gappy)] if draws_gaps else None)
-        wanted = np.isnan(rows.values)
-        wanted[schema.gap_variables] &= draws_gaps
-        return cls(rows, wanted, np.where(np.isnan(cells.T), gap, 0), draws_gaps)
-
-    @classmethod
-    def of_fills(
-        cls, joint: Joint, cells: Floats, empty: Mask | bool, gaps: Mask | None
-    ) -> Question:
-        """As `of`. With `gaps`, which marks the NaN that are gaps in the table rather than hidden
-        cells, it is evidence which cells are there and which are not."""
-        question = cls.of(joint.schema, cells, empty)._replace(leaves_bounds=True)
-        if gaps is None:
-            return question
-        return question._replace(rows=evidence_for_fills(joint, cells, gaps), are_fills=True)
-
-    def take(self, rows: np.ndarray) -> Question:
-        return self._replace(
-            rows=self.rows.take(rows), wanted=self.wanted[:, rows], empty=self.empty[:, rows]
-        )
-
-
-def evidence_for_fills(
-    joint: Joint, cells: Floats, gaps: Mask | None, tried: Floats | None = None
-) -> Variables:
-    """The variables of (rows, columns) cells that are to be filled, as for `Question.of_fills`.
-    `tried` are the same cells with some fills, to be scored."""
-    schema, tried = joint.schema, cells if tried is None else tried
-    if gaps is None:
-        return schema.derive(tried)
-    rows = schema.derive(tried, flags=_gap_flags(joint, cells, gaps))
-    for at in (each.column for each in schema.dependencies if each.informs_fills):
-        rows.passive[at] &= np.isnan(cells[:, at])
-    return rows
-
-
-def _gap_flags(joint: Joint, cells: Floats, gaps: Mask) -> Floats:
-    """(flags, rows), for rows that are to be filled.
-
-    A cell that is missing at random is like those that were seen, and components that never saw it
-    know nothing of it. So its flag is 0, as if it were there. It is 1 only where the gap has more
-    to tell: of a gate that is unknown too, to a dependency, or as an unticked box. Beside a cell
-    that was only hidden, that flag is NaN.
-    """
-    assert joint.uncertainty is not None
-    schema, unknown = joint.schema, np.isnan(cells)
-    flags = np.zeros((len(schema.gappy), len(cells)))
-    for own, (at, flag) in zip(flags, schema.scope.gap_flag.items(), strict=True):
-        tells = unknown[:, joint.uncertainty.posteriors[at].gates].any(axis=1)
-        tells |= flag in schema.hidden or schema.columns[at].levels == 1
-        own[unknown[:, at] & tells] = np.where(gaps[unknown[:, at] & tells, at], 1, np.nan)
-    return flags
+# Proxies can mislead. So these shares of the draws go to components that are chosen without the
+# proxies, and evenly to a row's branches.
+_SHARE_WITHOUT_PROXIES, _EVEN_SHARE = 0.2, 0.1
+_SHARE_OF_THE_REST = 0.02  # of a row's density is taken to lie beyond its grids' ranges
 
 
 class Completions(NamedTuple):
-    """The arrays are (rows, draws), but for `log_density`."""
+    """The arrays are (draws,), with each row's draws together. Every row has at least one."""
 
-    cells: list[Floats]  # for each variable; a known cell is repeated
-    log_density: Floats  # (rows,): of the known cells, by the member alone
-    log_weights: Floats  # which make the draws follow the base density, within the bounds
-    valid: Mask  # False where the base density is zero
-    in_bounds: Mask
-    log_correction: Floats  # at most 0, so the logarithm of a chance of acceptance
-    log_breach: Floats  # of the rules that the drawn cells break; 0 if none
+    owners: Integers
+    cells: Floats  # (columns, draws), with NaN in the gaps
+    log_weights: Floats  # as if all were valid
+    valid: Mask  # False where the density is zero
+    log_faults: Floats  # 0, or far below it if a cell that was asked for breaks a rule or a bound
+    is_exact: Mask  # whether its weight is free of sampling error
 
     @property
-    def obeying_log_weights(self) -> Floats:
-        """For the whole density, if a breach is out of the question. A rule outranks a bound."""
-        return (
-            self.log_weights
-            + self.log_correction
-            + np.where(self.log_breach < 0, 2 * FORBIDDEN + self.log_breach, 0)
+    def log_obeying(self) -> Floats:
+        """Log-weights under which a draw that is at fault counts only if all of its row's are."""
+        return np.asarray(self.log_weights + self.log_faults + np.where(self.valid, 0, FORBIDDEN))
+
+
+def complete(
+    joint: Joint, question: Question, draws: int, most_branches: int, seed: int = 0
+) -> Completions:
+    """About so many `draws` for each row that must be drawn for. `seed` picks the even strata."""
+    schema, branches = joint.schema, branches_of(joint.schema, question, most_branches)
+    asked = branches.question
+    rows, needed = schema.derive(asked.cells, flags=asked.flags.T), needed_variables(schema, asked)
+    is_open = needed.any(axis=0)
+    exact, log_rough = np.flatnonzero(~is_open), np.zeros(len(is_open))
+    if len(exact):
+        log_joint = joint.log_joint(closed := rows.take(exact)) + _log_member_weights(asked, exact)
+        log_rough[exact] = softmax(log_joint)[0] + closed.log_factor
+    parts = [Drawn(exact, rows.values[:, exact], log_rough[exact], np.ones(len(exact), bool))]
+    if is_open.any():
+        parts.append(_drawn(joint, branches, rows, needed, log_rough, draws, seed))
+    order = np.concatenate([part.branches for part in parts]).argsort(kind="stable")
+    owners, values, log_weights, valid = (
+        np.concatenate(arrays, axis=-1).take(order, axis=-1) for arrays in zip(*parts, strict=True)
+    )
+    written = _as_written(joint, asked, owners, values)
+    log_tilt, log_faults = _tilt(joint, question, branches.owners[owners], written)
+    assert isinstance(written.cells, np.ndarray)
+    return Completions(
+        branches.owners[owners],
+        written.cells,
+        log_weights + log_tilt,
+        valid,
+        log_faults,
+        ~is_open[owners],
+    )
+
+
+def log_sums(owners: Integers, logs: Floats) -> Floats:
+    """For each row, the logarithm of the sum of its exponentials."""
+    peaks = np.maximum.reduceat(logs, np.flatnonzero(np.diff(owners, prepend=-1)))
+    peaks[~np.isfinite(peaks)] = 0
+    with np.errstate(divide="ignore"):
+        return np.asarray(peaks + np.log(np.bincount(owners, np.exp(logs - peaks[owners]))))
+
+
+def _log_member_weights(question: Question, rows: Integers) -> Floats | float:
+    return 0.0 if question.member_weights is None else np.log(question.member_weights[rows].T)
+
+
+def _drawn(
+    joint: Joint,
+    branches: Branches,
+    rows: Variables,
+    needed: Mask,
+    log_rough: Floats,
+    draws: int,
+    seed: int,
+) -> Drawn:
+    """For the branches that need something. `log_rough` holds the density of the others."""
+    opened = np.flatnonzero(needed.any(axis=0))
+    rows, question = rows.take(opened), branches.question.take(opened)
+    plan = planner_of(joint).plan(rows, needed[:, opened])
+    log_rough[opened], chances = _strata(joint, question, rows, plan)
+    counts = _draw_counts(branches, log_rough, draws)[opened]
+    owners = np.arange(len(opened)).repeat(counts)
+    of_rows = branches.owners[opened][owners]
+    places = np.arange(len(owners)) - np.searchsorted(of_rows, of_rows)
+
+    # Each branch's draws are spread evenly over its strata.
+    starts = 0.5 if question.keys is None else uniforms_at(next_keys(question.keys), 0)[owners]
+    levels = (np.arange(len(owners)) - (counts.cumsum() - counts)[owners] + starts) / counts[owners]
+    below = chances.cumsum(axis=1)
+    picks = _sweep.draw_levels(below, owners.astype(np.int32), levels * below[owners, -1])
+    sizes = [member.stratum_count for member in joint.members]
+    members = np.arange(len(sizes), dtype=np.int16).repeat(sizes)[picks]
+    log_weights = np.log(joint.weights[members] / (counts[owners] * chances[owners, picks]))
+    if question.member_weights is not None:
+        log_weights += np.log(question.member_weights[owners, members])
+    strata_of: NDArray[np.int32] = (picks - (np.cumsum(sizes) - sizes)[members]).astype(np.int32)
+
+    order = members.argsort(kind="stable")
+    owners, values = owners[order], rows.values[:, owners[order]]
+    passive = rows.passive[:, owners]
+    late = plan.late[:, owners]
+    uniform = _uniforms(question, owners, places[order], draws, 3 * len(values) + 1, seed)
+    log_late = {at: np.zeros(len(owners)) for at in np.flatnonzero(plan.late.any(axis=1)).tolist()}
+    evidence, drawn = ~np.isnan(values) & ~passive, plan.drawn[:, owners]
+    pending = Draws(
+        owners,
+        strata_of[order],
+        uniform,
+        values,
+        evidence,
+        drawn,
+        late,
+        passive,
+        log_weights[order],
+        log_late,
+    )
+    result = draw_and_weigh(
+        joint, question, rows, plan, pending, members[order], branches.is_rest[opened]
+    )
+    return result._replace(branches=opened[owners])
+
+
+def _strata(joint: Joint, question: Question, rows: Variables, plan: Plan) -> tuple[Floats, Floats]:
+    """Each branch's rough log-density, and (branches, strata): each stratum's share of its draws."""
+    count = rows.values.shape[1]
+    if not joint.is_tilted and [member.stratum_count for member in joint.members] == [1]:
+        return np.zeros(count), np.ones((count, 1))  # a plain density costs as much as its draws
+
+    def posterior(seen: Variables, chosen: Integers) -> tuple[Floats, Floats]:
+        logs, shares = zip(*(member.strata(seen) for member in joint.members), strict=True)
+        log_joint = (
+            np.array(logs) + np.log(joint.weights)[:, None] + _log_member_weights(question, chosen)
+        )
+        log_density, of_members = softmax(np.nan_to_num(log_joint, neginf=-1e300))
+        return log_density, np.hstack(
+            [part * weight[:, None] for part, weight in zip(shares, of_members, strict=True)]
         )
 
+    log_density, chances = posterior(rows, np.arange(count))
+    is_proxy = plan.deferred & ~np.isnan(rows.values) & ~rows.passive
+    is_proxy[list(joint.schema.hidden)] = False
+    if len(guided := np.flatnonzero(is_proxy.any(axis=0))):
+        blind = rows.take(guided)._replace(passive=(rows.passive | is_proxy)[:, guided])
+        chances[guided] += _SHARE_WITHOUT_PROXIES * (posterior(blind, guided)[1] - chances[guided])
+    return log_density + rows.log_factor, chances
 
-def complete(joint: Joint, member: Member, question: Question, uniforms: Floats) -> Completions:
-    """`uniforms` is (rows or 1, draws, uses), as for `Member.draw`."""
-    schema = joint.schema
-    draws, log_density = _draw(schema, member, question, uniforms)
-    for dependency in reversed(schema.dependencies):
-        dependency.propose(draws)
-    for dependency in schema.dependencies:
-        dependency.complete(draws)
-    log_correction, log_breach = _tilt(joint, question, draws)
-    in_bounds = _keep_to_bounds(schema, question, draws)
-    return Completions(
-        draws.cells,
-        log_density,
-        draws.log_weights,
-        draws.valid,
-        in_bounds,
-        log_correction,
-        log_breach,
+
+def _draw_counts(branches: Branches, log_rough: Floats, draws: int) -> Integers:
+    owners = branches.owners
+    logs = np.nan_to_num(log_rough, neginf=-1e300) + np.where(
+        branches.is_rest, np.log(_SHARE_OF_THE_REST), 0
     )
+    shares = np.exp(logs - log_sums(owners, logs)[owners]).clip(max=1)
+    shares += _EVEN_SHARE * (1 / np.bincount(owners)[owners] - shares)
+    return np.asarray(np.ceil(draws * shares).astype(np.intp))
 
 
-def use_count(schema: Schema) -> int:
-    """How many uniform numbers one draw takes."""
-    return 2 * len(schema.variables) + 1
+def _uniforms(
+    question: Question, owners: Integers, places: Integers, draws: int, uses: int, seed: int
+) -> Uniform:
+    """`places` counts the earlier draws of each one's row."""
+    if question.keys is not None:
+        keys = next_keys(question.keys[owners] + places.astype(np.uint64))
+        return lambda use, chosen: uniforms_at(keys[chosen], use)
+    table = strata(draws, uses, seed)[0].T
+    places = places % table.shape[1]
+    # The use that picks a component is given the table's last, which is in order.
+    return lambda use, chosen: table[use - uses // 3 * 2 - 1][places[chosen]]
 
 
-def _draw(
-    schema: Schema, member: Member, question: Question, uniforms: Floats
-) -> tuple[Draws, Floats]:
-    """The member draws the variables that follow no others."""
-    rows, own = question.rows, question.wanted.copy()
-    weighed = [each.column for each in schema.dependencies if not each.keeps_proxy]
-    own[[*weighed, *schema.hidden]] = False
-    drawn = member.draw(rows, own, uniforms, weighed)
-    shape = drawn.log_weights.shape
-    cells = [np.broadcast_to(known[:, None], shape) for known in rows.values]
-    for at, values in drawn.values.items():
-        values[~own[at]] = rows.values[at, ~own[at], None]
-        if not member.rounds_draws:
-            values[own[at]] = schema.variables[at].rounding.snap(values[own[at]])
-        cells[at] = values
-    draws = Draws(
-        schema.scope,
-        rows,
-        question.wanted.copy(),
-        own,
-        uniforms,
-        question.guides,
-        cells,
-        drawn.log_weights,
-        np.ones(shape, bool),
-        question.are_fills,
+def _as_written(joint: Joint, question: Question, owners: Integers, values: Floats) -> Evidence:
+    """The completed rows as a table would show them."""
+    schema, given = joint.schema, question.cells.T[:, owners]
+    cells, empty = (
+        np.where(np.isnan(given), values[: len(given)], given),
+        question.empty.T[:, owners],
     )
-    return draws, drawn.log_density
+    if question.draws_gaps:
+        for at, flag in schema.scope.gap_flag.items():
+            np.copyto(empty[at], values[flag], where=np.isnan(empty[at]))
+        empty[np.isnan(empty)] = 0
+    cells[empty == 1] = np.nan
+    return Evidence(schema.columns, cells, empty.__getitem__)
 
 
-class _AsWritten(dict[int, Floats]):
-    """The columns as a table would show them, with NaN in the gaps. One that no row lacks is
-    (rows, 1), so that work on it is not repeated for each draw."""
-
-    def __init__(self, question: Question, draws: Draws) -> None:
-        self._question, self._draws = question, draws
-
-    def is_empty(self, at: int) -> Floats:
-        flag = self._draws.scope.gap_flag.get(at)
-        if not self._question.draws_gaps:
-            return self._question.empty[at, :, None]
-        return np.zeros((1, 1)) if flag is None else self._draws.cells[flag]
-
-    def __missing__(self, at: int) -> Floats:
-        cells, question = self._draws.cells[at], self._question
-        if not question.wanted[at].any() and at not in question.guides:
-            return self.setdefault(at, cells[:, :1])
-        empty = self.is_empty(at) == 1
-        return self.setdefault(at, np.where(empty, np.nan, cells) if empty.any() else cells)
-
-
-def _tilt(joint: Joint, question: Question, draws: Draws) -> tuple[Floats, Floats]:
-    """The logarithms of the correction, and of the rules that a drawn cell breaks."""
-    log_correction, log_breach = np.zeros((2, *draws.valid.shape))
-    written = _AsWritten(question, draws)
-    rows = Evidence(joint.schema.columns, written, written.is_empty)
-    drawn = np.isnan(question.empty)
-    drawn[list(question.guides)] = True
-    for rule, weight in zip(joint.rulebook.rules, joint.rulebook.weights, strict=True):
-        if (concerned := np.asarray(drawn[rule.columns].any(axis=0))).any():
-            broken = rule.broken_by(rows) & concerned[:, None]
-            np.add(log_breach, np.log(weight), out=log_breach, where=broken)
+def _tilt(
+    joint: Joint, question: Question, owners: Integers, rows: Evidence
+) -> tuple[Floats, Floats]:
+    """The logarithm of each draw's tilt over Z, and its `log_faults`. A rule outranks a bound."""
+    schema, asked = joint.schema, question.asked.T
+    log_tilt = np.full(len(owners), -joint.log_normaliser) + joint.log_cut(rows.cells)
     if joint.correction is not None:
-        log_correction += joint.correction.log_factor(rows)
-    return log_correction, log_breach
-
-
-def _keep_to_bounds(schema: Schema, question: Question, draws: Draws) -> Mask:
-    """A draw beyond a bound loses its weight, and is moved inside for the case that all do."""
-    in_bounds = np.ones(draws.valid.shape, bool)
+        log_tilt += joint.correction.log_factor(rows)
+    breaks, strays = np.zeros((2, len(owners)), bool)
+    for rule, weight in zip(joint.rulebook.rules, joint.rulebook.weights, strict=True):
+        if (broken := rule.broken_by(rows)).any():
+            log_tilt[broken] += np.log(weight)
+            breaks |= broken & asked[rule.columns].any(axis=0)[owners]
+    for dependency in schema.dependencies:
+        if dependency.column < len(asked):
+            concerned = asked[[dependency.column, *dependency.parents]].any(axis=0)
+            if concerned.any():
+                breaks |= dependency.broken_by(schema.columns, rows.cells) & concerned[owners]
     for at, column in enumerate(schema.columns):
-        if column.is_numeric and len(rows := np.flatnonzero(question.wanted[at])):
-            cells = draws.picked(rows, flat=False)[at]
-            outside = ~column.allows(cells)
-            if question.draws_gaps and at in schema.dependents and at in schema.gappy:
-                # Where it comes out empty, its formula need not give a value that it could hold.
-                outside &= draws.cells[schema.scope.gap_flag[at]][rows] != 1
-            if outside.any():
-                draws.weigh(rows, np.where(outside, FORBIDDEN, 0))
-                in_bounds[rows] &= ~outside
-                inside = column.nearest_allowed(np.nan_to_num(cells))
-                if question.leaves_bounds and at in schema.soft_bounds:
-                    inside = np.where(np.isfinite(cells), cells, inside)
-                draws.put(at, rows, inside)
-    return in_bounds
+        is_held = at in schema.ranges.bounded or (
+            (question.as_samples or column.levels) and at not in schema.ranges.open_ended
+        )
+        if is_held and column.is_numeric and asked[at].any():
+            strays |= ~column.allows(rows.cells[at]) & ~np.isnan(rows.cells[at]) & asked[at, owners]
+    return log_tilt, FORBIDDEN * (2 * breaks + strays)

@@ -1,4 +1,8 @@
-"""Weighted rows of the density that meet one condition: what questions are answered from."""
+"""Weighted rows of the density that meet one condition.
+
+Given values go to the engine as known cells. Common ranges, and other events, are met by filtering.
+A rare range has its values drawn first, from a rough density over it, so its rarity costs nothing.
+"""
 
 from __future__ import annotations
 
@@ -6,11 +10,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lcic.arrays import Floats
+from lcic.arrays import Floats, Integers, softmax
+from lcic.columns.column import Column
+from lcic.columns.values import Span
 from lcic.whole.density.joint import Joint
-from lcic.whole.density.uniforms import keys_of
+from lcic.whole.density.uniforms import keys_of, pick
+from lcic.whole.inference.completion import complete
 from lcic.whole.inference.conditions import Condition
-from lcic.whole.inference.drawn import proposals
+from lcic.whole.inference.forward import proposals
+from lcic.whole.inference.question import Question
+
+_PILOT_ROWS = 2048
+_COMMON = 0.15  # of the rows: ranges that keep fewer are not met by filtering
+_MOST_BRANCHES = 4096
+_PIECES = 256  # of a range, beside those between the heaviest member's knots
+_EVEN_SHARE = 0.1  # of a range's draws go evenly to its pieces, since their densities are rough
+_OPEN_REACH = 40.0  # standard deviations, for an open end
+_RULED_OUT = -1e200  # a log-density beyond a plain model's hard edge
 
 
 class WeightedRows(NamedTuple):
@@ -18,13 +34,164 @@ class WeightedRows(NamedTuple):
     log_weights: Floats  # (rows,). The mean of their exponentials estimates P(condition)
 
 
+class _Pieces(NamedTuple):
+    """Stretches of one column over which the density is nearly flat, and its point masses."""
+
+    starts: Floats
+    widths: Floats
+    log_measure: Floats
+
+    def at(self, column: Column, chosen: Integers | slice, uniforms: Floats | float) -> Floats:
+        return column.rounding.snap(self.starts[chosen] + uniforms * self.widths[chosen])
+
+
 def weighted_rows(joint: Joint, condition: Condition, count: int, seed: int) -> WeightedRows:
-    """`count` independent rows. Those that miss the condition have no weight."""
-    given = np.tile(condition.cells, (count, 1))
-    drawn = proposals(joint, given, keys_of(seed, np.arange(count)), gaps=True)
-    meets = drawn.valid & condition.keeps(joint, drawn.cells)
-    meets &= np.isnan(drawn.cells[:, condition.empty]).all(axis=1)
-    logs = drawn.log_correction + drawn.log_breach - joint.log_normaliser
-    return WeightedRows(
-        drawn.cells, np.where(meets, logs + joint.base_log_density(given[:1]), -np.inf)
+    """`count` rows of the density, which reaches past the training range."""
+    return Population(joint, condition).rows(count, seed)
+
+
+class Population:
+    def __init__(
+        self, joint: Joint, condition: Condition, *, gaps: bool = True, as_samples: bool = False
+    ) -> None:
+        """With `gaps`, cells come out empty as the table's did."""
+        self._joint, self._condition = joint, condition
+        question = Question.of(
+            joint.schema, condition.cells[None], condition.empty, draws_gaps=gaps
+        )
+        self._question = question._replace(as_samples=as_samples)
+        self._proposed: dict[int, tuple[_Pieces, Floats]] = {}  # by column, with their chances
+        while filtered := [at for at in condition.spans if at not in self._proposed]:
+            pilot = self._unfiltered(_PILOT_ROWS, 0)
+            weights = softmax(pilot.log_weights)[1]
+            if weights @ condition._replace(events=()).keeps(joint, pilot.cells) >= _COMMON:
+                break
+            alone = {
+                at: condition._replace(spans={at: condition.spans[at]}, events=())
+                for at in filtered
+            }
+            rarest = min(filtered, key=lambda at: weights @ alone[at].keeps(joint, pilot.cells))
+            self._proposed[rarest] = self._proposal(rarest, pilot.cells[:, rarest])
+
+    def rows(self, count: int, seed: int) -> WeightedRows:
+        """Those that miss the condition or break a rule have no weight."""
+        cells, log_weights = self._unfiltered(count, seed)
+        meets = self._condition.keeps(self._joint, cells) & (log_weights > _RULED_OUT)
+        return WeightedRows(cells, np.where(meets, log_weights, -np.inf))
+
+    def _unfiltered(self, count: int, seed: int) -> WeightedRows:
+        joint, question, generator = self._joint, self._question, np.random.default_rng(seed)
+        if question.asked.all() and not self._proposed:
+            keys = keys_of(seed, np.arange(count))
+            made = proposals(joint, keys, gaps=question.draws_gaps, as_samples=question.as_samples)
+            obeys = made.obeying if question.as_samples else made.valid & (made.log_breach == 0)
+            obeys &= ~np.asarray(
+                joint.schema.ranges.beyond_bounds(joint.schema.columns, made.cells.T)
+            )
+            logs = joint.log_correction(made.cells) - joint.log_normaliser
+            return WeightedRows(made.cells, np.where(obeys, logs, -np.inf))
+        if any(not len(chances) for _, chances in self._proposed.values()):
+            return WeightedRows(question.cells.repeat(count, axis=0), np.full(count, -np.inf))
+        question = question.take(np.zeros(count if self._proposed else 1, np.intp))
+        question = question._replace(keys=keys_of(seed, np.arange(len(question.cells))))
+        log_weights = np.zeros(len(question.cells))
+        for at, (pieces, chances) in self._proposed.items():
+            levels = generator.permutation((np.arange(count) + generator.random(count)) / count)
+            chosen = pick(chances[None], levels[None])[0]
+            question.cells[:, at] = pieces.at(
+                joint.schema.columns[at], chosen, generator.random(count)
+            )
+            question.empty[:, at] = 0
+            log_weights += (pieces.log_measure - np.log(chances))[chosen]
+        if self._proposed:
+            question = question._replace(flags=question.empty[:, list(joint.schema.gappy)])
+            drawn = complete(joint, question, 1, 0)
+            obeys = ~joint.breaks(drawn.cells.T, question.draws_gaps)
+            log_weights = np.where(obeys, log_weights, -np.inf)[drawn.owners]
+        else:
+            drawn, log_weights = complete(joint, question, count, _MOST_BRANCHES), np.log([count])
+        logs = np.where(
+            drawn.valid & (drawn.log_faults == 0), drawn.log_weights + log_weights, -np.inf
+        )
+        if self._proposed or (len(logs) == count and not drawn.is_exact.any()):
+            order = generator.permutation(count)
+            return WeightedRows(drawn.cells.T[order], logs[order])
+        # The cells were enumerated, so rows are drawn by their probabilities.
+        log_total, shares = softmax(logs)
+        chosen = generator.choice(len(logs), count, p=shares if shares.any() else None)
+        return WeightedRows(drawn.cells.T[chosen], np.full(count, log_total - np.log(count)))
+
+    def _proposal(self, at: int, usual: Floats) -> tuple[_Pieces, Floats]:
+        """The pieces of a column's range, and each one's chance."""
+        joint, (low, high) = self._joint, self._condition.spans[at]
+        column, ranges, as_samples = (
+            joint.schema.columns[at],
+            joint.schema.ranges,
+            self._question.as_samples,
+        )
+        is_held = at in ranges.bounded or (as_samples and at not in ranges.open_ended)
+        moves = is_held and ranges.moves and at not in ranges.bounded and not column.levels
+        if moves and low <= column.high and high >= column.low:  # the tails end up at the ends
+            low, high = (
+                (-np.inf if low <= column.low else low),
+                (np.inf if high >= column.high else high),
+            )
+        elif is_held:
+            low, high = max(low, column.low), min(high, column.high)
+        pieces = _pieces_of(joint, at, Span(low, high), usual[~np.isnan(usual)])
+        if not len(pieces.starts):
+            return pieces, np.empty(0)
+
+        def log_heights(values: Floats) -> Floats:
+            cells = self._question.cells.repeat(len(values), axis=0)
+            cells[:, at] = values
+            return np.nan_to_num(
+                joint.base_log_density(joint.schema.derive(cells)), neginf=_RULED_OUT
+            )
+
+        middles = pieces.at(column, slice(None), 0.5)
+        log_masses = log_heights(middles) + pieces.log_measure
+        if moves and len(outer := np.flatnonzero(~column.allows(middles))):
+            pieces.starts[outer], pieces.widths[outer] = column.nearest_allowed(middles[outer]), 0
+            pieces.log_measure[outer] = log_masses[outer] - log_heights(pieces.starts[outer])
+        even = (
+            _EVEN_SHARE
+            * len(self._condition.spans)
+            / (1 + _EVEN_SHARE * len(self._condition.spans))
+        )
+        return pieces, (1 - even) * softmax(log_masses)[1] + even / len(middles)
+
+
+def _pieces_of(joint: Joint, at: int, span: Span, usual: Floats) -> _Pieces:
+    column, (low, high) = joint.schema.columns[at], span
+    if column.values is not None:
+        codes = np.flatnonzero((column.values >= low) & (column.values <= high)).astype(np.float64)
+        return _Pieces(codes, 0 * codes, 0 * codes)
+    rounding, usual = column.rounding, usual if len(usual) else np.zeros(1)
+    reach = _OPEN_REACH * (float(usual.std()) or 1.0)
+    low = low if np.isfinite(low) else min(high, usual.min()) - reach
+    high = high if np.isfinite(high) else max(low, usual.max()) + reach
+    if rounding.step:
+        first, last = Column("", rounding=rounding, low=low, high=high).grid_bounds()
+        is_on_grid = abs(rounding.snap(np.array(first)) - first) < rounding.step / 1e3
+        if not (low <= first <= last <= high and is_on_grid):
+            return _Pieces(*np.empty((3, 0)))
+        low, high = np.diagonal(rounding.edges(rounding.snap(np.array([first, last]))))
+    transform = joint.members[int(joint.weights.argmax())].transform_of(at)
+    # Squares crowd the pieces at both ends, where the mass of a far range lies.
+    steps = np.linspace(0, 1, _PIECES // 2) ** 2 * (high - low) / 2
+    ends = [end for end in (column.low, column.high) if np.isfinite(end)]
+    knots, points = (transform.values, transform.points) if transform else np.empty((2, 0))
+    edges = np.concatenate([low + steps, high - steps, usual[:_PIECES], knots, ends])
+    if rounding.step:
+        lower = rounding.edges(rounding.snap(edges + rounding.step / 4))[0]
+        edges, atoms = np.append(lower, rounding.edges(np.append(points, ends))), np.empty(0)
+    else:
+        atoms = np.union1d(points, transform.atoms if transform else [])
+    edges = np.union1d(edges[(edges > low) & (edges < high)], [low, high] if low < high else [])
+    atoms, widths = atoms[(atoms >= low) & (atoms <= high)], np.diff(edges)
+    kept = widths > rounding.step / 2
+    starts, widths = edges[:-1][kept], widths[kept]
+    return _Pieces(
+        np.append(starts, atoms), np.append(widths, 0 * atoms), np.append(np.log(widths), 0 * atoms)
     )

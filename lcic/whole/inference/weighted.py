@@ -1,89 +1,182 @@
-"""Many weighted completions of each row, from strata that all rows share."""
+"""Answers about rows with unknown cells. A row whose weights are uneven is given more draws."""
 
 from __future__ import annotations
 
-from dataclasses import replace
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from lcic.arrays import Floats, Mask
+from lcic.arrays import Floats, Integers, Mask
 from lcic.whole.density.joint import Joint
-from lcic.whole.density.rules import Evidence
-from lcic.whole.density.uniforms import strata
+from lcic.whole.density.uniforms import pick, uniforms_at
 from lcic.whole.density.variables import FORBIDDEN
-from lcic.whole.inference.completion import Completions, Question, complete, use_count
+from lcic.whole.inference.completion import Completions, complete, log_sums
+from lcic.whole.inference.plan import needed_variables
+from lcic.whole.inference.question import Question
 
-_FEWEST_DRAWS = 32  # of a member, since a row may give one member all its weight
-_MARGINAL_DRAWS = 128  # the tilt's mean over as many is good to a few percent
-_MARGINAL_CELLS = 2**21  # of draws, held at once
+_GROWTH, _ROUNDS = 8, 3  # each round has so many times the draws of the last
+_SCORE_DRAWS = 128
+_SCORE_ERROR = 0.03  # nats: a score with a larger standard error is given more draws
+_LEAST_EFFECTIVE_SHARE = 0.15  # of the draws that were asked for
+_BLOCK_CELLS = 2**21  # of draws, held at once
+_CANDIDATES = 16  # among which a random fill is chosen
 
 
 class Weighted(NamedTuple):
-    cells: list[Floats]  # for each column, (rows, draws); or (rows, 1) if no row lacks it
-    weights: Floats  # (rows, draws), adding up to 1 in each row
-    log_tilts: Floats  # (rows, draws): the part of the weights that is due to rules and correction
+    cells: list[Floats]  # for each column, (rows, draws); or (rows, 1) if no row asks for it
+    weights: Floats  # (rows, draws), adding up to 1 in each row. Some are 0
 
 
-def weighted_completions(
-    joint: Joint, cells: Floats, draws: int, empty: Mask | bool = False, gaps: Mask | None = None
-) -> Weighted:
-    """About `draws` completions of each row of (rows, columns) cells. Those that break a rule
-    have weight only if all do. Cells that are `empty` stay so to the rules and the correction.
-    `gaps` is as for `Question.of_fills`."""
-    question = Question.of_fills(joint, cells, empty, gaps)
-    # The correction waits for all the members' draws, among which many are alike.
-    parts, log_shares = _by_members(replace(joint, correction=None), question, draws)
-    columns = [
-        np.hstack([part.cells[at] for part in parts]) if question.wanted[at].any() else own[:, None]
-        for at, own in enumerate(cells.T)
-    ]
-    log_weights = np.hstack([part.obeying_log_weights for part in parts])
-    if joint.correction is not None:
-        is_empty = question.empty[:, :, None]
-        shown = [
-            np.where(flags == 1, np.nan, own) if (flags == 1).any() else own
-            for own, flags in zip(columns, is_empty, strict=True)
-        ]
-        rows = Evidence(joint.schema.columns, shown, is_empty.__getitem__)
-        log_weights += joint.correction.log_factor_of_draws(rows)
-    log_tilts = log_weights - np.hstack([part.log_weights for part in parts])
-    return Weighted(columns, _normalised(log_weights + log_shares), log_tilts)
+# Some rows and their equally likely candidates -> log-weights for those, as (rows, draws).
+Weigher = Callable[[Integers, Weighted], Floats]
 
 
 def marginal_log_density(joint: Joint, cells: Floats, empty: Mask | bool = True) -> Floats:
-    """Of the cells that each row has. A gap in a column that had gaps is a value to the tilt.
-    Over any other unknown cell, the tilt is averaged."""
-    if not joint.is_tilted:
-        return joint.base_log_density(cells)
-    logs = joint.log_density(cells, empty)
-    seen_empty = empty & np.isin(np.arange(cells.shape[1]), joint.schema.gappy) & np.isnan(cells)
-    lacking = np.flatnonzero(
-        (np.isnan(cells) & ~seen_empty).any(axis=1) & ~np.isinf(cells).any(axis=1)
-    )
-    size = max(1, _MARGINAL_CELLS // (_MARGINAL_DRAWS * len(joint.schema.variables)))
-    for start in range(0, len(lacking), size):
-        rows = lacking[start : start + size]
-        question = Question.of(joint.schema, cells[rows], seen_empty[rows])
-        parts, log_shares = _by_members(joint, question, _MARGINAL_DRAWS)
-        weights = _normalised(np.hstack([part.log_weights for part in parts]) + log_shares)
-        tilts = np.hstack([part.log_correction + part.log_breach for part in parts])
-        logs[rows] += np.log((weights * np.exp(tilts.clip(FORBIDDEN))).sum(axis=1))
-        logs[rows] -= joint.log_correction(cells[rows])
+    """Of the cells that each row has. `empty` says which NaN are gaps in the table. Any other
+    cell is summed over its values, and over its being empty."""
+    question, logs = Question.of_scores(joint.schema, cells, empty), np.empty(len(cells))
+    is_open = needed_variables(joint.schema, question).any(axis=0) & ~np.isinf(cells).any(axis=1)
+    if len(closed := np.flatnonzero(~is_open)):
+        flags = question.flags[closed].T
+        logs[closed] = joint.log_density(cells[closed], question.empty[closed] == 1, flags)
+    if len(opened := np.flatnonzero(is_open)):
+        firsts, copies = _distinct(cells[opened], question.empty[opened])
+        estimates, distinct = np.empty(len(firsts)), question.take(opened[firsts])
+        for rows, drawn, _ in _rounds(joint, distinct, _SCORE_DRAWS, 0, _is_precise):
+            estimates[rows] = log_sums(
+                drawn.owners, drawn.log_weights + np.where(drawn.valid, 0, FORBIDDEN)
+            )
+        logs[opened] = estimates[copies]
     return logs
 
 
-def _by_members(joint: Joint, question: Question, draws: int) -> tuple[list[Completions], Floats]:
-    """Each member's completions, and for every draw the log of its member's posterior share."""
-    parts, log_shares = [], []
-    for at, (member, weight) in enumerate(zip(joint.members, joint.weights, strict=True)):
-        uniforms = strata(max(round(draws * weight), _FEWEST_DRAWS), use_count(joint.schema), at)
-        parts.append(complete(joint, member, question, uniforms))
-        share = parts[-1].log_density + np.log(weight) - np.log(uniforms.shape[1])
-        log_shares.append(np.broadcast_to(share[:, None], parts[-1].valid.shape))
-    return parts, np.hstack(log_shares)
+def weighted_blocks(
+    joint: Joint, question: Question, draws: int, seed: int = 0
+) -> Iterator[tuple[Integers, Weighted]]:
+    """Some of the rows at a time, with their completions. Each row comes once. A draw that breaks a
+    rule has weight only if all of its row's do."""
+
+    def has_enough(drawn: Completions) -> Mask:
+        logs = drawn.log_obeying
+        weights = np.exp(logs - log_sums(drawn.owners, logs)[drawn.owners])
+        unevenness = np.bincount(drawn.owners, np.where(drawn.is_exact, 0, weights**2))
+        obeys = (
+            np.bincount(drawn.owners, (drawn.valid & (drawn.log_faults == 0)) | drawn.is_exact) > 0
+        )
+        return np.asarray(obeys & (unevenness * _LEAST_EFFECTIVE_SHARE * draws <= 1))
+
+    for rows, drawn, is_done in _rounds(joint, question, draws, seed, has_enough):
+        if is_done.any():
+            yield rows[is_done], _side_by_side(drawn, is_done, question.take(rows[is_done]))
 
 
-def _normalised(log_weights: Floats) -> Floats:
-    weights = np.exp(log_weights - log_weights.max(axis=1, keepdims=True))
-    return np.asarray(weights / weights.sum(axis=1, keepdims=True))
+def weighted_completions(
+    joint: Joint,
+    cells: Floats,
+    draws: int,
+    empty: Mask | bool = False,
+    *,
+    seed: int = 0,
+    draws_gaps: bool = False,
+) -> Weighted:
+    """About `draws` completions of each row of (rows, columns) cells, of which those that are
+    `empty` stay so. Each seed gives an independent estimate."""
+    question = Question.of(joint.schema, cells, empty, draws_gaps=draws_gaps)
+    asked = np.flatnonzero(question.asked.any(axis=0))
+    values, weights = np.empty((len(asked), len(cells), draws)), np.empty((len(cells), draws))
+    for rows, block in weighted_blocks(joint, question, draws, seed):
+        block = thinned(block, draws)
+        weights[rows] = block.weights
+        for out, at in zip(values, asked, strict=True):
+            out[rows] = block.cells[at]
+    columns = dict(zip(asked.tolist(), values, strict=True))
+    return Weighted([columns.get(at, known[:, None]) for at, known in enumerate(cells.T)], weights)
+
+
+def thinned(block: Weighted, draws: int) -> Weighted:
+    """Just so many draws a row. A row that has more is resampled evenly."""
+    count, width = block.weights.shape
+    places = np.tile(np.arange(draws).clip(max=width - 1), (count, 1))
+    weights = np.pad(block.weights[:, :draws], ((0, 0), (0, max(draws - width, 0))))
+    if len(long := np.flatnonzero(block.weights[:, draws:].any(axis=1))):
+        levels = np.tile((np.arange(draws) + 0.5) / draws, (len(long), 1))
+        places[long], weights[long] = pick(block.weights[long], levels), 1 / draws
+    return Weighted(_taken(block.cells, places), weights)
+
+
+def imputed_completions(joint: Joint, question: Question, weigher: Weigher | None = None) -> Floats:
+    """One random completion of each row, as (rows, columns), from the row's own stream."""
+    assert question.keys is not None
+    cells, count = question.cells.copy(), _CANDIDATES if weigher else 1
+    for rows, block in weighted_blocks(joint, question, 2 * _CANDIDATES):
+        first, second = (uniforms_at(question.keys[rows], place)[:, None] for place in (0, 1))
+        places = pick(block.weights, (np.arange(count) + first) / count)
+        if weigher:
+            candidates = Weighted(_taken(block.cells, places), np.full(places.shape, 1 / count))
+            logs = weigher(rows, candidates)
+            picks = pick(np.exp(logs - logs.max(axis=1, keepdims=True)), second)
+            places = np.take_along_axis(places, picks, axis=1)
+        cells[rows] = np.hstack(_taken(block.cells, places))
+    return cells
+
+
+def _rounds(
+    joint: Joint, question: Question, draws: int, seed: int, suffices: Callable[[Completions], Mask]
+) -> Iterator[tuple[Integers, Completions, Mask]]:
+    """Blocks of rows, their completions, and which of the rows will not come again."""
+    waiting = np.lexsort(question.asked.T)  # rows that lack the same cells share their factors
+    for turn in range(_ROUNDS):
+        size, again = max(1, _BLOCK_CELLS // (draws * len(joint.schema.variables))), [waiting[:0]]
+        for start in range(0, len(waiting), size):
+            rows = waiting[start : start + size]
+            drawn = complete(joint, question.take(rows), draws, draws, seed)
+            is_done = suffices(drawn) | (turn == _ROUNDS - 1)
+            again.append(rows[~is_done])
+            yield rows, drawn, is_done
+        waiting, draws = np.concatenate(again), _GROWTH * draws
+
+
+def _is_precise(drawn: Completions) -> Mask:
+    """Neighbouring draws share a stratum, so their differences tell the sampling error."""
+    logs = np.where(drawn.valid, drawn.log_weights, -np.inf)
+    totals = log_sums(drawn.owners, logs)
+    is_found = np.isfinite(totals)
+    weights = np.exp(logs - np.where(is_found, totals, 0)[drawn.owners])[~drawn.is_exact]
+    owners = drawn.owners[~drawn.is_exact]
+    steps = np.diff(weights, prepend=0) ** 2 / 2
+    steps[np.diff(owners, prepend=-1) != 0] = 0
+    # An equation that no draw has met leaves the weights even, and far too low.
+    is_found &= (
+        np.bincount(drawn.owners, drawn.is_exact | (drawn.valid & (drawn.log_faults == 0))) > 0
+    )
+    return np.asarray(is_found & (np.bincount(owners, steps, len(totals)) <= _SCORE_ERROR**2))
+
+
+def _side_by_side(drawn: Completions, kept: Mask, question: Question) -> Weighted:
+    """The draws of the `kept` rows, as rows of one length."""
+    counts = np.bincount(drawn.owners)
+    places, lengths = np.arange(counts[kept].max()), counts[kept, None]
+    chosen = (counts.cumsum() - counts)[kept, None] + np.minimum(places, lengths - 1)
+    logs = drawn.log_obeying
+    weights = np.where(
+        places < lengths, np.exp(logs - log_sums(drawn.owners, logs)[drawn.owners])[chosen], 0
+    )
+    is_asked = question.asked.any(axis=0)
+    cells = [
+        values[chosen if is_asked[at] else chosen[:, :1]] for at, values in enumerate(drawn.cells)
+    ]
+    return Weighted(cells, weights)
+
+
+def _taken(cells: list[Floats], places: Integers) -> list[Floats]:
+    return [
+        np.take_along_axis(values, places.clip(max=values.shape[1] - 1), axis=1) for values in cells
+    ]
+
+
+def _distinct(*arrays: Floats) -> tuple[Integers, Integers]:
+    """The first of each distinct row, and which of those each row is."""
+    joined = np.ascontiguousarray(np.hstack(arrays))
+    rows = joined.view(f"V{joined.itemsize * joined.shape[1]}")[:, 0]
+    return np.unique(rows, return_index=True, return_inverse=True)[1:]

@@ -15,7 +15,7 @@ from lcic.arrays import Floats, Mask
 from lcic.whole.density.joint import Joint
 from lcic.whole.density.uniforms import keys_of
 from lcic.whole.inference.blocks import gaps_but
-from lcic.whole.inference.drawn import proposals
+from lcic.whole.inference.forward import proposals
 from lcic.whole.reference.anomaly import SHARES, AnomalyScore, matched
 from lcic.whole.reference.timeline import Timeline
 
@@ -54,8 +54,7 @@ class PartialAnomaly:
     def _samples(self) -> Floats:
         width = len(self._joint.schema.columns)
         count = min(_SAMPLES, _MOST_CELLS // width)
-        nothing = np.full((count, width), np.nan)
-        drawn = proposals(self._joint, nothing, keys_of(0, np.arange(count)), gaps=True)
+        drawn = proposals(self._joint, keys_of(0, np.arange(count)), gaps=True)
         return drawn.cells[drawn.obeying] if drawn.obeying.mean() > 0.5 else drawn.cells
 
     @functools.cached_property

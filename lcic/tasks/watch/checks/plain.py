@@ -91,7 +91,8 @@ def _completed(
 ) -> Iterator[Floats]:
     """The rows with their ignored cells drawn from the model, so that only others can misfit."""
     from lcic.whole.density.uniforms import keys_of
-    from lcic.whole.inference.drawn import imputed_completions
+    from lcic.whole.inference.question import Question
+    from lcic.whole.inference.weighted import imputed_completions
 
     width, start = len(model.columns), 0
     for piece in pieces:
@@ -102,8 +103,9 @@ def _completed(
             values[:, list(ignored)] = 0
             if len(rows):
                 cells = np.where(np.isin(np.arange(width), ignored), np.nan, values[rows, :width])
+                question = Question.of_fills(model.joint, cells)
                 values[rows, :width] = imputed_completions(
-                    model.joint, cells, keys_of(seed, start + rows)
+                    model.joint, question._replace(keys=keys_of(seed, start + rows))
                 )
             start += len(values)
             yield values

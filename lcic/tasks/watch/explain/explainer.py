@@ -153,9 +153,8 @@ class Explainer:
             waiting = waiting[ranks[waiting].max(axis=1) > -np.inf]
             best = ranks[waiting].argmax(axis=1)
             ranks[waiting, best] = -np.inf
-            size = len(self.joint.schema.variables) * judge.draws
             groups = ((at, waiting[best == at]) for at in range(width))
-            jobs = [(at, own[block]) for at, own in groups for block in row_blocks(len(own), size)]
+            jobs = [(at, own[block]) for at, own in groups for block in row_blocks(len(own))]
             waiting = np.concatenate([waiting[:0], *thread_map(try_cells, jobs)])
         return found
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
@@ -13,17 +14,57 @@ from lcic.columns.column import Column
 from lcic.columns.rounding import Rounding
 from lcic.storage.fields import Entry
 from lcic.whole.density.expressions import Cells, Expression
-from lcic.whole.density.variables import Draws, Scope, Variables
+from lcic.whole.density.variables import Scope
+
+
+class Scored(NamedTuple):
+    """What a dependency adds to some rows' density. The first three are as in `Variables`."""
+
+    passive: Mask
+    log_chance: Floats | float = 0.0
+    log_measure: Floats | float = 0.0
+    auxiliary: Floats | None = None
+
+
+class Followed(NamedTuple):
+    """A dependency's draws of its variable."""
+
+    values: Floats
+    passive: Mask  # False where the mixture's own draw of the variable stands
+    valid: Mask | bool = True  # False where the model gives the draw no density
+
+
+class Inverse(Protocol):
+    """A proposal for one parent, given the dependent variable and its other parents. The member's
+    own draw of that parent is the alternative, and is in `cells` when `draw` is called."""
+
+    @property
+    def share(self) -> float:
+        """Of the draws that it makes."""
+
+    @property
+    def log_measure(self) -> float:
+        """Where the dependency is exact between numbers that have no grid, what turns its
+        probability of a hit into a density."""
+
+    def draw(self, cells: Cells, uniforms: Floats) -> Floats:
+        """NaN for a draw that fails."""
+
+    def log_density(self, cells: Cells) -> Floats:
+        """Of drawing the parent that is in `cells`; NaN where it keeps the member's draw."""
 
 
 @dataclass(frozen=True, eq=False)
 class Dependency(ABC):
     """The distribution of one variable given its parents, in place of the mixture's.
 
-    The mixture still sees the variable, as a proxy: that is its evidence where a parent is unknown.
+    The mixture still sees the variable, as a proxy: where a parent is unknown, that guides the
+    draws of it.
     """
 
     column: int
+    # Whether samples give it the very uniform number that would have drawn its proxy.
+    shares_a_uniform: ClassVar[bool] = False
 
     @property
     @abstractmethod
@@ -47,19 +88,12 @@ class Dependency(ABC):
 
     @property
     def keeps_proxy(self) -> bool:
-        """Whether the mixture's own draw of the variable may stand. If so, its evidence stands
-        too; otherwise `complete` weighs the draws in its place."""
+        """Whether the mixture's own draw of the variable may stand."""
         return False
 
     @property
     def shapes_components(self) -> bool:
         """Whether its proxy helps EM to assign rows to components."""
-        return False
-
-    @property
-    def informs_fills(self) -> bool:
-        """Whether its proxy is evidence for fills even where its parents are known. The density
-        then ignores it, and so misses what it shares with the rest of the row."""
         return False
 
     @property
@@ -77,31 +111,17 @@ class Dependency(ABC):
         """How many labels or values have a figure of their own, which samples will repeat."""
         return 0
 
-    @property
-    def is_loose(self) -> bool:
-        """Whether its parents say where the variable lies, but too roughly for a row to break."""
-        return False
-
-    def offsets(self, columns: Sequence[Column], cells: Cells) -> Floats:
-        """How far each cell lies from where its parents put it, if it `is_loose`."""
-        return np.zeros(cells[self.column].shape)
-
-    def weighs(self, variables: Sequence[Column], guides: Sequence[int]) -> bool:
-        """Whether it weighs the draws of a parent, so that one draw is too few."""
-        return True
+    @abstractmethod
+    def score(self, scope: Scope, cells: Cells) -> Scored:
+        """Of the variable given its parents. Where one of them is NaN, it is not passive."""
 
     @abstractmethod
-    def resolve(self, scope: Scope, rows: Variables) -> None:
-        """Where the parents are known, marks the variable passive, adds its log-probability to
-        `rows`, and sets any auxiliary variable."""
+    def draw(self, scope: Scope, cells: Cells, uniforms: Floats) -> Followed:
+        """`cells` hold the parents, any auxiliary variable, and the mixture's draw or NaN."""
 
-    def propose(self, draws: Draws) -> None:  # noqa: B027
-        """Where the variable is known and a parent is not, may move the parent to suit it. This
-        runs children first, before `complete`."""
-
-    @abstractmethod
-    def complete(self, draws: Draws) -> None:
-        """Draws the variable where it is wanted. Where it is unresolved, weighs the draws."""
+    def inverses(self, scope: Scope, auxiliaries: Floats) -> dict[int, Inverse]:
+        """By parent, for those that it can propose. `auxiliaries` are a sample of that variable."""
+        return {}
 
     def broken_by(self, columns: Sequence[Column], cells: Cells) -> Mask:
         """The rows that it all but rules out, beyond what the model's rules say."""

@@ -14,8 +14,9 @@ from lcic.columns.formats.calendar import to_local
 from lcic.columns.formats.dates import DAY
 from lcic.columns.rounding import Rounding
 from lcic.storage.fields import Entry, get_flag, get_index, get_number, require
-from lcic.whole.density.dependencies.base import Dependency
-from lcic.whole.density.variables import Draws, Scope, Variables
+from lcic.whole.density.dependencies.base import Dependency, Followed, Scored
+from lcic.whole.density.expressions import Cells
+from lcic.whole.density.variables import Scope
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,23 +46,18 @@ class Clock(Dependency):
     def keeps_proxy(self) -> bool:
         return True
 
-    def weighs(self, variables: Sequence[Column], guides: Sequence[int]) -> bool:
-        return False
-
-    def resolve(self, scope: Scope, rows: Variables) -> None:
-        moments = self.moments.rounding.snap(self.moments.quantities(rows.values[self.column]))
+    def score(self, scope: Scope, cells: Cells) -> Scored:
+        moments = self.moments.rounding.snap(self.moments.quantities(cells[self.column]))
         with np.errstate(invalid="ignore"):
             times = (moments - self.start + self._lead(moments)) % DAY
-        rows.values[scope.auxiliary[self.column]] = times
-        rows.log_measure[~np.isnan(times)] += np.log(DAY)
+        return Scored(
+            np.zeros(len(times), bool), 0.0, np.where(np.isnan(times), 0, np.log(DAY)), times
+        )
 
-    def complete(self, draws: Draws) -> None:
-        if len(rows := draws.lacking(self.column)):
-            cells = draws.picked(rows)
-            noons, times = cells[self.column], cells[draws.scope.auxiliary[self.column]]
-            moments = noons - DAY / 2 + (times - self._lead(noons)) % DAY
-            draws.put(self.column, rows, self.moments.rounding.snap(moments))
-            draws.forbid(rows, (times < 0) | (times >= DAY))
+    def draw(self, scope: Scope, cells: Cells, uniforms: Floats) -> Followed:
+        noons, times = cells[self.column], cells[scope.auxiliary[self.column]]
+        moments = self.moments.rounding.snap(noons - DAY / 2 + (times - self._lead(noons)) % DAY)
+        return Followed(moments, np.zeros(len(times), bool), (times >= 0) & (times < DAY))
 
     def _lead(self, moments: Floats) -> Floats | float:
         """The zone's offset in whole steps. It is one for all of a day, whose times it rotates."""

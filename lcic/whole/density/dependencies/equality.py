@@ -4,16 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lcic.arrays import Floats
 from lcic.columns.column import Column
+from lcic.columns.rounding import Rounding
 from lcic.storage.fields import Entry, get_index, get_integers, require
-from lcic.whole.density.dependencies.base import Dependency
+from lcic.whole.density.dependencies.base import Dependency, Followed, Inverse, Scored
 from lcic.whole.density.expressions import Cells
-from lcic.whole.density.variables import Draws, Scope, Variables, log_widths
+from lcic.whole.density.variables import Scope, log_widths
+
+_LOG_WIDTH_OF_A_POINT = -200.0  # any will do that is far narrower than the density's features
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,9 +40,6 @@ class Equality(Dependency):
     def keeps_proxy(self) -> bool:
         return True
 
-    def weighs(self, variables: Sequence[Column], guides: Sequence[int]) -> bool:
-        return False
-
     def matches(self, cells: Cells) -> Floats:
         """The auxiliary category; NaN where the column or a source is unknown."""
         own = cells[self.column]
@@ -49,42 +49,50 @@ class Equality(Dependency):
             unknown |= np.isnan(cells[source])
         return np.where(unknown, np.nan, found)
 
-    def resolve(self, scope: Scope, rows: Variables) -> None:
-        matches = rows.values[scope.auxiliary[self.column]] = self.matches(rows.values)
-        equal = rows.passive[self.column] = matches > 0
-        rounding = scope.variables[self.column].rounding
-        rows.log_measure[equal] -= log_widths(rounding, rows.values[self.column, equal])
+    def score(self, scope: Scope, cells: Cells) -> Scored:
+        matches, rounding = self.matches(cells), scope.variables[self.column].rounding
+        log_measure = np.where(matches > 0, -log_widths(rounding, cells[self.column]), 0)
+        return Scored(matches > 0, 0.0, log_measure, matches)
 
-    def propose(self, draws: Draws) -> None:
-        """Where the category names a source that was drawn, that source takes the known value."""
-        unresolved, flag = draws.unresolved(self.column), draws.scope.auxiliary[self.column]
+    def draw(self, scope: Scope, cells: Cells, uniforms: Floats) -> Followed:
+        flags, values = cells[scope.auxiliary[self.column]], cells[self.column]
         for place, source in enumerate(self.sources, 1):
-            if len(rows := unresolved[draws.from_member[source, unresolved]]):
-                cells = draws.picked(rows)
-                draws.put(
-                    source, rows, np.where(cells[flag] == place, cells[self.column], cells[source])
-                )
-
-    def complete(self, draws: Draws) -> None:
-        if not len(rows := draws.lacking(self.column)):
-            return
-        cells = draws.picked(rows)
-        flags = cells[draws.scope.auxiliary[self.column]]
-        for place, source in enumerate(self.sources, 1):
-            cells[self.column] = np.where(flags == place, cells[source], cells[self.column])
-        draws.put(self.column, rows, cells[self.column])
+            values = np.where(flags == place, cells[source], values)
         # Each row has one category, so a draw that reaches it by another does not count.
-        off_grid = (
-            draws.scope.variables[self.column].rounding.snap(cells[self.column])
-            != cells[self.column]
-        )
-        draws.forbid(rows, (self.matches(cells) != flags) | off_grid)
+        row = {self.column: values} | {source: cells[source] for source in self.sources}
+        is_on_grid = scope.variables[self.column].rounding.snap(values) == values
+        return Followed(values, flags > 0, (self.matches(row) == flags) & is_on_grid)
+
+    def inverses(self, scope: Scope, auxiliaries: Floats) -> dict[int, Inverse]:
+        return {at: _Copy(self.column, at, scope.variables[at].rounding) for at in self.sources}
 
     def in_words(self, variables: Sequence[Column]) -> str:
         return f"often equals {' or '.join(variables[at].name for at in self.sources)}"
 
     def entry(self) -> Entry:
         return {"kind": "equality", "column": self.column, "sources": list(self.sources)}
+
+
+class _Copy(NamedTuple):
+    """An `Inverse`: the source takes the column's value."""
+
+    column: int
+    source: int
+    rounding: Rounding
+    share: float = 0.5
+
+    @property
+    def log_measure(self) -> float:
+        return 0.0 if self.rounding.step else -_LOG_WIDTH_OF_A_POINT
+
+    def draw(self, cells: Cells, uniforms: Floats) -> Floats:
+        return self.rounding.snap(cells[self.column])
+
+    def log_density(self, cells: Cells) -> Floats:
+        height = self.log_measure - log_widths(self.rounding, cells[self.source])
+        return np.where(
+            cells[self.source] == self.rounding.snap(cells[self.column]), height, -np.inf
+        )
 
 
 def equality_from(entry: Any, variables: Sequence[Column], width: int) -> Equality:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from lcic.arrays import Floats, Integers, Mask
+from lcic.arrays import Floats, Mask
 from lcic.columns.column import Column
 from lcic.columns.saving import column_entry, column_from
 from lcic.storage.fields import (
@@ -23,15 +23,12 @@ from lcic.storage.fields import (
     get_number,
     require,
 )
-from lcic.whole.density.dependencies.base import Dependency
+from lcic.whole.density.dependencies.base import Dependency, Followed, Inverse, Scored
+from lcic.whole.density.dependencies.solver import Histogram, Solver
 from lcic.whole.density.expressions import Cell, Cells, Expression, expression_from, weighted_sum
-from lcic.whole.density.variables import MOVED, Draws, Scope, Variables
+from lcic.whole.density.variables import Scope, nearest_labels
 
 Term = tuple[float, Expression]  # a coefficient, and what it multiplies
-
-_SECANT_STEPS = 4
-_FREEDOM = 12.0  # of the Student's t that stands in for a remainder's density, known only by draws
-_FAR = 3.0  # standard deviations; a label that needs a larger remainder is moved
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,22 +73,6 @@ class Formula(Dependency):
             return None
         return Expression.of(Cell(self.column), *self.expression().tokens, "-")
 
-    @property
-    def is_loose(self) -> bool:
-        return not self.is_equation
-
-    def offsets(self, columns: Sequence[Column], cells: Cells) -> Floats:
-        return columns[self.column].quantities(cells[self.column]) - self.at(columns, cells)
-
-    def weighs(self, variables: Sequence[Column], guides: Sequence[int]) -> bool:
-        if self.is_equation:
-            return self.column not in guides
-        return bool(self._labelled_parents(variables))
-
-    def _labelled_parents(self, variables: Sequence[Column]) -> list[int]:
-        """Those that cannot be solved for, and of which the proxy may tell nothing."""
-        return [at for at in self.parents if variables[at].levels]
-
     @functools.cached_property
     def _products(self) -> list[Expression]:
         return [weighted_sum([term]) for term in self.terms]
@@ -122,51 +103,22 @@ class Formula(Dependency):
             return super().broken_by(columns, cells)
         return self.remainders(columns, cells) < 0
 
-    def resolve(self, scope: Scope, rows: Variables) -> None:
-        remainders = self.remainders(scope.variables, rows.values)
-        resolved = rows.passive[self.column] = ~np.isnan(remainders)
-        if self.is_equation:
-            rows.log_chance[remainders < 0] += np.log(scope.unseen)
-            remainders[remainders < 0] = np.nan
-            if step := scope.variables[self.column].rounding.step:
-                rows.log_measure[resolved] -= np.log(step)
-        rows.values[scope.auxiliary[self.column]] = remainders
-
-    def propose(self, draws: Draws) -> None:
-        """A label whose intercept is far from the known value gives way to one that is near it.
-        Among hundreds of labels, the mixture's few draws would miss those."""
-        if self.by is None or self.terms or self.is_equation:
-            return
-        rows = draws.unresolved(self.column)
-        if not len(rows := rows[draws.from_member[self.by, rows]]):
-            return
-        cells, order = draws.picked(rows, flat=False), self.intercepts.argsort()
-        borders = (self.intercepts[order[1:]] + self.intercepts[order[:-1]]) / 2
-        aims = cells[self.column] - cells[draws.scope.auxiliary[self.column]]
-        nearest = order[np.searchsorted(borders, aims)]
-        moved = (np.abs(self._needed_remainders(draws, rows)) > _FAR) & (nearest != cells[self.by])
-        draws.put(self.by, rows, np.where(moved, nearest, cells[self.by]))
-        draws.weigh(rows, np.where(moved, MOVED, 0))
-
-    def complete(self, draws: Draws) -> None:
-        self._follow(draws, draws.lacking(self.column))
-        if not len(unresolved := draws.unresolved(self.column)):
-            return
-        unsolved = self._solve_for_a_parent(draws, unresolved)
+    def score(self, scope: Scope, cells: Cells) -> Scored:
+        remainders = self.remainders(scope.variables, cells)
+        passive = ~np.isnan(remainders)
         if not self.is_equation:
-            self._weigh_labels(draws, unsolved)
-        if self.column in draws.guides:
-            self._follow(draws, unresolved)
-        elif self.is_equation:
-            draws.forbid(
-                unresolved, self.broken_by(draws.scope.variables, draws.picked(unresolved))
-            )
+            return Scored(passive, auxiliary=remainders)
+        broken, step = remainders < 0, scope.variables[self.column].rounding.step
+        return Scored(
+            passive,
+            np.where(broken, np.log(scope.unseen), 0),
+            np.where(passive, -np.log(step or 1), 0),
+            np.where(broken, np.nan, remainders),
+        )
 
-    def _follow(self, draws: Draws, rows: Integers) -> None:
-        if not len(rows):
-            return
-        columns, cells = draws.scope.variables, draws.picked(rows)
-        column, remainders = columns[self.column], cells[draws.scope.auxiliary[self.column]]
+    def draw(self, scope: Scope, cells: Cells, uniforms: Floats) -> Followed:
+        columns = scope.variables
+        column, remainders = columns[self.column], cells[scope.auxiliary[self.column]]
         snap = column.rounding.snap
         numbers = snap(snap(self.at(columns, cells)) + self.remainder.as_numbers(remainders))
         if len(self.atoms):
@@ -174,66 +126,22 @@ class Formula(Dependency):
             numbers = np.where(
                 np.abs(nearest - numbers) < self.remainder.rounding.step / 2, nearest, numbers
             )
-        if self.partial:
-            numbers = np.where(np.isnan(numbers), column.as_numbers(cells[self.column]), numbers)
-        if column.levels:
-            codes = column.from_numbers(numbers)
-            draws.forbid(rows, ~(codes >= 0))
-            numbers = np.where(codes >= 0, codes, 0)
-        draws.put(self.column, rows, numbers)
+        passive = ~np.isnan(numbers)
+        values = np.where(passive, column.from_numbers(numbers), cells[self.column])
+        if not column.levels:
+            return Followed(values, passive, ~np.isnan(values))
+        return Followed(nearest_labels(column, values), passive, values >= 0)
 
-    def _needed_remainders(self, draws: Draws, rows: Integers) -> Floats:
-        """(rows, draws): what each draw leaves of the known value, in standard units of the
-        remainders that its row has drawn."""
-        cells = draws.picked(rows, flat=False)
-        drawn = cells[draws.scope.auxiliary[self.column]]
-        low, middle, high = np.quantile(drawn, [0.16, 0.5, 0.84], axis=1, keepdims=True)
-        least = self.remainder.rounding.step / 2 or 1e-9 * np.abs(cells[self.column]) + 1e-150
-        with np.errstate(over="ignore", invalid="ignore"):
-            needed = self.remainders(draws.scope.variables, cells) - middle
-            standard: Floats = np.nan_to_num(needed / np.maximum((high - low) / 2, least))
-        return standard.clip(-1e6, 1e6)
-
-    def _weigh_labels(self, draws: Draws, rows: Integers) -> None:
-        """Weighs the drawn labels of parents by the remainders that they need."""
-        labelled = self._labelled_parents(draws.scope.variables)
-        if not len(rows := rows[np.isnan(draws.rows.values[labelled][:, rows]).any(axis=0)]):
-            return
-        logs = -(_FREEDOM + 1) / 2 * np.log1p(self._needed_remainders(draws, rows) ** 2 / _FREEDOM)
-        draws.weigh(rows, logs)
-        # Resampling would pick one of a few bad candidates. Such a row is to be drawn again.
-        chances = draws.second_uniforms_of(self.column, rows).reshape(logs.shape)[:, :1]
-        draws.valid[rows] &= chances < np.exp(logs).sum(axis=1, keepdims=True)
-
-    def _solve_for_a_parent(self, draws: Draws, rows: Integers) -> Integers:
-        """Moves a drawn parent onto the formula, wherever that knows it better than the mixture.
-        Returns the rows in which none was moved."""
-        columns = draws.scope.variables
-        is_linear = all(term.bare_column is not None for _, term in self.terms)
+    def inverses(self, scope: Scope, auxiliaries: Floats) -> dict[int, Inverse]:
+        columns = scope.variables
+        step = columns[self.column].rounding.step or self.remainder.rounding.step
+        remainders = Histogram.of(self.remainder, auxiliaries, step)
         in_parts = {cell.column for _, term in self.terms for cell in term.cells if cell.part}
-        for parent in self.numeric_parents:
-            own = rows[draws.from_member[parent, rows]]
-            if not len(own) or columns[parent].levels or parent in in_parts:
-                continue
-            cells = draws.picked(own)
-            remainders = self.remainder.as_numbers(cells[draws.scope.auxiliary[self.column]])
-            start, target = cells[parent], columns[self.column].quantities(cells[self.column])
-            step = np.maximum(1e-5 * np.abs(start), columns[parent].rounding.step or 1e-150)
-            with np.errstate(all="ignore"):
-                for _ in range(1 if is_linear else _SECANT_STEPS):
-                    value, here = cells[parent], self.at(columns, cells)
-                    cells[parent] = value + step
-                    slope = (self.at(columns, cells) - here) / step
-                    cells[parent] = value + (target - remainders - here) / slope
-                solved = columns[parent].rounding.snap(cells[parent]).reshape(len(own), -1)
-                mixture_spread = np.abs(slope * start).reshape(solved.shape).std(axis=1)
-                own_spread = remainders.reshape(solved.shape).std(axis=1)
-            better = (own_spread <= mixture_spread) | (solved.shape[1] == 1)
-            better &= np.isfinite(solved).all(axis=1)
-            if better.any():
-                draws.put(parent, own[better], solved[better])
-            rows = np.setdiff1d(rows, own[better])
-        return rows
+        return {
+            parent: Solver(self, columns, parent, remainders)
+            for parent in self.parents
+            if parent not in in_parts and columns[parent].levels != 1
+        }
 
     def expression(self) -> Expression:
         """Its terms and intercept, with the remainder if that is a constant."""

@@ -2,21 +2,21 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lcic.arrays import Floats, Integers, Mask
 from lcic.columns.column import Column
 from lcic.storage.fields import LARGEST, Entry, get_flag, get_index, get_number, get_shares, require
-from lcic.whole.density.dependencies.base import Dependency
+from lcic.whole.density.dependencies.base import Dependency, Followed, Inverse, Scored
+from lcic.whole.density.expressions import Cells
 from lcic.whole.density.keys import KeyCounts, key_counts_from
-from lcic.whole.density.variables import MOVED, Draws, Scope, Variables, log_widths
+from lcic.whole.density.variables import Scope, log_widths
 
-_LEAST_AGREEMENT = 1e-3  # a weight; where the mixture is far from all of a key's values, they tie
+_LEAST_FROM_THE_MIXTURE = 0.15  # of a key's draws, so that no weight is huge
 _VALUES_A_KEY = 1.1  # with more, a value is no one key's own
 
 
@@ -50,10 +50,6 @@ class KeyTable(Dependency):
         return True
 
     @property
-    def informs_fills(self) -> bool:
-        return self.proxy
-
-    @property
     def disclosed_keys(self) -> int:
         keys = len(self.table.totals)
         is_figure = self.shares is None and not any(cell.part for cell in self.table.key)
@@ -68,81 +64,48 @@ class KeyTable(Dependency):
             weights = counts + self.prior * self.shares[values.astype(np.intp)]
         return np.log(weights / (self.table.totals[keys] + self.prior)), counts
 
-    def resolve(self, scope: Scope, rows: Variables) -> None:
-        keys = self.table.keys_of(scope.variables, rows.values)
-        column = scope.variables[self.column]
-        values = (
-            column.rounding.snap(rows.values[self.column])
-            if self.shares is None
-            else rows.values[self.column]
+    def score(self, scope: Scope, cells: Cells) -> Scored:
+        keys, rounding = (
+            self.table.keys_of(scope.variables, cells),
+            scope.variables[self.column].rounding,
         )
-        keyed = np.flatnonzero((keys >= 0) & ~np.isnan(values))
-        logs, counts = self._log_chances(keys[keyed], values[keyed])
-        rows.log_chance[keyed] += logs
+        values = rounding.snap(cells[self.column]) if self.shares is None else cells[self.column]
+        passive = (keys >= 0) & ~np.isnan(values)
+        log_chance, log_measure = np.zeros((2, len(values)))
+        log_chance[passive], counts = self._log_chances(keys[passive], values[passive])
         if self.shares is None:
-            keyed = keyed[counts > 0]
-            rows.log_measure[keyed] -= log_widths(column.rounding, values[keyed])
+            passive[passive] = counts > 0
+            log_measure[passive] -= log_widths(rounding, values[passive])
         elif not self.proxy:
             alone = (keys < 0) & ~np.isnan(values)
-            rows.log_chance[alone] += np.log(self.shares[values[alone].astype(np.intp)])
-        rows.passive[self.column, keyed] = True
+            log_chance[alone] = np.log(self.shares[values[alone].astype(np.intp)])
+        return Scored(passive, log_chance, log_measure)
 
-    def _lacking_the_key(self, draws: Draws) -> Integers:
-        """The rows whose value is settled, while a cell of their key was unknown."""
-        unknown = np.isnan(draws.rows.values[self.parents]).any(axis=0)
-        has_value = ~np.isnan(draws.cells[self.column][:, 0]) & ~draws.wanted[self.column]
-        return np.flatnonzero(unknown & has_value)
-
-    @functools.cached_property
-    def _inverses(self) -> dict[int, KeyCounts]:
-        cells = enumerate(self.table.key)
-        return {cell.column: self.table.inverse(at) for at, cell in cells if not cell.part}
-
-    def propose(self, draws: Draws) -> None:
-        """A key that was never seen with the value is redrawn from those that were. Among
-        thousands of keys, the mixture's few draws would miss them."""
-        columns, lacking = draws.scope.variables, self._lacking_the_key(draws)
-        for parent, inverse in self._inverses.items():
-            if not len(rows := lacking[np.isnan(draws.rows.values[parent, lacking])]):
-                continue
-            cells = draws.picked(rows)
-            values = inverse.keys_of([columns[self.column]], [cells[self.column]])
-            moved = (values >= 0) & (inverse.counts_of(values, cells[parent]) == 0)
-            reach = draws.uniforms_of(self.column, rows)[moved] * inverse.totals[values[moved]]
-            keys = cells[parent].copy()
-            keys[moved] = inverse.value_at(values[moved], reach)
-            draws.put(parent, rows, keys)
-            draws.weigh(rows, np.where(moved, MOVED, 0))
-            draws.wanted[parent, rows[values.reshape(len(rows), -1)[:, 0] >= 0]] = False
-
-    def complete(self, draws: Draws) -> None:
-        columns = draws.scope.variables
-        if len(rows := self._lacking_the_key(draws)):
-            cells = draws.picked(rows)
-            keys = self.table.keys_of(columns, cells)
-            logs = self._log_chances(keys.clip(0), cells[self.column])[0]
-            draws.weigh(rows, np.where(keys >= 0, logs, MOVED))
-        if not len(rows := draws.lacking(self.column)):
-            return
-        cells, uniforms = draws.picked(rows), draws.second_uniforms_of(self.column, rows)
-        keys, values = self.table.keys_of(columns, cells), cells[self.column].copy()
+    def draw(self, scope: Scope, cells: Cells, uniforms: Floats) -> Followed:
+        keys, values = self.table.keys_of(scope.variables, cells), cells[self.column].copy()
         totals = np.where(keys >= 0, self.table.totals[keys], 0)
         reach = uniforms * (totals + self.prior)
-        seen = reach < totals
+        passive = seen = reach < totals
+        valid: Mask | bool = True
         if self.shares is None:
-            draws.forbid(rows, ~seen & (self.table.counts_of(keys, values) > 0))
+            valid = seen | (self.table.counts_of(keys, values) == 0)
         else:
             shared = ~seen & (keys >= 0) if self.proxy else ~seen
             rest = (reach[shared] - totals[shared]) / self.prior
             values[shared] = np.searchsorted(self.shares.cumsum()[:-1], rest, "right")
+            passive = seen | shared
         values[seen] = self.table.value_at(keys[seen], reach[seen])
-        if draws.are_fills and self.shares is None:
-            proxies = cells[self.column].reshape(len(rows), -1)
-            draws.weigh(
-                rows,
-                _agreement(values.reshape(proxies.shape), proxies, seen.reshape(proxies.shape)),
-            )
-        draws.put(self.column, rows, values)
+        return Followed(values, passive, valid)
+
+    def inverses(self, scope: Scope, auxiliaries: Floats) -> dict[int, Inverse]:
+        columns, key = scope.variables, self.table.key
+        return {
+            cell.column: _KeysByValue(columns, cell.column, self.table.inverse(place, self.column))
+            for place, cell in enumerate(key)
+            if not cell.part
+            and [other.column for other in key].count(cell.column) == 1
+            and (columns[cell.column].levels or columns[cell.column].rounding.step)
+        }
 
     def in_words(self, variables: Sequence[Column]) -> str:
         parts = (
@@ -156,14 +119,34 @@ class KeyTable(Dependency):
         return {"kind": "key", "column": self.column, **self.table.entry(), **own}
 
 
-def _agreement(values: Floats, proxies: Floats, seen: Mask) -> Floats:
-    """Log-weights that favour those of a key's `values` that lie near the mixture's draws, which
-    know the rest of the row. All are (rows, draws). The `seen` values keep their total weight."""
-    spread = proxies.std(axis=1, keepdims=True)
-    distances = (values - proxies) / np.where(spread > 0, spread, np.inf)
-    weights = np.where(seen, np.exp(-(distances**2) / 2) + _LEAST_AGREEMENT, 0)
-    mean = weights.sum(axis=1, keepdims=True) / seen.sum(axis=1, keepdims=True).clip(1)
-    return np.asarray(np.log(np.divide(weights, mean, out=np.ones(weights.shape), where=seen)))
+class _KeysByValue(NamedTuple):
+    """An `Inverse`: one cell of the key, as often as it was seen with the value and the other
+    cells. Among thousands of keys, the mixture's few draws would miss those."""
+
+    columns: Sequence[Column]
+    parent: int
+    table: KeyCounts
+    log_measure: float = 0.0
+
+    @property
+    def share(self) -> float:
+        """The more that the value narrows down the key, the less the mixture's draws are worth."""
+        return 1 - max(1 / len(self.table.totals) ** 0.5, _LEAST_FROM_THE_MIXTURE) * 0.9
+
+    def draw(self, cells: Cells, uniforms: Floats) -> Floats:
+        keys, values = self.table.keys_of(self.columns, cells), cells[self.parent].copy()
+        seen = keys >= 0
+        values[seen] = self.table.value_at(
+            keys[seen], uniforms[seen] * self.table.totals[keys[seen]]
+        )
+        return values
+
+    def log_density(self, cells: Cells) -> Floats:
+        keys, column = self.table.keys_of(self.columns, cells), self.columns[self.parent]
+        with np.errstate(divide="ignore"):
+            logs = np.log(self.table.counts_of(keys, cells[self.parent]) / self.table.totals[keys])
+        logs -= 0 if column.levels else log_widths(column.rounding, cells[self.parent])
+        return np.where(keys >= 0, logs, np.nan)
 
 
 def key_table_from(entry: Any, variables: Sequence[Column], width: int) -> KeyTable:

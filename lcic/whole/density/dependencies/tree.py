@@ -6,7 +6,7 @@ import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -24,9 +24,9 @@ from lcic.storage.fields import (
     get_shares,
     require,
 )
-from lcic.whole.density.dependencies.base import Dependency
+from lcic.whole.density.dependencies.base import Dependency, Followed, Scored
 from lcic.whole.density.expressions import Cells
-from lcic.whole.density.variables import Draws, Scope, Variables
+from lcic.whole.density.variables import Scope
 
 _EXACT = 0.99  # of the rows have their leaf's commonest label; a looser tree rules nothing out
 _RULED_OUT = np.log(1e-3)  # an exact tree rules out a label that is new to a leaf, and so unlikely
@@ -47,6 +47,7 @@ class Tree(Dependency):
     counts: Floats
     shares: Floats  # of each label in all the rows
     prior: float
+    shares_a_uniform: ClassVar[bool] = True
 
     @property
     def parents(self) -> list[int]:
@@ -104,7 +105,7 @@ class Tree(Dependency):
         odds = (counts + self.prior * self.shares[codes]) / (self._totals[nodes] + self.prior)
         return np.asarray(np.log(odds))
 
-    def draw(self, nodes: Integers, uniforms: Floats) -> Floats:
+    def _label_at(self, nodes: Integers, uniforms: Floats) -> Floats:
         """A label for each node."""
         nodes = nodes.clip(0)
         totals, below = self._totals[nodes], np.append(0, self.counts.cumsum())
@@ -119,20 +120,16 @@ class Tree(Dependency):
         labels[rest] = np.searchsorted(self.shares.cumsum()[:-1], shared, "right")
         return np.asarray(labels.astype(np.float64))
 
-    def resolve(self, scope: Scope, rows: Variables) -> None:
-        nodes, labels = self.nodes(rows.values), rows.values[self.column]
-        resolved = rows.passive[self.column] = (nodes >= 0) & ~np.isnan(labels)
-        rows.log_chance[resolved] += self.log_probability(nodes[resolved], labels[resolved])
+    def score(self, scope: Scope, cells: Cells) -> Scored:
+        nodes, labels = self.nodes(cells), cells[self.column]
+        passive, log_chance = (nodes >= 0) & ~np.isnan(labels), np.zeros(len(labels))
+        log_chance[passive] = self.log_probability(nodes[passive], labels[passive])
+        return Scored(passive, log_chance)
 
-    def complete(self, draws: Draws) -> None:
-        if len(rows := draws.lacking(self.column)):
-            nodes = self.nodes(draws.picked(rows))
-            draws.put(self.column, rows, self.draw(nodes, draws.uniforms_of(self.column, rows)))
-        if len(rows := draws.unresolved(self.column)):
-            cells = draws.picked(rows)
-            nodes = self.nodes(cells).clip(0)
-            draws.weigh(rows, self.log_probability(nodes, cells[self.column]))
-            draws.valid[rows] &= ~self.rules_out(nodes, cells[self.column]).reshape(len(rows), -1)
+    def draw(self, scope: Scope, cells: Cells, uniforms: Floats) -> Followed:
+        nodes, proxies = self.nodes(cells), cells[self.column]
+        passive = (nodes >= 0) | np.isnan(proxies)
+        return Followed(np.where(passive, self._label_at(nodes, uniforms), proxies), passive)
 
     def entry(self) -> Entry:
         nodes, labels = np.divmod(self.keys, len(self.shares))

@@ -8,7 +8,7 @@ callers sort them by roles; no result depends on that order.
 """
 
 cimport cython
-from libc.math cimport INFINITY, exp, expm1, fabs, log, log1p
+from libc.math cimport INFINITY, exp, expm1, fabs, log, log1p, sqrt
 from libc.stdint cimport int8_t, int32_t
 from libc.string cimport memcmp, memcpy
 
@@ -29,7 +29,7 @@ cdef extern from "_lanes.h" nogil:
     void add_outer(double*, const double*, double, const int*, int)
 
 cdef enum Role:  # as in members/components.py
-    SCORED, CARRIED, UNKNOWN, ABSENT
+    SCORED, CARRIED, UNKNOWN, ABSENT, LATE
 
 cdef enum:
     POINTS_A_CELL = 4  # for a component that has the whole row
@@ -281,3 +281,4 @@ cdef class Sweep:
 
 include "_sums.pxi"
 include "_draws.pxi"
+include "_walk.pxi"

@@ -2,22 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
-from typing import NamedTuple, Protocol
+from collections.abc import Mapping
+from typing import Protocol
 
-from lcic.arrays import Floats, Integers, Mask
+import numpy as np
+from numpy.typing import NDArray
+
+from lcic.arrays import Floats, Integers
 from lcic.storage.fields import Entry
 from lcic.whole.density.transforms import MarginalTransform, Transform
-from lcic.whole.density.variables import Variables
+from lcic.whole.density.variables import Draws, Variables
 
 # While a model is saved: each transform that a member has used, and its place in the file.
 SharedTransforms = dict[Transform, int]
-
-
-class MemberDraws(NamedTuple):
-    values: dict[int, Floats]  # (rows, draws), for each wanted variable; junk where it was known
-    log_weights: Floats  # (rows, draws). Within a row, their exponentials average 1
-    log_density: Floats  # (rows,), of the variables that each row has
 
 
 class Member(Protocol):
@@ -44,21 +41,26 @@ class Member(Protocol):
     def axes(self, rows: Variables, labels: Integers, uniform: bool) -> Floats:
         """(rows, axes): the independent parts in the components `labels`, or their CDF values."""
 
-    def draw(
-        self, rows: Variables, wanted: Mask, uniforms: Floats, weighed: Collection[int]
-    ) -> MemberDraws:
-        """Draws the variables that are `wanted`, a mask of (variables, rows), given the others.
+    @property
+    def stratum_count(self) -> int:
+        """Into how many parts the engine may divide its draws, such as its components."""
 
-        `uniforms` is (rows or 1, draws, uses): two uses for each variable, and the last for the
-        component. The weights undo the evidence of the categories in `weighed`, whose
-        dependencies will weigh it exactly.
-        """
+    def strata(self, rows: Variables) -> tuple[Floats, Floats]:
+        """`log_density`, and (rows, strata): the posterior probability of each stratum."""
+
+    def strata_at(self, uniforms: Floats) -> NDArray[np.int32]:
+        """A stratum for each uniform number, with nothing known."""
+
+    def draw(self, draws: Draws) -> None:
+        """Sets the values that are `drawn` or `late`, given the `evidence` and the stratum."""
+
+    def weigh(self, draws: Draws) -> None:
+        """Once the draws are complete, their log-weights must have gained the log-density of the
+        stratum and the values that are not passive, less that of proposing the `drawn` ones. The
+        log-density of proposing each late value is added to `log_late`."""
 
     def transform_of(self, variable: int) -> MarginalTransform | None:
         """The variable's transform, at whose knots the density may jump."""
-
-    def with_trials(self, trials: int) -> Member:
-        """The same density, with so many trials for any marginal that it must simulate."""
 
     def with_shares(self, shares: Mapping[int, Floats], weight: float = 1.0) -> Member:
         """Adjusted so that it draws each variable's labels in these `shares`. `weight` is its own

@@ -2,32 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from lcic.arrays import Floats, Integers, Mask
+from lcic.arrays import Floats, Integers
 from lcic.storage.fields import Entry, get_array, get_field, get_integers, get_shares, require
-from lcic.whole.density.members import _sweep
-from lcic.whole.density.members.base import MemberDraws, SharedTransforms
+from lcic.whole.density.members import _sweep, proposal
+from lcic.whole.density.members.base import SharedTransforms
 from lcic.whole.density.members.components import (
-    ABSENT,
     GRID,
     SHAPE_UNIT,
     STEEPEST,
     UNKNOWN,
     Components,
-    Latent,
     within_groups,
 )
 from lcic.whole.density.members.encoding import Encoding, encoding_from
 from lcic.whole.density.schema import Schema
 from lcic.whole.density.transforms import MarginalTransform, Transform
 from lcic.whole.density.uniforms import strata
-from lcic.whole.density.variables import Variables
+from lcic.whole.density.variables import Draws, Variables
 
 _LARGEST_LATENT = 1e12  # of means and covariances; a fit's are near 1
 _MOST_HELD = 2**24  # entries of one member's covariances, zeros and all
@@ -52,11 +50,12 @@ class CholeskyMember:
     def axis_variables(self) -> tuple[int, ...]:
         return self.encoding.axes
 
+    @property
+    def stratum_count(self) -> int:
+        return len(self.components.weights)
+
     def transform_of(self, variable: int) -> MarginalTransform | None:
         return self.encoding.marginals.get(variable)
-
-    def with_trials(self, trials: int) -> CholeskyMember:
-        return self
 
     def with_shares(self, shares: Mapping[int, Floats], weight: float = 1.0) -> CholeskyMember:
         """Moves the cuts between ordered labels. Smooth shapes cannot follow sharp cuts, and would
@@ -67,7 +66,10 @@ class CholeskyMember:
         draws = int(weight * min(_SHARE_DRAWS, _SHARE_CELLS // components.width))
         uniforms = strata(max(draws, _FEWEST_DRAWS), components.width + 1, 0)
         chosen = np.searchsorted(components.weights.cumsum()[:-1], uniforms[:, :, -1])
-        latent = components.draw_afresh(chosen.astype(np.int32), uniforms, *encoding.wide_cells)
+        latent = uniforms[0, :, :-1].T.copy()
+        roles = np.full(latent.shape, UNKNOWN, np.int8)
+        walk = _sweep.Walk(components.packed)
+        walk.draw(chosen[0].astype(np.int32), roles, latent, *encoding.wide_cells)
         transforms = list(encoding.transforms)
         for axis, probit in encoding.probits.items():
             if (own := shares.get(encoding.axes[axis])) is not None:
@@ -90,73 +92,19 @@ class CholeskyMember:
         result[order] = _sweep.axes(sweep, labels[order].astype(np.int32), uniform)
         return result
 
-    def draw(
-        self, rows: Variables, wanted: Mask, uniforms: Floats, weighed: Collection[int]
-    ) -> MemberDraws:
-        latent, log_density, chosen = self._choose(rows, uniforms[:, :, -1])
-        values, log_weights = {}, np.zeros(chosen.shape)
-        for table, at in enumerate(self.encoding.tables):
-            if wanted[at].all():
-                values[at] = self.components.draw_level(table, chosen, uniforms[:, :, 2 * at + 1])
-            elif len(lacking := np.flatnonzero(wanted[at])):
-                values[at] = np.zeros(chosen.shape)
-                own = uniforms[lacking if len(uniforms) > 1 else slice(None), :, 2 * at + 1]
-                values[at][lacking] = self.components.draw_level(table, chosen[lacking], own)
-            if at in weighed and at not in self.encoding.transform_of:
-                scored = np.flatnonzero(latent.codes[:, table] >= 0)
-                codes = latent.codes[scored, table, None]
-                log_weights[scored] -= self.components.packed.log_tables[codes, chosen[scored]]
-        values |= self._draw_axes(latent, wanted, chosen, uniforms, values)
-        return MemberDraws(values, log_weights, log_density)
-
-    def _choose(
-        self, rows: Variables, uniforms: Floats
-    ) -> tuple[Latent, Floats, NDArray[np.int32]]:
-        """The encoded rows, their log-densities, and a component for each row and draw."""
-        count = rows.values.shape[1]
-        if len(uniforms) == count and rows.are_alike():  # as a sample's are: one posterior serves
-            latent, log_measure = self.encoding.encode(rows.take(slice(1)))
-            log_density, chosen = self.components.sweep(latent).choose(
-                uniforms.reshape(1, -1).copy()
-            )
-            every = np.zeros(count, np.intp)
-            return latent.take(every), (log_density + log_measure)[every], chosen.reshape(count, -1)
+    def strata(self, rows: Variables) -> tuple[Floats, Floats]:
         latent, log_measure = self.encoding.encode(rows)
-        order = latent.by_roles()
-        log_density, chosen = np.empty(count), np.empty((count, uniforms.shape[1]), np.int32)
-        own = np.ascontiguousarray(uniforms[order if len(uniforms) > 1 else slice(None)])
-        log_density[order], chosen[order] = self.components.sweep(latent.take(order)).choose(own)
-        return latent, log_density + log_measure, chosen
+        logs, shares = self.components.posterior(latent)
+        return logs + log_measure, shares
 
-    def _draw_axes(
-        self,
-        latent: Latent,
-        wanted: Mask,
-        chosen: NDArray[np.int32],
-        uniforms: Floats,
-        at_points: dict[int, Floats],
-    ) -> dict[int, Floats]:
-        axes, roles = list(self.encoding.axes), latent.roles.copy()
-        roles[wanted[axes].T] = UNKNOWN
-        for axis, at in enumerate(axes if chosen.shape[1] == 1 else []):
-            if at in at_points:  # with one draw a row, the component can skip it, as scoring does
-                roles[wanted[at] & (at_points[at][:, 0] > 0), axis] = ABSENT
-        order = latent._replace(roles=roles).by_roles()
-        order = order[wanted[axes][:, order].any(axis=0)]
-        own = uniforms[order if len(uniforms) > 1 else slice(None)][:, :, [2 * at for at in axes]]
-        sweep = self.components.sweep(latent._replace(roles=roles).take(order))
-        drawn = _sweep.draw(
-            sweep, chosen[order], np.ascontiguousarray(own), *self.encoding.wide_cells
-        )
-        values = {}
-        for axis, (at, transform) in enumerate(self.encoding.transform_of.items()):
-            if wanted[at].any():
-                values[at], free = np.zeros(chosen.shape), roles[order, axis] == UNKNOWN
-                values[at][order[free]] = transform.decode(drawn[axis, free])
-                if at in at_points:
-                    held = at_points[at] > 0
-                    values[at][held] = transform.points[at_points[at][held].astype(np.intp) - 1]
-        return values
+    def strata_at(self, uniforms: Floats) -> NDArray[np.int32]:
+        return self.components.at_quantiles(uniforms)
+
+    def draw(self, draws: Draws) -> None:
+        proposal.draw(self.encoding, self.components, draws)
+
+    def weigh(self, draws: Draws) -> None:
+        proposal.weigh(self.encoding, self.components, draws)
 
     def entry(self, shared: SharedTransforms) -> Entry:
         encoding, components = self.encoding, self.components

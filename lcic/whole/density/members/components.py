@@ -21,7 +21,8 @@ from lcic.whole.density.members import _sweep
 
 GRID: Floats = _sweep.GRID
 # The roles of a latent number in a row. A carried one is known, but says nothing of the component.
-SCORED, CARRIED, UNKNOWN, ABSENT = range(4)
+# A late one is drawn after all others, and none of them depends on it.
+SCORED, CARRIED, UNKNOWN, ABSENT, LATE = range(5)
 NO_CODE = -1  # and a carried code c is written -2 - c
 
 # A component this many nats behind the best, as a Gaussian, is not worked out in full.
@@ -130,24 +131,25 @@ class Components:
         result[order] = self.sweep(rows.take(order), by_distance=by_distance).posterior(False)[0]
         return result
 
+    def posterior(self, rows: Latent) -> tuple[Floats, Floats]:
+        """Each row's log-density, and the (rows, components) responsibilities."""
+        order, logs = rows.by_roles(), np.empty(len(rows.roles))
+        shares = np.empty((len(rows.roles), len(self.weights)))
+        logs[order], shares[order] = self.sweep(rows.take(order)).posterior(True)
+        return logs, shares
+
     def responsibilities(self, rows: Latent) -> Floats:
-        order, result = rows.by_roles(), np.empty((len(rows.roles), len(self.weights)))
-        result[order] = self.sweep(rows.take(order)).posterior(True)[1]
-        return result
+        return self.posterior(rows)[1]
 
-    def draw_afresh(
-        self,
-        components: NDArray[np.int32],
-        uniforms: Floats,
-        cells: Floats,
-        ends: NDArray[np.int32],
-    ) -> Floats:
-        """Latent points, one axis a row, with nothing known."""
-        nothing, roles = np.zeros((1, self.width)), np.full((1, self.width), UNKNOWN, np.int8)
+    def at_quantiles(self, uniforms: Floats) -> NDArray[np.int32]:
+        """A component for each uniform number, with nothing known."""
+        nothing, roles = np.zeros((1, self.width)), np.full((1, self.width), ABSENT, np.int8)
         sweep = self.sweep(Latent(nothing, nothing, nothing, roles, np.empty((1, 0), np.int32)))
-        return _sweep.draw(sweep, components, uniforms, cells, ends)[:, 0]
+        return np.asarray(sweep.choose(np.ascontiguousarray(uniforms[None]))[1][0])
 
-    def draw_level(self, table: int, components: NDArray[np.int32], uniforms: Floats) -> Floats:
+    def draw_level(
+        self, table: int, components: NDArray[np.int32], uniforms: Floats
+    ) -> NDArray[np.int32]:
         return _sweep.draw_levels(self._cumulative_tables[table], components, uniforms)
 
     @functools.cached_property

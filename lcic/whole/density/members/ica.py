@@ -9,24 +9,26 @@ Metropolis steps.
 from __future__ import annotations
 
 import functools
-from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lcic.arrays import Floats, Integers, Mask, softmax
 from lcic.plain.density.component import Component
 from lcic.plain.density.document import mixture_entries, mixture_from
 from lcic.plain.density.mixture import Mixture
 from lcic.storage.fields import Entry, require
-from lcic.whole.density.members.base import MemberDraws, SharedTransforms
+from lcic.whole.density.members.base import SharedTransforms
 from lcic.whole.density.schema import Schema
 from lcic.whole.density.transforms import Transform
 from lcic.whole.density.uniforms import draw_uniforms, next_keys, pick, strata
-from lcic.whole.density.variables import Variables
+from lcic.whole.density.variables import Draws, Variables
 
 _FEWEST_TRIALS = 64
+_TRIALS = 128  # a component, for the rough density of a row with gaps
 _EVEN_ENOUGH = 0.4  # effective trials, as a share of all; under it, a row's points are moved
 _SWEEPS = 6
 _DEFENSIVE = 0.15  # of the trials are shared evenly, in case the moments mislead
@@ -62,8 +64,8 @@ class IcaMember:
     variables: tuple[int, ...]  # intercepts + loadings @ (a row of the mixture)
     loadings: Floats
     intercepts: Floats
-    trials: int = 128  # a component, for the density of a row with gaps
     rounds_draws = False
+    stratum_count = 1
 
     @classmethod
     def over(cls, mixture: Mixture, variables: tuple[int, ...]) -> IcaMember:
@@ -79,9 +81,6 @@ class IcaMember:
 
     def transform_of(self, variable: int) -> None:
         return None
-
-    def with_trials(self, trials: int) -> IcaMember:
-        return replace(self, trials=trials)
 
     def with_shares(self, shares: Mapping[int, Floats], weight: float = 1.0) -> IcaMember:
         return self
@@ -103,34 +102,47 @@ class IcaMember:
             axes[own] = (component.to_uniform if uniform else component.project)(values[own]).T
         return axes
 
-    def draw(
-        self, rows: Variables, wanted: Mask, uniforms: Floats, weighed: Collection[int]
-    ) -> MemberDraws:
-        count, draws = rows.values.shape[1], uniforms.shape[1]
-        values = {at: np.zeros((count, draws)) for at in self.variables if wanted[at].any()}
-        log_weights, log_density = np.zeros((count, draws)), np.zeros(count)
-        for at, planes, known in self._by_pattern(rows, max(draws, _FEWEST_TRIALS)):
-            own = np.broadcast_to(uniforms, (count, *uniforms.shape[1:]))[at]
-            own = own[:, :, [*(2 * each for each in self.variables), -1]]
-            if known.shape[1]:
-                trials = _Trials(self.weights, planes, known, own)
-                points, log_weights[at], log_density[at] = trials.finished(own)
-            else:
-                flat = own.reshape(-1, own.shape[2])
-                points = self.mixture.from_uniform(flat[:, -1], flat[:, : self.loadings.shape[1]])
-                points = np.ascontiguousarray(points).reshape(len(at), draws, -1)
-            for variable, loadings, intercept in zip(
-                self.variables, self.loadings, self.intercepts, strict=True
-            ):
-                if variable in values:
-                    values[variable][at] = np.einsum("ijk,k->ij", points, loadings) + intercept
-        return MemberDraws(values, log_weights, log_density)
+    def strata(self, rows: Variables) -> tuple[Floats, Floats]:
+        return self.log_density(rows), np.ones((rows.values.shape[1], 1))
+
+    def strata_at(self, uniforms: Floats) -> NDArray[np.int32]:
+        return np.zeros(len(uniforms), np.int32)
+
+    def draw(self, draws: Draws) -> None:
+        """It weighs the draws too, since it may resample them."""
+        uses = [*(2 * at for at in self.variables), 2 * len(draws.values)]
+        uniforms = np.column_stack([draws.uniform(use, slice(None)) for use in uses])
+        points = np.empty((len(uniforms), self.loadings.shape[1]))
+        if len(free := np.flatnonzero(~draws.evidence.any(axis=0))):
+            points[free] = self.mixture.from_uniform(
+                uniforms[free, -1], uniforms[free, : points.shape[1]]
+            )
+        firsts = np.flatnonzero(np.diff(draws.owners, prepend=-1))
+        counts = np.diff(firsts, append=len(uniforms)) * draws.evidence[:, firsts].any(axis=0)
+        for count in np.unique(counts[counts > 0]).tolist():
+            starts = firsts[counts == count]
+            values = np.where(draws.evidence[:, starts], draws.values[:, starts], np.nan)
+            for rows, planes, known in self._by_pattern(values, max(count, _FEWEST_TRIALS)):
+                places = starts[rows, None] + np.arange(count)
+                trials = _Trials(self.weights, planes, known, uniforms[places])
+                points[places], log_weights, log_density = trials.finished(uniforms[places])
+                draws.log_weights[places] += log_weights + log_density[:, None]
+        for at, loadings, intercept in zip(
+            self.variables, self.loadings, self.intercepts, strict=True
+        ):
+            if (wanted := draws.drawn[at]).any():
+                draws.values[at, wanted] = (np.einsum("ik,k->i", points, loadings) + intercept)[
+                    wanted
+                ]
+
+    def weigh(self, draws: Draws) -> None:
+        return None
 
     def central_heights(self, rows: Variables) -> tuple[Floats, Floats]:
         """The mean log-density at the components' centres, were they Gaussian, in each row's
         known variables. Also the dimension that those span."""
         heights, ranks = np.zeros((2, rows.values.shape[1]))
-        for at, planes, _ in self._by_pattern(rows, 1):
+        for at, planes, _ in self._by_pattern(rows.values, 1):
             centres = np.array([plane.known_mean for plane in planes])
             rank = len(planes[0].whitener)
             logs = [
@@ -143,9 +155,9 @@ class IcaMember:
 
     def _log_joint(self, rows: Variables) -> Floats:
         result = np.tile(np.log(self.weights), (rows.values.shape[1], 1))
-        for at, planes, known in self._by_pattern(rows, 1):
+        for at, planes, known in self._by_pattern(rows.values, 1):
             unknown = planes[0].spread.shape[1]
-            uniforms = strata(self.trials, unknown + 1, 0)[0, : self.trials if unknown else 1]
+            uniforms = strata(_TRIALS, unknown + 1, 0)[0, : _TRIALS if unknown else 1]
             places, log_proposal = _proposed(uniforms[:, :unknown])
             size = max(1, _CELLS // (len(places) * self.loadings.shape[1]))
             for label, plane in enumerate(planes if known.shape[1] else []):
@@ -159,9 +171,9 @@ class IcaMember:
         return result
 
     def _by_pattern(
-        self, rows: Variables, trials: int
+        self, variables: Floats, trials: int
     ) -> Iterator[tuple[Integers, list[Plane], Floats]]:
-        values = rows.values[list(self.variables)].T
+        values = variables[list(self.variables)].T
         known = np.ascontiguousarray(~np.isnan(values))
         keys = known.view(f"S{known.shape[1]}")[:, 0]
         order = np.arange(len(keys)) if known.all() else keys.argsort(kind="stable")

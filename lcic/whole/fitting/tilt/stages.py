@@ -24,7 +24,7 @@ from lcic.whole.fitting.rules.verification import verified
 from lcic.whole.fitting.tilt.correction import Contrast, chosen_size, fit_correction
 from lcic.whole.fitting.tilt.raking import raked
 from lcic.whole.fitting.transforms.encodings import ROOM
-from lcic.whole.inference.drawn import Proposals, proposals
+from lcic.whole.inference.forward import Proposals, proposals
 
 _BLOCK_ROWS, _BLOCK_CELLS = 2**15, 2**20  # at most, drawn at once by one thread
 _MOST_DRAWS = 2**14  # they show a breach in 10,000
@@ -38,6 +38,7 @@ _FOLD_SAMPLES_A_ROW, _FEWEST_SAMPLES = 2, 2000  # a fold only sizes it, for whic
 _FEWEST_ROWS = 100  # with fewer, held-out rows can show no clear gain
 _MOST_CELLS = 2**20  # of the rows for the correction; the time to grow a tree is in proportion
 _MOST_REDRAWS = 2.5  # times the draws that would do if no sample were rejected
+_FOR_RAKING, _FOR_Z = 1, 100  # streams of draws. Those for Z run on past the training range
 _LEAST_PASSING = 1e-3  # of the draws; with fewer, samples would take too long
 
 
@@ -93,19 +94,18 @@ def with_tilt(
     report("fitting the correction")
     draws.passing = passing
     corrected = _corrected(joint, folds, rows, samples, draws, ROOM * known.min_count)
-    if corrected is None and not len(rulebook) and first.valid.all():
+    if (
+        corrected is None
+        and not len(rulebook)
+        and first.valid.all()
+        and not base.schema.ranges.bounded
+    ):
         return Tilted(joint, 0.0)
-    joint, gain, fresh = corrected or (joint, 0.0, draws.fresh(joint, 1.0))
-    return Tilted(replace(joint, log_normaliser=_log_normaliser(joint, fresh)), gain)
-
-
-def _log_normaliser(joint: Joint, fresh: Proposals) -> float:
-    log_breach = fresh.log_breach.copy()
-    # The base density reaches past the bounds, so draws out there count too.
-    if fresh.in_bounds.any():
-        log_breach[~fresh.in_bounds] = np.log(np.exp(log_breach[fresh.in_bounds]).mean())
-    tilts = np.where(fresh.valid, np.exp(log_breach + joint.log_correction(fresh.cells)), 0)
-    return float(np.log(tilts.mean()))
+    joint, gain, accepted = corrected or (joint, 0.0, 1.0)
+    fresh = draws.fresh(joint, accepted, _FOR_Z)
+    log_tilts = fresh.log_breach + joint.log_correction(fresh.cells) + joint.log_cut(fresh.cells.T)
+    log_normaliser = float(np.log(np.where(fresh.valid, np.exp(log_tilts), 0).mean()))
+    return Tilted(replace(joint, log_normaliser=log_normaliser), gain)
 
 
 def _corrected(
@@ -115,8 +115,8 @@ def _corrected(
     samples: Floats,
     draws: _Proposer,
     leaf_rows: int,
-) -> tuple[Joint, float, Proposals] | None:
-    """The joint with a correction, its gain, and fresh draws from its base; None if no correction
+) -> tuple[Joint, float, float] | None:
+    """The joint with a correction, its gain, and the share of draws that it accepts; None if none
     gains. `samples` are some of the joint's that are at hand."""
     # --min-count hides cells, where no sample has a gap.
     hidden = np.isnan(np.delete(rows.values, joint.schema.gappy, axis=1)).any(axis=1)
@@ -142,11 +142,11 @@ def _corrected(
         samples = np.vstack([samples, draws.obeying(joint, joint, wanted - len(samples), stream=2)])
     growth = len(every) / len(contrasts[0][0].rows)
     correction = fit_correction(joint, Contrast(every, samples), size, growth, leaf_rows)
-    fresh = draws.fresh(joint, size.accepted)
+    fresh = draws.fresh(joint, size.accepted, _FOR_RAKING)
     correction = raked(
         correction, joint.schema.columns, every, fresh.cells[fresh.obeying], leaf_rows
     )
-    return replace(joint, correction=correction), size.gain, fresh
+    return replace(joint, correction=correction), size.gain, size.accepted
 
 
 class _Proposer:
@@ -162,20 +162,20 @@ class _Proposer:
         places = (stream << 32) + np.arange(count)
 
         def block(own: Integers) -> Proposals:
-            nothing = np.full((len(own), len(base.schema.columns)), np.nan)
-            return proposals(base, nothing, keys_of(self._seed, own), gaps=True, by_name=True)
+            keys = keys_of(self._seed, own)
+            return proposals(base, keys, gaps=True, by_name=True, as_samples=stream != _FOR_Z)
 
         found = thread_map(block, np.array_split(places, -(-count // most)))
         return Proposals(*map(np.concatenate, zip(*found, strict=True)))
 
-    def fresh(self, base: Joint, accepted: float) -> Proposals:
-        """For Z: draws that the rules and the trees were fitted to would flatter them. The
+    def fresh(self, base: Joint, accepted: float, stream: int) -> Proposals:
+        """For raking and for Z: draws that the rules and the trees were fitted to would flatter them. The
         correction accepts this share of those that pass."""
         width = len(base.schema.columns)
         count = min(
             _EFFECTIVE_DRAWS / accepted / self.passing, _MOST_FRESH, _MOST_FRESH_CELLS / width
         )
-        return self.more(base, int(max(count, _NARROW_DRAWS * min(4 / width, 1) ** 3)), stream=1)
+        return self.more(base, int(max(count, _NARROW_DRAWS * min(4 / width, 1) ** 3)), stream)
 
     def obeying(self, base: Joint, ruled: Joint, count: int, stream: int) -> Floats:
         """About `count` (rows, columns) samples of `base` that keep the rules of `ruled`."""

@@ -1,0 +1,163 @@
+"""Draws from the base density on no condition, each from a stream of uniform numbers of its own."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lcic.arrays import Floats, Integers, Mask, softmax
+from lcic.whole.density.dependencies import Dependency
+from lcic.whole.density.joint import Joint
+from lcic.whole.density.rules import Evidence
+from lcic.whole.density.schema import Schema
+from lcic.whole.density.uniforms import Keys, next_keys, pick, uniforms_at
+from lcic.whole.density.variables import Draws, Picked
+
+_SCRAMBLE = np.array([1597.0, 2584.0]) * 1.6180339887498949  # keeps only the low digits
+
+
+class Proposals(NamedTuple):
+    """The arrays after `cells` are (rows,)."""
+
+    cells: Floats  # (rows, columns)
+    valid: Mask  # False where the base density is zero
+    in_range: Mask
+    log_breach: Floats  # of the rules that each breaks; 0 if none
+
+    @property
+    def obeying(self) -> Mask:
+        """Which keep to the dependencies, the ranges and the rules."""
+        return np.asarray(self.valid & self.in_range & (self.log_breach == 0))
+
+
+def proposals(
+    joint: Joint, keys: Keys, *, gaps: bool, by_name: bool = False, as_samples: bool = True
+) -> Proposals:
+    """One draw for each key, with no rejection. With `gaps`, cells may come out empty.
+
+    `by_name` deals the uniform numbers so that the order of the columns changes no draw. Unless
+    they are to serve `as_samples`, the draws run on past the training range.
+    """
+    schema, keys = joint.schema, next_keys(keys)
+    members = _members_at(joint, uniforms_at(keys, 0))
+    order = members.argsort(kind="stable")
+    draws = _blank_draws(schema, keys[order] + np.uint64(1), gaps, by_name)
+    for member, part in zip(joint.members, runs_of(members, len(joint.members)), strict=True):
+        if part.stop > part.start:
+            draws.strata[part] = member.strata_at(draws.uniform(2 * len(draws.values), part))
+    draw_free_variables(joint, draws, members, as_samples)
+    valid = np.ones(len(keys), bool)
+    for dependency in schema.dependencies:
+        if gaps or dependency.column not in schema.gap_variables:
+            uniforms = _uniforms_of(dependency, draws)
+            follow(schema, dependency, draws, valid, slice(None), uniforms, as_samples)
+
+    cells, flags = draws.values[: len(schema.columns)], schema.scope.gap_flag if gaps else {}
+    in_range = np.ones(len(keys), bool)
+    for at, column in enumerate(schema.columns):
+        if column.is_numeric and at not in schema.ranges.open_ended:
+            # Where a dependent comes out empty, it need not have had a value that it could hold.
+            is_exempt = (
+                draws.values[flags[at]] == 1 if at in flags and at in schema.dependents else False
+            )
+            in_range &= column.allows(cells[at]) | is_exempt
+    for at, flag in flags.items():
+        cells[at, draws.values[flag] == 1] = np.nan
+    no_flag = np.array(0.0 if gaps else np.nan)
+    rows = Evidence(
+        schema.columns, cells, lambda at: draws.values[flags[at]] if at in flags else no_flag
+    )
+    log_breach = np.zeros(len(keys))
+    for rule, weight in zip(joint.rulebook.rules, joint.rulebook.weights, strict=True):
+        np.add(log_breach, np.log(weight), out=log_breach, where=rule.broken_by(rows))
+    back = np.empty_like(order)
+    back[order] = np.arange(len(order))
+    return Proposals(cells.take(back, axis=1).T, valid[back], in_range[back], log_breach[back])
+
+
+def runs_of(members: Integers, count: int) -> list[slice]:
+    """Where each member's draws stand, once they are sorted by member."""
+    ends = np.bincount(members, minlength=count).cumsum().tolist()
+    return [*map(slice, [0, *ends], ends)]
+
+
+def draw_free_variables(joint: Joint, draws: Draws, members: Integers, as_samples: bool) -> Mask:
+    """The members' part of draws that are sorted by member. Returns which had a value moved."""
+    schema, moved = joint.schema, np.zeros(len(members), bool)
+    for member, run in zip(joint.members, runs_of(members, len(joint.members)), strict=True):
+        if run.stop > run.start:
+            member.draw(part := draws.part(run))
+            for values, drawn, column in zip(
+                part.values, part.drawn, schema.variables, strict=True
+            ):
+                if not member.rounds_draws:
+                    values[drawn] = column.rounding.snap(values[drawn])
+    for at, column in enumerate(schema.columns if as_samples and schema.ranges.moves else ()):
+        if at not in schema.dependents and not column.levels and draws.drawn[at].any():
+            inside = schema.ranges.moved(at, column, draws.values[at])
+            changes = draws.drawn[at] & (inside != draws.values[at])
+            np.copyto(draws.values[at], inside, where=changes)
+            moved |= changes
+    return moved
+
+
+def follow(
+    schema: Schema,
+    dependency: Dependency,
+    draws: Draws,
+    valid: Mask,
+    chosen: Integers | slice,
+    uniforms: Floats,
+    as_samples: bool,
+) -> Mask | bool:
+    """Draws the dependency's variable in the `chosen` draws. Returns which of those it moved."""
+    at = dependency.column
+    followed = dependency.draw(schema.scope, Picked(draws.values, chosen), uniforms)
+    values = followed.values
+    if as_samples and not dependency.is_equation:
+        values = schema.ranges.moved(at, schema.variables[at], values)
+    draws.values[at, chosen], draws.passive[at, chosen] = values, followed.passive
+    valid[chosen] &= followed.valid
+    return values is not followed.values and values != followed.values
+
+
+def _members_at(joint: Joint, uniforms: Floats) -> Integers:
+    nothing = joint.schema.derive(np.full((1, len(joint.schema.columns)), np.nan))
+    chances = softmax(joint.log_joint(nothing))[1] if len(joint.members) > 1 else np.ones((1, 1))
+    return pick(chances.T, uniforms[None])[0].astype(np.int16)
+
+
+def _blank_draws(schema: Schema, keys: Keys, gaps: bool, by_name: bool) -> Draws:
+    count, shape = len(schema.variables), (len(schema.variables), len(keys))
+    uses = np.arange(2 * count + 1)
+    if by_name:
+        ranks = np.argsort(np.argsort([each.name for each in schema.variables], kind="stable"))
+        uses[:-1] = (2 * ranks[:, None] + [0, 1]).ravel()
+    drawn = np.ones(count, bool)
+    drawn[schema.gap_variables] = gaps
+    drawn[[each.column for each in schema.dependencies if not each.keeps_proxy]] = False
+    drawn[list(schema.hidden)] = False
+    return Draws(
+        owners=np.arange(len(keys)),
+        strata=np.empty(len(keys), np.int32),
+        uniform=lambda use, chosen: uniforms_at(keys[chosen], int(uses[use])),
+        values=np.full(shape, np.nan),
+        evidence=np.zeros(shape, bool),
+        drawn=drawn[:, None].repeat(len(keys), axis=1),
+        late=np.zeros(shape, bool),
+        passive=np.zeros(shape, bool),
+        log_weights=np.zeros(len(keys)),
+        log_late={},
+    )
+
+
+def _uniforms_of(dependency: Dependency, draws: Draws) -> Floats:
+    """Saved models' seeded samples rest on this way of dealing them."""
+    first = draws.uniform(2 * dependency.column, slice(None))
+    if dependency.shares_a_uniform:
+        return first
+    mixed = (
+        first * _SCRAMBLE[0] + draws.uniform(2 * dependency.column + 1, slice(None)) * _SCRAMBLE[1]
+    )
+    return np.asarray(mixed - np.floor(mixed))
