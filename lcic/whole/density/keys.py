@@ -110,12 +110,6 @@ class KeyCounts:
         at = (np.searchsorted(below, below[first] + reach, "right") - 1).clip(first, last)
         return np.asarray(self.values[at])
 
-    def inverse(self, place: int, column: int) -> KeyCounts:
-        """The counts of the key's cell at this place, by the value of `column` and the others."""
-        others = [at for at in range(len(self.key)) if at != place]
-        key = [Cell(column), *(self.key[at] for at in others)]
-        return KeyCounts.of(key, self.entries[[-1, *others, place]], self.counts)
-
     def entry(self) -> Entry:
         key = [cell.entry() for cell in self.key]
         return {"key": key, "entries": self.entries, "counts": self.counts}

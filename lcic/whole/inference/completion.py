@@ -19,7 +19,7 @@ from lcic.whole.density.members import _sweep
 from lcic.whole.density.rules import Evidence
 from lcic.whole.density.uniforms import next_keys, strata, uniforms_at
 from lcic.whole.density.variables import FORBIDDEN, Draws, Uniform, Variables
-from lcic.whole.inference.branches import Branches, branches_of
+from lcic.whole.inference.branches import Branches, brancher_of, shares_by_row
 from lcic.whole.inference.drawing import Drawn, draw_and_weigh
 from lcic.whole.inference.plan import Plan, needed_variables, planner_of
 from lcic.whole.inference.question import Question
@@ -27,7 +27,6 @@ from lcic.whole.inference.question import Question
 # Proxies can mislead. So these shares of the draws go to components that are chosen without the
 # proxies, and evenly to a row's branches.
 _SHARE_WITHOUT_PROXIES, _EVEN_SHARE = 0.2, 0.1
-_SHARE_OF_THE_REST = 0.02  # of a row's density is taken to lie beyond its grids' ranges
 
 
 class Completions(NamedTuple):
@@ -38,7 +37,16 @@ class Completions(NamedTuple):
     log_weights: Floats  # as if all were valid
     valid: Mask  # False where the density is zero
     log_faults: Floats  # 0, or far below it if a cell that was asked for breaks a rule or a bound
-    is_exact: Mask  # whether its weight is free of sampling error
+    is_exact: Mask  # whether it is a whole branch, with nothing drawn
+    branches: Integers
+    thinned: Floats  # by branch, the chance that it had of being dropped
+
+    def variance_from_thinning(self, weights: Floats) -> Floats:
+        """For each row, of the sum of these weights."""
+        totals = np.bincount(self.branches, weights)[self.branches]
+        return np.asarray(
+            np.bincount(self.owners, weights * totals * self.thinned[self.branches]), np.float64
+        )
 
     @property
     def log_obeying(self) -> Floats:
@@ -50,10 +58,10 @@ def complete(
     joint: Joint, question: Question, draws: int, most_branches: int, seed: int = 0
 ) -> Completions:
     """About so many `draws` for each row that must be drawn for. `seed` picks the even strata."""
-    schema, branches = joint.schema, branches_of(joint.schema, question, most_branches)
+    schema, branches = joint.schema, brancher_of(joint).branches(question, most_branches, seed)
     asked = branches.question
     rows, needed = schema.derive(asked.cells, flags=asked.flags.T), needed_variables(schema, asked)
-    is_open = needed.any(axis=0)
+    is_open = np.asarray(needed.any(axis=0))
     exact, log_rough = np.flatnonzero(~is_open), np.zeros(len(is_open))
     if len(exact):
         log_joint = joint.log_joint(closed := rows.take(exact)) + _log_member_weights(asked, exact)
@@ -71,19 +79,13 @@ def complete(
     return Completions(
         branches.owners[owners],
         written.cells,
-        log_weights + log_tilt,
+        log_weights + branches.log_factors[owners] + log_tilt,
         valid,
         log_faults,
         ~is_open[owners],
+        owners,
+        -np.expm1(branches.log_kept),
     )
-
-
-def log_sums(owners: Integers, logs: Floats) -> Floats:
-    """For each row, the logarithm of the sum of its exponentials."""
-    peaks = np.maximum.reduceat(logs, np.flatnonzero(np.diff(owners, prepend=-1)))
-    peaks[~np.isfinite(peaks)] = 0
-    with np.errstate(divide="ignore"):
-        return np.asarray(peaks + np.log(np.bincount(owners, np.exp(logs - peaks[owners]))))
 
 
 def _log_member_weights(question: Question, rows: Integers) -> Floats | float:
@@ -104,7 +106,7 @@ def _drawn(
     rows, question = rows.take(opened), branches.question.take(opened)
     plan = planner_of(joint).plan(rows, needed[:, opened])
     log_rough[opened], chances = _strata(joint, question, rows, plan)
-    counts = _draw_counts(branches, log_rough, draws)[opened]
+    counts = _draw_counts(joint, branches, log_rough, draws)[opened]
     owners = np.arange(len(opened)).repeat(counts)
     of_rows = branches.owners[opened][owners]
     places = np.arange(len(owners)) - np.searchsorted(of_rows, of_rows)
@@ -115,13 +117,13 @@ def _drawn(
     below = chances.cumsum(axis=1)
     picks = _sweep.draw_levels(below, owners.astype(np.int32), levels * below[owners, -1])
     sizes = [member.stratum_count for member in joint.members]
-    members = np.arange(len(sizes), dtype=np.int16).repeat(sizes)[picks]
+    members = np.arange(len(sizes)).repeat(sizes)[picks]
     log_weights = np.log(joint.weights[members] / (counts[owners] * chances[owners, picks]))
     if question.member_weights is not None:
         log_weights += np.log(question.member_weights[owners, members])
     strata_of: NDArray[np.int32] = (picks - (np.cumsum(sizes) - sizes)[members]).astype(np.int32)
 
-    order = members.argsort(kind="stable")
+    order = members.astype(np.int16).argsort(kind="stable")
     owners, values = owners[order], rows.values[:, owners[order]]
     passive = rows.passive[:, owners]
     late = plan.late[:, owners]
@@ -141,7 +143,7 @@ def _drawn(
         log_late,
     )
     result = draw_and_weigh(
-        joint, question, rows, plan, pending, members[order], branches.is_rest[opened]
+        joint, question, rows, plan, pending, members[order], branches.is_other[opened]
     )
     return result._replace(branches=opened[owners])
 
@@ -171,12 +173,12 @@ def _strata(joint: Joint, question: Question, rows: Variables, plan: Plan) -> tu
     return log_density + rows.log_factor, chances
 
 
-def _draw_counts(branches: Branches, log_rough: Floats, draws: int) -> Integers:
+def _draw_counts(joint: Joint, branches: Branches, log_rough: Floats, draws: int) -> Integers:
     owners = branches.owners
-    logs = np.nan_to_num(log_rough, neginf=-1e300) + np.where(
-        branches.is_rest, np.log(_SHARE_OF_THE_REST), 0
+    logs = (
+        log_rough + branches.log_factors + brancher_of(joint).log_share_of_others(branches.is_other)
     )
-    shares = np.exp(logs - log_sums(owners, logs)[owners]).clip(max=1)
+    shares = shares_by_row(owners, logs).clip(max=1)
     shares += _EVEN_SHARE * (1 / np.bincount(owners)[owners] - shares)
     return np.asarray(np.ceil(draws * shares).astype(np.intp))
 
@@ -221,10 +223,10 @@ def _tilt(
     for rule, weight in zip(joint.rulebook.rules, joint.rulebook.weights, strict=True):
         if (broken := rule.broken_by(rows)).any():
             log_tilt[broken] += np.log(weight)
-            breaks |= broken & asked[rule.columns].any(axis=0)[owners]
+            breaks |= broken & np.asarray(asked[rule.columns].any(axis=0))[owners]
     for dependency in schema.dependencies:
         if dependency.column < len(asked):
-            concerned = asked[[dependency.column, *dependency.parents]].any(axis=0)
+            concerned = np.asarray(asked[[dependency.column, *dependency.parents]].any(axis=0))
             if concerned.any():
                 breaks |= dependency.broken_by(schema.columns, rows.cells) & concerned[owners]
     for at, column in enumerate(schema.columns):

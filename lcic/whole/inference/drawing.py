@@ -11,6 +11,7 @@ from lcic.whole.density.dependencies import Dependency
 from lcic.whole.density.dependencies.base import Inverse
 from lcic.whole.density.joint import Joint
 from lcic.whole.density.variables import Draws, Picked, Variables
+from lcic.whole.inference.branches import brancher_of
 from lcic.whole.inference.forward import draw_free_variables, follow, runs_of
 from lcic.whole.inference.plan import NOT_INVERTED, Plan, in_order, planner_of
 from lcic.whole.inference.question import Question
@@ -39,7 +40,7 @@ def draw_and_weigh(
     plan: Plan,
     draws: Draws,
     members: Integers,
-    is_rest: Mask,
+    is_other: Mask,
 ) -> Drawn:
     """`draws` are sorted by their `members`, and hold the `rows` that own them."""
     drawing = _Drawing(joint, plan, draws, question.as_samples)
@@ -57,18 +58,9 @@ def draw_and_weigh(
             member.weigh(draws.part(run))
     for inversion in inversions:
         drawing.weigh_inversion(inversion)
-    if len(rest := np.flatnonzero(is_rest[draws.owners])):
-        is_outside = drawing.moved[rest]
-        for at, column in enumerate(schema.columns):
-            shown = np.isnan(rows.values[at, draws.owners[rest]]) & ~np.isnan(
-                draws.values[at, rest]
-            )
-            if question.draws_gaps and at in schema.gappy:
-                is_asked = question.asked[draws.owners[rest], at]
-                shown &= ~is_asked | (draws.values[schema.scope.gap_flag[at], rest] != 1)
-            if not column.levels:
-                is_outside |= shown & ~column.allows(draws.values[at, rest])
-        drawing.valid[rest] &= is_outside
+    for at in np.flatnonzero(is_other.any(axis=0)).tolist():
+        others = np.flatnonzero(is_other[draws.owners, at] & ~drawing.moved[at])
+        drawing.valid[others] &= ~np.isin(draws.values[at, others], brancher_of(joint).values[at])
     return Drawn(draws.owners, draws.values, draws.log_weights, drawing.valid)
 
 
@@ -77,7 +69,7 @@ class _Drawing:
         self._joint, self._schema, self._plan, self._draws = joint, joint.schema, plan, draws
         self._as_samples = as_samples
         self.valid = np.ones(len(draws.owners), bool)
-        self.moved = np.zeros(len(draws.owners), bool)
+        self.moved = np.zeros(draws.values.shape, bool)  # into their columns' ranges
 
     def settle_columns(self) -> list[_Inversion]:
         """Each round takes every step whose inputs are there. The plan has no circle."""
@@ -131,8 +123,8 @@ class _Drawing:
             log_member = log_member + log_late[auxiliary][chosen]
         is_hit = log_inverse > -np.inf
         log_either = np.logaddexp(
-            np.log(inverse.share) + np.where(is_hit, log_inverse, -np.inf),
-            np.where(np.isnan(log_inverse), 0, np.log1p(-inverse.share)) + log_member,
+            np.log(inverse.share) + log_inverse,
+            np.log1p(-inverse.share) + log_member,
         )
         self._draws.log_weights[chosen] += np.where(is_hit, inverse.log_measure, 0) - log_either
 
@@ -145,7 +137,7 @@ class _Drawing:
     def _follow(self, dependency: Dependency, branches: Mask) -> None:
         chosen = self._draws_of(branches)
         uniforms = self._uniforms_of(dependency.column, chosen)
-        self.moved[chosen] |= follow(
+        self.moved[dependency.column, chosen] = follow(
             self._schema, dependency, self._draws, self.valid, chosen, uniforms, self._as_samples
         )
 

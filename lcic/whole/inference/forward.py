@@ -41,7 +41,7 @@ def proposals(
     """
     schema, keys = joint.schema, next_keys(keys)
     members = _members_at(joint, uniforms_at(keys, 0))
-    order = members.argsort(kind="stable")
+    order = members.astype(np.int16).argsort(kind="stable")
     draws = _blank_draws(schema, keys[order] + np.uint64(1), gaps, by_name)
     for member, part in zip(joint.members, runs_of(members, len(joint.members)), strict=True):
         if part.stop > part.start:
@@ -83,8 +83,8 @@ def runs_of(members: Integers, count: int) -> list[slice]:
 
 
 def draw_free_variables(joint: Joint, draws: Draws, members: Integers, as_samples: bool) -> Mask:
-    """The members' part of draws that are sorted by member. Returns which had a value moved."""
-    schema, moved = joint.schema, np.zeros(len(members), bool)
+    """The members' part of draws that are sorted by member. Returns which values it moved."""
+    schema, moved = joint.schema, np.zeros(draws.values.shape, bool)
     for member, run in zip(joint.members, runs_of(members, len(joint.members)), strict=True):
         if run.stop > run.start:
             member.draw(part := draws.part(run))
@@ -98,7 +98,7 @@ def draw_free_variables(joint: Joint, draws: Draws, members: Integers, as_sample
             inside = schema.ranges.moved(at, column, draws.values[at])
             changes = draws.drawn[at] & (inside != draws.values[at])
             np.copyto(draws.values[at], inside, where=changes)
-            moved |= changes
+            moved[at] = changes
     return moved
 
 
@@ -125,7 +125,7 @@ def follow(
 def _members_at(joint: Joint, uniforms: Floats) -> Integers:
     nothing = joint.schema.derive(np.full((1, len(joint.schema.columns)), np.nan))
     chances = softmax(joint.log_joint(nothing))[1] if len(joint.members) > 1 else np.ones((1, 1))
-    return pick(chances.T, uniforms[None])[0].astype(np.int16)
+    return np.asarray(pick(chances.T, uniforms[None])[0])
 
 
 def _blank_draws(schema: Schema, keys: Keys, gaps: bool, by_name: bool) -> Draws:

@@ -13,18 +13,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lcic.arrays import Integers, Mask
+from lcic.arrays import Floats, Integers, Mask
 from lcic.columns.column import Column
 from lcic.whole.density.dependencies import Dependency
 from lcic.whole.density.dependencies.base import Inverse
 from lcic.whole.density.joint import Joint
 from lcic.whole.density.schema import Schema
-from lcic.whole.density.uniforms import strata
-from lcic.whole.density.variables import Draws, Variables
+from lcic.whole.density.uniforms import keys_of
+from lcic.whole.density.variables import Variables
+from lcic.whole.inference.forward import proposals
 from lcic.whole.inference.question import Question
 
 NOT_INVERTED = -1
-_PILOT_DRAWS = 1024  # of the remainders, whose histograms only shape a proposal
+_PILOT_DRAWS = 2048  # whose histograms only shape proposals
 _MOST_KEPT_PLANS = 2**14
 
 
@@ -94,7 +95,7 @@ class Planner:
         if len(waiting := np.flatnonzero(waits)):
             states = (2 * needed + has_value).astype(np.uint8)[self._involved][:, waiting].T
             inversions = [self._inversions(state.tobytes()) for state in states]
-            inverted_by[np.ix_(self._involved, waiting)] = np.array(inversions).T
+            inverted_by[np.ix_(np.array(self._involved), waiting)] = np.array(inversions).T
         late = inverted_by != NOT_INVERTED
         drawn, (follows, deferred) = needed & ~late, np.zeros((2, *needed.shape), bool)
         for dependency in schema.dependencies:
@@ -114,37 +115,21 @@ class Planner:
     @functools.cached_property
     def inverses(self) -> dict[int, dict[int, Inverse]]:
         """By dependent column, and then by parent."""
-        schema, pilot = self._joint.schema, self._pilot()
-        inverses = {}
+        schema, inverses = self._joint.schema, {}
         for dependency in self._dependencies:
-            auxiliaries = pilot.values[schema.scope.auxiliary.get(dependency.column, 0)]
+            auxiliaries = self.pilot[schema.scope.auxiliary.get(dependency.column, 0)]
             offered = dependency.inverses(schema.scope, auxiliaries).items()
             inverses[dependency.column] = {
                 at: each for at, each in offered if at not in schema.hidden
             }
         return inverses
 
-    def _pilot(self) -> Draws:
-        """The heaviest member's draws of the auxiliary variables."""
-        schema, member = self._joint.schema, self._joint.members[int(self._joint.weights.argmax())]
-        shape = len(schema.variables), _PILOT_DRAWS
-        uniforms = strata(_PILOT_DRAWS, 2 * shape[0] + 1, 0)[0].T
-        evidence, drawn, late, passive = np.zeros((4, *shape), bool)
-        drawn[list(schema.scope.auxiliary.values())] = True
-        draws = Draws(
-            np.arange(_PILOT_DRAWS),
-            member.strata_at(uniforms[-1]),
-            lambda use, chosen: uniforms[use, chosen],
-            np.full(shape, np.nan),
-            evidence,
-            drawn,
-            late,
-            passive,
-            np.zeros(_PILOT_DRAWS),
-            {},
-        )
-        member.draw(draws)
-        return draws
+    @functools.cached_property
+    def pilot(self) -> Floats:
+        """(variables, draws) from the base density."""
+        keys = keys_of(0, np.arange(_PILOT_DRAWS))
+        cells = proposals(self._joint, keys, gaps=False, as_samples=False).cells
+        return self._joint.schema.derive(cells).values
 
     def _inversions_for(self, states: bytes) -> list[int]:
         """`Plan.inverted_by` of the involved variables, for one row. Each has a state: 2 if it is

@@ -22,7 +22,6 @@ from lcic.whole.inference.question import Question
 
 _PILOT_ROWS = 2048
 _COMMON = 0.15  # of the rows: ranges that keep fewer are not met by filtering
-_MOST_BRANCHES = 4096
 _PIECES = 256  # of a range, beside those between the heaviest member's knots
 _EVEN_SHARE = 0.1  # of a range's draws go evenly to its pieces, since their densities are rough
 _OPEN_REACH = 40.0  # standard deviations, for an open end
@@ -109,17 +108,21 @@ class Population:
             obeys = ~joint.breaks(drawn.cells.T, question.draws_gaps)
             log_weights = np.where(obeys, log_weights, -np.inf)[drawn.owners]
         else:
-            drawn, log_weights = complete(joint, question, count, _MOST_BRANCHES), np.log([count])
+            drawn, log_weights = complete(joint, question, count, count // 4), np.zeros(1)
         logs = np.where(
             drawn.valid & (drawn.log_faults == 0), drawn.log_weights + log_weights, -np.inf
         )
-        if self._proposed or (len(logs) == count and not drawn.is_exact.any()):
-            order = generator.permutation(count)
-            return WeightedRows(drawn.cells.T[order], logs[order])
+        if not drawn.is_exact.any():  # branches make a few more draws than were asked for
+            order = generator.permutation(len(logs))[:count]
+            return WeightedRows(
+                drawn.cells.T[order], logs[order] + np.log(len(logs) / len(question.cells))
+            )
         # The cells were enumerated, so rows are drawn by their probabilities.
         log_total, shares = softmax(logs)
         chosen = generator.choice(len(logs), count, p=shares if shares.any() else None)
-        return WeightedRows(drawn.cells.T[chosen], np.full(count, log_total - np.log(count)))
+        return WeightedRows(
+            drawn.cells.T[chosen], np.full(count, log_total - np.log(len(question.cells)))
+        )
 
     def _proposal(self, at: int, usual: Floats) -> tuple[_Pieces, Floats]:
         """The pieces of a column's range, and each one's chance."""

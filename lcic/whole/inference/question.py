@@ -74,4 +74,4 @@ class Question(NamedTuple):
         arrays = {
             name: value for name, value in self._asdict().items() if isinstance(value, np.ndarray)
         }
-        return self._replace(**{name: array[rows] for name, array in arrays.items()})
+        return self._replace(**{name: array[rows] for name, array in arrays.items()})  # type: ignore[arg-type]

@@ -78,7 +78,7 @@ class Sampler:
 
         start = fruitless = 0
         while fruitless < _MOST_FRUITLESS:
-            runs, needed = [], int(1.1 * count / max(self._kept, 1e-4)) + 64
+            runs, needed = list[range](), int(1.1 * count / max(self._kept, 1e-4)) + 64
             while needed > 0 and len(runs) < job_count():
                 # Weighted rows depend on their block, so its size must not depend on the count.
                 size = max(start, _PILOT_ROWS) if self._population else max(needed, fruitless)

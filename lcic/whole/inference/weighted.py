@@ -11,7 +11,8 @@ from lcic.arrays import Floats, Integers, Mask
 from lcic.whole.density.joint import Joint
 from lcic.whole.density.uniforms import pick, uniforms_at
 from lcic.whole.density.variables import FORBIDDEN
-from lcic.whole.inference.completion import Completions, complete, log_sums
+from lcic.whole.inference.branches import log_sums, shares_by_row
+from lcic.whole.inference.completion import Completions, complete
 from lcic.whole.inference.plan import needed_variables
 from lcic.whole.inference.question import Question
 
@@ -58,9 +59,9 @@ def weighted_blocks(
     rule has weight only if all of its row's do."""
 
     def has_enough(drawn: Completions) -> Mask:
-        logs = drawn.log_obeying
-        weights = np.exp(logs - log_sums(drawn.owners, logs)[drawn.owners])
+        weights = shares_by_row(drawn.owners, drawn.log_obeying)
         unevenness = np.bincount(drawn.owners, np.where(drawn.is_exact, 0, weights**2))
+        unevenness = unevenness + drawn.variance_from_thinning(weights)
         obeys = (
             np.bincount(drawn.owners, (drawn.valid & (drawn.log_faults == 0)) | drawn.is_exact) > 0
         )
@@ -139,18 +140,15 @@ def _rounds(
 
 def _is_precise(drawn: Completions) -> Mask:
     """Neighbouring draws share a stratum, so their differences tell the sampling error."""
-    logs = np.where(drawn.valid, drawn.log_weights, -np.inf)
-    totals = log_sums(drawn.owners, logs)
-    is_found = np.isfinite(totals)
-    weights = np.exp(logs - np.where(is_found, totals, 0)[drawn.owners])[~drawn.is_exact]
+    weights = shares_by_row(drawn.owners, np.where(drawn.valid, drawn.log_weights, -np.inf))
     owners = drawn.owners[~drawn.is_exact]
-    steps = np.diff(weights, prepend=0) ** 2 / 2
+    steps = np.diff(weights[~drawn.is_exact], prepend=0) ** 2 / 2
     steps[np.diff(owners, prepend=-1) != 0] = 0
+    variances = drawn.variance_from_thinning(weights)
+    variances += np.bincount(owners, steps, len(variances))
     # An equation that no draw has met leaves the weights even, and far too low.
-    is_found &= (
-        np.bincount(drawn.owners, drawn.is_exact | (drawn.valid & (drawn.log_faults == 0))) > 0
-    )
-    return np.asarray(is_found & (np.bincount(owners, steps, len(totals)) <= _SCORE_ERROR**2))
+    is_met = np.bincount(drawn.owners, drawn.is_exact | (drawn.valid & (drawn.log_faults == 0))) > 0
+    return np.asarray(is_met & (variances <= _SCORE_ERROR**2))
 
 
 def _side_by_side(drawn: Completions, kept: Mask, question: Question) -> Weighted:
@@ -158,11 +156,8 @@ def _side_by_side(drawn: Completions, kept: Mask, question: Question) -> Weighte
     counts = np.bincount(drawn.owners)
     places, lengths = np.arange(counts[kept].max()), counts[kept, None]
     chosen = (counts.cumsum() - counts)[kept, None] + np.minimum(places, lengths - 1)
-    logs = drawn.log_obeying
-    weights = np.where(
-        places < lengths, np.exp(logs - log_sums(drawn.owners, logs)[drawn.owners])[chosen], 0
-    )
-    is_asked = question.asked.any(axis=0)
+    weights = np.where(places < lengths, shares_by_row(drawn.owners, drawn.log_obeying)[chosen], 0)
+    is_asked = np.asarray(question.asked.any(axis=0))
     cells = [
         values[chosen if is_asked[at] else chosen[:, :1]] for at, values in enumerate(drawn.cells)
     ]

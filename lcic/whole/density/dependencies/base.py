@@ -35,8 +35,7 @@ class Followed(NamedTuple):
 
 
 class Inverse(Protocol):
-    """A proposal for one parent, given the dependent variable and its other parents. The member's
-    own draw of that parent is the alternative, and is in `cells` when `draw` is called."""
+    """A proposal for one parent, given the dependent variable and its other parents."""
 
     @property
     def share(self) -> float:
@@ -51,7 +50,7 @@ class Inverse(Protocol):
         """NaN for a draw that fails."""
 
     def log_density(self, cells: Cells) -> Floats:
-        """Of drawing the parent that is in `cells`; NaN where it keeps the member's draw."""
+        """Of drawing the parent that is in `cells`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,6 +117,11 @@ class Dependency(ABC):
     @abstractmethod
     def draw(self, scope: Scope, cells: Cells, uniforms: Floats) -> Followed:
         """`cells` hold the parents, any auxiliary variable, and the mixture's draw or NaN."""
+
+    def keys(self, variables: Sequence[Column]) -> dict[int, Floats | None]:
+        """The parents that it looks up, whose values are best tried one by one. With each come the
+        values that it knows, or None if any may matter."""
+        return {}
 
     def inverses(self, scope: Scope, auxiliaries: Floats) -> dict[int, Inverse]:
         """By parent, for those that it can propose. `auxiliaries` are a sample of that variable."""

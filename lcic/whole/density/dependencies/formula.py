@@ -106,13 +106,16 @@ class Formula(Dependency):
     def score(self, scope: Scope, cells: Cells) -> Scored:
         remainders = self.remainders(scope.variables, cells)
         passive = ~np.isnan(remainders)
-        if not self.is_equation:
-            return Scored(passive, auxiliary=remainders)
-        broken, step = remainders < 0, scope.variables[self.column].rounding.step
+        column, broken = scope.variables[self.column], self.is_equation & (remainders < 0)
+        # A label has a probability, and any other number a density. So has the remainder.
+        log_width = np.log(column.rounding.step or 1.0)
+        log_measure = (log_width if column.levels else 0.0) - (
+            log_width if self.is_equation else 0.0
+        )
         return Scored(
             passive,
             np.where(broken, np.log(scope.unseen), 0),
-            np.where(passive, -np.log(step or 1), 0),
+            np.where(passive, log_measure, 0),
             np.where(broken, np.nan, remainders),
         )
 
@@ -132,6 +135,9 @@ class Formula(Dependency):
             return Followed(values, passive, ~np.isnan(values))
         return Followed(nearest_labels(column, values), passive, values >= 0)
 
+    def keys(self, variables: Sequence[Column]) -> dict[int, Floats | None]:
+        return {} if self.by is None else {self.by: None}
+
     def inverses(self, scope: Scope, auxiliaries: Floats) -> dict[int, Inverse]:
         columns = scope.variables
         step = columns[self.column].rounding.step or self.remainder.rounding.step
@@ -139,7 +145,7 @@ class Formula(Dependency):
         in_parts = {cell.column for _, term in self.terms for cell in term.cells if cell.part}
         return {
             parent: Solver(self, columns, parent, remainders)
-            for parent in self.parents
+            for parent in self.numeric_parents
             if parent not in in_parts and columns[parent].levels != 1
         }
 

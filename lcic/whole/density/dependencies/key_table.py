@@ -4,19 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from lcic.arrays import Floats, Integers, Mask
 from lcic.columns.column import Column
 from lcic.storage.fields import LARGEST, Entry, get_flag, get_index, get_number, get_shares, require
-from lcic.whole.density.dependencies.base import Dependency, Followed, Inverse, Scored
+from lcic.whole.density.dependencies.base import Dependency, Followed, Scored
 from lcic.whole.density.expressions import Cells
 from lcic.whole.density.keys import KeyCounts, key_counts_from
 from lcic.whole.density.variables import Scope, log_widths
 
-_LEAST_FROM_THE_MIXTURE = 0.15  # of a key's draws, so that no weight is huge
 _VALUES_A_KEY = 1.1  # with more, a value is no one key's own
 
 
@@ -97,15 +96,9 @@ class KeyTable(Dependency):
         values[seen] = self.table.value_at(keys[seen], reach[seen])
         return Followed(values, passive, valid)
 
-    def inverses(self, scope: Scope, auxiliaries: Floats) -> dict[int, Inverse]:
-        columns, key = scope.variables, self.table.key
-        return {
-            cell.column: _KeysByValue(columns, cell.column, self.table.inverse(place, self.column))
-            for place, cell in enumerate(key)
-            if not cell.part
-            and [other.column for other in key].count(cell.column) == 1
-            and (columns[cell.column].levels or columns[cell.column].rounding.step)
-        }
+    def keys(self, variables: Sequence[Column]) -> dict[int, Floats | None]:
+        pairs = zip(self.table.key, self.table.entries, strict=False)
+        return {cell.column: None if cell.part else values for cell, values in pairs}
 
     def in_words(self, variables: Sequence[Column]) -> str:
         parts = (
@@ -117,36 +110,6 @@ class KeyTable(Dependency):
     def entry(self) -> Entry:
         own = {"prior": self.prior, "shares": self.shares, "proxy": self.proxy}
         return {"kind": "key", "column": self.column, **self.table.entry(), **own}
-
-
-class _KeysByValue(NamedTuple):
-    """An `Inverse`: one cell of the key, as often as it was seen with the value and the other
-    cells. Among thousands of keys, the mixture's few draws would miss those."""
-
-    columns: Sequence[Column]
-    parent: int
-    table: KeyCounts
-    log_measure: float = 0.0
-
-    @property
-    def share(self) -> float:
-        """The more that the value narrows down the key, the less the mixture's draws are worth."""
-        return 1 - max(1 / len(self.table.totals) ** 0.5, _LEAST_FROM_THE_MIXTURE) * 0.9
-
-    def draw(self, cells: Cells, uniforms: Floats) -> Floats:
-        keys, values = self.table.keys_of(self.columns, cells), cells[self.parent].copy()
-        seen = keys >= 0
-        values[seen] = self.table.value_at(
-            keys[seen], uniforms[seen] * self.table.totals[keys[seen]]
-        )
-        return values
-
-    def log_density(self, cells: Cells) -> Floats:
-        keys, column = self.table.keys_of(self.columns, cells), self.columns[self.parent]
-        with np.errstate(divide="ignore"):
-            logs = np.log(self.table.counts_of(keys, cells[self.parent]) / self.table.totals[keys])
-        logs -= 0 if column.levels else log_widths(column.rounding, cells[self.parent])
-        return np.where(keys >= 0, logs, np.nan)
 
 
 def key_table_from(entry: Any, variables: Sequence[Column], width: int) -> KeyTable:

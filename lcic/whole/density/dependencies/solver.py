@@ -29,6 +29,7 @@ class Histogram(NamedTuple):
     @classmethod
     def of(cls, remainder: Column, sample: Floats, step: float) -> Histogram:
         """Of a remainder before it was rounded to the `step`, from a sample of its cells."""
+        sample = np.append(sample[~np.isnan(sample)], 0.0)
         numbers = remainder.as_numbers(sample)
         step = step or 1e-12 * (float(np.abs(numbers).max()) or 1.0)
         if remainder.values is not None:
@@ -60,10 +61,6 @@ class Solvable(Protocol):
     @property
     def column(self) -> int: ...
     @property
-    def by(self) -> int | None: ...
-    @property
-    def intercepts(self) -> Floats: ...
-    @property
     def remainder(self) -> Column: ...
     def at(self, columns: Sequence[Column], cells: Cells) -> Floats: ...
 
@@ -71,7 +68,7 @@ class Solvable(Protocol):
 @dataclass(frozen=True, eq=False)
 class Solver:
     """An `Inverse`. The parent's values lie on a line, on which each has a cell: a number's own, or
-    for a label the stretch that is nearest to its number or its intercept."""
+    for a label the stretch that is nearest to its number."""
 
     formula: Solvable
     columns: Sequence[Column]
@@ -95,17 +92,15 @@ class Solver:
         places = self._solved(cells, self._target(cells) - self.remainders.quantile(uniforms))
         if not self.columns[self.parent].levels:
             return self.columns[self.parent].rounding.snap(places)
-        order, edges = self._labels
-        labels = np.r_[np.nan, order, np.nan][np.searchsorted(edges, places)]
-        return np.asarray(labels)
+        labels = np.searchsorted(self._edges, places) - 1.0
+        return np.where((labels >= 0) & (labels < len(self._edges) - 1), labels, np.nan)
 
     def log_density(self, cells: Cells) -> Floats:
         column, values, target = self.columns[self.parent], cells[self.parent], self._target(cells)
         width: Floats | float = 1.0
         if column.levels:
-            order, edges = self._labels
-            ranks = order.argsort()[np.nan_to_num(values).astype(np.intp)]
-            low, high = edges[ranks], edges[ranks + 1]
+            labels = np.nan_to_num(values).astype(np.intp)
+            low, high = self._edges[labels], self._edges[labels + 1]
         else:
             low, high = column.rounding.edges(column.quantities(values))
             width = high - low
@@ -129,22 +124,19 @@ class Solver:
         return column.rounding.snap(column.quantities(cells[self.formula.column]))
 
     @functools.cached_property
-    def _labels(self) -> tuple[Floats, Floats]:
-        """The labels in their order on the line, and the edges of their cells."""
-        places = self.formula.intercepts if self._is_by else self.columns[self.parent].values
-        assert places is not None
-        ranked, reach = np.sort(places), np.ptp(places) / len(places)
-        edges = np.r_[ranked[0] - reach, (ranked[1:] + ranked[:-1]) / 2, ranked[-1] + reach]
-        return places.argsort().astype(np.float64), edges
-
-    @property
-    def _is_by(self) -> bool:
-        return self.parent == self.formula.by
+    def _edges(self) -> Floats:
+        """Of the labels' cells."""
+        values = self.columns[self.parent].values
+        assert values is not None
+        reach = np.ptp(values) / len(values)
+        return np.asarray(
+            np.r_[values[0] - reach, (values[1:] + values[:-1]) / 2, values[-1] + reach]
+        )
 
     @functools.cached_property
     def _ends(self) -> tuple[float, float]:
         column = self.columns[self.parent]
-        low, high = self._labels[1][[0, -1]] if column.levels else (column.low, column.high)
+        low, high = self._edges[[0, -1]] if column.levels else (column.low, column.high)
         return (float(low), float(high)) if np.isfinite(high - low) else (0.0, 2.0)
 
     @property
@@ -162,12 +154,7 @@ class Solver:
 
     def _at(self, cells: Cells, places: Floats) -> Floats:
         """The formula's value, with the parent at these places on its line."""
-        if not self._is_by:
-            return self.formula.at(self._unlabelled, ChainMap({self.parent: places}, cells))  # type: ignore[arg-type]
-        first = ChainMap({self.parent: np.zeros(len(places))}, cells)  # type: ignore[arg-type]
-        return np.asarray(
-            self.formula.at(self.columns, first) - self.formula.intercepts[0] + places
-        )
+        return self.formula.at(self._unlabelled, ChainMap({self.parent: places}, cells))  # type: ignore[arg-type]
 
     def _slope(self, cells: Cells, places: Floats, here: Floats) -> Floats:
         step = 1e-4 * np.minimum(self._scale, np.abs(places) + 1e-6 * self._scale)

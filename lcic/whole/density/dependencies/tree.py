@@ -43,7 +43,7 @@ class Tree(Dependency):
     splits: Integers  # the variable that each node splits; -1 at a leaf
     thresholds: Floats  # a larger cell goes to the second child; infinite for all the labels
     children: Integers  # each node's first
-    keys: Integers  # node * labels + label, ascending
+    entries: Integers  # node * labels + label, ascending
     counts: Floats
     shares: Floats  # of each label in all the rows
     prior: float
@@ -55,7 +55,7 @@ class Tree(Dependency):
 
     @functools.cached_property
     def _totals(self) -> Floats:
-        totals = np.bincount(self.keys // len(self.shares), self.counts, len(self.splits))
+        totals = np.bincount(self.entries // len(self.shares), self.counts, len(self.splits))
         return np.asarray(totals, dtype=np.float64)
 
     def nodes(self, cells: Cells) -> Integers:
@@ -75,13 +75,13 @@ class Tree(Dependency):
 
     def _counts_of(self, nodes: Integers, labels: Floats) -> Floats:
         keys = nodes * len(self.shares) + labels.astype(np.intp)
-        at = np.searchsorted(self.keys, keys).clip(max=len(self.keys) - 1)
-        return np.where(self.keys[at] == keys, self.counts[at], 0)
+        at = np.searchsorted(self.entries, keys).clip(max=len(self.entries) - 1)
+        return np.where(self.entries[at] == keys, self.counts[at], 0)
 
     @functools.cached_property
     def _is_exact(self) -> bool:
         commonest = np.zeros(len(self.splits))
-        np.maximum.at(commonest, self.keys // len(self.shares), self.counts)
+        np.maximum.at(commonest, self.entries // len(self.shares), self.counts)
         leaves = self.splits < 0
         return bool(commonest[leaves].sum() >= _EXACT * self._totals[leaves].sum())
 
@@ -110,11 +110,11 @@ class Tree(Dependency):
         nodes = nodes.clip(0)
         totals, below = self._totals[nodes], np.append(0, self.counts.cumsum())
         first, last = (
-            np.searchsorted(self.keys, at * len(self.shares)) for at in (nodes, nodes + 1)
+            np.searchsorted(self.entries, at * len(self.shares)) for at in (nodes, nodes + 1)
         )
         reach = uniforms * (totals + self.prior)
         at = (np.searchsorted(below, below[first] + reach, "right") - 1).clip(first, last - 1)
-        labels = self.keys[at] % len(self.shares)
+        labels = self.entries[at] % len(self.shares)
         rest = reach >= totals
         shared = (reach[rest] - totals[rest]) / self.prior
         labels[rest] = np.searchsorted(self.shares.cumsum()[:-1], shared, "right")
@@ -131,8 +131,11 @@ class Tree(Dependency):
         passive = (nodes >= 0) | np.isnan(proxies)
         return Followed(np.where(passive, self._label_at(nodes, uniforms), proxies), passive)
 
+    def keys(self, variables: Sequence[Column]) -> dict[int, Floats | None]:
+        return {at: None for at in self.parents if variables[at].levels}
+
     def entry(self) -> Entry:
-        nodes, labels = np.divmod(self.keys, len(self.shares))
+        nodes, labels = np.divmod(self.entries, len(self.shares))
         return {
             "kind": "lookup",
             "column": self.column,
