@@ -69,7 +69,8 @@ def reconcile(joint: Joint, masked: Masked, fills: Fills, interval: float | None
 
 
 def within_ranges(joint: Joint, masked: Masked, fills: Fills) -> Fills:
-    """With each number moved into its column's range, unless it left that to keep a rule."""
+    """With each number moved into its column's range, unless it left that to keep a rule, or
+    is a date: time goes on."""
     schema, fills = joint.schema, Fills(*(figures.copy() for figures in fills))
     for at, column in enumerate(schema.columns):
         if not column.is_numeric or at in schema.ranges.open_ended:
@@ -79,7 +80,7 @@ def within_ranges(joint: Joint, masked: Masked, fills: Fills) -> Fills:
         moved = fills.cells[rows]
         moved[:, at] = column.nearest_allowed(numbers[rows])
         if at in schema.soft_bounds and len(rows):
-            stays = fills_at_fault(joint, masked.take(rows), moved)[:, at]
+            stays = fills_at_fault(joint, masked.take(rows), moved)[:, at] | (column.kind == "date")
             rows, moved = rows[~stays], moved[~stays]
         fills.cells[rows] = moved
         inside = np.flatnonzero(is_fill & column.allows(numbers))

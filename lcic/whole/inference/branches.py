@@ -9,6 +9,7 @@ branch that is kept with chance p has its weight divided by p, so no sum is bias
 from __future__ import annotations
 
 import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ from lcic.whole.inference.plan import needed_variables, planner_of
 from lcic.whole.inference.question import Question
 
 _LONGEST_GRID, _SHORT_GRID = 2**14, 256  # a longer key than the second is tried at its known values
+_WORTH_TRYING = 24  # a key of more values, if narrowed down by less, is left to the mixture's draws
 _TRIES_A_BRANCH = 64  # of a row's budget of branches: the values that one step may try
 _CAUTIOUS_SHARE = 0.2  # of the kept branches go by the square root of their rough probability
 _LOG_ONE_VALUE = -5.0  # the rough log-probability of a value that is none of the candidates
@@ -93,7 +95,7 @@ class Brancher:
             for values, column in zip(self.values, schema.columns, strict=True)
         ]
         with np.errstate(over="ignore"):
-            is_listed = np.where(needed[:width].T, sizes + may_be_empty, 1).prod(axis=1) <= most
+            is_listed = np.where(needed[:width].T, sizes + may_be_empty, 1.0).prod(axis=1) <= most
         # The step at which each cell is set, counting from 1; or 0.
         steps = np.where(is_listed[:, None] & needed[:width].T, np.arange(1, width + 1), 0)
         values = np.hstack([question.cells, question.flags]).T
@@ -224,18 +226,22 @@ class Brancher:
                     if states[at] == 2 and at < len(self.values) and len(self.values[at])
                 }
 
-        def rank(at: int) -> tuple[float, int, int]:
+        def narrowing(at: int) -> float:
+            """By what factor, at best, the dependencies that it completes narrow it down."""
             completed = (
                 each for each in self._keys if {each.column, *each.parents} - given == {at}
             )
-            labels = (
+            return math.prod(
                 self._schema.variables[each.column].levels or _SHORT_GRID for each in completed
             )
-            return sum(np.log(count) for count in labels), -len(self.values[at]), at
 
         order: list[int] = []
-        while left := keys - given:
-            order.append(max(left, key=rank))
+        while left := [
+            at
+            for at in sorted(keys - given)
+            if narrowing(at) >= _WORTH_TRYING or len(self.values[at]) <= _WORTH_TRYING
+        ]:
+            order.append(max(left, key=lambda at: (narrowing(at), -len(self.values[at]))))
             given.add(order[-1])
         return order
 

@@ -12,7 +12,9 @@ import numpy as np
 
 from lcic.arrays import Floats, Integers, softmax
 from lcic.columns.column import Column
-from lcic.columns.values import Span
+from lcic.columns.values import Span, in_words
+from lcic.errors import DataError
+from lcic.names import shown
 from lcic.whole.density.joint import Joint
 from lcic.whole.density.uniforms import keys_of, pick
 from lcic.whole.inference.completion import complete
@@ -143,7 +145,13 @@ class Population:
             low, high = max(low, column.low), min(high, column.high)
         pieces = _pieces_of(joint, at, Span(low, high), usual[~np.isnan(usual)])
         if not len(pieces.starts):
-            return pieces, np.empty(0)
+            if not as_samples:
+                return pieces, np.empty(0)
+            ends = (in_words(column, end) for end in (column.low, column.high))
+            raise DataError(
+                f"--given: the model rules out that range of {shown(column.name)}, which has no "
+                f"value in it. The column runs from {' to '.join(ends)}."
+            )
 
         def log_heights(values: Floats) -> Floats:
             cells = self._question.cells.repeat(len(values), axis=0)

@@ -27,6 +27,7 @@ from lcic.whole.density.dependencies.base import Dependency, Followed, Inverse, 
 from lcic.whole.density.dependencies.solver import Histogram, Solver
 from lcic.whole.density.expressions import Cell, Cells, Expression, expression_from, weighted_sum
 from lcic.whole.density.variables import Scope, nearest_labels
+from lcic.whole.density.waits import as_wait
 
 Term = tuple[float, Expression]  # a coefficient, and what it multiplies
 
@@ -160,6 +161,8 @@ class Formula(Dependency):
         if self.by is not None:
             return super().in_words(variables)
         rest = "" if self.remainder.levels == 1 else " + a remainder"
+        if wait := as_wait(variables, self.column, self.terms, float(self.intercepts[0])):
+            return f"follows from {wait[0].text(variables)} = {wait[1].text(variables, brief=True)}{rest}"
         return f"= {self.expression().text(variables, brief=True)}{rest}"
 
     def entry(self) -> Entry:
