@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import importlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
 if TYPE_CHECKING:
@@ -94,7 +94,7 @@ class AnyModel(Protocol):
         """(rows, axes): the independent parts, or their CDF values."""
 
     def simulate(
-        self, count: int, seed: Seed, given: Mapping[str, Any] | None = None, gaps: bool = True
+        self, count: int, seed: Seed, given: Any = None, gaps: bool = True
     ) -> Iterator[Floats]:
         """Blocks of new cells. A condition that cannot be met is an error before the first."""
 

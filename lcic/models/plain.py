@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -172,10 +172,10 @@ class PlainModel(PlainFit):
         return values
 
     def simulate(
-        self, count: int, seed: Seed, given: Mapping[str, Any] | None = None, gaps: bool = True
+        self, count: int, seed: Seed, given: Any = None, gaps: bool = True
     ) -> Iterator[Floats]:
         """The rows of `sample`, a few megabytes at a time."""
-        if given not in (None, {}):
+        if given:
             from lcic.whole.inference.sampling import Sampler
 
             return Sampler(self.joint, given, gaps=gaps).rows(count, seed)

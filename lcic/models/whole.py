@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -79,7 +79,7 @@ class WholeModel(WholeFit):
         }
 
     def simulate(
-        self, count: int, seed: Seed, given: Mapping[str, Any] | None = None, gaps: bool = True
+        self, count: int, seed: Seed, given: Any = None, gaps: bool = True
     ) -> Iterator[Floats]:
         """Blocks of (rows, columns) cells. With `gaps`, they come out empty as the table's did."""
         return Sampler(self.joint, given, gaps=gaps).rows(count, seed)

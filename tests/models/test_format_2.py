@@ -9,10 +9,14 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.special import logsumexp
 
 import lcic
 
 FROZEN = Path(__file__).parent / "format_2"
+
+# The rows of mixed.csv that lack a parent of a known cell, whose stored scores are not their sums.
+CORRECTED = {1: "city", 2: "price"}
 
 
 def rows_of(name):
@@ -22,9 +26,22 @@ def rows_of(name):
 @pytest.mark.parametrize("file", ["mixed.json", "mixed.npz", "smooth.npz"])
 def test_a_frozen_model_gives_its_scores(file):
     model, rows = lcic.load(FROZEN / file), rows_of(Path(file).stem)
-    np.testing.assert_allclose(model.logpdf(rows), rows.log_density, rtol=1e-6, atol=1e-5)
+    kept = np.delete(np.arange(len(rows)), list(CORRECTED) if file.startswith("mixed") else [])
+    scores = model.logpdf(rows)
+    np.testing.assert_allclose(scores[kept], rows.log_density[kept], rtol=1e-6, atol=1e-5)
     np.testing.assert_allclose(model.anomaly(rows), rows.anomaly, atol=1e-4)
     assert model.sample(5, complete=True).notna().all(axis=None)
+
+
+@pytest.mark.parametrize(("row", "name"), CORRECTED.items())
+def test_a_corrected_score_is_the_sum_that_the_stored_one_was_not(row, name):
+    model, rows = lcic.load(FROZEN / "mixed.npz"), rows_of("mixed")
+    cities = model.sample(5000, seed=0).city.unique()
+    values = cities if name == "city" else np.arange(0.99, 200, 1)
+    every = rows.iloc[[row] * len(values)].assign(**{name: values})
+    summed = logsumexp(model.logpdf(every))
+    assert model.logpdf(rows[row : row + 1])[0] == pytest.approx(summed, abs=0.01)
+    assert rows.log_density[row] != pytest.approx(summed, abs=0.02)
 
 
 def test_both_containers_and_a_pickle_answer_as_the_fit_did(shop, tmp_path):

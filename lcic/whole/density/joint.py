@@ -49,8 +49,8 @@ class Joint:
     def log_density(
         self, cells: Floats, empty: Mask | bool = False, flags: Floats | None = None
     ) -> Floats:
-        """In closed form. Which cells are empty counts only by any `flags`, as `Schema.derive` takes
-        them. For a row with unknown cells it is a rough guide, and `inference` gives the marginal."""
+        """In closed form. Which cells are empty counts only by `flags`, as in `Schema.derive`. For
+        a row with unknown cells it is a rough guide, and `inference` gives the marginal."""
         tilt = self.rulebook.log_weight(self.breaches(cells, empty)) + self.log_correction(cells)
         tilt += self.log_cut(cells.T)
         return (

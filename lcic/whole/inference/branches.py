@@ -16,7 +16,7 @@ import numpy as np
 
 from lcic.arrays import Floats, Integers, Mask
 from lcic.columns.column import Column
-from lcic.whole.density.dependencies import Dependency
+from lcic.whole.density.dependencies.base import SHORT_GRID, Dependency
 from lcic.whole.density.dependencies.solver import Histogram
 from lcic.whole.density.joint import Joint
 from lcic.whole.density.uniforms import keys_of, uniforms_at
@@ -24,8 +24,8 @@ from lcic.whole.density.variables import Picked, log_widths
 from lcic.whole.inference.plan import needed_variables, planner_of
 from lcic.whole.inference.question import Question
 
-_LONGEST_GRID, _SHORT_GRID = 2**14, 256  # a longer key than the second is tried at its known values
-_WORTH_TRYING = 24  # a key of more values, if narrowed down by less, is left to the mixture's draws
+_LONGEST_GRID = 2**14  # values. A key on more than a short grid is tried only at those it knows
+_WORTH_TRYING, _FEW_VALUES = 24, 64  # a key that is narrowed down less is left to the mixture
 _TRIES_A_BRANCH = 64  # of a row's budget of branches: the values that one step may try
 _CAUTIOUS_SHARE = 0.2  # of the kept branches go by the square root of their rough probability
 _LOG_ONE_VALUE = -5.0  # the rough log-probability of a value that is none of the candidates
@@ -189,7 +189,7 @@ class Brancher:
             others = [other for other in (dependency.column, *dependency.parents) if other != at]
             if len(others) != len(dependency.parents) or not others:
                 continue
-            is_complete = ~np.isnan(values[others]).any(axis=0)
+            is_complete = np.asarray(~np.isnan(values[others]).any(axis=0))
             if not len(chosen := np.flatnonzero(is_complete[parents] & ~np.isnan(cells))):
                 continue
             tried, child = Picked(values, parents[chosen]), dependency.column
@@ -232,15 +232,17 @@ class Brancher:
                 each for each in self._keys if {each.column, *each.parents} - given == {at}
             )
             return math.prod(
-                self._schema.variables[each.column].levels or _SHORT_GRID for each in completed
+                self._schema.variables[each.column].levels or SHORT_GRID for each in completed
             )
 
+        def is_worth_trying(at: int) -> bool:
+            """Or else it has few values, and leaves a dependency only one more to settle."""
+            missing = ({each.column, *each.parents} - given for each in self._keys)
+            opens = any(at in variables and len(variables) <= 2 for variables in missing)
+            return narrowing(at) >= _WORTH_TRYING or (opens and len(self.values[at]) <= _FEW_VALUES)
+
         order: list[int] = []
-        while left := [
-            at
-            for at in sorted(keys - given)
-            if narrowing(at) >= _WORTH_TRYING or len(self.values[at]) <= _WORTH_TRYING
-        ]:
+        while left := [*filter(is_worth_trying, sorted(keys - given))]:
             order.append(max(left, key=lambda at: (narrowing(at), -len(self.values[at]))))
             given.add(order[-1])
         return order
@@ -251,7 +253,7 @@ class Brancher:
             return np.arange(float(column.levels))
         known = [keys[at] for keys in self._keys.values() if at in keys]
         listed = [values for values in known if values is not None]
-        longest = _SHORT_GRID if listed and len(listed) == len(known) else _LONGEST_GRID
+        longest = SHORT_GRID if listed and len(listed) == len(known) else _LONGEST_GRID
         if not column.high - column.low < longest * column.rounding.step:
             return np.unique(np.concatenate([np.empty(0), *listed]))
         low, high = column.grid_bounds()

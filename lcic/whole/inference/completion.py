@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lcic.arrays import Floats, Integers, Mask, softmax
+from lcic.arrays import Floats, Integers, Mask
 from lcic.whole.density.joint import Joint
 from lcic.whole.density.members import _sweep
 from lcic.whole.density.rules import Evidence
@@ -65,7 +65,7 @@ def complete(
     exact, log_rough = np.flatnonzero(~is_open), np.zeros(len(is_open))
     if len(exact):
         log_joint = joint.log_joint(closed := rows.take(exact)) + _log_member_weights(asked, exact)
-        log_rough[exact] = softmax(log_joint)[0] + closed.log_factor
+        log_rough[exact] = np.logaddexp.reduce(log_joint) + closed.log_factor
     parts = [Drawn(exact, rows.values[:, exact], log_rough[exact], np.ones(len(exact), bool))]
     if is_open.any():
         parts.append(_drawn(joint, branches, rows, needed, log_rough, draws, seed))
@@ -149,7 +149,7 @@ def _drawn(
 
 
 def _strata(joint: Joint, question: Question, rows: Variables, plan: Plan) -> tuple[Floats, Floats]:
-    """Each branch's rough log-density, and (branches, strata): each stratum's share of its draws."""
+    """Each branch's rough log-density, and (branches, strata): the shares of its draws."""
     count = rows.values.shape[1]
     if not joint.is_tilted and [member.stratum_count for member in joint.members] == [1]:
         return np.zeros(count), np.ones((count, 1))  # a plain density costs as much as its draws
@@ -159,7 +159,11 @@ def _strata(joint: Joint, question: Question, rows: Variables, plan: Plan) -> tu
         log_joint = (
             np.array(logs) + np.log(joint.weights)[:, None] + _log_member_weights(question, chosen)
         )
-        log_density, of_members = softmax(np.nan_to_num(log_joint, neginf=-1e300))
+        log_joint = np.nan_to_num(log_joint, neginf=-1e300)
+        log_density = np.logaddexp.reduce(
+            log_joint
+        )  # a sum that is the same for one row as for many
+        of_members = np.exp(log_joint - log_density)
         return log_density, np.hstack(
             [part * weight[:, None] for part, weight in zip(shares, of_members, strict=True)]
         )

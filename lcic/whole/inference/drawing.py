@@ -1,4 +1,4 @@
-"""Carrying out a plan: the members draw, dependencies follow or are inverted, and all is weighed."""
+"""Carrying out a plan: members draw, dependencies follow or are inverted, and all is weighed."""
 
 from __future__ import annotations
 

@@ -60,8 +60,8 @@ def weighted_blocks(
 
     def has_enough(drawn: Completions) -> Mask:
         weights = shares_by_row(drawn.owners, drawn.log_obeying)
-        unevenness = np.bincount(drawn.owners, np.where(drawn.is_exact, 0, weights**2))
-        unevenness = unevenness + drawn.variance_from_thinning(weights)
+        unevenness = drawn.variance_from_thinning(weights)
+        unevenness += np.bincount(drawn.owners, np.where(drawn.is_exact, 0, weights**2))
         obeys = (
             np.bincount(drawn.owners, (drawn.valid & (drawn.log_faults == 0)) | drawn.is_exact) > 0
         )

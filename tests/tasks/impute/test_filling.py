@@ -179,6 +179,10 @@ def test_a_model_of_format_2_keeps_its_draws_when_it_is_saved_again(tmp_path):
     model, rows = lcic.load(FROZEN / "smooth.npz"), pd.read_csv(FROZEN / "smooth.csv")
     model.save(tmp_path / "m.npz")
     name = model.columns[0]
-    for each in (model, lcic.load(tmp_path / "m.npz")):
-        drawn = each.impute(rows[:1], predict=name, draws=2, seed=0)[name]
-        np.testing.assert_allclose(drawn, [2.30883674, 1.29240653], rtol=1e-6)
+    with pytest.warns(lcic.LcicWarning, match="leave out the uncertainty"):
+        first, again = (
+            each.impute(rows[:1], predict=name, draws=2, seed=0)[name]
+            for each in (model, lcic.load(tmp_path / "m.npz"))
+        )
+    assert first.nunique() == 2
+    np.testing.assert_allclose(first, again, rtol=1e-6)

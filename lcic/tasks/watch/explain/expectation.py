@@ -44,7 +44,7 @@ def expectation(
         )
     rest[:, at] = expected = Ranked.of(drawn, weights).median()
     sides = drawn <= seen[:, None], drawn >= seen[:, None]
-    tails = np.minimum(*((weights * side).sum(axis=1) for side in sides))
+    tails = np.minimum(*((weights * side).cumsum(axis=1)[:, -1] for side in sides))
     p_values, least = 2 * tails, FEWEST_IN_A_TAIL / draws
     if len(far := np.flatnonzero(tails < least)):
         # A Gaussian's tails beyond the point where its density has fallen as far.

@@ -16,6 +16,8 @@ from lcic.storage.fields import Entry
 from lcic.whole.density.expressions import Cells, Expression
 from lcic.whole.density.variables import Scope
 
+SHORT_GRID = 256  # values, each of which is cheap to try
+
 
 class Scored(NamedTuple):
     """What a dependency adds to some rows' density. The first three are as in `Variables`."""

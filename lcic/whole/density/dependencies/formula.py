@@ -23,7 +23,7 @@ from lcic.storage.fields import (
     get_number,
     require,
 )
-from lcic.whole.density.dependencies.base import Dependency, Followed, Inverse, Scored
+from lcic.whole.density.dependencies.base import SHORT_GRID, Dependency, Followed, Inverse, Scored
 from lcic.whole.density.dependencies.solver import Histogram, Solver
 from lcic.whole.density.expressions import Cell, Cells, Expression, expression_from, weighted_sum
 from lcic.whole.density.variables import Scope, nearest_labels
@@ -137,7 +137,18 @@ class Formula(Dependency):
         return Followed(nearest_labels(column, values), passive, values >= 0)
 
     def keys(self, variables: Sequence[Column]) -> dict[int, Floats | None]:
-        return {} if self.by is None else {self.by: None}
+        def has_few_values(column: Column) -> bool:
+            return (
+                bool(column.levels) or column.high - column.low < SHORT_GRID * column.rounding.step
+            )
+
+        exact = self.numeric_parents if self.is_equation else []
+        parents = [
+            at
+            for at in self.parents
+            if at == self.by or (at in exact and has_few_values(variables[at]))
+        ]
+        return dict.fromkeys(parents)
 
     def inverses(self, scope: Scope, auxiliaries: Floats) -> dict[int, Inverse]:
         columns = scope.variables
@@ -162,7 +173,11 @@ class Formula(Dependency):
             return super().in_words(variables)
         rest = "" if self.remainder.levels == 1 else " + a remainder"
         if wait := as_wait(variables, self.column, self.terms, float(self.intercepts[0])):
-            return f"follows from {wait[0].text(variables)} = {wait[1].text(variables, brief=True)}{rest}"
+            return (
+                f"follows from {wait[0].text(variables)} = "
+                + wait[1].text(variables, brief=True)
+                + rest
+            )
         return f"= {self.expression().text(variables, brief=True)}{rest}"
 
     def entry(self) -> Entry:

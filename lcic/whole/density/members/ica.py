@@ -30,6 +30,7 @@ from lcic.whole.density.variables import Draws, Variables
 _FEWEST_TRIALS = 64
 _TRIALS = 128  # a component, for the rough density of a row with gaps
 _EVEN_ENOUGH = 0.4  # effective trials, as a share of all; under it, a row's points are moved
+_NEARLY_ALL = 0.95
 _SWEEPS = 6
 _DEFENSIVE = 0.15  # of the trials are shared evenly, in case the moments mislead
 _FLAT = 1e-10  # a relative variance under this is a column that the others decide
@@ -89,10 +90,10 @@ class IcaMember:
         return {"kind": "plain", "components": mixture_entries(self.mixture)}
 
     def log_density(self, rows: Variables) -> Floats:
-        return softmax(self._log_joint(rows).T)[0]
+        return softmax(self._log_joint(rows.values).T)[0]
 
     def responsibilities(self, rows: Variables) -> Floats:
-        return softmax(self._log_joint(rows).T)[1].T
+        return softmax(self._log_joint(rows.values).T)[1].T
 
     def axes(self, rows: Variables, labels: Integers, uniform: bool) -> Floats:
         values = rows.values[list(self.variables)].T
@@ -126,6 +127,9 @@ class IcaMember:
                 places = starts[rows, None] + np.arange(count)
                 trials = _Trials(self.weights, planes, known, uniforms[places])
                 points[places], log_weights, log_density = trials.finished(uniforms[places])
+                # Far out, one random trial outweighs the rest, and rows would differ by its luck.
+                if count < _FEWEST_TRIALS and trials.rest_on_one().mean() > 0.5:
+                    log_density = softmax(self._log_joint(values[:, rows]).T)[0]
                 draws.log_weights[places] += log_weights + log_density[:, None]
         for at, loadings, intercept in zip(
             self.variables, self.loadings, self.intercepts, strict=True
@@ -153,9 +157,9 @@ class IcaMember:
             heights[at], ranks[at] = mixed @ self.weights - rank * np.log(2 * np.pi) / 2, rank
         return heights, ranks
 
-    def _log_joint(self, rows: Variables) -> Floats:
-        result = np.tile(np.log(self.weights), (rows.values.shape[1], 1))
-        for at, planes, known in self._by_pattern(rows.values, 1):
+    def _log_joint(self, values: Floats) -> Floats:
+        result = np.tile(np.log(self.weights), (values.shape[1], 1))
+        for at, planes, known in self._by_pattern(values, 1):
             unknown = planes[0].spread.shape[1]
             uniforms = strata(_TRIALS, unknown + 1, 0)[0, : _TRIALS if unknown else 1]
             places, log_proposal = _proposed(uniforms[:, :unknown])
@@ -252,6 +256,10 @@ class _Trials:
         self._logs = self._evaluated(self._rows, self._labels, self._places)
         log_proposal += np.log(chances)[self._rows, self._labels]
         self._log_weights = self._logs + np.log(weights)[self._labels] - log_proposal
+
+    def rest_on_one(self) -> Mask:
+        """The rows in which one trial has nearly all the weight."""
+        return np.asarray(softmax(self._log_weights.T)[1].max(axis=0) > _NEARLY_ALL)
 
     def finished(self, uniforms: Floats) -> tuple[Floats, Floats, Floats]:
         """As many points as `uniforms` asks for, their log-weights, and the rows' log-densities."""

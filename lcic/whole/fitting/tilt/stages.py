@@ -169,7 +169,7 @@ class _Proposer:
         return Proposals(*map(np.concatenate, zip(*found, strict=True)))
 
     def fresh(self, base: Joint, accepted: float, stream: int) -> Proposals:
-        """For raking and for Z: draws that the rules and the trees were fitted to would flatter them. The
+        """For raking and for Z, which the draws that they were fitted to would flatter. The
         correction accepts this share of those that pass."""
         width = len(base.schema.columns)
         count = min(
