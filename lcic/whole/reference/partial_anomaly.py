@@ -55,7 +55,10 @@ class PartialAnomaly:
         width = len(self._joint.schema.columns)
         count = min(_SAMPLES, _MOST_CELLS // width)
         drawn = proposals(self._joint, keys_of(0, np.arange(count)), gaps=True)
-        return drawn.cells[drawn.obeying] if drawn.obeying.mean() > 0.5 else drawn.cells
+        if drawn.obeying.mean() > 0.5:
+            return np.asarray(drawn.cells[drawn.obeying])
+        pairs = zip(self._joint.schema.columns, drawn.cells.T, strict=True)
+        return np.column_stack([column.nearest_allowed(cells) for column, cells in pairs])
 
     @functools.cached_property
     def _of_whole_rows(self) -> Floats:
