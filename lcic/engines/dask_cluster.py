@@ -114,8 +114,9 @@ def _run(
             yield _result(client, waiting.popleft())
     while waiting:
         yield _result(client, waiting.popleft())
-    for part in parts:
-        part.check_unchanged()
+    # Only this process knows the files as they were when it opened them.
+    for source in {part.source for part in parts if part.source}:
+        source.check_unchanged()
 
 
 def _version() -> str:

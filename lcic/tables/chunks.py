@@ -8,6 +8,7 @@ from typing import NamedTuple, Protocol
 from lcic.arrays import Floats
 from lcic.tables.arrow import pa
 from lcic.tables.cells import Kind
+from lcic.tables.sources.source import ByteSource
 
 
 def no_mark(_: int) -> str:
@@ -35,17 +36,16 @@ class Selection(NamedTuple):
     empty_rows: bool = False  # Whether a line of bare delimiters is a row
 
 
-class Part(Protocol):
+class Part(NamedTuple):
     """A share of a table's rows that can be read on its own."""
+
+    chunks: Callable[[], Iterator[Chunk]]
+    source: ByteSource | None = None  # None for rows in memory
 
     @property
     def portable(self) -> bool:
         """Whether it can be pickled and read by another process."""
-
-    def chunks(self) -> Iterator[Chunk]: ...
-
-    def check_unchanged(self) -> None:
-        """Raises if the file has changed. Call it in the process that opened the file."""
+        return self.source is not None and self.source.path is not None
 
 
 class TableFile(Protocol):

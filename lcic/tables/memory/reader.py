@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache, partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import pyarrow as pa
 
@@ -79,7 +79,7 @@ class MemoryFile:
                 yield Chunk(array[start : start + size], carried, partial(self._typed.place, start))
 
     def parts(self, selection: Selection) -> list[Part]:
-        return [_MemoryPart(self, selection)]
+        return [Part(partial(self.chunks, selection))]
 
     def _kind(self, column: int) -> Kind:
         if is_index_name(self.names[column]):
@@ -93,18 +93,6 @@ class MemoryFile:
         if pa.types.is_string(array.type) or pa.types.is_large_string(array.type):
             return _kind_of_strings(array)
         return kind
-
-
-class _MemoryPart(NamedTuple):
-    file: MemoryFile
-    selection: Selection
-    portable: bool = False
-
-    def chunks(self) -> Iterator[Chunk]:
-        return self.file.chunks(self.selection)
-
-    def check_unchanged(self) -> None:
-        """It is never sent anywhere."""
 
 
 def _kind_of_strings(array: pa.Array) -> Kind:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import partial
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -81,22 +82,6 @@ class _Reader:
                     yield chunk([pa.nulls(0, schema.field(at).type) for at in wanted], row)
 
 
-class _ParquetPart(NamedTuple):
-    reader: _Reader
-    run: _Run
-    selection: Selection
-
-    @property
-    def portable(self) -> bool:
-        return self.reader.source.path is not None
-
-    def chunks(self) -> Iterator[Chunk]:
-        return self.reader.chunks([self.run], self.selection)
-
-    def check_unchanged(self) -> None:
-        self.reader.source.check_unchanged()
-
-
 class ParquetFile:
     is_text = False
 
@@ -140,7 +125,8 @@ class ParquetFile:
         return self._reader.chunks(self._runs, selection)
 
     def parts(self, selection: Selection) -> list[Part]:
-        return [_ParquetPart(self._reader, run, selection) for run in self._runs]
+        reader = self._reader
+        return [Part(partial(reader.chunks, [run], selection), reader.source) for run in self._runs]
 
 
 def _runs(group_sizes: Sequence[int]) -> list[_Run]:

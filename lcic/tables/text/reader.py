@@ -6,7 +6,6 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property, partial
 from itertools import chain, takewhile
-from typing import NamedTuple
 
 import numpy as np
 
@@ -49,7 +48,6 @@ class TextFile:
         self.name = source.name
         self.names = self._layout.names
         self.has_header = self._layout.has_header
-        self.portable = source.path is not None
 
     def kinds(self, columns: Sequence[int]) -> list[Kind]:
         """Columns that are all but empty in the sample are settled by reading on."""
@@ -107,8 +105,9 @@ class TextFile:
     def parts(self, selection: Selection) -> list[Part]:
         """A plain file is cut between records, which one quick pass over its bytes finds."""
         layout, source = self._layout, self._source
+        whole = Part(partial(self.chunks, selection), source)
         if not source.seekable or layout.encoding or (source.size or 0) < 2 * _PART_BYTES:
-            return [_TextPart(self, selection, None, layout)]
+            return [whole]
         starts: list[tuple[int, Layout]] = []
         offset = dropped = 0
         for block in self._blocks():
@@ -124,26 +123,21 @@ class TextFile:
         heading = (source.size or 0) - offset
         stops = [*(start for start, _ in starts[1:]), offset - dropped]
         return [
-            _TextPart(self, selection, (heading + start, heading + stop), then)
+            Part(partial(self._read_span, selection, heading + start, heading + stop, then), source)
             for (start, then), stop in zip(starts, stops, strict=False)
-        ] or [_TextPart(self, selection, None, layout)]
+        ] or [whole]
 
     def chunks(self, selection: Selection) -> Iterator[Chunk]:
-        return self.read(selection, None, self._layout)
+        blocks = map(self._without_totals, self._blocks())
+        return self._parsed(blocks, self._layout, selection, self._warn_once)
 
-    def read(
-        self, selection: Selection, span: tuple[int, int] | None, layout: Layout
+    def _read_span(
+        self, selection: Selection, start: int, stop: int, layout: Layout
     ) -> Iterator[Chunk]:
-        """The rows in a `span` of bytes, or all. `layout` is as it stands at their start."""
-        if span is None:
-            blocks: Iterator[Block] = map(self._without_totals, self._blocks())
-        else:
-            blocks = self._cut(self._source.span(*span), layout.first_line)
+        """The rows between two byte offsets. `layout` is as it stands at their start."""
+        blocks = self._cut(self._source.span(start, stop), layout.first_line)
         layout = layout._replace(first_line=self._layout.first_line)
         return self._parsed(blocks, layout, selection, self._warn_once)
-
-    def check_unchanged(self) -> None:
-        self._source.check_unchanged()
 
     def _parsed(
         self,
@@ -220,23 +214,6 @@ class TextFile:
         if (topic or message) not in self._warned:
             self._warned.add(topic or message)
             warn(message)
-
-
-class _TextPart(NamedTuple):
-    file: TextFile
-    selection: Selection
-    span: tuple[int, int] | None
-    layout: Layout
-
-    @property
-    def portable(self) -> bool:
-        return self.file.portable
-
-    def chunks(self) -> Iterator[Chunk]:
-        return self.file.read(self.selection, self.span, self.layout)
-
-    def check_unchanged(self) -> None:
-        self.file.check_unchanged()
 
 
 def _may_hold_fractions(block: Block, layout: Layout, selection: Selection) -> bool:

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Container, Iterator, Mapping, Sequence, Sized
+from collections.abc import Container, Mapping, Sequence, Sized
 from dataclasses import replace
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from lcic.arrays import Floats
 from lcic.columns.column import Column
 from lcic.columns.detection import ColumnCensus, detect, needs_census, requests_for
 from lcic.columns.kinds.contents import Contents
@@ -59,26 +58,10 @@ class CellCleaner(NamedTuple):
         return rows if weights.all() else rows.take(weights > 0)
 
 
-class _WeightedPart(NamedTuple):
-    """A table whose weights were given beside it."""
-
-    table: Table
-    numeric: list[int]
-    carried: list[int]
-    weights: Floats
-    portable: bool = False
-
-    def chunks(self) -> Iterator[Chunk]:
-        return with_weights(self.table.chunks(self.numeric, self.carried), self.weights)
-
-    def check_unchanged(self) -> None:
-        """It is never sent elsewhere, and its own reader checks."""
-
-
 def _parts(table: Table, weights: Weights, numeric: list[int], carried: list[int]) -> list[Part]:
     """Their numbers end with the weights, if there are any."""
     if isinstance(weights, np.ndarray):
-        return [_WeightedPart(table, numeric, carried, weights)]
+        return [Part(lambda: with_weights(table.chunks(numeric, carried), weights))]
     return table.parts(numeric if weights is None else [*numeric, weights], carried)
 
 

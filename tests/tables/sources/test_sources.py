@@ -169,7 +169,7 @@ def test_a_file_that_changes_between_passes(save, format, in_place):
     (part,) = table.parts([0])
     assert next(part.chunks()).values.tolist() == [[1.5]]
     os.replace(save(content(2.5), "data.csv" if in_place else "next"), path)
-    for notice in lambda: list(part.chunks()), part.check_unchanged:
+    for notice in lambda: list(part.chunks()), part.source.check_unchanged:
         with pytest.raises(DataError, match="changed or replaced"):
             notice()
 
