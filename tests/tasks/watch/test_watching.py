@@ -77,6 +77,7 @@ def moved(days):
         (AUTUMN.assign(total=AUTUMN.total + (AUTUMN.index % 25 == 0)), "rule", "total"),
         (AUTUMN.assign(delivered=AUTUMN.delivered + pd.Timedelta(days=3)), "shift", "delivered"),
         (AUTUMN.assign(kind=None), "gaps", "kind"),
+        (AUTUMN[:15].assign(placed=AUTUMN.placed[:6]), "gaps", "placed"),
         (AUTUMN.assign(meter=0), "period", "meter"),
         (moved(7 * 1000), "period", "placed|delivered"),
         (moved(-7 * 100), "period", "placed|delivered"),

@@ -58,7 +58,9 @@ def find_clustering(
     if timeline.day_column is not None:
         pairs = _excess_pairs(timeline.days(cells), weights, timeline.days(drawn), 0.0)
         same_day = max(pairs.sum(), 0.0)
-        of_values[0] = of_gaps[0] = same_day * timeline.day_correlations
+        of_values[0] = same_day * timeline.day_correlations
+        gappy = list(model.joint.schema.gappy)  # in any other column, no gap belongs to a day
+        of_gaps[0, gappy] = of_values[0, gappy]
         of_anomaly = same_day * model.anomaly_score.day_correlation
     lasting: set[int] = set()
     if timeline.continues_the_series(timeline.later(cells), ignored).sum() > len(cells) / 2:

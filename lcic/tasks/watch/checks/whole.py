@@ -193,7 +193,6 @@ def _column_measures(
     comparison: SeenAndUsual,
 ) -> Iterator[Measure]:
     seen, usual = comparison
-    # That a series' values wander is no reason for a gap, nor for a new one among few labels.
     of_gaps = within_clusters(noise, clustering.of_gaps, [at])
     yield gap_measure(seen, usual, of_gaps, tests)
     noise = within_clusters(noise, clustering.of_values, [at])
@@ -201,6 +200,7 @@ def _column_measures(
     are_strangers = at in clustering.strangers and seen.new and seen.column.levels >= _MANY_LABELS
     if time.is_excused(at) or are_strangers:
         return
+    # That a column's values vary with time is no reason for a new label among a few.
     of_new = noise if seen.column.levels >= _MANY_LABELS else of_gaps
     yield from new_label_measures(seen, usual, float(model.novelty[at]), of_new, tests)
     # A birth date creeps forward as time passes.
