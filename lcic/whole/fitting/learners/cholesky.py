@@ -100,7 +100,8 @@ GAUSSIAN = CholeskyLearner(
 )
 FEW_COMPONENTS = CholeskyLearner(
     name="a few lumps",
-    style=EncodingStyle(TransformStyle(intervals=32, straightness=1.0), fewest_ordered=2),
+    # Nearly straight, to keep valleys and linear relations. The rest stretches out a sharp edge.
+    style=EncodingStyle(TransformStyle(intervals=40, straightness=0.92), fewest_ordered=2),
     rows_a_component=200,
     fewest_components=3,
     prior_strength=0.3,

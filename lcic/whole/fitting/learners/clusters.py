@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lcic.arrays import Floats, lower_median
+from lcic.arrays import Floats
 from lcic.errors import DataError, holding_warnings, warn
 from lcic.plain.pipeline import fit_source
 from lcic.rows import MemorySource, Rows
@@ -35,6 +35,7 @@ _LEARNER = CholeskyLearner(
 _RANDOM_STARTS = 6  # the best of more gains little
 _STEPS = 3  # of EM with fitted shapes, after the Gaussian ones
 _MOST_PLAIN_COMPONENTS = 12  # more are pieces of a density rather than clusters, and slow to fit
+_FEWEST_COMPLETE = 0.5  # of the rows, for the plain mixture to give a start
 _CLEAR_LEAD = 0.1  # nats a row in the categories, by which a random start must beat the plain one
 _COUNTS = (1, 2, 3, 4, 5, 6, 8, 12, 16, 24, 32)  # of components, tried in turn
 _ROWS_A_COMPONENT = 10  # at least, for a k to be tried
@@ -52,6 +53,8 @@ def fit_clusters(
 ) -> tuple[list[Fitted], dict[str, Any]]:
     record: dict[str, Any] = {}
     rows, count = len(data.weights), settings.components
+    if count == "auto" or int(count or 0) <= _MOST_PLAIN_COMPONENTS:
+        data = _ignoring_gap_flags(data)
     if count == "auto":
         count, record["k_scores"] = _choose_count(data, settings)
     assert count is not None
@@ -65,26 +68,41 @@ def fit_clusters(
 
 
 def _plain_shares(data: TrainingData, count: int | str, settings: WholeSettings) -> Floats | None:
-    """The responsibilities of the plain mixture on the numbers, with medians in their gaps."""
-    columns = sorted(enumerate(data.schema.columns), key=lambda each: each[1].name)
+    """(rows, components): the responsibilities of the plain mixture on the numbers. A row with a
+    gap has none, since any filling would pass for a cluster. None if too few rows are complete."""
+    columns = sorted(enumerate(data.schema.columns), key=lambda pair: pair[1].name)
     numbers = {
         column.name: column.quantities(data.rows.values[at])
         for at, column in columns
         if column.is_numeric and column.levels not in (1, 2)
     }
-    numbers = {name: own for name, own in numbers.items() if np.isnan(own).mean() < 0.5}
+    numbers = {name: cells for name, cells in numbers.items() if np.isnan(cells).mean() < 0.5}
     if not numbers or count == 1 or (count != "auto" and int(count) > _MOST_PLAIN_COMPONENTS):
         return None
-    filled = [np.nan_to_num(own, nan=lower_median(own[~np.isnan(own)])) for own in numbers.values()]
-    rows = Rows(np.array(filled).T, None if (data.weights == 1).all() else data.weights)
-    plain = Settings(components=count, seed=settings.seed)
+    rows = Rows(
+        np.array([*numbers.values()]).T, None if (data.weights == 1).all() else data.weights
+    )
+    is_complete = ~np.isnan(rows.values).any(axis=1)
+    if is_complete.mean() < _FEWEST_COMPLETE:
+        return None
+    rows, plain = rows.take(is_complete), Settings(components=count, seed=settings.seed)
     try:
         with holding_warnings():
             fit = fit_source(MemorySource(rows), list(numbers), plain, clustering=True)
     except DataError:
         return None
-    derived = [each.column for each in fit.derived]
-    return fit.mixture.posterior(np.delete(rows.values, derived, axis=1))[1].T
+    independent = np.delete(rows.values, [derived.column for derived in fit.derived], axis=1)
+    shares = np.zeros((len(is_complete), len(fit.mixture.weights)))
+    shares[is_complete] = fit.mixture.posterior(independent)[1].T
+    return shares
+
+
+def _ignoring_gap_flags(data: TrainingData) -> TrainingData:
+    """Which cells are empty then has no say in a row's cluster, as when new rows are labelled.
+    Otherwise the clusters would be the patterns of gaps."""
+    passive = data.rows.passive.copy()
+    passive[data.schema.gap_variables] = True
+    return replace(data, rows=data.rows._replace(passive=passive))
 
 
 def _fit(data: TrainingData, count: int, seed: int, shares: Floats | None) -> CholeskyMember:

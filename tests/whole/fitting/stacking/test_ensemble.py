@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import SKEWED, groups, two_groups
+from scipy import stats
 
 import lcic
 from lcic.tasks.compare.agreement import Agreement
@@ -89,3 +90,18 @@ def test_thousands_of_labels_keep_their_shares():
 def test_an_option_that_means_nothing_is_refused(options):
     with pytest.raises(lcic.OptionError):
         lcic.fit(two_groups(20), **options)
+
+
+def test_a_small_far_group_keeps_its_share_and_the_valley_stays_empty():
+    generator = np.random.default_rng(1)
+    speed = np.append(generator.normal(10, 0.5, 8), generator.normal(21, 2, 82))
+    drawn = lcic.fit(pd.DataFrame({"speed": speed}), best=True, jobs=1).sample(8000, seed=0).speed
+    assert (drawn < 12).mean() == pytest.approx(8 / 90, rel=0.15)
+    assert drawn.between(12, 15).mean() < 0.02
+
+
+def test_a_crash_scores_as_under_students_t():
+    truth = stats.t(4)
+    change = pd.DataFrame({"change": truth.rvs(2783, random_state=np.random.default_rng(0))})
+    [score] = lcic.fit(change, best=True, jobs=1).logpdf(pd.DataFrame({"change": [-30.0]}))
+    assert score == pytest.approx(truth.logpdf(-30), abs=4)
