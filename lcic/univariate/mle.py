@@ -11,8 +11,7 @@ MAX_ROUNDS = 500  # of adding knots; a million rows take about 15
 
 
 def fit_mle(points: Points) -> Marginal:
-    knots, phi, converged = _kernel.solve(points.x, points.weights, MAX_ROUNDS)
-    return _checked(Marginal(knots, phi), converged)
+    return _solve(points.as_axes(), None, 0.0)[0]
 
 
 def fit_tailed(axes: Axes, pinned: float = 0.0) -> list[Marginal]:
@@ -21,8 +20,7 @@ def fit_tailed(axes: Axes, pinned: float = 0.0) -> list[Marginal]:
     An axis that was tilted to maximise the likelihood rests on `pinned` more rows, and so more
     new rows fall beyond its ends. Its tails hold more: most at a soft end, where mass is cheap.
     """
-    fits = _kernel.solve_tailed(axes.x, axes.weights, axes.totals(), pinned, MAX_ROUNDS)
-    return [_checked(Marginal(*fit[:4]), fit[4]) for fit in fits]
+    return _solve(axes, axes.totals(), pinned)
 
 
 def profile_likelihoods(axes: Axes, values: Floats, slack: float = 0.0) -> Floats:
@@ -35,8 +33,9 @@ def profile_likelihoods(axes: Axes, values: Floats, slack: float = 0.0) -> Float
     return _kernel.profile(axes.x, axes.weights, values, MAX_ROUNDS, slack)
 
 
-def _checked(marginal: Marginal, converged: bool) -> Marginal:
-    if converged:
-        return marginal
+def _solve(axes: Axes, totals: Floats | None, pinned: float) -> list[Marginal]:
+    fits = _kernel.solve(axes.x, axes.weights, totals, pinned, MAX_ROUNDS)
+    if all(converged for *_, converged in fits):
+        return [Marginal(*fit[:4]) for fit in fits]
     warn("the log-concave solver did not converge; the density is valid, but may not be the best")
-    return marginal.normalised()
+    return [Marginal(*fit[:4]).normalised() for fit in fits]

@@ -38,11 +38,11 @@ for _ in range(1500):
     a, b, c = junk(size), junk(size), junk(size)
     A, B = np.array([a, c]), np.array([b, abs(b)])
     for call, *arguments in [
-        (_kernel.sort, A, b), (_kernel.solve, a, abs(b)), (_kernel.solve, a, b),
+        (_kernel.sort, A, b), (_kernel.solve, A, abs(B), None, 0, 500),
         (_kernel.thin, A, None), (_kernel.thin, A, b), (_kernel.thin, A, abs(b)),
         (_kernel.merge, A, None, B, c), (_kernel.merge, A, B, B, c),
-        (_kernel.solve_tailed, A, B, junk(2), *junk(1), 500),
-        (_kernel.solve_tailed, A, abs(B), np.ones(2), 1, 500),
+        (_kernel.solve, A, B, junk(2), *junk(1), 500),
+        (_kernel.solve, A, abs(B), np.ones(2), 1, 500),
         (_kernel.profile, A, abs(B), B.copy(), 500, *junk(1)), (_kernel.segment_integrals, a, b),
         (_kernel.quantile, a, b, *junk(2), c, c.copy()), (_kernel.cdf, a, b, *junk(2), c, c.copy()),
         (_kernel.add_to_bins, a, b, c, np.zeros((size + 1, 2))),

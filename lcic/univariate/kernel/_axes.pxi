@@ -33,28 +33,29 @@ cdef void add_tails(
         phi[i] -= shift
 
 
-cdef struct Tailed:
+cdef struct Solution:
     double* knots  # followed by as many log-densities
     Py_ssize_t count
     double slopes[2]
     bint converged
 
 
-def solve_tailed(
+def solve(
     const double[:, ::1] x not None, const double[:, ::1] weights,
-    const double[::1] totals not None, double pinned, int max_rounds,
+    const double[::1] totals, double pinned, int max_rounds,
 ):
-    """For each row of sorted points, as `solve` takes them, the MLE with tails.
+    """The log-concave MLE of each row of sorted points with positive weights (None if equal).
 
+    Given `totals`, each row's weight in all, it gets tails. Otherwise its edges are hard.
     Returns for each its knots, log-densities, two tail slopes, and whether it converged.
     """
     check_shapes(x, weights)
     cdef Py_ssize_t rows = x.shape[0], count = x.shape[1], row
-    cdef bint weighted = weights is not None
-    if totals.shape[0] != rows:
+    cdef bint weighted = weights is not None, tailed = totals is not None
+    if tailed and totals.shape[0] != rows:
         raise ValueError("each row needs its total weight")
-    cdef Tailed* fits = <Tailed*> calloc(rows + 1, sizeof(Tailed))
-    cdef Tailed* fit
+    cdef Solution* fits = <Solution*> calloc(rows + 1, sizeof(Solution))
+    cdef Solution* fit
     cdef Solver solver
     cdef double[:, ::1] out
     if not fits:
@@ -72,9 +73,11 @@ def solve_tailed(
                 if not fit.knots:
                     raise MemoryError()
                 write_solution(&solver, fit.knots, fit.knots + fit.count, NULL)
-                add_tails(
-                    fit.knots, fit.knots + fit.count, fit.count, totals[row], pinned, fit.slopes
-                )
+                fit.slopes[0], fit.slopes[1] = INFINITY, -INFINITY
+                if tailed:
+                    add_tails(
+                        fit.knots, fit.knots + fit.count, fit.count, totals[row], pinned, fit.slopes
+                    )
         results = []
         for row in range(rows):
             fit = fits + row

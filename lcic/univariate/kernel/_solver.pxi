@@ -268,27 +268,3 @@ cdef void write_solution(
         phi[i] = solver.spline.knots[i].phi + shift
         if knot_scores:
             knot_scores[i] = knot_score(points, &solver.spline, i) * points.per_length
-
-
-def solve(const double[::1] x not None, const double[::1] weights, int max_rounds=500):
-    """The log-concave MLE of sorted points with positive weights (None for equal ones).
-
-    Returns knots, log-densities, and whether it converged.
-    """
-    cdef const double* counts = NULL
-    cdef Solver solver
-    cdef bint converged
-    cdef double[:, ::1] out
-    if weights is not None:
-        if weights.shape[0] != x.shape[0]:
-            raise ValueError("each point needs one weight")
-        counts = &weights[0]
-    try:
-        open_solver(&solver, x.shape[0])
-        with nogil:
-            converged = run_solver(&solver, &x[0], counts, max_rounds, 0)
-        out = result = np.empty((2, solver.spline.count))
-        write_solution(&solver, &out[0, 0], &out[1, 0], NULL)
-        return result[0], result[1], converged
-    finally:
-        close_solver(&solver)
