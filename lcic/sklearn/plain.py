@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numbers
 import warnings
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -99,60 +100,36 @@ class _Estimator(DensityMixin, BaseEstimator):  # type: ignore[misc]
         return values
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class LCICDensity(_Estimator):
     """One log-concave density with independent components. The fit is `model_`."""
 
-    def __init__(
-        self,
-        *,
-        unmixing: Any = Settings.unmixing,
-        whiten: bool | None = Settings.whiten,
-        refine: bool | None = Settings.refine,
-        split: float | str | None = Settings.split,
-        marginal: str = Settings.marginal,
-        prior: float | str = Settings.prior,
-        random_state: Any = Settings.seed,
-    ) -> None:
-        self.unmixing = unmixing
-        self.whiten = whiten
-        self.refine = refine
-        self.split = split
-        self.marginal = marginal
-        self.prior = prior
-        self.random_state = random_state
+    unmixing: Any = Settings.unmixing
+    whiten: bool | None = Settings.whiten
+    refine: bool | None = Settings.refine
+    split: float | str | None = Settings.split
+    marginal: str = Settings.marginal
+    prior: float | str = Settings.prior
+    random_state: Any = Settings.seed
 
 
+@dataclass(eq=False, repr=False)
 class LCICMixture(_Estimator):
     """A mixture of `n_components` such densities, or "auto". The fit is `model_`."""
 
-    def __init__(
-        self,
-        n_components: int | str = Settings.components,
-        *,
-        unmixing: Any = Settings.unmixing,
-        whiten: bool | None = Settings.whiten,
-        refine: bool | None = Settings.refine,
-        marginal: str = Settings.marginal,
-        prior: float | str = Settings.prior,
-        init: str = Settings.init,
-        restarts: int = Settings.restarts,
-        max_iter: int = Settings.max_iter,
-        tol: float = Settings.tol,
-        m_step: str = Settings.m_step,
-        random_state: Any = Settings.seed,
-    ) -> None:
-        self.n_components = n_components
-        self.unmixing = unmixing
-        self.whiten = whiten
-        self.refine = refine
-        self.marginal = marginal
-        self.prior = prior
-        self.init = init
-        self.restarts = restarts
-        self.max_iter = max_iter
-        self.tol = tol
-        self.m_step = m_step
-        self.random_state = random_state
+    n_components: int | str = Settings.components
+    _: KW_ONLY
+    unmixing: Any = Settings.unmixing
+    whiten: bool | None = Settings.whiten
+    refine: bool | None = Settings.refine
+    marginal: str = Settings.marginal
+    prior: float | str = Settings.prior
+    init: str = Settings.init
+    restarts: int = Settings.restarts
+    max_iter: int = Settings.max_iter
+    tol: float = Settings.tol
+    m_step: str = Settings.m_step
+    random_state: Any = Settings.seed
 
 
 def unmasked(X: Any) -> Any:

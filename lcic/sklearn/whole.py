@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numbers
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -40,12 +41,10 @@ def _named(X: Any) -> Any:
     return X.to_pandas() if hasattr(X, "column_names") and hasattr(X, "to_pandas") else X
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class _OnTables(BaseEstimator):  # type: ignore[misc]
-    model_: TableModel
-
-    def __init__(self, *, types: Any = None, random_state: Any = Settings.seed) -> None:
-        self.types = types
-        self.random_state = random_state
+    types: Any = None
+    random_state: Any = Settings.seed
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -87,7 +86,7 @@ class _OnTables(BaseEstimator):  # type: ignore[misc]
         bare = not hasattr(self, "feature_names_in_") and all(
             name in types or dtype.kind == "f" for name, dtype in frame.dtypes.items()
         )
-        self.model_ = fit(
+        self.model_: TableModel = fit(
             frame,
             best=True,
             columns=list(frame) if bare else None,
@@ -97,14 +96,11 @@ class _OnTables(BaseEstimator):  # type: ignore[misc]
         )
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class LCICImputer(OneToOneFeatureMixin, TransformerMixin, _OnTables):  # type: ignore[misc]
     """Fills each gap with its conditional median or likeliest label. The fit is `model_`."""
 
-    def __init__(
-        self, *, types: Any = None, bounds: Any = None, random_state: Any = Settings.seed
-    ) -> None:
-        super().__init__(types=types, random_state=random_state)
-        self.bounds = bounds
+    bounds: Any = None
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Learn the table `X`, gaps and all, and return the estimator. `y` is ignored."""
@@ -161,6 +157,7 @@ class LCICClassifier(ClassifierMixin, _OnTables):  # type: ignore[misc]
         return self.classes_[likeliest]
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class LCICDetector(OutlierMixin, _OnTables):  # type: ignore[misc]
     """Finds odd rows by their anomaly. The fit is `model_`.
 
@@ -168,15 +165,7 @@ class LCICDetector(OutlierMixin, _OnTables):  # type: ignore[misc]
     one that about one new, ordinary row in forty exceeds.
     """
 
-    def __init__(
-        self,
-        *,
-        contamination: float | str = "auto",
-        types: Any = None,
-        random_state: Any = Settings.seed,
-    ) -> None:
-        super().__init__(types=types, random_state=random_state)
-        self.contamination = contamination
+    contamination: float | str = "auto"
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Learn the table `X`, set `offset_`, and return the estimator. `y` is ignored."""
