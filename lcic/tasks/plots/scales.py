@@ -23,6 +23,7 @@ CURVE_CELLS = 160
 _BLURS = np.array([0, 1, 1.5, 2, 3, 4]) / CURVE_CELLS  # standard deviations, as shares of the view
 _MOST_PEAKS, _LEAST_RISE = 5, 0.04  # more peaks, each rising by this share of the top, are a comb
 _LEAST_STEM = 0.05  # of the mass: a single value with more is drawn apart from the curve
+_STEM_SHARE = 0.5  # it must also hold this much of the seven values of its grid around it
 _FEW_VALUES, _LONGEST_LABEL = 30, 20
 
 
@@ -68,7 +69,16 @@ class Scale(NamedTuple):
         (values,), step = cloud.values, self.column.rounding.step
         if self.high - self.low <= CURVE_CELLS * step:
             return np.zeros(len(values), bool)
-        return point_masses(values, cloud.weights, _LEAST_STEM)
+        is_stem = point_masses(values, cloud.weights, _LEAST_STEM)
+        for value in np.unique(values[is_stem]) if step else ():
+            distances = np.abs(values - value)
+            here = distances < step / 2
+            if (
+                cloud.weights[here].sum()
+                < _STEM_SHARE * cloud.weights[distances < 3.5 * step].sum()
+            ):
+                is_stem &= ~here
+        return is_stem
 
     def least_blur(self, cloud: Cloud) -> float:
         """People report round numbers, and the model learns those heaps. They would hide the shape,

@@ -85,7 +85,9 @@ def log_density_with(urn: Urn, cells: dict[int, Floats]) -> Floats:
     if np.isnan(rows[0, list(tested)]).any():
         for start in range(0, len(rows), _FILTERED_ROWS):
             block = slice(start, start + _FILTERED_ROWS)
-            drawn = weighted_completions(joint, rows[block], _FILTERED_DRAWS, condition.empty)
+            drawn = weighted_completions(
+                joint, rows[block], _FILTERED_DRAWS, condition.empty, draws_gaps=True
+            )
             kept = condition.met_by(evidence_of(urn.columns, drawn.cells))
             share = (drawn.weights * kept).sum(axis=1)
             logs[block] += np.log(np.maximum(share, 1 / _FILTERED_DRAWS))

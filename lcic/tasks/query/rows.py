@@ -24,16 +24,17 @@ from lcic.tasks.query.answers import (
 from lcic.tasks.query.probability import LARGEST_ERROR
 from lcic.tasks.query.questions import Query, parse_questions
 from lcic.tasks.query.statistics import statistic
-from lcic.tasks.query.urn import evidence_of, warn_if_beyond
+from lcic.tasks.query.urn import evidence_of, require_seed, warn_if_beyond
 from lcic.tasks.score.intake import Intake
 from lcic.whole.inference.conditions import Condition
 from lcic.whole.inference.events import holds
-from lcic.whole.inference.weighted import weighted_completions
+from lcic.whole.inference.question import Question
+from lcic.whole.inference.weighted import weighted_blocks
 
 _DRAWS = 1024  # completions of each row
 _REPLICATES = 16  # independent sets of completions, whose spread gives a standard error
-_STAGES = (64, 512, 4096)  # completions in a set, for a probability that is not yet precise
-_CELLS = 2**22  # of completions, held at once
+_STAGES = (128, 1024, 4096)  # completions in a set, for a probability that is not yet precise
+_BLOCK_ROWS = 512  # for one thread
 
 
 class RowQuestions:
@@ -47,6 +48,7 @@ class RowQuestions:
         self._condition = Condition.of(model.joint, given, past_range=True)
         self._worst_errors = np.zeros(len(self._queries))
         self._imprecise, self._unanswered = np.zeros((2, len(self._queries)), int)
+        require_seed(seed)
         warn_if_beyond(model.joint, self._condition)
 
     def answers(self, table: Table, carried: Sequence[int]) -> Iterator[tuple[Chunk, list[Output]]]:
@@ -124,7 +126,7 @@ class RowQuestions:
                     self._estimates([query], cells[rows], empty[rows], draws, draws + seed)[0]
                     for seed in range(_REPLICATES)
                 ]
-            ).reshape(_REPLICATES, len(rows), 2)
+            )
             with np.errstate(invalid="ignore"):
                 upper, lower = (sums / sums[:, :, 1:].sum(axis=0)).transpose(2, 0, 1)
             values[rows] = upper.sum(axis=0).clip(0, 1)
@@ -140,25 +142,26 @@ class RowQuestions:
         """(rows,) for each query. A probability has (rows, 2): the weight that meets the event and
         the condition, and the weight that meets the condition."""
         joint, condition, columns = self._model.joint, self._condition, self._model.typed_columns
-        size = max(1, _CELLS // (draws * len(joint.schema.variables)))
+        question = Question.of(joint.schema, cells, empty, draws_gaps=True)
+        estimates = [
+            np.empty(
+                (len(cells), 2) if query.event else len(cells),
+                object if query.function == "hdr" else float,
+            )
+            for query in queries
+        ]
 
-        def of_block(start: int) -> list[np.ndarray]:
-            block = slice(start, start + size)
-            drawn = weighted_completions(joint, cells[block], draws, empty[block])
-            completed = [
-                np.where(gaps[:, None], np.nan, values) if gaps.any() else values
-                for values, gaps in zip(drawn.cells, empty[block].T, strict=True)
-            ]
-            rows = evidence_of(columns, completed)
-            weights = drawn.weights * condition.met_by(rows)
-            return [
-                statistic(query, columns, completed, weights)
-                if query.event is None
-                else np.stack([weights * holds(query.event, rows), weights], axis=2).sum(axis=1)
-                for query in queries
-            ]
+        def fill(start: int) -> None:
+            part = question.take(slice(start, start + _BLOCK_ROWS))
+            for rows, drawn in weighted_blocks(joint, part, draws, self._seed * 2**16 + seed):
+                evidence = evidence_of(columns, drawn.cells)
+                weights = drawn.weights * condition.met_by(evidence)
+                for query, out in zip(queries, estimates, strict=True):
+                    if query.event is None:
+                        out[start + rows] = statistic(query, columns, drawn.cells, weights)
+                    else:
+                        hits = weights * holds(query.event, evidence)
+                        out[start + rows] = np.transpose([hits.sum(axis=1), weights.sum(axis=1)])
 
-        blocks = thread_map(of_block, range(0, len(cells) if queries else 0, size))
-        if not blocks:
-            return [np.empty(0, object if query.function == "hdr" else float) for query in queries]
-        return [np.concatenate(parts) for parts in zip(*blocks, strict=True)]
+        thread_map(fill, range(0, len(cells) if queries else 0, _BLOCK_ROWS))
+        return estimates

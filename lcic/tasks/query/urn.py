@@ -22,7 +22,7 @@ from lcic.whole.density.expressions import Cells
 from lcic.whole.density.joint import Joint
 from lcic.whole.density.rules import Evidence
 from lcic.whole.inference.conditions import Condition
-from lcic.whole.inference.population import weighted_rows
+from lcic.whole.inference.population import Population
 
 GROUPS = 32  # of independent draws, whose differences give standard errors
 _BLOCK_ROWS, _BLOCK_CELLS = 2**13, 2**21
@@ -82,6 +82,8 @@ class Urn:
         self.block_rows = min(_BLOCK_ROWS, _BLOCK_CELLS // len(self.columns) // GROUPS * GROUPS)
         self.most_blocks = _MOST_DRAWS // _BLOCK_ROWS
         self.log_unit: float | None = None
+        with serial_blas:
+            self._population = Population(joint, condition)
         self._blocks: list[tuple[dict[int, Floats], Floats]] = []
 
     def within(self, condition: Condition) -> Urn:
@@ -95,7 +97,7 @@ class Urn:
 
         def draw(number: int) -> tuple[dict[int, Floats], Floats]:
             seed = self.seed * self.most_blocks + number
-            cells, logs = weighted_rows(self.joint, self.condition, self.block_rows, seed)
+            cells, logs = self._population.rows(self.block_rows, seed)
             return {at: cells[:, at].copy() for at in self.kept}, logs
 
         with serial_blas:
@@ -170,8 +172,7 @@ class Subgroups(NamedTuple):
     @classmethod
     def of(cls, model: AnyModel, given: Any, by: Any, kept: Iterable[int], seed: int) -> Subgroups:
         """Warns of conditions that the training rows say little about."""
-        if not isinstance(seed, int | np.integer) or seed < 0:
-            raise OptionError(f"seed must be a whole number, 0 or more, not {seed!r}")
+        require_seed(seed)
         joint, kept = model.joint, list(kept)
         condition = Condition.of(joint, given, past_range=True)
         places = [] if by is None else NameIndex(model.columns, "the model").find(by, "--by")
@@ -232,6 +233,11 @@ class Subgroups(NamedTuple):
                 f"fewer than about {_FEW_ROWS} training rows would meet {subject}, so the answer "
                 "rests on the model's assumptions"
             )
+
+
+def require_seed(seed: Any) -> None:
+    if not isinstance(seed, int | np.integer) or seed < 0:
+        raise OptionError(f"seed must be a whole number, 0 or more, not {seed!r}")
 
 
 def warn_if_beyond(joint: Joint, condition: Condition) -> bool:

@@ -112,7 +112,9 @@ def _drawn(
     places = np.arange(len(owners)) - np.searchsorted(of_rows, of_rows)
 
     # Each branch's draws are spread evenly over its strata.
-    starts = 0.5 if question.keys is None else uniforms_at(next_keys(question.keys), 0)[owners]
+    starts: Floats | float = _offset(seed)
+    if question.keys is not None:
+        starts = uniforms_at(next_keys(question.keys), 0)[owners]
     levels = (np.arange(len(owners)) - (counts.cumsum() - counts)[owners] + starts) / counts[owners]
     below = chances.cumsum(axis=1)
     picks = _sweep.draw_levels(below, owners.astype(np.int32), levels * below[owners, -1])
@@ -187,6 +189,12 @@ def _draw_counts(joint: Joint, branches: Branches, log_rough: Floats, draws: int
     return np.asarray(np.ceil(draws * shares).astype(np.intp))
 
 
+def _offset(seed: int) -> float:
+    """Where draws lie within their even strata. If it were always the middle, all seeds would share
+    one error, and their spread would not show it."""
+    return np.random.default_rng(seed).uniform(1e-6, 1 - 1e-6) if seed else 0.5
+
+
 def _uniforms(
     question: Question, owners: Integers, places: Integers, draws: int, uses: int, seed: int
 ) -> Uniform:
@@ -195,6 +203,7 @@ def _uniforms(
         keys = next_keys(question.keys[owners] + places.astype(np.uint64))
         return lambda use, chosen: uniforms_at(keys[chosen], use)
     table = strata(draws, uses, seed)[0].T
+    table = table + (_offset(seed) - 0.5) / table.shape[1] if seed else table
     places = places % table.shape[1]
     # The use that picks a component is given the table's last, which is in order.
     return lambda use, chosen: table[use - uses // 3 * 2 - 1][places[chosen]]
