@@ -5,9 +5,10 @@ from typing import Any
 
 from lcic.columns.column import Column
 from lcic.storage.fields import get_field, require
-from lcic.whole.density.rules.base import Evidence, Rule
+from lcic.whole.density.rules.base import Rule
 from lcic.whole.density.rules.clause import clause_from
 from lcic.whole.density.rules.decides import decides_from
+from lcic.whole.density.rules.facts import Evidence
 
 __all__ = ["Evidence", "Rule", "rule_from"]
 

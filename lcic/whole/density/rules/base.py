@@ -1,67 +1,31 @@
-"""What every kind of rule offers, and the rows that it is tested on."""
+"""What every kind of rule offers."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from typing import NamedTuple, Protocol
-
-import numpy as np
+from collections.abc import Sequence
+from typing import Protocol
 
 from lcic.arrays import Floats, Mask
 from lcic.columns.column import Column
 from lcic.storage.fields import Entry
-from lcic.whole.density.expressions import Cell, Cells, Expression
-
-
-class Truth(NamedTuple):
-    """Where a fact is known to be true, and where to be false."""
-
-    true: Mask
-    false: Mask
-
-
-class Testable(Protocol):
-    def truth(self, rows: Evidence) -> Truth: ...
-
-
-class Evidence:
-    """Some rows' cells, and what is known of their gaps.
-
-    A NaN is an unknown cell, which breaks no rule. Whether the cell is *empty* is a fact of its
-    own: a cell that is being filled has a value, and is known neither to be empty nor to be there.
-    """
-
-    def __init__(
-        self, columns: Sequence[Column], cells: Cells, is_empty: Callable[[int], Floats]
-    ) -> None:
-        """`is_empty` gives, for a column, 1, 0 or NaN in the shape of its cells."""
-        self.columns, self.cells, self.is_empty = columns, cells, is_empty
-        self._values: dict[Cell, Floats] = {}
-        self._truths: dict[Testable, Truth] = {}
-
-    @classmethod
-    def of_rows(
-        cls, columns: Sequence[Column], cells: Floats, empty: Mask | bool = True
-    ) -> Evidence:
-        """From (rows, columns) cells. `empty` says which of the NaN are gaps in the table."""
-        by_column = np.ascontiguousarray(cells.T)
-        gap = np.broadcast_to(np.where(empty, 1, np.nan), cells.shape)
-        return cls(columns, by_column, lambda at: np.where(np.isnan(by_column[at]), gap[:, at], 0))
-
-    def value_of(self, cell: Cell) -> Floats:
-        """As `Cell.at`, worked out once."""
-        if cell not in self._values:
-            self._values[cell] = cell.at(self.columns, self.cells)
-        return self._values[cell]
-
-    def truth(self, fact: Testable) -> Truth:
-        """Worked out once, since many rules share a fact."""
-        if fact not in self._truths:
-            self._truths[fact] = fact.truth(self)
-        return self._truths[fact]
+from lcic.whole.density.expressions import Expression
+from lcic.whole.density.keys import KeyCounts
+from lcic.whole.density.rules.facts import Evidence, Fact
 
 
 class Rule(Protocol):
+    @property
+    def facts(self) -> tuple[Fact, ...]:
+        """Those that it states: its conclusion, and then any conditions."""
+
+    @property
+    def table(self) -> KeyCounts | None:
+        """If it looks the first of its columns up by key, the value for each key."""
+
+    @property
+    def is_equation(self) -> bool:
+        """Whether it equates two sides in every row, exactly or within a rounding error."""
+
     @property
     def columns(self) -> list[int]:
         """Those that it speaks of."""

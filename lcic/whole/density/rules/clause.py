@@ -11,19 +11,22 @@ from lcic.arrays import Floats, Mask
 from lcic.columns.column import Column
 from lcic.storage.fields import Entry, get_field
 from lcic.whole.density.expressions import Expression
-from lcic.whole.density.rules.base import Evidence
-from lcic.whole.density.rules.facts import Comparison, Emptiness, Fact, fact_from
+from lcic.whole.density.rules.facts import Comparison, Emptiness, Evidence, Fact, fact_from
 
 
 @dataclass(frozen=True)
 class Clause:
     conclusion: Fact
     conditions: tuple[Fact, ...] = ()
+    table = None
+
+    @property
+    def facts(self) -> tuple[Fact, ...]:
+        return (self.conclusion, *self.conditions)
 
     @functools.cached_property
     def columns(self) -> list[int]:
-        facts = (self.conclusion, *self.conditions)
-        return list(dict.fromkeys(at for fact in facts for at in fact.columns))
+        return list(dict.fromkeys(at for fact in self.facts for at in fact.columns))
 
     @property
     def kept_by_emptying(self) -> list[int]:
@@ -36,8 +39,7 @@ class Clause:
 
     @functools.cached_property
     def valued(self) -> list[int]:
-        facts = (self.conclusion, *self.conditions)
-        return [at for fact in facts if not isinstance(fact, Emptiness) for at in fact.columns]
+        return [at for fact in self.facts if not isinstance(fact, Emptiness) for at in fact.columns]
 
     @property
     def slack(self) -> Expression | None:
@@ -48,7 +50,6 @@ class Clause:
 
     @property
     def is_equation(self) -> bool:
-        """Whether it equates two sides in every row, exactly or within a rounding error."""
         fact = self.conclusion
         if self.conditions or not isinstance(fact, Comparison):
             return False

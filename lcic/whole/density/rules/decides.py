@@ -14,13 +14,15 @@ from lcic.columns.column import Column
 from lcic.storage.fields import Entry, get_index, require
 from lcic.whole.density.expressions import Cell
 from lcic.whole.density.keys import KeyCounts, key_counts_from
-from lcic.whole.density.rules.base import Evidence
+from lcic.whole.density.rules.facts import Evidence
 
 
 @dataclass(frozen=True, eq=False)
 class Decides:
     column: int
     table: KeyCounts  # with one entry for each key
+    facts = ()
+    is_equation = False
     slack = None
 
     @classmethod

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,17 +25,61 @@ from lcic.whole.density.expressions import (
     BARE_WORD,
     KEYWORDS,
     Cell,
+    Cells,
     Expression,
     cell_from,
     expression_from,
     number_text,
 )
-from lcic.whole.density.rules.base import Evidence, Truth
 
 # For each relation, the signs of left - right under which it holds.
 RELATIONS = {"<": (-1,), "<=": (-1, 0), "=": (0,), "!=": (-1, 1), ">=": (0, 1), ">": (1,)}
 _FLOAT_ERROR = 1e-12  # relative: sums of doubles that should be equal differ by less
 _NUMBER = re.compile(r"-?\d+(\.\d+)?(e[-+]?\d+)?")
+
+
+class Truth(NamedTuple):
+    """Where a fact is known to be true, and where to be false."""
+
+    true: Mask
+    false: Mask
+
+
+class Evidence:
+    """Some rows' cells, and what is known of their gaps.
+
+    A NaN is an unknown cell, which breaks no rule. Whether the cell is *empty* is a fact of its
+    own: a cell that is being filled has a value, and is known neither to be empty nor to be there.
+    """
+
+    def __init__(
+        self, columns: Sequence[Column], cells: Cells, is_empty: Callable[[int], Floats]
+    ) -> None:
+        """`is_empty` gives, for a column, 1, 0 or NaN in the shape of its cells."""
+        self.columns, self.cells, self.is_empty = columns, cells, is_empty
+        self._values: dict[Cell, Floats] = {}
+        self._truths: dict[Fact, Truth] = {}
+
+    @classmethod
+    def of_rows(
+        cls, columns: Sequence[Column], cells: Floats, empty: Mask | bool = True
+    ) -> Evidence:
+        """From (rows, columns) cells. `empty` says which of the NaN are gaps in the table."""
+        by_column = np.ascontiguousarray(cells.T)
+        gap = np.broadcast_to(np.where(empty, 1, np.nan), cells.shape)
+        return cls(columns, by_column, lambda at: np.where(np.isnan(by_column[at]), gap[:, at], 0))
+
+    def value_of(self, cell: Cell) -> Floats:
+        """As `Cell.at`, worked out once."""
+        if cell not in self._values:
+            self._values[cell] = cell.at(self.columns, self.cells)
+        return self._values[cell]
+
+    def truth(self, fact: Fact) -> Truth:
+        """Worked out once, since many rules share a fact."""
+        if fact not in self._truths:
+            self._truths[fact] = fact.truth(self)
+        return self._truths[fact]
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,6 @@ from lcic.arrays import Floats
 from lcic.columns.column import by_name
 from lcic.whole.density.dependencies import Dependency
 from lcic.whole.density.rules import Rule
-from lcic.whole.density.rules.clause import Clause
 from lcic.whole.fitting.dependencies.bands import BandSearch
 from lcic.whole.fitting.dependencies.clocks import ClockSearch
 from lcic.whole.fitting.dependencies.equalities import EqualitySearch
@@ -39,9 +38,7 @@ def find_dependencies(
 ) -> FoundDependencies:
     """`data` has no dependencies yet. Those that are `declared` come before any other, and none
     may enforce an equation or a key that the user has `dropped`."""
-    unwanted = [
-        {*rule.columns} for rule in dropped if not isinstance(rule, Clause) or rule.is_equation
-    ]
+    unwanted = [{*rule.columns} for rule in dropped if rule.table or rule.is_equation]
     schema, given = data.schema, SearchData(data, shares, seed)
     variables, width = schema.variables, len(schema.columns)
     formulas, keys, bands = FormulaSearch(given), KeySearch(given), BandSearch(given)

@@ -10,7 +10,6 @@ import numpy as np
 from lcic.arrays import Floats
 from lcic.columns.column import Column, by_name
 from lcic.whole.density.rules import Evidence, Rule
-from lcic.whole.density.rules.clause import Clause
 from lcic.whole.fitting.surprise import next_to_none, typos_allowed
 
 _SHUFFLED_ROWS = 8000  # a short table is shuffled several times over, to steady the counts
@@ -24,8 +23,7 @@ class CandidateRule(NamedTuple):
 
 
 def breaches_allowed(rule: Rule, rows: int, expected: float) -> int:
-    is_equation = isinstance(rule, Clause) and rule.is_equation
-    return (typos_allowed if is_equation else next_to_none)(rows, expected)
+    return (typos_allowed if rule.is_equation else next_to_none)(rows, expected)
 
 
 class RuleData:

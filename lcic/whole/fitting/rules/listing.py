@@ -19,9 +19,8 @@ from lcic.arrays import Floats, Integers, Mask
 from lcic.columns.column import Column
 from lcic.columns.kinds.number_count import is_code_name
 from lcic.whole.density.expressions import Cell
+from lcic.whole.density.keys import KeyCounts
 from lcic.whole.density.rules import Rule
-from lcic.whole.density.rules.clause import Clause
-from lcic.whole.density.rules.decides import Decides
 from lcic.whole.density.rules.facts import Comparison, Fact, Membership
 from lcic.whole.fitting.dependencies.codes import is_code
 from lcic.whole.fitting.reference.timeline import units_a_second
@@ -52,8 +51,8 @@ class Listing:
         self._data, self._rows, self._columns = data, data.rows, data.columns
         self._decided: dict[Cell, set[int]] = defaultdict(set)
         for rule in relations:
-            if isinstance(rule, Decides) and len(rule.table.key) == 1:
-                self._decided[rule.table.key[0]].add(rule.column)
+            if rule.table and len(rule.table.key) == 1:
+                self._decided[rule.table.key[0]].add(rule.columns[0])
         self._is_code = [is_code(column) for column in data.columns]
         self._values = functools.cache(lambda cell: cell.identity(data.columns, data.rows.cells))
         self._time_order = functools.cache(self._order_by)
@@ -72,14 +71,14 @@ class Listing:
 
     def admits(self, candidate: CandidateRule) -> bool:
         rule, expected = candidate
-        if isinstance(rule, Decides):
-            is_sound = self._is_sound_key(rule, expected)
-        elif isinstance(rule, Clause) and rule.conditions:
+        if rule.table:
+            is_sound = self._is_sound_key(rule, rule.table, expected)
+        elif len(rule.facts) > 1:
             is_sound = self._is_sound_implication(rule, expected)
-        elif isinstance(rule, Clause) and _orders_two_sides(rule.conclusion):
-            is_sound = self._is_sound_order(rule.conclusion)
-        elif isinstance(rule, Clause) and rule.is_equation:
-            return not _is_a_fitted_curve(rule.conclusion, self._columns)
+        elif _orders_two_sides(fact := rule.facts[0]):
+            is_sound = self._is_sound_order(fact)
+        elif rule.is_equation:
+            return not _is_a_fitted_curve(fact, self._columns)
         elif len(rule.columns) == 1:  # a closed time, which must have come round on several days
             column, cells = self._columns[rule.columns[0]], self._rows.cells[rule.columns[0]]
             is_sound = column.is_span or len(np.unique(column.days(cells))) >= _FEWEST_EPISODES
@@ -88,25 +87,25 @@ class Listing:
         allowed = self._data.count // _ROWS_AN_EXCEPTION
         return is_sound and int(np.count_nonzero(rule.broken_by(self._rows))) <= allowed
 
-    def _is_sound_key(self, rule: Decides, expected: float) -> bool:
+    def _is_sound_key(self, rule: Rule, table: KeyCounts, expected: float) -> bool:
         """A key names things, and recurs across independent units."""
-        for cell in rule.table.key:
+        for cell in table.key:
             column = self._columns[cell.column]
             if column.kind == "number" and not (column.levels or self._is_code[cell.column]):
                 # Whole numbers may name things too, unless the column is only a few bands of them.
-                changes = np.count_nonzero(np.diff(rule.table.values))
+                changes = np.count_nonzero(np.diff(table.values))
                 is_short = column.high < max(_LARGEST_SHORT_CODE, 10 * column.low)
                 is_name = column.rounding.step >= 1 and is_short and changes >= FEWEST_EXPECTED
                 if not (is_name and self._recurs(cell, self._clock)):
                     return False
             elif cell.part and not self._recurs(cell, cell.column):
                 return False
-            elif column.kind == "date" and not cell.part and len(rule.table.key) > 1:
+            elif column.kind == "date" and not cell.part and len(table.key) > 1:
                 return False  # such a pair seldom comes again
         known = np.asarray(~np.isnan([self._rows.cells[at] for at in rule.columns]).any(axis=0))
-        keys = rule.table.keys_of(self._columns, self._rows.cells)[known]
+        keys = table.keys_of(self._columns, self._rows.cells)[known]
         # A column that the key decides in turn is the same key under another name.
-        units = self._unit_count(rule, known, self._decided.get(rule.table.key[0], set()))
+        units = self._unit_count(rule, known, self._decided.get(table.key[0], set()))
         repeats = units - len(np.unique(keys))
         return bool(repeats * expected >= _FEWEST_EXPECTED_UNITS * np.count_nonzero(known))
 
@@ -134,8 +133,8 @@ class Listing:
             or crossing > _LEAST_OVERLAP * len(lower) ** 2
         )
 
-    def _is_sound_implication(self, rule: Clause, expected: float) -> bool:
-        (condition,), conclusion = rule.conditions, rule.conclusion
+    def _is_sound_implication(self, rule: Rule, expected: float) -> bool:
+        conclusion, condition = rule.facts
         premise, outcome = self._rows.truth(condition), self._rows.truth(conclusion)
         # If each fact goes only with the other, no mere tendency lies behind the rule.
         is_two_way = not (premise.false & outcome.true).any()

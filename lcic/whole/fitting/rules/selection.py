@@ -12,7 +12,6 @@ from lcic.columns.column import Column
 from lcic.limits import MAX_RULES
 from lcic.whole.density.applicability import inapplicable
 from lcic.whole.density.rules import Evidence, Rule
-from lcic.whole.density.rules.clause import Clause
 from lcic.whole.density.rules.facts import Comparison, Emptiness
 from lcic.whole.density.rules.rulebook import Rulebook
 from lcic.whole.fitting.rules.calendar import closed_times
@@ -107,7 +106,7 @@ def _candidates(data: RuleData, exact: Sequence[Rule], is_smooth: bool) -> list[
 
 
 def _starts_from_a_gap(rule: Rule) -> bool:
-    return isinstance(rule, Clause) and any(isinstance(fact, Emptiness) for fact in rule.conditions)
+    return any(isinstance(condition, Emptiness) for condition in rule.facts[1:])
 
 
 class _Coverage:
@@ -134,7 +133,7 @@ class _Coverage:
         """Whether the rule catches what the others let through, and leaves samples to draw."""
         caught = self._caught_samples | rule.broken_by(self._samples)
         # A key says nothing of rows whose key is new, so it does not stand in for a comparison.
-        compares = isinstance(rule, Clause) and isinstance(rule.conclusion, Comparison)
+        compares = any(isinstance(conclusion, Comparison) for conclusion in rule.facts[:1])
         swaps = self._caught_without_keys if compares else self._caught_swaps
         if (caught != self._caught_samples).any() or (
             np.count_nonzero(rule.broken_by(self._swapped) & ~swaps) >= _FEWEST_SWAPS
@@ -154,7 +153,7 @@ class _Coverage:
         swaps = rule.broken_by(self._swapped)
         self._caught_samples |= rule.broken_by(self._samples)
         self._caught_swaps |= swaps
-        self._caught_without_keys |= swaps & isinstance(rule, Clause)
+        self._caught_without_keys |= swaps & (rule.table is None)
         if rule.kept_by_emptying:
             self._gap_rules.append(rule)
             if (self._skipped_by([rule]) != self._skipped).any():

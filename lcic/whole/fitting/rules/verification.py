@@ -56,7 +56,8 @@ def with_every_key(
     completed = {}
     if tables:
         report("collecting keys from all rows")
-        tally = source.scan(functools.partial(_tally, (), tables, columns), _Tally.plus)
+        keyed = [(table.column, table.table) for table in tables]
+        tally = source.scan(functools.partial(_tally, (), keyed, columns), _Tally.plus)
         for table, unseen in zip(tables, tally.unseen, strict=True):
             if len((counts := _joined(table.table, unseen)).counts) <= MAX_KEY_ENTRIES:
                 completed[table.column] = replace(table, table=counts)
@@ -77,14 +78,16 @@ def verified(
     rules = list(rulebook.rules)
     # Under --min-count, the keys that a table lacks are the rare ones, which must stay out.
     keyed = {
-        at: rule for at, rule in enumerate(rules) if isinstance(rule, Decides) and not min_count
+        at: (rule.columns[0], rule.table)
+        for at, rule in enumerate(rules)
+        if rule.table and not min_count
     }
     count = functools.partial(_tally, rulebook.rules, list(keyed.values()), columns)
     breaches, unseen_keys = source.scan(count, _Tally.plus)
     overflowing = np.zeros(len(rules), bool)
-    for (at, rule), unseen in zip(keyed.items(), unseen_keys, strict=True):
-        counts = _joined(rule.table, unseen)
-        completed = Decides.of(rule.column, counts)
+    for (at, (column, table)), unseen in zip(keyed.items(), unseen_keys, strict=True):
+        rule, counts = rules[at], _joined(table, unseen)
+        completed = Decides.of(column, counts)
         breaches[at] += round(counts.counts.sum() - completed.table.counts.sum())
         overflowing[at] = len(counts.counts) > MAX_KEY_ENTRIES
         if overflowing[at] and at < declared:
@@ -109,16 +112,16 @@ def verified(
 
 def _tally(
     rules: Sequence[Rule],
-    tables: Sequence[KeyTable | Decides],
+    tables: Sequence[tuple[int, KeyCounts]],  # each with the column that it gives
     columns: Sequence[Column],
     rows: Rows,
     start: int,
 ) -> _Tally:
     evidence, unseen = Evidence.of_rows(columns, rows.values), []
-    for keyed in tables:
-        lacking = rows.values[keyed.table.keys_of(columns, evidence.cells) < 0]
-        entries = key_entries(columns, lacking.T, keyed.table.key, keyed.column)
-        unseen.append(KeyCounts.of(keyed.table.key, entries, np.ones(len(lacking))))
+    for column, table in tables:
+        lacking = rows.values[table.keys_of(columns, evidence.cells) < 0]
+        entries = key_entries(columns, lacking.T, table.key, column)
+        unseen.append(KeyCounts.of(table.key, entries, np.ones(len(lacking))))
     breaches = [np.count_nonzero(rule.broken_by(evidence)) for rule in rules]
     return _Tally(np.array(breaches, np.intp), unseen)
 
