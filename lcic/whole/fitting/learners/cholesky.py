@@ -26,6 +26,7 @@ _SPLIT_FACTOR, _FIRST_STEPS = 5, 6
 _ROWS_A_COLUMN = 0.75  # for each component; with fewer, it cannot beat one Gaussian
 _EARLY_ROWS, _FEWEST_EARLY_ROWS = 50, 4000  # a component and in all, that the first steps see
 _NUMBERS_A_SHAPE = 12  # what a residual's shape takes in a file, counted in floats
+_NARROW_AXES = 8  # with more, a covariance's prior grows as the number of its entries does
 _NEIGHBOURS = 8  # components, towards which each is shrunk
 _TABLE_PRIOR = 0.2  # pseudo-rows in each component's table of labels
 
@@ -56,7 +57,9 @@ class CholeskyLearner:
 
     def prior(self, encoding: Encoding) -> em.Prior:
         """What its components are shrunk by."""
-        return em.Prior(self.prior_strength * (len(encoding.axes) + 2), _TABLE_PRIOR, _NEIGHBOURS)
+        width = len(encoding.axes)
+        rows = self.prior_strength * (width + 2) * max(width / _NARROW_AXES, 1)
+        return em.Prior(rows, _TABLE_PRIOR, _NEIGHBOURS)
 
     def fit(
         self, data: TrainingData, budget: float, generator: np.random.Generator

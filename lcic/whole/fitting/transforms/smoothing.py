@@ -127,7 +127,7 @@ class _Tails:
         """The posterior predictive masses from this border outwards, and the density at the end."""
         odds, rows = self._odds[:, threshold], self._rows[threshold]
         lengths, axis = self._lengths[:, threshold, None], self._axis[:, threshold:]
-        reached = lengths + axis - axis[:, :1]
+        reached = lengths + (axis - axis[:, :1]).clip(0)
         beyond = (self._beyond[threshold] * odds / odds.sum())[:, None] * (
             lengths / reached
         ) ** rows
