@@ -8,14 +8,14 @@ import numpy as np
 
 from lcic.arrays import Floats, Integers
 from lcic.columns.column import Column
-from lcic.system.threads import thread_map
+from lcic.system.threads import job_count, thread_map
 from lcic.whole.density.joint import Joint
 from lcic.whole.inference.question import Question
 from lcic.whole.inference.weighted import weighted_blocks
 
-DRAWS = 128  # the median of as many, in mirrored pairs, is good to 0.05 conditional deviations
+DRAWS = 64  # the median of as many, in mirrored pairs, is good to a tenth of a deviation
 SURE_DRAWS = 512  # for an interval or a probability, which rest on fewer of them
-_ROWS_A_JOB = 1024
+_FEWEST_ROWS, _MOST_ROWS = 512, 4096  # for one thread at a time
 _NEGLIGIBLE = 1e-10  # of a row's weight; a lighter draw broke a rule, or only fills out its row
 _VALLEY = 5.0  # times wider than both its neighbours, the middle fifth of the mass is a valley
 
@@ -31,7 +31,8 @@ class Fills(NamedTuple):
 
 def row_blocks(rows: int) -> list[slice]:
     """Of a size that is worth a thread's while."""
-    return [slice(start, start + _ROWS_A_JOB) for start in range(0, rows, _ROWS_A_JOB)]
+    size = min(max(rows // job_count() + 1, _FEWEST_ROWS), _MOST_ROWS)
+    return [slice(start, start + size) for start in range(0, rows, size)]
 
 
 def fill(

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lcic.arrays import Floats, Integers, Mask, softmax
 from lcic.whole.density.dependencies import Dependency
@@ -40,12 +42,15 @@ def proposals(
     they are to serve `as_samples`, the draws run on past the training range.
     """
     schema, keys = joint.schema, next_keys(keys)
-    members = _members_at(joint, uniforms_at(keys, 0))
-    order = members.astype(np.int16).argsort(kind="stable")
-    draws = _blank_draws(schema, keys[order] + np.uint64(1), gaps, by_name)
-    for member, part in zip(joint.members, runs_of(members, len(joint.members)), strict=True):
-        if part.stop > part.start:
-            draws.strata[part] = member.strata_at(draws.uniform(2 * len(draws.values), part))
+    members = pick(_member_chances(joint), uniforms_at(keys, 0)[None])[0]
+    uses, streams = _uses(schema, by_name), keys + np.uint64(1)
+    strata, levels = np.empty(len(keys), np.int32), uniforms_at(streams, int(uses[-1]))
+    for place, member in enumerate(joint.members):
+        if len(chosen := np.flatnonzero(members == place)):
+            strata[chosen] = member.strata_at(levels[chosen])
+    # In this order, a draw mostly finds its component's numbers in the processor's cache.
+    order = np.lexsort((strata.astype(np.int16), members.astype(np.int16)))
+    draws = _blank_draws(schema, streams[order], strata[order], uses, gaps)
     draw_free_variables(joint, draws, members, as_samples)
     valid = np.ones(len(keys), bool)
     for dependency in schema.dependencies:
@@ -122,25 +127,33 @@ def follow(
     return values is not followed.values and values != followed.values
 
 
-def _members_at(joint: Joint, uniforms: Floats) -> Integers:
+@functools.lru_cache(maxsize=4)
+def _member_chances(joint: Joint) -> Floats:
+    """(1, members): their weights, rounded as saved models' seeded samples have them."""
     nothing = joint.schema.derive(np.full((1, len(joint.schema.columns)), np.nan))
-    chances = softmax(joint.log_joint(nothing))[1] if len(joint.members) > 1 else np.ones((1, 1))
-    return np.asarray(pick(chances.T, uniforms[None])[0])
+    return softmax(joint.log_joint(nothing))[1].T if len(joint.members) > 1 else np.ones((1, 1))
 
 
-def _blank_draws(schema: Schema, keys: Keys, gaps: bool, by_name: bool) -> Draws:
-    count, shape = len(schema.variables), (len(schema.variables), len(keys))
-    uses = np.arange(2 * count + 1)
+def _uses(schema: Schema, by_name: bool) -> Integers:
+    """The place in a draw's stream of each of its uniform numbers."""
+    uses = np.arange(2 * len(schema.variables) + 1)
     if by_name:
         ranks = np.argsort(np.argsort([each.name for each in schema.variables], kind="stable"))
         uses[:-1] = (2 * ranks[:, None] + [0, 1]).ravel()
+    return uses
+
+
+def _blank_draws(
+    schema: Schema, keys: Keys, strata: NDArray[np.int32], uses: Integers, gaps: bool
+) -> Draws:
+    count, shape = len(schema.variables), (len(schema.variables), len(keys))
     drawn = np.ones(count, bool)
     drawn[schema.gap_variables] = gaps
     drawn[[each.column for each in schema.dependencies if not each.keeps_proxy]] = False
     drawn[list(schema.hidden)] = False
     return Draws(
         owners=np.arange(len(keys)),
-        strata=np.empty(len(keys), np.int32),
+        strata=strata,
         uniform=lambda use, chosen: uniforms_at(keys[chosen], int(uses[use])),
         values=np.full(shape, np.nan),
         evidence=np.zeros(shape, bool),

@@ -16,10 +16,11 @@ from lcic.whole.inference.completion import Completions, complete
 from lcic.whole.inference.plan import needed_variables
 from lcic.whole.inference.question import Question
 
-_GROWTH, _ROUNDS = 8, 3  # each round has so many times the draws of the last
-_SCORE_DRAWS = 128
-_SCORE_ERROR = 0.03  # nats: a score with a larger standard error is given more draws
-_LEAST_EFFECTIVE_SHARE = 0.15  # of the draws that were asked for
+_GROWTH = 4  # each round has so many times the draws of the last
+_SCORE_DRAWS, _SCORE_ROUNDS, _FILL_ROUNDS = 128, 4, 3
+_FILL_BRANCHES = 0.5  # for each draw. An exact branch costs several times as much
+_SCORE_ERROR = 0.04  # nats: a score with a larger standard error is given more draws
+_LEAST_EFFECTIVE_SHARE = 0.1  # of the draws that were asked for
 _BLOCK_CELLS = 2**21  # of draws, held at once
 _CANDIDATES = 16  # among which a random fill is chosen
 
@@ -44,7 +45,9 @@ def marginal_log_density(joint: Joint, cells: Floats, empty: Mask | bool = True)
     if len(opened := np.flatnonzero(is_open)):
         firsts, copies = _distinct(cells[opened], question.empty[opened])
         estimates, distinct = np.empty(len(firsts)), question.take(opened[firsts])
-        for rows, drawn, _ in _rounds(joint, distinct, _SCORE_DRAWS, 0, _is_precise):
+        for rows, drawn, _ in _rounds(
+            joint, distinct, _SCORE_DRAWS, _SCORE_ROUNDS, 1.0, 0, _is_precise
+        ):
             estimates[rows] = log_sums(
                 drawn.owners, drawn.log_weights + np.where(drawn.valid, 0, FORBIDDEN)
             )
@@ -67,7 +70,9 @@ def weighted_blocks(
         )
         return np.asarray(obeys & (unevenness * _LEAST_EFFECTIVE_SHARE * draws <= 1))
 
-    for rows, drawn, is_done in _rounds(joint, question, draws, seed, has_enough):
+    for rows, drawn, is_done in _rounds(
+        joint, question, draws, _FILL_ROUNDS, _FILL_BRANCHES, seed, has_enough
+    ):
         if is_done.any():
             yield rows[is_done], _side_by_side(drawn, is_done, question.take(rows[is_done]))
 
@@ -123,16 +128,22 @@ def imputed_completions(joint: Joint, question: Question, weigher: Weigher | Non
 
 
 def _rounds(
-    joint: Joint, question: Question, draws: int, seed: int, suffices: Callable[[Completions], Mask]
+    joint: Joint,
+    question: Question,
+    draws: int,
+    rounds: int,
+    branch_share: float,
+    seed: int,
+    suffices: Callable[[Completions], Mask],
 ) -> Iterator[tuple[Integers, Completions, Mask]]:
     """Blocks of rows, their completions, and which of the rows will not come again."""
     waiting = np.lexsort(question.asked.T)  # rows that lack the same cells share their factors
-    for turn in range(_ROUNDS):
+    for turn in range(rounds):
         size, again = max(1, _BLOCK_CELLS // (draws * len(joint.schema.variables))), [waiting[:0]]
         for start in range(0, len(waiting), size):
             rows = waiting[start : start + size]
-            drawn = complete(joint, question.take(rows), draws, draws, seed)
-            is_done = suffices(drawn) | (turn == _ROUNDS - 1)
+            drawn = complete(joint, question.take(rows), draws, round(branch_share * draws), seed)
+            is_done = suffices(drawn) | (turn == rounds - 1)
             again.append(rows[~is_done])
             yield rows, drawn, is_done
         waiting, draws = np.concatenate(again), _GROWTH * draws
@@ -141,8 +152,11 @@ def _rounds(
 def _is_precise(drawn: Completions) -> Mask:
     """Neighbouring draws share a stratum, so their differences tell the sampling error."""
     weights = shares_by_row(drawn.owners, np.where(drawn.valid, drawn.log_weights, -np.inf))
+    # Draws come in mirrored pairs, whose errors partly cancel.
     owners = drawn.owners[~drawn.is_exact]
-    steps = np.diff(weights[~drawn.is_exact], prepend=0) ** 2 / 2
+    firsts = np.flatnonzero((np.arange(len(owners)) - np.searchsorted(owners, owners)) % 2 == 0)
+    owners, pairs = owners[firsts], np.add.reduceat(weights[~drawn.is_exact], firsts)
+    steps = np.diff(pairs, prepend=0) ** 2 / 2
     steps[np.diff(owners, prepend=-1) != 0] = 0
     variances = drawn.variance_from_thinning(weights)
     variances += np.bincount(owners, steps, len(variances))

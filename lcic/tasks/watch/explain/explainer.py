@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,16 +18,13 @@ from lcic.whole.density.joint import Joint
 from lcic.whole.density.rules import Evidence
 from lcic.whole.density.rules.rulebook import Rulebook
 from lcic.whole.inference.blocks import gaps_but
-from lcic.whole.inference.fills import DRAWS, row_blocks
+from lcic.whole.inference.fills import row_blocks
 from lcic.whole.inference.sampling import samples
-
-if TYPE_CHECKING:
-    pass
 
 _SAMPLES = 2000  # for each column's tails
 _ODD = 0.8  # the anomaly score from which a row gets the whole model: about one row in twenty
 _FEW_COMPONENTS = 200  # a model with no more is cheap enough for every row
-_SKETCH_DRAWS = 64
+_DRAWS, _SKETCH_DRAWS = 256, 64
 _MOST_TRIED = 6  # cells of a row
 _WRITTEN_ALIKE = 1e-14  # relative: the error of a few sums of doubles
 _OF_THE_EDGE = 1.6  # nats: a rewound date lands where its tail is a tenth, and not a half
@@ -96,7 +93,7 @@ class Explainer:
 
     @functools.cached_property
     def _whole(self) -> _Judge:
-        return self._judge(self.joint, DRAWS, is_sketch=False)
+        return self._judge(self.joint, _DRAWS, is_sketch=False)
 
     @functools.cached_property
     def _sketch(self) -> _Judge:
@@ -128,35 +125,40 @@ class Explainer:
 
     def _blamed(self, judge: _Judge, rows: _Rows) -> Explanation:
         """Tries each row's cells in turn. Failing all, any that at least differs will do."""
-        count, width = rows.cells.shape
-        found = Explanation(np.full(count, -1), *np.full((2, count), np.nan))
+        count = len(rows.cells)
+        blamed = Explanation(np.full(count, -1), *np.full((2, count), np.nan))
         ranks, log_tails = self._ranks(judge, rows)
-        waiting = np.arange(count)
+        waiting, tried = np.arange(count), np.zeros(count, np.intp)
 
-        def try_cells(job: tuple[int, Integers]) -> Integers:
-            at, own = job
-            part = rows.take(own)
-            value, p_value = expectation(
-                judge.joint, part.rewound, part.empty, at, log_tails[own, at], judge.draws
+        def try_cells(block: Integers) -> Integers:
+            """Returns the rows that are still unexplained."""
+            asked, unexplained = tried[block], []
+            values, p_values = expectation(
+                judge.joint,
+                rows.rewound[block],
+                rows.empty[block],
+                asked,
+                log_tails[block, asked],
+                judge.draws,
             )
-            value = self.model.timeline.forward(at, value, part.shifts[:, at])
-            mending, mends = self._mending(part, at, Expectation(value, p_value))
-            differs = ~_same(self.joint, at, mending.value, part.cells[:, at])
-            taken = differs & (mends | (found.column[own] < 0))
-            found.column[own[taken]] = at
-            found.expected[own[taken]], found.p_value[own[taken]] = (
-                each[taken] for each in mending
-            )
-            return own[~(differs & mends)]
+            for at in np.unique(asked).tolist():
+                chosen, part = block[asked == at], rows.take(block[asked == at])
+                value = self.model.timeline.forward(at, values[asked == at], part.shifts[:, at])
+                mending, mends = self._mending(part, at, Expectation(value, p_values[asked == at]))
+                differs = ~_same(self.joint, at, mending.value, part.cells[:, at])
+                taken = differs & (mends | (blamed.column[chosen] < 0))
+                for out, figures in zip(blamed, (asked[asked == at], *mending), strict=True):
+                    out[chosen[taken]] = figures[taken]
+                unexplained.append(chosen[~(differs & mends)])
+            return np.concatenate(unexplained)
 
         for _ in range(_MOST_TRIED):
             waiting = waiting[ranks[waiting].max(axis=1) > -np.inf]
-            best = ranks[waiting].argmax(axis=1)
-            ranks[waiting, best] = -np.inf
-            groups = ((at, waiting[best == at]) for at in range(width))
-            jobs = [(at, own[block]) for at, own in groups for block in row_blocks(len(own))]
+            tried[waiting] = ranks[waiting].argmax(axis=1)
+            ranks[waiting, tried[waiting]] = -np.inf
+            jobs = [waiting[block] for block in row_blocks(len(waiting))]
             waiting = np.concatenate([waiting[:0], *thread_map(try_cells, jobs)])
-        return found
+        return blamed
 
     def _ranks(self, judge: _Judge, rows: _Rows) -> tuple[Floats, Floats]:
         """(rows, columns): higher is tried first, and -inf never. Also `Surprises.log_tails`."""

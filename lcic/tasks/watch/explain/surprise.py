@@ -1,26 +1,25 @@
 """How surprising each cell is, given the rest of its row, on one scale for all columns.
 
-A cell's density given the rest is held against a yardstick, so that units cancel: its column's own
+A cell's density given the rest is held against a reference, so that units cancel: its column's own
 density over its tail probability. Both densities then share any heap or point mass. A label's tail
 is the share of the labels that are no commoner, so being one of thousands is no surprise.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from lcic.arrays import Floats, Mask
-from lcic.system.threads import thread_map
 from lcic.whole.density.joint import Joint
 from lcic.whole.inference.blocks import map_rows
 
 FEWEST_IN_A_TAIL = 4  # draws; with fewer, a tail is read from the density instead
-_USUAL_ROWS, _USUAL_CELLS, _FEWEST_USUAL_ROWS = 400, 20_000, 24
-_VALLEY = 0.02  # of the rows have a yardstick under the floor
+_USUAL_ROWS, _USUAL_CELLS, _FEWEST_USUAL_ROWS = 200, 4000, 24
+_HELD_CELLS = 2**22
+_VALLEY = 0.02  # of the rows have a reference under the floor
 _PEAK = 0.7  # nats
 _AS_COMMON = 1.5  # the ratio of two labels' shares
 
@@ -36,18 +35,22 @@ class Surprises(NamedTuple):
 class Surprise:
     joint: Joint
     ranked: Floats  # (rows, columns): samples, with each column sorted
-    of_labels: dict[int, Floats]  # by column, each label's yardstick, and last a new label's
-    floors: Floats  # of the numbers' yardsticks, so that a value in an empty valley is odd too
+    of_labels: dict[int, Floats]  # by column, each label's reference, and last a new label's
+    floors: Floats  # of the numbers' references, so that a value in an empty valley is odd too
     usual: Floats  # the surprise of an expected cell
 
     @classmethod
     def of(cls, joint: Joint, drawn: Floats, novelty: Floats) -> Surprise:
         """`drawn` is complete samples, and `novelty` each column's share of new labels."""
         columns = joint.schema.columns
+        labels = {
+            at: np.append(np.arange(each.levels), -1.0)
+            for at, each in enumerate(columns)
+            if each.levels
+        }
         of_labels = {
-            at: _label_yardsticks(joint, at, float(novelty[at]))
-            for at, column in enumerate(columns)
-            if column.levels
+            at: _label_references(joint, logs, float(novelty[at]))
+            for at, logs in _alone(joint, labels).items()
         }
         width = len(columns)
         bare = cls(
@@ -55,10 +58,10 @@ class Surprise:
         )
         drawn = drawn[: min(_USUAL_ROWS, max(_USUAL_CELLS // width, _FEWEST_USUAL_ROWS))]
         every = np.ones(drawn.shape, bool)
-        yardsticks = bare._yardsticks(drawn, every)
-        floors = np.quantile(yardsticks, _VALLEY, axis=0)
+        references = bare._references(drawn, every)
+        floors = np.quantile(references, _VALLEY, axis=0)
         floors[list(of_labels)] = -np.inf
-        surprises = np.maximum(yardsticks, floors) - _given_the_rest(joint, drawn, every)
+        surprises = np.maximum(references, floors) - _given_the_rest(joint, drawn, every)
         # An expected cell lies under the mean, unless its column never surprises.
         usual = surprises.mean(axis=0) - surprises.std(axis=0).clip(max=_PEAK)
         return replace(bare, floors=floors, usual=usual)
@@ -67,7 +70,7 @@ class Surprise:
         """For the known cells of (rows, columns) that are `asked` about."""
         logs = _given_the_rest(self.joint, cells, asked)
         with np.errstate(invalid="ignore"):
-            surprises = np.nan_to_num(self._yardsticks(cells, asked) - logs)
+            surprises = np.nan_to_num(self._references(cells, asked) - logs)
         return Surprises(
             *(np.where(asked, each, -np.inf) for each in (surprises - self.usual, -surprises))
         )
@@ -77,57 +80,58 @@ class Surprise:
         middle = self.ranked[len(self.ranked) // 2]
         return np.asarray((cells == middle) & ((self.ranked == middle).mean(axis=0) > 0.5))
 
-    def _yardsticks(self, cells: Floats, asked: Mask) -> Floats:
-        found = np.zeros(cells.shape)
-
-        def set_column(at: int) -> None:
-            own, ranked = cells[asked[:, at], at], self.ranked[:, at]
+    def _references(self, cells: Floats, asked: Mask) -> Floats:
+        references, numbers = np.zeros(cells.shape), {}
+        for at in np.flatnonzero(asked.any(axis=0)).tolist():
+            seen, ranked = cells[asked[:, at], at], self.ranked[:, at]
             if at in self.of_labels:
-                found[asked[:, at], at] = self.of_labels[at][
-                    np.where(own < 0, -1, own).astype(np.intp)
+                references[asked[:, at], at] = self.of_labels[at][
+                    np.where(seen < 0, -1, seen).astype(np.intp)
                 ]
-                return
-            inner = own.clip(ranked[FEWEST_IN_A_TAIL], ranked[-1 - FEWEST_IN_A_TAIL])
-            values, where = np.unique(inner, return_inverse=True)
+            else:
+                inner = seen.clip(ranked[FEWEST_IN_A_TAIL], ranked[-1 - FEWEST_IN_A_TAIL])
+                numbers[at] = np.unique(inner, return_inverse=True)
+        heights = _alone(self.joint, {at: values for at, (values, _) in numbers.items()})
+        for at, (values, places) in numbers.items():
+            ranked = self.ranked[:, at]
             below = np.searchsorted(ranked, values, "right")
             above = len(ranked) - np.searchsorted(ranked, values)
             tails = np.minimum(below, above).clip(1, len(ranked) / 2) / len(ranked)
-            logs = _alone(self.joint, at, values) - np.log(tails)
-            found[asked[:, at], at] = np.maximum(logs, self.floors[at])[where]
-
-        thread_map(set_column, _asked_columns(asked))
-        return found
-
-
-def _asked_columns(asked: Mask) -> Sequence[int]:
-    return list(np.flatnonzero(asked.any(axis=0)).tolist())
+            references[asked[:, at], at] = np.maximum(heights[at] - np.log(tails), self.floors[at])[
+                places
+            ]
+        return references
 
 
-def _alone(joint: Joint, at: int, values: Floats) -> Floats:
-    """The log-density of one column's values, with no other cell known."""
-    is_own = np.arange(len(joint.schema.columns)) == at
-    return map_rows(joint.log_density, np.where(is_own, values[:, None], np.nan))
+def _alone(joint: Joint, values: dict[int, Floats]) -> dict[int, Floats]:
+    """By column, the log-density of its values with no other cell known."""
+    counts = [len(each) for each in values.values()]
+    cells = np.full((sum(counts), len(joint.schema.columns)), np.nan)
+    cells[np.arange(len(cells)), np.repeat(list(values), counts).astype(np.intp)] = np.concatenate(
+        [[], *values.values()]
+    )
+    return dict(
+        zip(values, np.split(map_rows(joint.log_density, cells), np.cumsum(counts)), strict=False)
+    )
 
 
-def _label_yardsticks(joint: Joint, at: int, novelty: float) -> Floats:
-    *logs, new = _alone(joint, at, np.append(np.arange(joint.schema.columns[at].levels), -1.0))
-    shares = np.exp(logs - np.logaddexp.reduce(logs))
+def _label_references(joint: Joint, logs: Floats, novelty: float) -> Floats:
+    """`logs` are each label's log-density alone, and last a new label's."""
+    shares = np.exp(logs[:-1] - np.logaddexp.reduce(logs[:-1]))
     ranked = np.sort(shares)
     # Labels that are about as common count as ties, since their order is chance.
     tails = ranked.cumsum()[np.searchsorted(ranked, _AS_COMMON * shares, "right") - 1] + novelty
     tails = np.append(tails, max(novelty, joint.schema.unseen)).clip(joint.schema.unseen, 1)
-    return np.asarray(np.append(logs, new) - np.log(tails))
+    return np.asarray(logs - np.log(tails))
 
 
 def _given_the_rest(joint: Joint, cells: Floats, asked: Mask) -> Floats:
-    """(rows, columns): the log-density of each cell that is asked about, given the others."""
-    whole, found = np.nan_to_num(map_rows(joint.log_density, cells)), np.zeros(cells.shape)
-
-    def set_column(at: int) -> None:
-        rest = cells[asked[:, at]]
-        rest[:, at] = np.nan
-        without = np.nan_to_num(map_rows(joint.log_density, rest))
-        found[asked[:, at], at] = whole[asked[:, at]] - without
-
-    thread_map(set_column, _asked_columns(asked))
-    return found
+    """(rows, columns): the rough log-density of each cell that is asked about, given the others."""
+    logs, (columns, rows) = np.zeros(cells.shape), np.nonzero(asked.T)
+    whole, size = np.nan_to_num(map_rows(joint.log_density, cells)), _HELD_CELLS // cells.shape[1]
+    for start in range(0, len(rows), size):
+        places = rows[start : start + size], columns[start : start + size]
+        rest = cells[places[0]]
+        rest[np.arange(len(rest)), places[1]] = np.nan
+        logs[places] = whole[places[0]] - np.nan_to_num(map_rows(joint.log_density, rest))
+    return logs

@@ -16,6 +16,7 @@ class Walk:
     def draw(
         self,
         components: NDArray[np.int32],
+        order: NDArray[np.intp],
         roles: NDArray[np.int8],
         points: Floats,
         cells: Floats,

@@ -32,12 +32,17 @@ cdef class Walk:
 
     cdef bint prepare(self, int k, const int8_t[:, ::1] roles, Py_ssize_t draw) noexcept nogil:
         """Factors the component for the draw's roles. Returns whether the last draw had both."""
-        cdef int at, start = 0, end, role, p = 0, top, early, stale = self.width
+        cdef int at, start = 0, end, role, p = 0, top, early, stale = self.width, present = 0
+        cdef int8_t* kept = &self.roles[k, 0]
+        cdef int* order = &self.order[k, 0]
+        cdef int* first = &self.first[k, 0]
+        cdef int* stop = &self.stop[k, 0]
         cdef bint same = True, is_next = k == self.last
         self.last = k
         for at in range(self.width):
-            same &= self.roles[k, at] == roles[at, draw]
-            self.roles[k, at] = roles[at, draw]
+            role = roles[at, draw]
+            same &= kept[at] == role
+            kept[at], present = role, present | 1 << (role & 7)
         if same:
             return is_next
         while start < self.width:
@@ -46,14 +51,14 @@ cdef class Walk:
                 end += 1
             for role in range(<int> LATE + 1):
                 early = p
-                for at in range(start, end if role != ABSENT else start):
-                    if self.roles[k, at] != role:
+                for at in range(start, end if role != ABSENT and present >> role & 1 else start):
+                    if kept[at] != role:
                         continue
                     if role != LATE:
                         early = p
-                    if p >= self.used[k] or self.order[k, p] != at or self.stop[k, p] != early:
+                    if p >= self.used[k] or order[p] != at or stop[p] != early:
                         stale = min(stale, p)
-                    self.order[k, p], self.first[k, p], self.stop[k, p] = at, top, early
+                    order[p], first[p], stop[p] = at, top, early
                     p += 1
             start = end
         self.used[k] = p
@@ -89,11 +94,11 @@ cdef class Walk:
         return value
 
     def draw(
-        self, const int32_t[::1] components, const int8_t[:, ::1] roles, double[:, ::1] points,
-        const double[:, ::1] cells, const int32_t[::1] ends,
+        self, const int32_t[::1] components, const Py_ssize_t[::1] order, const int8_t[:, ::1] roles,
+        double[:, ::1] points, const double[:, ::1] cells, const int32_t[::1] ends,
     ):
         """`points` holds each known axis's value, and a uniform number for each UNKNOWN or LATE
-        one, which is replaced by the value at that quantile.
+        one, which is replaced by the value at that quantile. The draws are taken in `order`.
 
         `cells` lists the low, high and centre of wide cells, in order, axis after axis up to each
         of `ends`. A value in one counts as its centre for the axes that follow.
@@ -103,20 +108,22 @@ cdef class Walk:
         require(len(limits) == self.width + 1 and (np.diff(limits) >= 0).all())
         require(limits[self.width] <= cells.shape[0] and cells.shape[1] == 3)
         cdef int[::1] bounds = limits
-        cdef Py_ssize_t draw
+        require(order.shape[0] == components.shape[0])
+        cdef Py_ssize_t turn, draw = 0, earlier
         cdef int k, p, axis, at, size, half
         cdef double middle, scale, value
         cdef bint repeats
         self.last = -1
         with nogil:
-            for draw in range(components.shape[0]):
+            for turn in range(order.shape[0]):
+                earlier, draw = draw, min(max(order[turn], 0), order.shape[0] - 1)
                 k = min(max(components[draw], 0), self.count - 1)
                 repeats = self.prepare(k, roles, draw)
                 for p in range(self.used[k]):
                     axis = self.order[k, p]
                     value = points[axis, draw]
                     if roles[axis, draw] < UNKNOWN:
-                        repeats = repeats and value == points[axis, draw - 1]
+                        repeats = repeats and value == points[axis, earlier]
                         if repeats:
                             continue
                     middle, scale = self.expected(k, p), self.factors[k, (p * (p + 3)) >> 1]

@@ -69,7 +69,9 @@ class CholeskyMember:
         latent = uniforms[0, :, :-1].T.copy()
         roles = np.full(latent.shape, UNKNOWN, np.int8)
         walk = _sweep.Walk(components.packed)
-        walk.draw(chosen[0].astype(np.int32), roles, latent, *encoding.wide_cells)
+        walk.draw(
+            chosen[0].astype(np.int32), np.arange(chosen.size), roles, latent, *encoding.wide_cells
+        )
         transforms = list(encoding.transforms)
         for axis, probit in encoding.probits.items():
             if (own := shares.get(encoding.axes[axis])) is not None:

@@ -68,6 +68,8 @@ class Encoding:
             codes[known, table] = np.where(rows.passive[at, known], -2 - own, own)
             offset += size
         for axis, (at, transform) in enumerate(self.transform_of.items()):
+            if not free[at].any():
+                continue
             known = slice(None) if free[at].all() else np.flatnonzero(free[at])  # type: ignore[assignment]
             *latent, measure = transform.encode(rows.values[at, known])
             numbers[:, known, axis] = latent

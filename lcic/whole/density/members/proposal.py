@@ -8,6 +8,7 @@ and each completed draw is weighed by the ratio of the two.
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lcic.arrays import Floats, Integers, Mask
 from lcic.whole.density.members import _sweep
@@ -21,6 +22,8 @@ from lcic.whole.density.members.components import (
 )
 from lcic.whole.density.members.encoding import Encoding
 from lcic.whole.density.variables import Draws, log_widths
+
+_MANY_WITH_POINTS, _MOST_SORTED = 2, 40  # axes. With fewer, sorting costs more than it saves
 
 
 def draw(encoding: Encoding, components: Components, draws: Draws) -> None:
@@ -49,7 +52,8 @@ def draw(encoding: Encoding, components: Components, draws: Draws) -> None:
         if (wanted := _selection(is_wanted[at] & ~at_a_point.get(at, np.False_))) is not None:
             roles[axis, wanted] = np.where(draws.late[at, wanted], LATE, UNKNOWN)
             points[axis, wanted] = draws.uniform(2 * at, wanted)
-    _sweep.Walk(components.packed).draw(draws.strata, roles, points, *encoding.wide_cells)
+    order = _by_points(draws.strata, [at_a_point[at] for at in encoding.axes if at in at_a_point])
+    _sweep.Walk(components.packed).draw(draws.strata, order, roles, points, *encoding.wide_cells)
     for axis, (at, transform) in enumerate(encoding.transform_of.items()):
         if (wanted := _selection((roles[axis] == UNKNOWN) | (roles[axis] == LATE))) is not None:
             draws.values[at, wanted] = transform.decode(points[axis, wanted])
@@ -103,6 +107,17 @@ def weigh(encoding: Encoding, components: Components, draws: Draws) -> None:
     for axis, at in enumerate(encoding.axes):
         if at in draws.log_late:
             draws.log_late[at] += late[axis]
+
+
+def _by_points(strata: NDArray[np.int32], at_points: list[Mask]) -> Integers:
+    """An order for the draws in which those that skip the same axes come together, so that they
+    share a factor. Draws that stood together in one stratum still do."""
+    if len(at_points) < _MANY_WITH_POINTS:
+        return np.arange(len(strata))
+    keys = (np.diff(strata, prepend=-1) != 0).cumsum()
+    for mask in at_points[:_MOST_SORTED]:
+        keys = 2 * keys + mask
+    return keys.argsort()
 
 
 def _selection(mask: Mask) -> Integers | slice | None:

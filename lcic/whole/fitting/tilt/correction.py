@@ -31,8 +31,8 @@ _GROWTH_POWER, _MOST_ROUNDS = 0.8, 900  # all the rows bear more trees than a fo
 _CEILINGS = (0.5, 1.0, 1.5, 2.0)  # nats; a ceiling of c costs about exp(c) draws for each sample
 _FLOORS = (-1.0, -2.0, -4.0)  # nats; with no floor, one odd leaf could rule a real row out
 _WORTH_A_NAT = 0.025  # nats a row that a ceiling must gain, for each nat that it is higher
-_LEAST_ACCEPTED = 0.035  # of the draws; with fewer, samples and checks take too long
-_CHANCE = 2.0  # standard errors, by which the held-out rows must gain
+LEAST_ACCEPTED = 0.2  # of the draws. Fewer would make samples slow, and weights uneven
+_SIGNIFICANCE = 2.0  # standard errors, by which the held-out rows must gain
 _LEAST_GAIN = 0.005  # nats a row; luck gives less on the paper's kind of data, and it slows samples
 _MOST_DIFFERENCES = 20  # of ordered pairs, as features
 _RHYTHMS = ("weekday", "month", "day", "time", "minute")
@@ -57,12 +57,9 @@ class Size(NamedTuple):
 
 
 def chosen_size(
-    joint: Joint, folds: Sequence[tuple[Contrast, Contrast]], leaf_rows: int, passing: float = 1.0
+    joint: Joint, folds: Sequence[tuple[Contrast, Contrast]], leaf_rows: int
 ) -> Size | None:
-    """From each fold's training and held-out part. None, unless the held-out rows clearly gain.
-
-    `passing` is the share of the base density's draws that keep the rules.
-    """
+    """From each fold's training and held-out part. None, unless the held-out rows clearly gain."""
     features, columns = _features(joint), joint.schema.columns
     boosters = [_booster(features, columns, *fold, leaf_rows=leaf_rows) for fold in folds]
     weights = [held.rows.counts() for _, held in folds]
@@ -80,12 +77,10 @@ def chosen_size(
         for floor, ceiling in itertools.product(_FLOORS, _CEILINGS)
     )
     affordable = (
-        each
-        for each in options
-        if each.ceiling == _CEILINGS[0] or passing * each.accepted >= _LEAST_ACCEPTED
+        each for each in options if each.ceiling == _CEILINGS[0] or each.accepted >= LEAST_ACCEPTED
     )
     best = max(affordable, key=lambda each: each.gain - _WORTH_A_NAT * each.ceiling)
-    return best if best.gain > max(_CHANCE * best.error, _LEAST_GAIN) else None
+    return best if best.gain > max(_SIGNIFICANCE * best.error, _LEAST_GAIN) else None
 
 
 def _judged(size: Size, scores: list[NDArray[np.float32]], weights: list[Floats]) -> Size:

@@ -19,14 +19,16 @@ from lcic.rows import Rows
 from lcic.trees.forest import FeatureBins, binned
 from lcic.whole.density.correction import Correction, feature_values
 from lcic.whole.density.rules import Evidence
+from lcic.whole.fitting.tilt.correction import LEAST_ACCEPTED
 
 _GROUPS = 8  # of a feature's bins, beside its gaps
 _LEAST_ROWS = 20  # in a group, whose share is otherwise mostly chance
 _SWEEPS = 4  # over the columns; related ones undo some of each other's steps
-_CHANCE = 3.0  # times the chi-square that the samples' own noise gives
+_NOISE_MULTIPLE = 3.0  # times the chi-square that the samples' own noise gives
 _LARGEST_STEP = 1.0  # nats
 _LARGEST_OFFSET = 0.7  # nats, which halves the share of draws that are accepted
-_KEPT_SHARE = 0.85  # of the rows, whose f the new trees do not raise: it has no room to rise
+_JUDGED_DRAWS = 4096
+_KEPT_SHARE = 0.85  # f is lowered until the new trees raise it for only the other rows
 
 
 def raked(
@@ -42,24 +44,37 @@ def raked(
     real, made = real[:, :, 0], made[:, :, 0]
     groups = [_grouped(*each, least) for each in zip(forest.bins, real, strict=True)]
     logs = np.zeros((len(groups), _GROUPS + 1))
-    of_rows, of_samples, offset = np.zeros(len(rows)), np.zeros(len(samples)), 0.0
+    of_rows, of_samples = np.zeros(len(rows)), np.zeros(len(samples))
+    offset = 0.0
     for at in np.tile(np.arange(len(groups)), _SWEEPS):
+        if at == 0:
+            affordable = _largest_offset(sums + of_samples, correction.floor)
+            offset = min(offset, affordable)
         own, drawn = groups[at][real[at]], groups[at][made[at]]
         weights = np.exp((sums + of_samples - offset).clip(correction.floor, 0))
         wanted, found = _shares(own, rows.counts()), _shares(drawn, weights)
         noise = (weights @ weights) / weights.sum() ** 2
         chi_square = ((wanted - found) ** 2 / (wanted + noise)).sum() / noise
-        if logs[at].any() or chi_square > _CHANCE * np.count_nonzero(wanted):
+        if logs[at].any() or chi_square > _NOISE_MULTIPLE * np.count_nonzero(wanted):
             step = np.log((wanted + noise) / (found + noise)).clip(-_LARGEST_STEP, _LARGEST_STEP)
             logs[at] += step
             of_rows += step[own]
             of_samples += step[drawn]
-            offset = min(float(np.quantile(of_rows, _KEPT_SHARE)), _LARGEST_OFFSET)
+            offset = min(float(np.quantile(of_rows, _KEPT_SHARE)), affordable)
     moved = np.flatnonzero(logs.any(axis=1))
-    logs[moved[:1]] -= offset
+    values = forest.values.copy()
+    values[0] -= round(offset, 5)
+    forest = replace(forest, values=values)
     for at in moved.tolist():
         forest = forest.with_table(at, groups[at], logs[at].round(5))
     return replace(correction, forest=forest)
+
+
+def _largest_offset(sums: Floats, floor: float) -> float:
+    """By how much f may be lowered, or must be raised, for enough of the draws to be accepted."""
+    offsets, some = np.linspace(-2.0, _LARGEST_OFFSET, 55), sums[:_JUDGED_DRAWS]
+    accepted = np.exp((some - offsets[:, None]).clip(floor, 0)).mean(axis=1)
+    return float(offsets[max(np.count_nonzero(accepted >= LEAST_ACCEPTED) - 1, 0)])
 
 
 def _shares(groups: Integers, weights: Floats) -> Floats:

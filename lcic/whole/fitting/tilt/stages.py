@@ -135,7 +135,7 @@ def _corrected(
     contrasts = [*map(contrasts_of, range(len(folds)))]
     if min(len(part) for pair in contrasts for each in pair for part in each) < 2:
         return None
-    if (size := chosen_size(joint, contrasts, leaf_rows, draws.passing)) is None:
+    if (size := chosen_size(joint, contrasts, leaf_rows)) is None:
         return None
     wanted = max(_SAMPLES_A_ROW * len(every), _FEWEST_SAMPLES)
     if len(samples) < _NEARLY_ENOUGH * wanted:
