@@ -17,7 +17,7 @@ import numpy as np
 from lcic.arrays import Floats, Integers, Mask
 from lcic.columns.column import Column
 from lcic.whole.density.dependencies.base import SHORT_GRID, Dependency
-from lcic.whole.density.dependencies.solver import Histogram
+from lcic.whole.density.dependencies.solver import LinearCdf
 from lcic.whole.density.joint import Joint
 from lcic.whole.density.uniforms import keys_of, uniforms_at
 from lcic.whole.density.variables import Picked, log_widths
@@ -267,10 +267,10 @@ class Brancher:
         counts = np.bincount(places, minlength=len(values) + 1) + 1.0
         return _Candidates(values, np.log(counts / counts.sum()))
 
-    def _remainders_of(self, formula: Dependency) -> Histogram:
+    def _remainders_of(self, formula: Dependency) -> LinearCdf:
         at = self._schema.scope.auxiliary[formula.column]
         remainder = self._schema.variables[at]
-        return Histogram.of(remainder, planner_of(self._joint).pilot[at], remainder.rounding.step)
+        return LinearCdf.of(remainder, planner_of(self._joint).pilot[at], remainder.rounding.step)
 
     def _spread(self, at: int) -> float:
         return 4 * float(

@@ -14,6 +14,7 @@ from lcic.columns.column import Column
 from lcic.columns.rounding import Rounding
 from lcic.storage.fields import Entry
 from lcic.whole.density.expressions import Cells, Expression
+from lcic.whole.density.keys import KeyCounts
 from lcic.whole.density.variables import Scope
 
 SHORT_GRID = 256  # values, each of which is cheap to try
@@ -111,6 +112,11 @@ class Dependency(ABC):
     def disclosed_keys(self) -> int:
         """How many labels or values have a figure of their own, which samples will repeat."""
         return 0
+
+    @property
+    def key_counts(self) -> KeyCounts | None:
+        """Its field `table`, if it stores the values that go with each key."""
+        return None
 
     @abstractmethod
     def score(self, scope: Scope, cells: Cells) -> Scored:

@@ -24,7 +24,7 @@ from lcic.storage.fields import (
     require,
 )
 from lcic.whole.density.dependencies.base import SHORT_GRID, Dependency, Followed, Inverse, Scored
-from lcic.whole.density.dependencies.solver import Histogram, Solver
+from lcic.whole.density.dependencies.solver import LinearCdf, Solver
 from lcic.whole.density.expressions import Cell, Cells, Expression, expression_from, weighted_sum
 from lcic.whole.density.variables import Scope, nearest_labels
 from lcic.whole.density.waits import as_wait
@@ -153,7 +153,7 @@ class Formula(Dependency):
     def inverses(self, scope: Scope, auxiliaries: Floats) -> dict[int, Inverse]:
         columns = scope.variables
         step = columns[self.column].rounding.step or self.remainder.rounding.step
-        remainders = Histogram.of(self.remainder, auxiliaries, step)
+        remainders = LinearCdf.of(self.remainder, auxiliaries, step)
         in_parts = {cell.column for _, term in self.terms for cell in term.cells if cell.part}
         return {
             parent: Solver(self, columns, parent, remainders)

@@ -54,6 +54,10 @@ class KeyTable(Dependency):
         is_figure = self.shares is None and not any(cell.part for cell in self.table.key)
         return keys if is_figure and len(self.table.counts) < _VALUES_A_KEY * keys else 0
 
+    @property
+    def key_counts(self) -> KeyCounts:
+        return self.table
+
     def _log_chances(self, keys: Integers, values: Floats) -> tuple[Floats, Floats]:
         """For known keys and values: the log of the table's factor, and the count."""
         counts = self.table.counts_of(keys, values)

@@ -20,14 +20,14 @@ _NEWTON_STEPS = 12
 _SHARE_OF_AN_EQUATION, _SHARE = 0.9, 0.5  # of the draws, as in `Inverse`
 
 
-class Histogram(NamedTuple):
+class LinearCdf(NamedTuple):
     """A distribution whose CDF is linear between knots."""
 
     knots: Floats
     below: Floats
 
     @classmethod
-    def of(cls, remainder: Column, sample: Floats, step: float) -> Histogram:
+    def of(cls, remainder: Column, sample: Floats, step: float) -> LinearCdf:
         """Of a remainder before it was rounded to the `step`, from a sample of its cells."""
         sample = np.append(sample[~np.isnan(sample)], 0.0)
         numbers = remainder.as_numbers(sample)
@@ -73,7 +73,7 @@ class Solver:
     formula: Solvable
     columns: Sequence[Column]
     parent: int
-    remainders: Histogram
+    remainders: LinearCdf
 
     @property
     def share(self) -> float:

@@ -6,7 +6,7 @@ from __future__ import annotations
 import functools
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,6 @@ from lcic.names import listed, shown
 from lcic.rows import Rows, Source
 from lcic.system.progress import report
 from lcic.whole.density.dependencies import Dependency
-from lcic.whole.density.dependencies.key_table import KeyTable
 from lcic.whole.density.keys import KeyCounts
 from lcic.whole.density.rules import Evidence, Rule
 from lcic.whole.density.rules.decides import Decides
@@ -46,22 +45,21 @@ def with_every_key(
 ) -> tuple[Dependency, ...]:
     """Each table by key gains the keys that only unsampled rows have, if they fit its limit."""
     tables = [
-        table
-        for table in dependencies
-        if isinstance(table, KeyTable)
-        and table.column < len(columns)
-        and not all(cell.part for cell in table.table.key)
-        and len(table.table.totals) != np.prod([columns[at].levels for at in table.parents])
+        (dependency.column, table)
+        for dependency in dependencies
+        if (table := dependency.key_counts)
+        and dependency.column < len(columns)
+        and not all(cell.part for cell in table.key)
+        and len(table.totals) != np.prod([columns[at].levels for at in dependency.parents])
     ]
-    completed = {}
+    by_column: dict[int, Any] = {dependency.column: dependency for dependency in dependencies}
     if tables:
         report("collecting keys from all rows")
-        keyed = [(table.column, table.table) for table in tables]
-        tally = source.scan(functools.partial(_tally, (), keyed, columns), _Tally.plus)
-        for table, unseen in zip(tables, tally.unseen, strict=True):
-            if len((counts := _joined(table.table, unseen)).counts) <= MAX_KEY_ENTRIES:
-                completed[table.column] = replace(table, table=counts)
-    return tuple(completed.get(dependency.column, dependency) for dependency in dependencies)
+        tally = source.scan(functools.partial(_tally, (), tables, columns), _Tally.plus)
+        for (column, table), unseen in zip(tables, tally.unseen, strict=True):
+            if len((counts := _joined(table, unseen)).counts) <= MAX_KEY_ENTRIES:
+                by_column[column] = replace(by_column[column], table=counts)
+    return tuple(by_column.values())
 
 
 def verified(
