@@ -11,6 +11,7 @@ import numpy as np
 from lcic.arrays import Floats, Integers
 from lcic.whole.density.dependencies.tree import Tree
 from lcic.whole.fitting.dependencies.offers import SEARCHED_ROWS, Offer, SearchData
+from lcic.whole.fitting.transforms.encodings import TrainingData
 
 _MOST_BANDS = 32  # more are no bands that someone has drawn up
 _MOST_CHANGES = 0.25  # of those that chance would give: how often the label may change up the line
@@ -85,27 +86,18 @@ class BandSearch:
             np.where(children, parent, -1),
             np.array(thresholds),
             np.array(children),
-            *self._counts(variable, [rows[run] for run in runs]),
+            *node_counts(self._given.data, variable, [rows[run] for run in runs]),
             shares,
             prior,
         )
         return Offer(tree, looseness, -1.0 if self._is_ordered(variable) else 0.0)
-
-    def _counts(self, variable: int, nodes: Sequence[Integers]) -> tuple[Integers, Floats]:
-        """A tree's `keys` and `counts`, from the rows of each node."""
-        labels, weights = self._values[variable], self._given.data.weights
-        levels = self._variables[variable].levels
-        counts = np.concatenate(
-            [np.bincount(labels[rows].astype(np.intp), weights[rows], levels) for rows in nodes]
-        )
-        return np.flatnonzero(counts), counts[counts > 0].astype(np.float64)
 
     def at_random(self, flag: int, parents: Sequence[int]) -> Tree | None:
         """For gaps that nothing predicts, a tree with no split. It keeps them from blurring the
         mixture."""
         if any(self._tells_of(flag, parent) for parent in self._given.closest(flag, parents)):
             return None
-        counts = self._counts(flag, [np.flatnonzero(self._values[flag] >= 0)])
+        counts = node_counts(self._given.data, flag, [np.flatnonzero(self._values[flag] >= 0)])
         leaf = np.array([-1]), np.array([np.inf]), np.array([0])
         return Tree(flag, *leaf, *counts, self._given.shares[flag], 1.0)
 
@@ -120,6 +112,17 @@ class BandSearch:
         if self._variables[parent].levels:
             gain = max(gain, loss - _left_out_loss(labels, cells.astype(np.intp), shares))
         return gain > max(_TELLING_GAIN * loss, _CLEAR_GAIN)
+
+
+def node_counts(
+    data: TrainingData, variable: int, nodes: Sequence[Integers]
+) -> tuple[Integers, Floats]:
+    """A tree's `entries` and `counts`, from the rows of each node."""
+    labels, levels = data.rows.values[variable], data.schema.variables[variable].levels
+    counts = np.concatenate(
+        [np.bincount(labels[rows].astype(np.intp), data.weights[rows], levels) for rows in nodes]
+    )
+    return np.flatnonzero(counts), counts[counts > 0].astype(np.float64)
 
 
 def _left_out_loss(

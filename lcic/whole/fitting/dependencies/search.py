@@ -14,6 +14,7 @@ from lcic.whole.density.rules import Rule
 from lcic.whole.fitting.dependencies.bands import BandSearch
 from lcic.whole.fitting.dependencies.clocks import ClockSearch
 from lcic.whole.fitting.dependencies.equalities import EqualitySearch
+from lcic.whole.fitting.dependencies.flags import FlagSearch
 from lcic.whole.fitting.dependencies.formulas import FormulaSearch
 from lcic.whole.fitting.dependencies.keys import KeySearch
 from lcic.whole.fitting.dependencies.means import MeanSearch
@@ -43,7 +44,7 @@ def find_dependencies(
     variables, width = schema.variables, len(schema.columns)
     formulas, keys, bands = FormulaSearch(given), KeySearch(given), BandSearch(given)
     searches: list[Search] = [formulas, keys, MeanSearch(given), bands]
-    searches += [EqualitySearch(given), ClockSearch(given)]
+    searches += [EqualitySearch(given), ClockSearch(given), FlagSearch(given)]
     varying = [at for at in by_name(variables) if variables[at].levels != 1]
 
     def parents_of(at: int, barred: set[int]) -> list[int]:
