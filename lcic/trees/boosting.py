@@ -55,7 +55,7 @@ def bins_of(
 
 def cells_of(bins: Sequence[FeatureBins], features: Sequence[Floats] | Floats) -> NDArray[np.uint8]:
     """The features' bins, as (rows, features)."""
-    return np.ascontiguousarray(binned(bins, features)[:, :, 0].T)
+    return np.ascontiguousarray(binned(bins, features).T)
 
 
 class _Tree(NamedTuple):

@@ -48,11 +48,10 @@ class FeatureBins(NamedTuple):
 
 
 def binned(bins: Sequence[FeatureBins], features: Sequence[Floats] | Floats) -> NDArray[np.uint8]:
-    """(features, rows, draws), from one array of (rows,) or (rows, draws) for each feature."""
-    shape = (*features[0].shape, 1)[:2]
-    result = np.empty((len(bins), *shape), np.uint8)
+    """(features, rows), from one array of (rows,) for each feature."""
+    result = np.empty((len(bins), len(features[0])), np.uint8)
     for binning, values, out in zip(bins, features, result, strict=True):
-        _trees.fill_bins(values.reshape(shape), binning.edges, binning.categorical, out)
+        _trees.fill_bins(values, binning.edges, binning.categorical, out)
     return result
 
 
@@ -71,12 +70,8 @@ class Forest:
     values: Floats  # (trees, SPLITS + 1)
 
     def predict(self, features: Sequence[Floats] | Floats) -> Floats:
-        """Each feature is (rows,) or (rows, draws), with NaN for a gap. So are the sums."""
-        return self.predict_binned(binned(self.bins, features)).reshape(features[0].shape)
-
-    def predict_binned(self, bins: NDArray[np.uint8]) -> Floats:
-        """(rows, draws), from what `binned` gave."""
-        return _trees.predict(bins, *self._tables)
+        """(rows,): the sums. Each feature is (rows,), with NaN for a gap."""
+        return _trees.predict(binned(self.bins, features), *self._tables)
 
     def with_table(self, feature: int, groups: Integers, values: Floats) -> Forest:
         """With one more tree, which adds `values[groups[bin]]` for the bin of one feature."""

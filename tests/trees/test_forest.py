@@ -62,11 +62,11 @@ def test_the_kernel_agrees_with_a_walk_down_the_saved_trees(found):
 
 
 def test_draws_that_share_features_score_as_single_rows_do(found):
-    features = rows(60, 3)[0].reshape(4, 6, 10)
-    features[1] = features[1, :, :1]
-    features[:, :, 4] = features[:, :, 3]
-    alone = found.forest.predict(features.reshape(4, -1))
-    np.testing.assert_array_equal(found.forest.predict(features).ravel(), alone)
+    features = rows(60, 3)[0]
+    features[1] = features[1, ::20].repeat(20)
+    features[:, 4] = features[:, 3]
+    alone = [found.forest.predict(row[:, None])[0] for row in features.T]
+    np.testing.assert_array_equal(found.forest.predict(features), alone)
 
 
 def test_weights_count_as_copies_and_leaves_hold_enough_real_rows():

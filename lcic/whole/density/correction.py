@@ -6,17 +6,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from lcic.arrays import Floats
 from lcic.columns.column import Column
 from lcic.storage.fields import Entry, get_field, get_number, require
-from lcic.trees.forest import Forest, binned, forest_from
+from lcic.trees.forest import Forest, forest_from
 from lcic.whole.density.expressions import Expression, expression_from
 from lcic.whole.density.rules import Evidence
 
 _LOWEST_FLOOR = -50.0
-_RUN = 16  # rows. The forest looks up a feature once if they share it, as a row's draws do
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,10 +26,7 @@ class Correction:
 
     def log_factor(self, rows: Evidence) -> Floats:
         """f, for each row."""
-        bins = binned(self.forest.bins, feature_values(self.features, rows))[:, :, 0]
-        count = bins.shape[1]
-        runs = np.pad(bins, ((0, 0), (0, -count % _RUN))).reshape(len(bins), -1, _RUN)
-        return self.forest.predict_binned(runs).ravel()[:count].clip(self.floor, 0)
+        return self.forest.predict(feature_values(self.features, rows)).clip(self.floor, 0)
 
     def entry(self) -> Entry:
         """Its part of a model file."""
@@ -41,13 +35,11 @@ class Correction:
 
 
 def feature_values(features: Sequence[Expression], rows: Evidence) -> list[Floats]:
-    """All in one shape. A bare column is its cells, so that its points are values too."""
-    values = [
-        each.given(rows.value_of) if (at := each.bare_column) is None else rows.cells[at]
-        for each in features
+    """A bare column is its cells, so that its points are values too."""
+    return [
+        feature.given(rows.value_of) if (at := feature.bare_column) is None else rows.cells[at]
+        for feature in features
     ]
-    shape = np.broadcast_shapes(*(each.shape for each in values))
-    return [np.broadcast_to(each, shape) for each in values]
 
 
 def correction_from(entry: Any, columns: Sequence[Column]) -> Correction:

@@ -44,7 +44,7 @@ def classifier_figures(
         tested = place % _FOLDS == fold
         stopping = (place[~tested] // _FOLDS) % _STOPPING == 0
         trees = boosted_classifier(features[:, ~tested], is_real[~tested], categorical, stopping)
-        scores = np.ravel(trees.forest.predict(features[:, tested]))
+        scores = trees.forest.predict(features[:, tested])
         return auc(scores, is_real[tested]), trees.importances
 
     folds = 1 if count >= _FOLDS * _ENOUGH_TESTED else _FOLDS

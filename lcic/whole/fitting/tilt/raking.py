@@ -36,12 +36,12 @@ def raked(
 ) -> Correction:
     """`samples` are (rows, columns), from the base density with its rules, and new to the trees."""
     forest = correction.forest
-    real, made = (
-        binned(forest.bins, feature_values(correction.features, Evidence.of_rows(columns, cells)))
+    of_real, of_made = (
+        feature_values(correction.features, Evidence.of_rows(columns, cells))
         for cells in (rows.values, samples)
     )
-    sums, least = forest.predict_binned(made).ravel(), max(_LEAST_ROWS, leaf_rows)
-    real, made = real[:, :, 0], made[:, :, 0]
+    real, made = binned(forest.bins, of_real), binned(forest.bins, of_made)
+    sums, least = forest.predict(of_made), max(_LEAST_ROWS, leaf_rows)
     groups = [_grouped(*each, least) for each in zip(forest.bins, real, strict=True)]
     logs = np.zeros((len(groups), _GROUPS + 1))
     of_rows, of_samples = np.zeros(len(rows)), np.zeros(len(samples))
