@@ -36,9 +36,10 @@ from lcic.whole.fitting.preparation.recoding import Recoded
 from lcic.whole.fitting.reference.anomaly import fit_anomaly_score
 from lcic.whole.fitting.reference.timeline import fit_timeline
 from lcic.whole.fitting.rules.declared import declared_rules, dropped_rules
+from lcic.whole.fitting.rules.selection import Known
 from lcic.whole.fitting.rules.verification import with_every_key
 from lcic.whole.fitting.stacking.ensemble import Trial, fit_members, refit_on_all_rows, try_learners
-from lcic.whole.fitting.tilt.stages import FoldBase, Known, with_tilt
+from lcic.whole.fitting.tilt.stages import FoldBase, with_tilt
 from lcic.whole.fitting.transforms.encodings import MinCount, TrainingData
 from lcic.whole.fitting.uncertainty import fit_uncertainty
 from lcic.whole.reference.correlations import PairSums

@@ -32,30 +32,32 @@ _LEAST_PASSING = 0.02  # of the samples must keep the rules, or drawing would be
 _HEAVIEST_BREACH = 0.05  # so that any broken rule costs three nats
 
 
-class RuleInputs(NamedTuple):
-    columns: Sequence[Column]
-    cells: Floats  # (rows, columns) of the training rows
-    samples: Floats  # (rows, columns) from the model without rules
+class Known(NamedTuple):
+    """What earlier stages know of the rules."""
+
+    declared: Sequence[Rule]
+    exact: Sequence[Rule] | None  # met among the dependencies; None to look for no rules
     is_smooth: bool  # whether a plain model's assumptions hold
-    min_count: int = 0  # rows, for a value to stand in a rule
+    min_count: int  # rows, for a value in a rule or a leaf of the correction
     dropped: Sequence[Rule] = ()  # those that the user does not want found
 
 
 def select_rules(
-    given: RuleInputs, declared: Sequence[Rule], exact: Sequence[Rule] | None, seed: int
+    columns: Sequence[Column], cells: Floats, samples: Floats, known: Known, seed: int
 ) -> Rulebook:
-    """The `declared` rules come first. `exact` are the relations that the search for dependencies
-    met; None to look for no rules."""
-    generator, count = np.random.default_rng([seed, 8]), len(given.cells)
-    searched = given.cells[: max(_SEARCHED_CELLS // len(given.columns), _FEWEST_SEARCHED)]
-    data = RuleData(given.columns, searched, given.samples, generator, given.min_count)
+    """The declared rules come first. `cells` are the training rows, and `samples` come from the
+    model without rules. Both are (rows, columns)."""
+    declared, exact = known.declared, known.exact
+    generator, count = np.random.default_rng([seed, 8]), len(cells)
+    searched = cells[: max(_SEARCHED_CELLS // len(columns), _FEWEST_SEARCHED)]
+    data = RuleData(columns, searched, samples, generator, known.min_count)
     listed, patterns = [data.by_chance(rule) for rule in declared], list[CandidateRule]()
     if exact is not None:
         listing = Listing(data, exact)
-        for candidate in _candidates(data, exact, given.is_smooth):
-            if not any(_restates(candidate.rule, rule, data) for rule in given.dropped):
+        for candidate in _candidates(data, exact, known.is_smooth):
+            if not any(_restates(candidate.rule, rule, data) for rule in known.dropped):
                 (listed if listing.admits(candidate) else patterns).append(candidate)
-    rows, coverage = Evidence.of_rows(given.columns, given.cells), _Coverage(data, generator)
+    rows, coverage = Evidence.of_rows(columns, cells), _Coverage(data, generator)
     kept: list[tuple[Rule, float, int]] = []
     near_misses, pattern_count = np.zeros(count, bool), 0
     # Listed rules go first, so that no pattern makes one of them needless.

@@ -17,9 +17,8 @@ from lcic.rows import Rows, Source
 from lcic.system.progress import report
 from lcic.system.threads import thread_map
 from lcic.whole.density.joint import Joint
-from lcic.whole.density.rules import Rule
 from lcic.whole.density.uniforms import keys_of
-from lcic.whole.fitting.rules.selection import RuleInputs, select_rules
+from lcic.whole.fitting.rules.selection import Known, select_rules
 from lcic.whole.fitting.rules.verification import verified
 from lcic.whole.fitting.tilt.correction import Contrast, chosen_size, fit_correction
 from lcic.whole.fitting.tilt.raking import raked
@@ -50,16 +49,6 @@ class FoldBase(NamedTuple):
     base: Joint
 
 
-class Known(NamedTuple):
-    """What earlier stages know of the rules."""
-
-    declared: Sequence[Rule]
-    exact: Sequence[Rule] | None  # met among the dependencies; None to look for no rules
-    is_smooth: bool  # whether a plain model's assumptions hold
-    min_count: int  # rows, for a value in a rule or a leaf of the correction
-    dropped: Sequence[Rule] = ()
-
-
 class Tilted(NamedTuple):
     joint: Joint
     gain: float  # the correction's, in nats a held-out row
@@ -80,10 +69,7 @@ def with_tilt(
     first = draws.more(base, min(_MOST_DRAWS, _DRAWS_FOR_RULES * len(rows)), stream=0)
     if not len(samples := first.cells[first.obeying]):
         raise _impossible(bool(known.declared))
-    given = RuleInputs(
-        columns, rows.values, samples, known.is_smooth, known.min_count, known.dropped
-    )
-    rulebook = select_rules(given, known.declared, known.exact, seed)
+    rulebook = select_rules(columns, rows.values, samples, known, seed)
     if len(rulebook) and (known.declared or len(rows) < count):
         rulebook = verified(rulebook, len(known.declared), columns, source, count, known.min_count)
     joint = replace(base, rulebook=rulebook)

@@ -16,7 +16,7 @@ from lcic.whole.density.schema import Schema
 from lcic.whole.fitting.dependencies.search import find_dependencies
 from lcic.whole.fitting.rules import verification
 from lcic.whole.fitting.rules.declared import declared_rules, dropped_rules
-from lcic.whole.fitting.rules.selection import RuleInputs, select_rules
+from lcic.whole.fitting.rules.selection import Known, select_rules
 from lcic.whole.fitting.transforms.encodings import TrainingData
 
 ROWS, DAY = 900, 86_400
@@ -59,10 +59,8 @@ class Searched:
         self.dependencies, exact = find_dependencies(self.data, self.shares, (), 0, dropped)
         # Half of the samples are real rows, so that any number of true rules leaves some.
         self.shuffled = np.random.default_rng(1).permuted(cells, axis=0)
-        inputs = RuleInputs(
-            self.columns, cells, np.vstack([cells, self.shuffled]), False, 0, dropped
-        )
-        self.rulebook = select_rules(inputs, (), exact, 0)
+        samples, known = np.vstack([cells, self.shuffled]), Known((), exact, False, 0, dropped)
+        self.rulebook = select_rules(self.columns, cells, samples, known, 0)
         self.listed = [rule.text(self.columns) for rule in self.rulebook.listed.rules]
         self.patterns = [rule.text(self.columns) for rule in self.rulebook.patterns]
 
