@@ -16,7 +16,9 @@ def dummies(seed, count):
 
 
 def test_exclusive_flags_score_as_their_categories_would():
-    model = lcic.fit(dummies(0, 1000)[0], best=True, jobs=1)
+    model = lcic.fit(dummies(0, 1000)[0], best=True, components=1, jobs=1)
     fresh, truth = dummies(1, 500)
-    assert 0 < (truth - model.logpdf(fresh)).mean() < 0.25
+    assert 0 < (truth - model.logpdf(fresh)).mean() < 0.25  # as independent flags, they lose 4
+    families = [sorted([d.column, *d.parents]) for d in model.joint.schema.dependencies]
+    assert all([at, at + 1, at + 2] in families for at in range(0, 36, 3))
     assert model.sample(500, seed=0).to_numpy(int).reshape(500, 12, 3).sum(axis=2).max() == 1
