@@ -83,7 +83,7 @@ class _Sums:
         breaches = self._model.joint.breaches(cells, gaps_but(self._ignored, cells))
         self.breaches += breaches[: len(self.breaches)] @ weights
         # A broken pattern lowers a row's p-value, but must raise no alarm through their mean.
-        by_pattern = breaches[len(self.breaches) :].any(axis=0)
+        by_pattern = np.asarray(breaches[len(self.breaches) :].any(axis=0))
         self.time.add(cells, weights)
         self.dependence.seen.add(cells, weights)
         p_values = self._p_values(cells, self._ignored)
