@@ -30,7 +30,7 @@ from lcic.whole.inference.conditions import Condition
 from lcic.whole.inference.sampling import affordable_count
 from lcic.whole.reference import UNUSUAL
 
-_SAMPLES, _SAMPLED_CELLS, _FEWEST_SAMPLES = 10_000, 400_000, 2000
+_SAMPLES, _SAMPLED_CELLS, _FEWEST_SAMPLES = 10_000, 400_000, 1000
 _MOST_DRAWS = 50_000  # of which a tilted model rejects some
 _SAMPLES_A_ROW = 5  # of training; with so many, the model is noisier than its samples
 _CURVE_DRAWS, _CURVE_CELLS = 20_000, 500_000

@@ -41,6 +41,7 @@ from lcic.whole.reference.timeline import is_calendar_date
 
 _FALSE_ALARMS = 2e-4  # for each kind of measure, so that a nightly check is silent for years
 _MOST_CELLS = 2**22  # of samples
+_SAMPLES_A_ROW, _FEWEST_SAMPLES = 10, 1000  # for each training row; more would barely move a limit
 _HEAD_ROWS, _HEAD_CELLS = 20_000, 2**19  # the first rows, in which clusters are sought
 _MANY_LABELS = 17  # fewer are the kinds of something, and not its names
 _LEAST_ODDER = 0.2  # standard deviations of a p-value
@@ -114,6 +115,7 @@ def check(
     width = len(model.columns)
     if drawn is None:
         count = affordable_count(model.joint, min(SIMULATED_ROWS, _MOST_CELLS // width))
+        count = min(count, max(_SAMPLES_A_ROW * model.rows, _FEWEST_SAMPLES))
         drawn = samples(model.joint, count, seed, gaps=True)
     head, weighted = _with_head(pieces, width)
     clustering = find_clustering(model, *head, drawn, ignored)
