@@ -11,7 +11,8 @@ import numpy as np
 
 from lcic.arrays import Floats, Mask, Seed, empty_rows
 from lcic.columns.column import Column
-from lcic.errors import ModelError
+from lcic.errors import ModelError, warn
+from lcic.names import counted, shown
 from lcic.whole.density.members import Member
 from lcic.whole.density.rules import Evidence
 from lcic.whole.fitted import WholeFit
@@ -82,6 +83,13 @@ class WholeModel(WholeFit):
         self, count: int, seed: Seed, given: Any = None, gaps: bool = True
     ) -> Iterator[Floats]:
         """Blocks of (rows, columns) cells. With `gaps`, they come out empty as the table's did."""
+        rules = zip(self.joint.rulebook.listed.rules, self.rules, strict=True)
+        emptying = [text for rule, text in rules if any(map(rule.empties, rule.columns))]
+        if emptying and not gaps:
+            warn(
+                f"--complete leaves no cell empty, so samples can break "
+                f"{counted(len(emptying), 'rule')} about empty cells, such as {shown(emptying[0])}."
+            )
         return Sampler(self.joint, given, gaps=gaps).rows(count, seed)
 
     @functools.cached_property

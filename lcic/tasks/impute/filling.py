@@ -49,9 +49,17 @@ class FillTally:
 
     filled: int = 0
     inapplicable: Counter[int] = field(default_factory=Counter)  # of those, by the model's column
+    # Rows that get an interval though a number of theirs is out of range, and its column.
+    extrapolated: int = 0
+    out_of_range: frozenset[int] = frozenset()
 
     def __add__(self, other: FillTally) -> FillTally:
-        return FillTally(self.filled + other.filled, self.inapplicable + other.inapplicable)
+        return FillTally(
+            self.filled + other.filled,
+            self.inapplicable + other.inapplicable,
+            self.extrapolated + other.extrapolated,
+            self.out_of_range | other.out_of_range,
+        )
 
 
 @dataclass(frozen=True)
@@ -160,6 +168,12 @@ class Imputation:
                 f"in {listed(names[at] for at in sorted(tally.inapplicable))}. "
                 "--where-applicable leaves them empty."
             )
+        if tally.extrapolated:
+            warn(
+                f"{tally.extrapolated} of the rows to fill have a number past the training rows, "
+                f"in {listed(names[at] for at in sorted(tally.out_of_range))}. Their intervals may "
+                "be too narrow."
+            )
         return math.ceil(tally.filled / copies)
 
     def pieces(self, chunk: Chunk, first_row: int, tally: FillTally) -> Iterator[list[pa.Array]]:
@@ -171,6 +185,10 @@ class Imputation:
                 # A column to predict is not read, so any of its cells may serve.
                 cells = np.zeros(count) if at in self.predicted else chunk.values[:, at]
                 writer.learn(chunk.carried[place], cells)
+        if self.interval:
+            beyond = self.imputer.out_of_range(chunk.values)
+            tally.extrapolated += int(beyond.any(axis=1).sum())
+            tally.out_of_range |= set(np.nonzero(beyond)[1].tolist())
         for start in range(0, max(count * copies, 1), _PIECE_ROWS):
             rows, draw = np.divmod(
                 np.arange(start, min(start + _PIECE_ROWS, count * copies)), copies

@@ -59,6 +59,16 @@ class Imputer:
             joint = replace(joint, schema=replace(joint.schema, columns=columns))
         return replace(self, joint=joint, seed=seed)
 
+    def out_of_range(self, given: Floats) -> Mask:
+        """In the rows that have something to fill: the numbers past their columns' ends, but for
+        those in which time has only moved on."""
+        beyond = np.zeros(given.shape, bool)
+        for at, column in enumerate(self.joint.schema.columns):
+            if column.is_numeric and at not in self.timeline.moving:
+                numbers = column.quantities(given[:, at])
+                beyond[:, at] = (numbers < column.low) | (numbers > column.high)
+        return np.asarray(beyond & (np.isnan(given) & self.asked).any(axis=1, keepdims=True))
+
     def guess(self, given: Floats, interval: float | None) -> Answers:
         """The best guesses, with intervals that hold this share."""
         rows, masked = self._masked(given)

@@ -20,6 +20,7 @@ _GROWTH = 4  # each round has so many times the draws of the last
 _SCORE_DRAWS, _SCORE_ROUNDS, _FILL_ROUNDS = 128, 4, 3
 _FILL_BRANCHES = 0.5  # for each draw. An exact branch costs several times as much
 _SCORE_ERROR = 0.04  # nats: a score with a larger standard error is given more draws
+_MARGIN_ERROR, _FEW_KINDS = 0.01, 64
 _LEAST_EFFECTIVE_SHARE = 0.1  # of the draws that were asked for
 _BLOCK_CELLS = 2**21  # of draws, held at once
 _CANDIDATES = 16  # among which a random fill is chosen
@@ -45,8 +46,13 @@ def marginal_log_density(joint: Joint, cells: Floats, empty: Mask | bool = True)
     if len(opened := np.flatnonzero(is_open)):
         firsts, copies = _distinct(cells[opened], question.empty[opened])
         estimates, distinct = np.empty(len(firsts)), question.take(opened[firsts])
+        tolerances = _tolerances(joint, distinct.cells)
+
+        def is_precise(rows: Integers, drawn: Completions) -> Mask:
+            return _is_precise(drawn, tolerances[rows])
+
         for rows, drawn, _ in _rounds(
-            joint, distinct, _SCORE_DRAWS, _SCORE_ROUNDS, 1.0, 0, _is_precise
+            joint, distinct, _SCORE_DRAWS, _SCORE_ROUNDS, 1.0, 0, is_precise
         ):
             estimates[rows] = log_sums(
                 drawn.owners, drawn.log_weights + np.where(drawn.valid, 0, FORBIDDEN)
@@ -61,7 +67,7 @@ def weighted_blocks(
     """Some of the rows at a time, with their completions. Each row comes once. A draw that breaks a
     rule has weight only if all of its row's do."""
 
-    def has_enough(drawn: Completions) -> Mask:
+    def has_enough(rows: Integers, drawn: Completions) -> Mask:
         weights = shares_by_row(drawn.owners, drawn.log_obeying)
         unevenness = drawn.variance_from_thinning(weights)
         unevenness += np.bincount(drawn.owners, np.where(drawn.is_exact, 0, weights**2))
@@ -134,7 +140,7 @@ def _rounds(
     rounds: int,
     branch_share: float,
     seed: int,
-    suffices: Callable[[Completions], Mask],
+    suffices: Callable[[Integers, Completions], Mask],
 ) -> Iterator[tuple[Integers, Completions, Mask]]:
     """Blocks of rows, their completions, and which of the rows will not come again."""
     waiting = np.lexsort(question.asked.T)  # rows that lack the same cells share their factors
@@ -143,13 +149,21 @@ def _rounds(
         for start in range(0, len(waiting), size):
             rows = waiting[start : start + size]
             drawn = complete(joint, question.take(rows), draws, round(branch_share * draws), seed)
-            is_done = suffices(drawn) | (turn == rounds - 1)
+            is_done = suffices(rows, drawn) | (turn == rounds - 1)
             again.append(rows[~is_done])
             yield rows, drawn, is_done
         waiting, draws = np.concatenate(again), _GROWTH * draws
 
 
-def _is_precise(drawn: Completions) -> Mask:
+def _tolerances(joint: Joint, cells: Floats) -> Floats:
+    """Each row's largest standard error. There are few different rows that have only a label or
+    two, so their scores can be finer, as the sum of a margin needs."""
+    counts = [column.levels or np.inf for column in joint.schema.columns]
+    log_kinds = np.where(np.isnan(cells), 0, np.log(counts)).sum(axis=1)
+    return np.where(log_kinds <= np.log(_FEW_KINDS), _MARGIN_ERROR, _SCORE_ERROR)
+
+
+def _is_precise(drawn: Completions, tolerances: Floats) -> Mask:
     """Neighbouring draws share a stratum, so their differences tell the sampling error."""
     weights = shares_by_row(drawn.owners, np.where(drawn.valid, drawn.log_weights, -np.inf))
     # Draws come in mirrored pairs, whose errors partly cancel.
@@ -162,7 +176,7 @@ def _is_precise(drawn: Completions) -> Mask:
     variances += np.bincount(owners, steps, len(variances))
     # An equation that no draw has met leaves the weights even, and far too low.
     is_met = np.bincount(drawn.owners, drawn.is_exact | (drawn.valid & (drawn.log_faults == 0))) > 0
-    return np.asarray(is_met & (variances <= _SCORE_ERROR**2))
+    return np.asarray(is_met & (variances <= tolerances**2))
 
 
 def _side_by_side(drawn: Completions, kept: Mask, question: Question) -> Weighted:

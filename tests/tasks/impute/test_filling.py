@@ -1,6 +1,7 @@
 """Fills that keep rules together, skipped questions, later dates, and proper draws."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,8 @@ import pytest
 from helpers import run, table_of
 
 import lcic
+from lcic.tasks.impute.imputer import Imputer
+from lcic.whole.reference.timeline import Timeline
 
 FROZEN = Path(__file__).parents[2] / "models" / "format_2"
 EITHER = pytest.mark.parametrize("how", [{}, {"draws": 2, "seed": 0}], ids=["guesses", "draws"])
@@ -186,3 +189,44 @@ def test_a_model_of_format_2_keeps_its_draws_when_it_is_saved_again(tmp_path):
         )
     assert first.nunique() == 2
     np.testing.assert_allclose(first, again, rtol=1e-6)
+
+
+def test_a_fill_does_not_land_in_the_valley_between_two_modes():
+    rng = np.random.default_rng(1)
+    table = pd.DataFrame({"bearing": (np.degrees(rng.vonmises(0, 8, 800)) % 360).round(1)})
+    table["speed"] = rng.gamma(4, 2, 800).round(1)
+    filled = fit(table).impute(table[:100].assign(bearing=None)).bearing.astype(float)
+    assert not filled.between(40, 320).any()
+
+
+def test_a_rule_is_kept_where_no_draw_would_keep_it():
+    """The start lies so far past the rows that only the rule can say where the end may be."""
+    start, end = np.sort(np.random.default_rng(0).normal(50, 10, (2, 400)).round(), axis=0)
+    model = lcic.fit(pd.DataFrame({"start": start, "end": end}), best=True, rules=["start <= end"])
+    for how in ({}, {"draws": 3, "seed": 0}):
+        filled = model.impute(pd.DataFrame({"start": [1e6], "end": np.nan}), **how)
+        assert (filled.end >= 1e6).all()
+
+
+def test_each_completed_table_weighs_the_members_anew():
+    """Two members that disagree stand for two random starts, between which the rows cannot say."""
+    rng = np.random.default_rng(0)
+    low, high = (
+        fit(pd.DataFrame({"x": rng.normal(size=300), "y": rng.normal(mean, 1, 300)}))
+        for mean in (0, 10)
+    )
+    members = low.joint.members[0], high.joint.members[0]
+    joint = replace(low.joint, members=members, weights=np.full(2, 0.5), correction=None)
+    imputer = Imputer(joint, Timeline(), np.ones(2, bool), np.zeros(2, bool), False)
+    columns = tuple(replace(column, high=20.0) for column in joint.schema.columns)
+    imputer = replace(imputer, joint=replace(joint, schema=replace(joint.schema, columns=columns)))
+    rows, tables = np.divmod(np.arange(100 * 30), 30)
+    drawn = imputer.draw(np.tile([0.0, np.nan], (3000, 1)), rows, tables).fills.cells[:, 1]
+    # With fixed weights, a table's share would vary by 0.05. A flat prior on it gives 0.29.
+    assert (drawn > 5).reshape(100, 30).mean(axis=0).std() > 0.18
+
+
+def test_an_interval_past_the_rows_comes_with_a_warning(mostly_missing):
+    table, model = mostly_missing
+    with pytest.warns(lcic.LcicWarning, match="1 of the rows .* past the training rows, in 'x'"):
+        model.impute(pd.DataFrame({"x": [0, table.x.max() + 1]}), predict="y", interval=0.9)

@@ -1,15 +1,20 @@
 """With each mechanism, a model is one density: held against the sum over every row of a grid."""
 
 import functools
+import itertools
 
 import numpy as np
 import pandas as pd
 import pytest
-from mechanisms import CASES, WITH_DEPENDENCIES, every_row, fitted
+from mechanisms import CASES, every_row, fitted
 from scipy import stats
 
 import lcic
 from lcic.system.threads import limit_jobs
+from lcic.whole.inference import sampling
+from lcic.whole.inference.branches import log_sums
+from lcic.whole.inference.completion import complete
+from lcic.whole.inference.question import Question
 
 each_case = pytest.mark.parametrize("name", CASES)
 
@@ -38,8 +43,16 @@ def counts(rows, grid):
     return seen
 
 
-def pooled(rows, grid, chances):
-    """The counts and their expectations, in runs of the grid that should each hold twenty."""
+def pooled(name, rows, chances):
+    """The counts and their expectations, in runs of the grid that should each hold twenty. The ends
+    of a range are left out, since they have the mass that lies beyond them too."""
+    case, grid = fitted(name)[0], enumerated(name)[0]
+    for column in case.ranges:
+        ends = case.table[column].agg(["min", "max"])
+        rows, chances = (
+            rows[~rows[column].isin(ends)],
+            chances * ~grid[column].isin(ends).to_numpy(),
+        )
     expected = len(rows) * chances / chances.sum()
     runs = np.unique(np.minimum(expected.cumsum(), len(rows) - 20) // 20, return_inverse=True)[1]
     seen, expected = (np.bincount(runs, each) for each in (counts(rows, grid), expected))
@@ -50,17 +63,13 @@ def p_value(seen, expected):
     return stats.chi2.sf(((seen - expected) ** 2 / expected).sum(), len(seen))
 
 
-def columns_of(name, *, dependent):
-    schema = fitted(name)[1].joint.schema
-    return [each for at, each in enumerate(schema.names) if (at in schema.dependents) == dependent]
-
-
 def given_its_mode(name, column, count):
     case, model = fitted(name)
     grid, _, chances = enumerated(name)
-    value = case.table[column].mode()[0]
+    ends = case.table[column].agg(["min", "max"]) if column in case.ranges else []
+    value = case.table[column][~case.table[column].isin(ends)].mode()[0]
     rows = model.sample(count, seed=0, given={column: value})
-    return pooled(rows, grid, chances * (grid[column] == value).to_numpy())
+    return pooled(name, rows, chances * (grid[column] == value).to_numpy())
 
 
 @each_case
@@ -75,37 +84,37 @@ def test_samples_come_as_often_as_their_probability(name):
     grid, _, chances = enumerated(name)
     rows = fitted(name)[1].sample(15_000, seed=0)
     assert not counts(rows, grid)[chances == 0].any()
-    assert p_value(*pooled(rows, grid, chances)) > 1e-4
+    assert p_value(*pooled(name, rows, chances)) > 1e-4
 
 
 @each_case
-def test_samples_given_a_free_column_follow_the_conditional(name):
-    for column in columns_of(name, dependent=False):
+@pytest.mark.parametrize("by_weights", [False, True])
+def test_samples_given_any_column_follow_the_conditional(name, by_weights, monkeypatch):
+    if by_weights:  # even where filtering plain samples would be quicker
+        monkeypatch.setattr(sampling, "_COST_OF_A_WEIGHT", 0)
+    for column in fitted(name)[0].table:
         assert p_value(*given_its_mode(name, column, 2000)) > 1e-5, column
 
 
-@pytest.mark.parametrize("name", WITH_DEPENDENCIES)
-def test_samples_given_a_dependent_column_come_near_the_conditional(name):
-    """Its parents are weighed among a few draws, so these are not exact."""
-    for column in columns_of(name, dependent=True):
-        seen, expected = given_its_mode(name, column, 2000)
-        by_chance = np.sqrt(2 / np.pi * expected).sum()
-        distance = (np.abs(seen - expected).sum() - by_chance + 2000 - seen.sum()) / 2 / 2000
-        assert distance < 0.15, column
-
-
 @each_case
-def test_a_row_without_a_cell_scores_the_sum_over_it(name):
-    """Not for a parent, whose children the mixture then scores as well as it can."""
+@pytest.mark.parametrize("by_draws", [False, True])
+def test_a_row_without_any_of_its_cells_scores_the_sum_over_them(name, by_draws):
+    """By draws, nothing is enumerated, and the error must shrink to what so many draws leave."""
     (case, model), (grid, chances, _) = fitted(name), enumerated(name)
-    parents = {at for each in model.joint.schema.dependencies for at in each.parents}
-    for column in np.delete(grid.columns, sorted(parents)):
-        rest = grid.drop(columns=column)
-        sums = rest.assign(chance=chances).groupby(list(rest), as_index=False).sum()
-        sums = sums.nlargest(30, "chance").query("chance > 1e-4")
-        scores = model.logpdf(sums.drop(columns="chance").assign(**{column: None}))
-        errors = scores + np.log(volume(case, rest.columns) / sums.chance)
-        assert np.abs(errors).mean() < 0.1, column
+    for size in range(1, len(grid.columns)):
+        for kept in map(list, itertools.combinations(grid.columns, size)):
+            sums = grid[kept].assign(chance=chances).groupby(kept, as_index=False).sum()
+            sums = sums.nlargest(6, "chance")
+            rows = sums[kept].reindex(columns=grid.columns)
+            scores = drawn_scores(model, rows) if by_draws else model.logpdf(rows)
+            errors = scores + np.log(volume(case, kept) / sums.chance)
+            assert np.abs(errors).mean() < 0.04, kept
+
+
+def drawn_scores(model, rows):
+    question = Question.of_scores(model.joint.schema, model._values(rows), True)
+    drawn = complete(model.joint, question, 2**13, most_branches=0)
+    return log_sums(drawn.owners, np.where(drawn.valid, drawn.log_weights, -np.inf))
 
 
 @each_case

@@ -23,7 +23,7 @@ from lcic.whole.inference.sampling import samples
 
 _SAMPLES = 2000  # for each column's tails
 _ODD = 0.8  # the anomaly score from which a row gets the whole model: about one row in twenty
-_FEW_COMPONENTS = 200  # a model with no more is cheap enough for every row
+_FEW_COMPONENTS = 50  # a model with no more is cheap enough for every row
 _DRAWS, _SKETCH_DRAWS = 256, 64
 _MOST_TRIED = 6  # cells of a row
 _WRITTEN_ALIKE = 1e-14  # relative: the error of a few sums of doubles

@@ -89,7 +89,10 @@ class Solver:
         return -float(np.log(self.remainders.knots[1] - self.remainders.knots[0]))
 
     def draw(self, cells: Cells, uniforms: Floats) -> Floats:
-        places = self._solved(cells, self._target(cells) - self.remainders.quantile(uniforms))
+        remainders = self.remainders.quantile(uniforms)
+        if self.log_measure:  # the remainder's cells are then too narrow for a float to aim within
+            remainders = self.formula.remainder.rounding.snap(remainders)
+        places = self._solved(cells, self._target(cells) - remainders)
         if not self.columns[self.parent].levels:
             return self.columns[self.parent].rounding.snap(places)
         labels = np.searchsorted(self._edges, places) - 1.0
