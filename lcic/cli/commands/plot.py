@@ -28,6 +28,7 @@ _FORMATS = ("png", "svg", "pdf")
 )
 @given_option
 @click.option("--by", metavar="A", help="Draw the density for each label of this column.")
+@click.option("--weights", metavar="COLUMN", help="Weight w means a row was seen w times.")
 @shared.reading_options
 @shared.runs
 def command(options: shared.Options, terminal: Terminal) -> None:
@@ -44,6 +45,7 @@ def command(options: shared.Options, terminal: Terminal) -> None:
         raise click.UsageError(f"FIG must end in .png, .svg or .pdf, not .{format}.")
     check_output(output, [options["model"], *options["data"]])
 
+    from lcic.engines.cleaning import refuse_negative_weights
     from lcic.tasks.plots import draw
     from lcic.tasks.plots.style import save_figure
     from lcic.tasks.score.intake import model_chunks
@@ -52,7 +54,11 @@ def command(options: shared.Options, terminal: Terminal) -> None:
     asked = options["columns"], list(options["given"]), options["by"]
     if options["data"]:
         with shared.read_table(options, options["data"]) as table:
-            figure = draw(model, (chunk.values for chunk in model_chunks(model, table)), *asked)
+            at = shared.one_column(table, options["weights"], "--weights")
+            chunks = model_chunks(model, table, extra=[] if at is None else [at])
+            if at is not None:
+                chunks = (refuse_negative_weights(chunk, table.names[at]) for chunk in chunks)
+            figure = draw(model, (chunk.values for chunk in chunks), *asked, at is not None)
     else:
         figure = draw(model, [], *asked)
     with atomic_output(output) as file:

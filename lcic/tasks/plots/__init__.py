@@ -12,12 +12,21 @@ if TYPE_CHECKING:
     from lcic.tasks.plots.style import Figure
 
 
-def draw(model: AnyModel, pieces: Iterable[Floats], names: Any, given: Any, by: Any) -> Figure:
+def draw(
+    model: AnyModel,
+    pieces: Iterable[Floats],
+    names: Any,
+    given: Any,
+    by: Any,
+    weighted: bool = False,
+) -> Figure:
     """The density of the columns `names`, over the rows in `pieces`, if any. With nothing asked
-    for, each kind of model has a figure of its own."""
+    for, each kind of model has a figure of its own. If `weighted`, each row ends in its weight."""
     from lcic.tasks.plots import style, whole
 
-    data = style.subsample(pieces, len(model.columns))
+    data = style.subsample(pieces, len(model.columns) + weighted)
+    if weighted:
+        data = style.resampled(data[:, :-1], data[:, -1])
     if names is None and by is None and not given:
         figure: Figure = for_kind(model, __name__).overview(model, data)
         return figure

@@ -10,7 +10,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from lcic.arrays import Floats
-from lcic.errors import MissingExtraError
+from lcic.errors import DataError, MissingExtraError
 
 logging.getLogger("matplotlib").setLevel(logging.ERROR)  # it talks about its cache without a HOME
 try:
@@ -51,6 +51,15 @@ def subsample(pieces: Iterable[Floats], width: int) -> Floats:
         order = keys.argsort()[:most]
         kept, keys = kept[order], keys[order]
     return kept
+
+
+def resampled(rows: Floats, weights: Floats) -> Floats:
+    """As many rows, in random order, each repeated in proportion to its weight."""
+    cumulative = np.where(np.isfinite(weights), weights, 0).cumsum()
+    if not cumulative.any():
+        raise DataError("all the weights are zero, so there are no rows to draw")
+    levels = (np.random.default_rng(0).permutation(len(rows)) + 0.5) / len(rows)
+    return rows[np.searchsorted(cumulative, levels * cumulative[-1])]
 
 
 def save_figure(figure: Figure, file: BinaryIO, format: str) -> None:
