@@ -99,11 +99,11 @@ def main() -> NoReturn:
         status = _run()
     except Stopped as stopped:
         status = stopped.die()
-    try:
-        if sys.stdout is not None:
-            sys.stdout.flush()
-    except OSError:  # already dealt with, and Python would complain of it again at exit
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        try:
+            stream.flush()
+        except OSError:  # already dealt with, and Python would complain of it again at exit
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
     gc.freeze()
     sys.exit(status)
 

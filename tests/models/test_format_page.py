@@ -222,7 +222,8 @@ def check_against_the_page(model, table, path, count):
     document = json.loads(path.read_text())
     evaluated = [Row(document, cells) for cells in model._values(rows).tolist()]
     broken = [text is not None for text in model.broken_rules(rows)]
-    assert [row.rules() < 0 for row in evaluated] == broken
+    listed = [rule for rule in document["rules"] if rule["listed"]]
+    assert [any(map(row.breaks, listed)) for row in evaluated] == broken
     # Far components are skipped, which shows only in a row that is far from all.
     scores = [row.log_density() for row in evaluated]
     np.testing.assert_allclose(scores, model.logpdf(rows), atol=0.01, rtol=0.005)

@@ -162,7 +162,7 @@ def _draw_by_label(axes: Any, scales: Sequence[Scale], layer: Layer, *, is_alone
     if all(scale.labels for scale in scales):
         bins = [np.arange(len(scale.labels) + 1) - 0.5 for scale in scales]
         shares = np.histogram2d(values[0], values[1], bins, weights=layer.cloud.weights)[0]
-        room = 72 * axes.get_position().height * axes.figure.get_figheight() / max(shares.shape)
+        room = 72 * axes.bbox.height / axes.figure.dpi / max(shares.shape)  # in points
         axes.scatter(*np.indices(shares.shape), s=room**2 * 0.8 * shares / shares.max(), **style)
         return
     side = 0 if scales[0].labels else 1

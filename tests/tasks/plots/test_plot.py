@@ -7,6 +7,7 @@ from scipy import ndimage, spatial, stats
 import lcic
 from lcic.tasks.plots.plain import MASSES
 from lcic.tasks.plots.plane import density_on_plane
+from lcic.tasks.plots.style import resampled
 
 
 def test_the_density_on_a_plane_is_the_integral_over_the_other_column():
@@ -77,3 +78,17 @@ def test_the_figure_of_a_whole_table_has_a_pair_and_a_panel_for_each_column(shop
     pair, *panels = shop[1].plot(shop[0]).axes
     assert {pair.get_xlabel(), pair.get_ylabel()} < set(shop[0])
     assert [axes.get_title().split("\n")[0] for axes in panels] == list(shop[0])
+
+
+def test_weighted_rows_are_drawn_in_proportion_to_their_weights():
+    rows = np.arange(1000.0)[:, None]
+    drawn = resampled(rows, np.select([rows[:, 0] < 100, rows[:, 0] < 400], [np.nan, 6], 1))
+    assert drawn.min() >= 100 and (drawn < 400).mean() == pytest.approx(0.75, abs=0.002)
+
+
+def test_a_table_of_labels_alone_has_an_overview():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({name: rng.choice(["a", "b", "c"], 60) for name in ("first", "second")})
+    pair = lcic.fit(table, best=True, components=1).plot(table).axes[0]
+    assert {pair.get_xlabel(), pair.get_ylabel()} == {"first", "second"}
+    assert [len(dots.get_offsets()) for dots in pair.collections] == [60, 9]

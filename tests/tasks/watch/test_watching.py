@@ -160,3 +160,13 @@ def test_a_plain_model_integrates_out_what_it_ignores():
     assert not model.check(new[["a"]] + 0.5, ignore="b")["fits"]
     with pytest.raises(lcic.OptionError, match="ignore leaves no column"):
         model.anomaly(new, ignore=["a", "b"])
+
+
+def test_an_empty_label_that_a_rule_requires_is_blamed():
+    plan = np.random.default_rng(0).choice(["free", "paid"], 200)
+    table = pd.DataFrame({"plan": plan, "card": np.where(plan == "paid", "visa", None)})
+    table.loc[(plan == "paid") & (table.index % 5 == 0), "card"] = "amex"
+    rules = ["card is not empty"]
+    model = lcic.fit(table.fillna("cash"), best=True, components=1, rules=rules)
+    why = model.explain(pd.DataFrame({"plan": ["paid"], "card": [None]}))
+    assert (why.odd_column[0], why.expected[0]) == ("card", "visa")

@@ -46,11 +46,7 @@ def expectation(
             seen = cells[rows, at]
             if is_category(column):
                 shares = label_shares(drawn, weights, column.levels)
-                share = np.where(
-                    seen >= 0,
-                    shares[np.arange(len(seen)), seen.clip(0, column.levels - 1).astype(np.intp)],
-                    0,
-                )
+                share = (shares * (seen[:, None] == np.arange(column.levels))).sum(axis=1)
                 rarer = np.where(shares <= share[:, None], shares, 0).sum(axis=1)
                 rough = np.where(share < least, np.exp(log_tails[rows].clip(max=0)), 0)
                 values[rows], p_values[rows] = shares.argmax(axis=1), np.maximum(rarer, rough)
