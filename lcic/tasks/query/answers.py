@@ -24,8 +24,8 @@ from lcic.tasks.query.questions import Quantity, Query, parse_questions
 from lcic.tasks.query.statistics import present_values, statistic
 from lcic.tasks.query.urn import Sample, Subgroups, Urn, effective_count
 
-DRAWS = 60_000  # effective ones, which give any share to 0.002
-FEWEST_DRAWS = 5_000  # for each of many subgroups, and for a stretch of a tail
+DRAWS = 40_000  # effective ones, which give any share to 0.0025
+FEWEST_DRAWS = 4_000  # for each of many subgroups, and for a stretch of a tail
 _SCORED_DRAWS = 4_096  # whose densities give the entropy of many columns
 _DRAWS_PAST_A_QUANTILE = 200  # with fewer, the tail is drawn on its own
 

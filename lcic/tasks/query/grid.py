@@ -15,7 +15,7 @@ from lcic.errors import DataError, OptionError
 from lcic.models.base import AnyModel
 from lcic.names import NameIndex, listed, name_for, shown
 from lcic.system.progress import report
-from lcic.tasks.query.answers import DRAWS, FEWEST_DRAWS, Output, subgroup_outputs, warn_of_points
+from lcic.tasks.query.answers import FEWEST_DRAWS, Output, subgroup_outputs, warn_of_points
 from lcic.tasks.query.histogram import cell_masses, cell_sizes, denser_mass
 from lcic.tasks.query.questions import Quantity
 from lcic.tasks.query.statistics import quantile
@@ -24,6 +24,7 @@ from lcic.tasks.query.urn import Sample, Subgroups
 POINTS = {1: 200, 2: 60}  # along each number, by the count of columns
 _MOST_POINTS = {1: 2000, 2: 500}
 _MOST_ROWS = 5_000_000
+_DRAWS_AN_AXIS = 60_000  # effective ones
 _TAIL = 0.0002  # of the mass lies past each end of the default range
 _CHEAP_FACTOR = 8  # times as many draws, where they cost next to nothing
 
@@ -49,7 +50,7 @@ class Cloud(NamedTuple):
 def draw_count(model: AnyModel, groups: Subgroups, dimensions: int) -> int:
     """Effective draws for each subgroup."""
     is_cheap = model.draws_cheaply and not groups.urns[0].condition.is_set
-    total = DRAWS * dimensions * (_CHEAP_FACTOR if is_cheap else 1)
+    total = _DRAWS_AN_AXIS * dimensions * (_CHEAP_FACTOR if is_cheap else 1)
     return max(total // len(groups.cells), 2 * FEWEST_DRAWS * dimensions)
 
 
@@ -126,7 +127,7 @@ def _clouds(
         report("drawing", len(clouds) / len(groups.cells))
         draws = urn.draws(wanted, places)
         if spans and len(draws.weights):
-            draws = urn.refined(draws, spans, wanted)
+            draws = urn.refined(draws, spans, min(wanted, _DRAWS_AN_AXIS * len(places)) / 2)
         clouds.append(Cloud.of(columns, places, draws))
     if not (kept := [at for at, cloud in enumerate(clouds) if len(cloud.weights)]):
         raise DataError(

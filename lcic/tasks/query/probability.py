@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lcic.arrays import Floats, Mask
-from lcic.tasks.query.urn import Sample, Urn, effective_count, evidence_of
+from lcic.tasks.query.urn import Sample, Urn, effective_count, evidence_of, if_allowed
 from lcic.whole.inference.events import Event, Junction, alternatives, holds
 
 LARGEST_ERROR = 0.002
@@ -33,8 +33,8 @@ def probability(urn: Urn, event: Event) -> Chance:
         if opposite.value < 1 - _FEWEST_HITS * opposite.error or not opposite.error:
             return Chance(1 - opposite.value, opposite.error, opposite.error <= LARGEST_ERROR)
     options, count = alternatives(event), urn.first_blocks()
-    narrowed = [urn.condition.narrowed(urn.columns, option) for option in options]
-    parts = {at: urn.within(ranges) for at, ranges in enumerate(narrowed) if ranges is not None}
+    narrowed = [if_allowed(urn.joint, urn.condition.narrowed(urn.columns, o)) for o in options]
+    parts = {at: urn.within(inner) for at, inner in enumerate(narrowed) if inner is not None}
     if not parts:
         return Chance(0.0, 0.0)
 

@@ -82,8 +82,7 @@ class Urn:
         self.block_rows = min(_BLOCK_ROWS, _BLOCK_CELLS // len(self.columns) // GROUPS * GROUPS)
         self.most_blocks = _MOST_DRAWS // _BLOCK_ROWS
         self.log_unit: float | None = None
-        with serial_blas:
-            self._population = Population(joint, condition)
+        self._population: Population | None = None  # its pilot draws wait until they are needed
         self._blocks: list[tuple[dict[int, Floats], Floats]] = []
 
     def within(self, condition: Condition) -> Urn:
@@ -97,10 +96,13 @@ class Urn:
 
         def draw(number: int) -> tuple[dict[int, Floats], Floats]:
             seed = self.seed * self.most_blocks + number
-            cells, logs = self._population.rows(self.block_rows, seed)
+            cells, logs = population.rows(self.block_rows, seed)
             return {at: cells[:, at].copy() for at in self.kept}, logs
 
         with serial_blas:
+            population = self._population = self._population or Population(
+                self.joint, self.condition
+            )
             self._blocks += thread_map(draw, range(len(self._blocks), count))
         report(None)
         logs = np.concatenate([logs for _, logs in self._blocks[:count]])
@@ -158,6 +160,8 @@ class Urn:
             return draws
         box = self.condition._replace(spans=dict(spans), events=())
         inside = box.met_by(evidence_of(self.columns, draws.cells))
+        if effective_count(draws.weights[inside]) >= wanted:
+            return draws
         inner = self.within(self.condition._replace(spans=given | narrowed))
         return Sample.joined([draws.take(~inside), inner.draws(wanted, list(spans))])
 
@@ -286,6 +290,11 @@ def _with_cells(
         if condition.empty[at] or abs(cells[at] - value) > 0 or not low <= number <= high:
             return None
         cells[at] = value
-    if not np.isnan(cells).all() and joint.breaks(cells[None], condition.empty)[0]:
+    return if_allowed(joint, condition._replace(cells=cells, spans=spans))
+
+
+def if_allowed(joint: Joint, condition: Condition | None) -> Condition | None:
+    """None if its own cells break a rule. The engine would take those as a fact."""
+    if condition is None or joint.breaks(condition.cells[None], condition.empty)[0]:
         return None
-    return condition._replace(cells=cells, spans=spans)
+    return condition

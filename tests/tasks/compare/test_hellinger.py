@@ -60,4 +60,5 @@ def test_the_kl_divergence_is_infinite_where_the_second_model_rules_rows_out():
     plain = lcic.fit(rows)
     rows[:300, 0] = np.nan
     with_gaps = lcic.fit(rows, best=True)
+    assert kl_divergence(plain, with_gaps, 5000, 0) == pytest.approx(np.log(2), abs=0.12)
     assert kl_divergence(with_gaps, plain, 5000, 0) == np.inf
