@@ -28,6 +28,7 @@ DRAWS = 40_000  # effective ones, which give any share to 0.0025
 FEWEST_DRAWS = 4_000  # for each of many subgroups, and for a stretch of a tail
 _SCORED_DRAWS = 4_096  # whose densities give the entropy of many columns
 _DRAWS_PAST_A_QUANTILE = 200  # with fewer, the tail is drawn on its own
+_FAR_TAIL, _MOST_REDRAWS = 0.05, 8  # each time it reaches about a hundred times as far
 
 
 class Output(NamedTuple):
@@ -136,6 +137,8 @@ def answer(urn: Urn, query: Query, wanted: int, *, errors: bool) -> tuple[Any, f
         misses = halves @ inside / halves.sum(axis=1) - weights @ inside / weights.sum()
     else:
         misses = statistic(query, columns, draws.cells, halves) - value
+        if query.function in ("entropy", "information"):  # counting fewer draws shifts them all
+            misses -= misses.mean()
     return value, standard_error(query, misses), is_precise
 
 
@@ -151,23 +154,26 @@ def standard_error(query: Query, misses: Floats) -> Any:
 def with_tail(urn: Urn, quantity: Quantity, draws: Sample, share: float) -> Sample:
     """The draws, with enough of them past a far quantile of a column."""
     at, sign, tail = quantity.expression.bare_column, np.sign(share - 0.5), min(share, 1 - share)
-    reached = -np.inf
-    while at is not None:
+    starts: list[float] = []
+    while at is not None and tail <= _FAR_TAIL and len(starts) < _MOST_REDRAWS:
         numbers = sign * quantity.numbers(urn.columns, draws.cells)
         order = np.argsort(-numbers)[: np.count_nonzero(~np.isnan(numbers))]
-        weights = draws.weights[order]
-        past = int(np.searchsorted(weights.cumsum(), tail * weights.sum()))
+        if not len(order):
+            break
+        numbers, weights = numbers[order], draws.weights[order] / draws.weights[order].sum()
+        beyond = weights.cumsum()
+        effective = beyond**2 / np.square(weights).cumsum().clip(1e-300)
         if (
-            not len(order)
-            or effective_count(weights[:past]) >= _DRAWS_PAST_A_QUANTILE
-            or tail > 0.05
+            effective[np.count_nonzero(numbers >= numbers[(beyond >= tail).argmax()]) - 1]
+            >= _DRAWS_PAST_A_QUANTILE
         ):
             break
-        start = numbers[order[min(past + _DRAWS_PAST_A_QUANTILE, len(order) - 1)]]
-        if start <= reached:  # the values end here, or many share this one
+        # The new draws start where the old are still enough, and safely short of the quantile.
+        is_safe = (beyond >= 4 * tail) & (effective >= _DRAWS_PAST_A_QUANTILE / 4)
+        if (start := float(numbers[is_safe.argmax()])) in starts or not is_safe.any():
             break
-        span, reached = Span(*sorted([sign * start, sign * np.inf])), start
-        draws = urn.refined(draws, {at: span}, FEWEST_DRAWS)
+        starts.append(start)
+        draws = urn.refined(draws, {at: Span(*sorted([sign * start, sign * np.inf]))}, FEWEST_DRAWS)
     return draws
 
 

@@ -18,6 +18,7 @@ from lcic.whole.inference.events import Event, Junction, alternatives, holds
 LARGEST_ERROR = 0.002
 _LARGEST_RELATIVE_ERROR = 0.1
 _AIMED_RELATIVE_ERROR = 0.04  # so that nearly every small probability is good to a tenth
+_MOST_BLOCKS_IF_SMALL = 32
 _FEWEST_HITS = 50  # effective draws in the event; the spread of fewer is not to be trusted
 
 
@@ -63,9 +64,12 @@ def probability(urn: Urn, event: Event) -> Chance:
         if is_rare or (1 + len(parts)) * inside.error**2 < chance.error**2:
             chance, upper = inside, drawn_inside
     while (factor := _shortfall(chance)) > 1 and count < urn.most_blocks:
-        if not chance.value and count > 16:
+        # More draws would take long, and give only a better digit of a tiny number.
+        if chance.error <= LARGEST_ERROR and count >= _MOST_BLOCKS_IF_SMALL // (
+            1 if chance.value else 2
+        ):
             break
-        count = urn.more_blocks(count, 1.05 * factor)
+        count = urn.more_blocks(count, min(1.05 * factor, 2 if count > 8 else 16))
         chance = _ratio(upper(count), urn.blocks(count).weights)
     allowed = min(LARGEST_ERROR, _LARGEST_RELATIVE_ERROR * chance.value)
     return chance._replace(is_precise=chance.error <= allowed)

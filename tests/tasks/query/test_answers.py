@@ -41,7 +41,7 @@ def test_conditions_give_the_gaussian_conditionals(gaussian):
 
 
 def test_each_row_gets_its_own_conditional(gaussian):
-    rows = pd.DataFrame({"y": 99.0, "x": [-1, 0.5, np.nan]}, index=list("abc"))
+    rows = pd.DataFrame({"y": 99.0, "x": [-1, 0.5, np.nan], "z": 0.0}, index=list("abc"))
     table = gaussian.query(["quantile(y, 0.9)", "p: P(y > 0)"], rows=rows, errors=True)
     truth = stats.norm([-0.8, 0.4, 0], [0.6, 0.6, 1])
     assert list(table.index) == list("abc")
