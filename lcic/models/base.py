@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import importlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
 if TYPE_CHECKING:
@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from lcic.arrays import Floats, Mask, Seed
     from lcic.columns.column import Column
     from lcic.whole.density.joint import Joint
+    from lcic.whole.inference.conditions import Condition
+    from lcic.whole.inference.population import WeightedRows
     from lcic.whole.reference.timeline import Timeline
 
 
@@ -92,6 +94,9 @@ class AnyModel(Protocol):
 
     def axes(self, cells: Floats, /, uniform: bool) -> Floats:
         """(rows, axes): the independent parts, or their CDF values."""
+
+    def population(self, condition: Condition) -> Callable[[int, int], WeightedRows]:
+        """From a count and a seed to weighted rows that meet the condition."""
 
     def simulate(
         self, count: int, seed: Seed, given: Any = None, gaps: bool = True

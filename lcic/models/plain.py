@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from lcic.columns.column import Column
     from lcic.whole.density.joint import Joint
     from lcic.whole.density.members.ica import IcaMember
+    from lcic.whole.inference.conditions import Condition
+    from lcic.whole.inference.population import WeightedRows
     from lcic.whole.reference.timeline import Timeline
 
 
@@ -170,6 +172,13 @@ class PlainModel(PlainFit):
                 for relation in self.derived:
                     values[block, relation.column] = relation.fill(drawn)
         return values
+
+    def population(self, condition: Condition) -> Callable[[int, int], WeightedRows]:
+        """From a count and a seed to weighted rows that meet the condition."""
+        from lcic.models.plain_population import plain_rows
+
+        member = self._member
+        return plain_rows(self.joint, self.mixture, member.loadings, member.intercepts, condition)
 
     def simulate(
         self, count: int, seed: Seed, given: Any = None, gaps: bool = True

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -17,6 +17,8 @@ from lcic.whole.density.members import Member
 from lcic.whole.density.rules import Evidence
 from lcic.whole.fitted import WholeFit
 from lcic.whole.inference.blocks import gaps_but, map_rows
+from lcic.whole.inference.conditions import Condition
+from lcic.whole.inference.population import Population, WeightedRows
 from lcic.whole.inference.sampling import Sampler
 from lcic.whole.inference.weighted import marginal_log_density
 from lcic.whole.reference.partial_anomaly import PartialAnomaly
@@ -78,6 +80,10 @@ class WholeModel(WholeFit):
             "have an infinite value": np.isinf(cells),
             "have a category that the model has not seen": has_labels & (own < 0),
         }
+
+    def population(self, condition: Condition) -> Callable[[int, int], WeightedRows]:
+        """From a count and a seed to weighted rows that meet the condition."""
+        return Population(self.joint, condition).rows
 
     def simulate(
         self, count: int, seed: Seed, given: Any = None, gaps: bool = True

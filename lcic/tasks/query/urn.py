@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,11 +22,12 @@ from lcic.whole.density.expressions import Cells
 from lcic.whole.density.joint import Joint
 from lcic.whole.density.rules import Evidence
 from lcic.whole.inference.conditions import Condition
-from lcic.whole.inference.population import Population
+from lcic.whole.inference.population import WeightedRows
 
 GROUPS = 32  # of independent draws, whose differences give standard errors
 _BLOCK_ROWS, _BLOCK_CELLS = 2**13, 2**21
 _MOST_DRAWS = 2**20  # for one answer; past them a warning says how good it is
+_MOST_BLOCKS_IN_A_RANGE = 16  # that is drawn again
 _FRUITLESS_DRAWS = 2**17  # if none of so many meets a filter, the condition is given up
 _MOST_COMBINATIONS = 1000  # of --by
 _MOST_GRID_VALUES = 200  # of a rounded number in --by
@@ -76,18 +77,20 @@ class Urn:
     The mean weight is the condition's probability over exp(`log_unit`).
     """
 
-    def __init__(self, joint: Joint, condition: Condition, kept: Iterable[int], seed: int) -> None:
-        self.joint, self.condition, self.seed = joint, condition, seed
-        self.columns, self.kept = joint.schema.columns, sorted(kept)
+    def __init__(
+        self, model: AnyModel, condition: Condition, kept: Iterable[int], seed: int
+    ) -> None:
+        self.model, self.joint, self.condition, self.seed = model, model.joint, condition, seed
+        self.columns, self.kept = model.joint.schema.columns, sorted(kept)
         self.block_rows = min(_BLOCK_ROWS, _BLOCK_CELLS // len(self.columns) // GROUPS * GROUPS)
         self.most_blocks = _MOST_DRAWS // _BLOCK_ROWS
         self.log_unit: float | None = None
-        self._population: Population | None = None  # its pilot draws wait until they are needed
+        self._rows: Callable[[int, int], WeightedRows] | None = None  # made when first needed
         self._blocks: list[tuple[dict[int, Floats], Floats]] = []
 
     def within(self, condition: Condition) -> Urn:
         """Those of a narrower condition, from the same random numbers and in the same unit."""
-        narrower = Urn(self.joint, condition, self.kept, self.seed)
+        narrower = Urn(self.model, condition, self.kept, self.seed)
         narrower.log_unit = self.log_unit
         return narrower
 
@@ -95,14 +98,12 @@ class Urn:
         """Every draw of the first so many, even those of no weight."""
 
         def draw(number: int) -> tuple[dict[int, Floats], Floats]:
-            seed = self.seed * self.most_blocks + number
-            cells, logs = population.rows(self.block_rows, seed)
+            seed = self.seed * _MOST_DRAWS + number
+            cells, logs = rows(self.block_rows, seed)
             return {at: cells[:, at].copy() for at in self.kept}, logs
 
         with serial_blas:
-            population = self._population = self._population or Population(
-                self.joint, self.condition
-            )
+            rows = self._rows = self._rows or self.model.population(self.condition)
             self._blocks += thread_map(draw, range(len(self._blocks), count))
         report(None)
         logs = np.concatenate([logs for _, logs in self._blocks[:count]])
@@ -135,7 +136,7 @@ class Urn:
             effective = effective_count(draws.weights[kept])
             if (
                 effective >= 0.9 * wanted
-                or count == self.most_blocks
+                or count >= self.most_blocks
                 or (count > 4 and not effective)
             ):
                 return draws._replace(weights=draws.weights / len(kept)).take(kept)
@@ -163,6 +164,7 @@ class Urn:
         if effective_count(draws.weights[inside]) >= wanted:
             return draws
         inner = self.within(self.condition._replace(spans=given | narrowed))
+        inner.most_blocks = _MOST_BLOCKS_IN_A_RANGE
         return Sample.joined([draws.take(~inside), inner.draws(wanted, list(spans))])
 
 
@@ -191,7 +193,7 @@ class Subgroups(NamedTuple):
         for number, cells in enumerate(itertools.product(*labels)):
             report("drawing", number / count)
             if (narrowed := _with_cells(joint, condition, places, cells)) is not None:
-                urn = Urn(joint, narrowed, kept, int(seed))
+                urn = Urn(model, narrowed, kept, int(seed))
                 if urn.first_blocks():
                     allowed.append((cells, urn))
         if not allowed:
@@ -221,7 +223,7 @@ class Subgroups(NamedTuple):
         columns, log_rows = model.typed_columns, math.log(model.rows)
         valued = np.flatnonzero(~np.isnan(condition.cells)).tolist()
         if measured := [at for at in valued if not columns[at].levels]:
-            everyone = Urn(model.joint, Condition.of(model.joint, None), measured, 0)
+            everyone = Urn(model, Condition.of(model.joint, None), measured, 0)
             for values in everyone.draws(1).cells.values():
                 log_rows += math.log(np.nanstd(values) or 1.0)
         for at in set(self.columns) - set(valued):
