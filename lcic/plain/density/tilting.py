@@ -36,7 +36,7 @@ class TiltedComponent:
             chances = softmax(log_masses + places * (tilts @ directions))[1]
             means = (chances * places).sum(axis=0)
             variance = directions[side] ** 2 @ (chances * (places - means) ** 2).sum(axis=0)
-            # The step takes the mean to the nearer end, or the tilt to 0 if the mean is then inside.
+            # The step takes the mean to the nearer end, or else the tilt to 0.
             steps = (np.array([lows[side], highs[side]]) - directions[side] @ means) / (
                 variance + 1e-300
             )

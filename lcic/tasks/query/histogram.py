@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from lcic.arrays import Floats, Mask
 from lcic.columns.column import Column
@@ -16,6 +17,7 @@ _NOISE_MULTIPLE = 5.0  # detail is dropped unless its local power is so many tim
 _SCALES = 5  # each twice as wide as the last
 _MOST_CELLS, _DRAWS_A_CELL = 400, 40
 _LEAST_ATOM = 0.002  # a repeated value of a continuous quantity with this mass is a point mass
+_BRIDGE, _DIP = 2, 1.4  # a dip of twice so many cells is raised, by at most this factor
 _SPLINE = np.array([1, 4, 6, 4, 1]) / 16
 
 
@@ -145,8 +147,13 @@ class Shape(NamedTuple):
         return np.lexsort((-self.densities, self.highs > self.lows))
 
     def region(self, share: float) -> list[tuple[float, float]]:
-        """The ranges of greatest density that hold this share, ends included."""
-        order = self.densest_first()
+        """The ranges of greatest density that hold this share, ends included. A narrow dip
+        that noise could have made does not part two of them."""
+        bridged = np.pad(self.densities, 2 * _BRIDGE)
+        for extreme in (np.max, np.min):
+            bridged = extreme(sliding_window_view(bridged, 2 * _BRIDGE + 1), axis=1)
+        bridged = np.minimum(bridged, self.densities * np.where(self.highs > self.lows, _DIP, 1))
+        order = self._replace(densities=bridged).densest_first()
         count = int(np.searchsorted(self.masses[order].cumsum(), share - 1e-9)) + 1
         ranges: list[list[float]] = []
         for at in sorted(order[:count], key=lambda at: self.lows[at]):

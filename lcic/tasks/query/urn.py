@@ -27,7 +27,7 @@ from lcic.whole.inference.population import WeightedRows
 GROUPS = 32  # of independent draws, whose differences give standard errors
 _BLOCK_ROWS, _BLOCK_CELLS = 2**13, 2**21
 _MOST_DRAWS = 2**20  # for one answer; past them a warning says how good it is
-_MOST_BLOCKS_IN_A_RANGE = 16  # that is drawn again
+_MOST_BLOCKS_IN_A_RANGE = 8  # that is drawn again
 _FRUITLESS_DRAWS = 2**17  # if none of so many meets a filter, the condition is given up
 _MOST_COMBINATIONS = 1000  # of --by
 _MOST_GRID_VALUES = 200  # of a rounded number in --by
@@ -165,7 +165,9 @@ class Urn:
             return draws
         inner = self.within(self.condition._replace(spans=given | narrowed))
         inner.most_blocks = _MOST_BLOCKS_IN_A_RANGE
-        return Sample.joined([draws.take(~inside), inner.draws(wanted, list(spans))])
+        fresh = inner.draws(wanted, list(spans))
+        is_better = effective_count(fresh.weights) > effective_count(draws.weights[inside])
+        return Sample.joined([draws.take(~inside), fresh]) if is_better else draws
 
 
 class Subgroups(NamedTuple):

@@ -78,7 +78,7 @@ def _figures(
     binnings = [
         ChartBins.of(*arguments) for arguments in zip(columns, real.T, drawn.T, strict=True)
     ]
-    everyone = Urn(model.joint, Condition.of(model.joint, None), range(len(columns)), seed)
+    everyone = Urn(model, Condition.of(model.joint, None), range(len(columns)), seed)
     draws = everyone.draws(min(_CURVE_DRAWS, _CURVE_CELLS / len(columns)))
     by_column = [
         column_figures(binning, real[:, at], drawn[:, at], Cloud.of(columns, [at], draws))
