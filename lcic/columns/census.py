@@ -125,9 +125,9 @@ class Distinct:
         self._pieces: list[CellCounts] = []
         self.overflowed = False
 
-    def add(self, batch: ColumnBatch) -> None:
+    def add(self, tally: CellCounts) -> None:
         """Count more rows."""
-        self._extend([batch.tally])
+        self._extend([tally])
 
     def merge(self, later: Distinct) -> None:
         """Take in the count of other rows."""

@@ -37,7 +37,7 @@ class ColumnCensus:
         tally = CellCounts.of(array, weights)
         tally = tally.grouped() if tally.repeats else tally
         batch = ColumnBatch(tally, self.request.gap_words.among_values, mark)
-        self.distinct.add(batch)
+        self.distinct.add(batch.tally)
         for count in (self.shape, *self.counts.values()):
             if count is not None:
                 count.add(batch)

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import functools
-from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 
 from lcic.arrays import Floats
-from lcic.columns.census import Settled
+from lcic.columns.census import CellCounts, Distinct, Settled
 from lcic.columns.column import Column
+from lcic.columns.kinds.base import as_few_values
 from lcic.columns.kinds.number_count import is_code_name
 from lcic.limits import MAX_LEVELS
 from lcic.rows import Rows, Source
+from lcic.tables import from_numpy, to_floats
 from lcic.whole.fitting.dependencies.offers import factorised
 from lcic.whole.fitting.preparation.recoding import Recoded
 
@@ -44,17 +45,11 @@ def with_codes(
         and _decides_erratically(at, ranks())
     ]
     result, recoded = list(settled), Recoded(source, {})
-    for at, (counts, weights) in zip(
-        codes, source.scan(functools.partial(_counts, codes), _added) if codes else (), strict=True
-    ):
-        if len(values := sorted(counts)) <= MAX_LEVELS:
-            column = recoded.columns[at] = settled[at].column.as_category(np.array(values))
-            lonely = np.flatnonzero([counts[value] == 1 for value in values]).astype(np.float64)
-            result[at] = settled[at]._replace(
-                column=column,
-                label_weights=np.array([weights[value] for value in values]),
-                lonely=lonely,
-            )
+    counts = source.scan(functools.partial(_counted, codes), _merged) if codes else []
+    for at, distinct in zip(codes, counts, strict=True):
+        if (tally := distinct.tally()) is not None and len(tally.rows) <= MAX_LEVELS:
+            result[at] = as_few_values(settled[at].column, to_floats(tally.cells), tally)
+            recoded.columns[at] = result[at].column
     return result, recoded
 
 
@@ -88,26 +83,14 @@ def _decides_erratically(key: int, ranks: np.ndarray) -> bool:
     return False
 
 
-_Counts = list[tuple[Counter[float], Counter[float]]]
+def _counted(columns: list[int], rows: Rows, start: int) -> list[Distinct]:
+    counts = [Distinct() for _ in columns]
+    for distinct, cells in zip(counts, rows.values[:, columns].T, strict=True):
+        distinct.add(CellCounts.of(from_numpy(cells), rows.counts()))
+    return counts
 
 
-def _counts(columns: list[int], rows: Rows, start: int) -> _Counts:
-    """For each column: the rows, and the weight, of each value."""
-    tallies = []
-    for cells in rows.values[:, columns].T:
-        known = ~np.isnan(cells)
-        values, at = np.unique(cells[known], return_inverse=True)
-        sums = (
-            np.bincount(at, weight, len(values)).tolist() for weight in (None, rows.counts()[known])
-        )
-        counts, weights = (Counter(dict(zip(values.tolist(), sum_, strict=True))) for sum_ in sums)
-        tallies.append((counts, weights))
-    return tallies
-
-
-def _added(earlier: _Counts, later: _Counts) -> _Counts:
-    for tally, more in zip(earlier, later, strict=True):
-        if len(tally[0]) <= MAX_LEVELS:  # past it the column stays a number, and memory stays flat
-            tally[0].update(more[0])
-            tally[1].update(more[1])
+def _merged(earlier: list[Distinct], later: list[Distinct]) -> list[Distinct]:
+    for distinct, more in zip(earlier, later, strict=True):
+        distinct.merge(more)
     return earlier
