@@ -1,4 +1,4 @@
-"""The first two passes: a survey of every row, then a sample that every engine draws alike."""
+"""A fit's survey of every row and its sample, which every engine draws alike. Also a reservoir."""
 
 from __future__ import annotations
 
@@ -18,6 +18,7 @@ _SAMPLE_CELLS = 2**21  # 16 MB, which a streamed fit can spare
 _FEWEST_ROWS_PER_COLUMN = 10  # A covariance needs this many, however wide the table.
 # A long, wide table can afford a larger sample: one row in _THINNING, up to _MOST_CELLS.
 _THINNING, _MOST_CELLS = 8, 2**23
+_RESERVOIR_ROWS, _RESERVOIR_CELLS = 50_000, 2**22  # for smooth histograms, in flat memory
 
 
 class Survey(NamedTuple):
@@ -87,3 +88,28 @@ def _sample_size(count: int, width: int) -> int:
     return min(
         _SAMPLE_ROWS, max(_SAMPLE_CELLS // width, _FEWEST_ROWS_PER_COLUMN * width, affordable)
     )
+
+
+class Reservoir:
+    """An even sample of the rows that it is given, whatever the sizes of their blocks."""
+
+    def __init__(self, width: int, generator: np.random.Generator) -> None:
+        self.rows = np.empty((0, width))  # in the table's order
+        self.seen = 0
+        self._keys, self._generator = np.empty(0), generator
+        self._size, self._cutoff = min(_RESERVOIR_ROWS, max(_RESERVOIR_CELLS // width, 1000)), 1.0
+
+    def add(self, cells: Floats) -> None:
+        """`cells` is (n_rows, n_columns)."""
+        self.seen += len(cells)
+        keys = self._generator.random(len(cells))
+        self.rows = np.concatenate([self.rows, cells[keys < self._cutoff]])
+        self._keys = np.concatenate([self._keys, keys[keys < self._cutoff]])
+        if len(self._keys) > self._size:
+            self._cutoff = np.partition(self._keys, self._size)[self._size]
+            kept = self._keys < self._cutoff
+            self.rows, self._keys = self.rows[kept], self._keys[kept]
+
+    def shuffled(self) -> Floats:
+        """The sample in random order, so that any leading rows are a sample too."""
+        return self.rows[np.argsort(self._keys)]

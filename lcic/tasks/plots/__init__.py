@@ -5,7 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from lcic.models.base import AnyModel, for_kind
+from lcic.rows.survey import Reservoir
 
 if TYPE_CHECKING:
     from lcic.arrays import Floats
@@ -24,7 +27,10 @@ def draw(
     for, each kind of model has a figure of its own. If `weighted`, each row ends in its weight."""
     from lcic.tasks.plots import style, whole
 
-    data = style.subsample(pieces, len(model.columns) + weighted)
+    sample = Reservoir(len(model.columns) + weighted, np.random.default_rng(0))
+    for cells in pieces:
+        sample.add(cells)
+    data = sample.shuffled()
     if weighted:
         data = style.resampled(data[:, :-1], data[:, -1])
     if names is None and by is None and not given:

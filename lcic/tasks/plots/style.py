@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import logging
 import warnings
-from collections.abc import Iterable
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -21,10 +20,9 @@ try:
 except ImportError:
     raise MissingExtraError("plot", "lcic plot") from None
 
-__all__ = ["MOST_PANELS", "Figure", "Line2D", "Patch", "save_figure", "styled", "subsample"]
+__all__ = ["MOST_PANELS", "Figure", "Line2D", "Patch", "save_figure", "styled"]
 
 MOST_PANELS = 64  # more cannot be read on one page
-_MOST_ROWS, _MOST_CELLS = 50_000, 2**23  # smooth histograms, in flat memory
 _STYLE: Any = {
     "text.parse_math": False,  # a column's name is text, even with a $ in it
     "text.usetex": False,
@@ -39,18 +37,6 @@ _STYLE: Any = {
 
 def styled() -> Any:
     return matplotlib.rc_context(_STYLE)
-
-
-def subsample(pieces: Iterable[Floats], width: int) -> Floats:
-    """A uniform sample of the rows in random order, in flat memory."""
-    generator, most = np.random.default_rng(0), min(_MOST_ROWS, _MOST_CELLS // width)
-    kept, keys = np.empty((0, width)), np.empty(0)
-    for values in pieces:
-        kept = np.concatenate([kept, values])
-        keys = np.concatenate([keys, generator.random(len(kept) - len(keys))])
-        order = keys.argsort()[:most]
-        kept, keys = kept[order], keys[order]
-    return kept
 
 
 def resampled(rows: Floats, weights: Floats) -> Floats:

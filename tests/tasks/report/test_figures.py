@@ -8,8 +8,8 @@ from sklearn.metrics import roc_auc_score
 
 import lcic
 from lcic.columns.column import Column
+from lcic.rows import survey
 from lcic.tables import table_of
-from lcic.tasks.report.sections import scan
 from lcic.tasks.report.sections.binning import ChartBins
 from lcic.tasks.report.sections.classifier import auc, classifier_figures
 from lcic.tasks.report.sections.nearness import nearness_figures
@@ -78,7 +78,7 @@ def test_auc_counts_ties_as_scikit_learn_does():
 
 
 def test_copies_are_counted_over_all_of_a_long_training_table(plain, fresh, monkeypatch):
-    monkeypatch.setattr(scan, "_MOST_ROWS", 500)
+    monkeypatch.setattr(survey, "_RESERVOIR_ROWS", 500)
     train, drawn = linked(2000, 0), linked(1000, 2).to_numpy(copy=True)
     drawn[:250] = train[-250:]
     with table_of(train) as table:
@@ -104,10 +104,10 @@ def test_fresh_samples_of_one_short_column_are_not_called_close(fresh):
 
 
 def test_a_reservoir_is_even_and_takes_no_heed_of_blocks(monkeypatch):
-    monkeypatch.setattr(scan, "_MOST_ROWS", 1000)
+    monkeypatch.setattr(survey, "_RESERVOIR_ROWS", 1000)
     kept = []
     for blocks in (1, 37):
-        sample = scan.Reservoir(1, np.random.default_rng(0))
+        sample = survey.Reservoir(1, np.random.default_rng(0))
         for block in np.array_split(np.arange(50_000.0)[:, None], blocks):
             sample.add(block)
         kept.append(sample.shuffled())

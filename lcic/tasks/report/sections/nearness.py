@@ -12,9 +12,9 @@ from lcic.arrays import Floats, Integers
 from lcic.columns.column import Column
 from lcic.errors import DataError
 from lcic.models.base import AnyModel
+from lcic.rows.survey import Reservoir
 from lcic.system.threads import thread_map
 from lcic.tables import Table
-from lcic.tasks.report.sections.scan import Reservoir
 from lcic.tasks.score.intake import Intake
 
 Ranks = NDArray[np.int16]

@@ -10,38 +10,12 @@ import numpy as np
 from lcic.arrays import Floats, Integers
 from lcic.errors import DataError
 from lcic.models.base import AnyModel
+from lcic.rows.survey import Reservoir
 from lcic.tables import Chunk, Table, to_text
 from lcic.tasks.score.intake import model_chunks, model_columns
 from lcic.tasks.watch.checks.unfitted import Unfitted
 from lcic.tasks.watch.p_values import Reference
 from lcic.whole.reference import UNUSUAL
-
-_MOST_ROWS, _MOST_CELLS = 50_000, 2**22  # of a sample
-
-
-class Reservoir:
-    """An even sample of the rows that it is given, whatever the sizes of their blocks."""
-
-    def __init__(self, width: int, generator: np.random.Generator) -> None:
-        self.rows = np.empty((0, width))  # in the table's order
-        self.seen = 0
-        self._keys, self._generator = np.empty(0), generator
-        self._size, self._cutoff = min(_MOST_ROWS, max(_MOST_CELLS // width, 1000)), 1.0
-
-    def add(self, cells: Floats) -> None:
-        """`cells` is (n_rows, n_columns)."""
-        self.seen += len(cells)
-        keys = self._generator.random(len(cells))
-        self.rows = np.concatenate([self.rows, cells[keys < self._cutoff]])
-        self._keys = np.concatenate([self._keys, keys[keys < self._cutoff]])
-        if len(self._keys) > self._size:
-            self._cutoff = np.partition(self._keys, self._size)[self._size]
-            kept = self._keys < self._cutoff
-            self.rows, self._keys = self.rows[kept], self._keys[kept]
-
-    def shuffled(self) -> Floats:
-        """The sample in random order, so that any leading rows are a sample too."""
-        return self.rows[np.argsort(self._keys)]
 
 
 class OddRow(NamedTuple):
