@@ -30,9 +30,6 @@ class Refit(NamedTuple):
     prior: em.Prior
     fits_shapes: bool
 
-    def with_components(self, components: Components) -> Refit:
-        return self._replace(member=replace(self.member, components=components))
-
 
 class _Pass(NamedTuple):
     schema: Schema
@@ -61,40 +58,29 @@ def _merged(merge: Callable[[Any, Any], Any], earlier: list[Any], later: list[An
     return list(map(merge, earlier, later))
 
 
-def on_all_rows(refinements: list[Refit], table: AllRows) -> list[CholeskyMember]:
+def on_all_rows(refits: list[Refit], table: AllRows) -> list[CholeskyMember]:
     """The members after three passes, which they share."""
-    share = min(1.0, max(_ROWS_A_MEMBER / table.rows, 1 / len(refinements)))
+    share = min(1.0, max(_ROWS_A_MEMBER / table.rows, 1 / len(refits)))
+    fits = [replace(refit.member.components, rises=None) for refit in refits]
 
-    def scan(
-        step: Callable[[Components, em.Batch], Any], merge: Callable[[Any, Any], Any], turn: int
-    ) -> list[tuple[Refit, Any]]:
+    def members() -> list[CholeskyMember]:
+        return [replace(r.member, components=fit) for r, fit in zip(refits, fits, strict=True)]
+
+    def scan(step: Callable[..., Any], merge: Callable[[Any, Any], Any], turn: int) -> list[Any]:
         report(f"pass {turn + 1} of {_EM_PASSES + 1} over all rows")
-        members = [each.member for each in refinements]
-        task = _Pass(table.schema, members, step, table.weight / table.rows, share, turn)
-        sums = table.source.scan(task.summarise, functools.partial(_merged, merge))
-        return list(zip(refinements, sums, strict=True))
+        task = _Pass(table.schema, members(), step, table.weight / table.rows, share, turn)
+        return table.source.scan(task.summarise, functools.partial(_merged, merge))
 
     for turn in range(_EM_PASSES):
-        refinements = [
-            each.with_components(replace(each.member.components, rises=None))
-            for each in refinements
-        ]
-        refinements = thread_map(
-            lambda pair: _after_m_step(*pair), scan(em.e_step, em.Sums.merge, turn)
-        )
-    refinements = [
-        each.with_components(with_true_slopes(each.member.encoding, each.member.components))
-        for each in refinements
+        sums, priors = scan(em.e_step, em.Sums.merge, turn), [refit.prior for refit in refits]
+        fits = thread_map(lambda step: em.m_step(*step), zip(fits, sums, priors, strict=True))
+    fits = [
+        with_true_slopes(member.encoding, em.with_gaussian_shapes(fit, guarded=fits_shapes))
+        for (member, _, fits_shapes), fit in zip(refits, fits, strict=True)
     ]
-    return thread_map(lambda pair: _with_shapes(*pair), scan(em.residual_bins, np.add, _EM_PASSES))
-
-
-def _after_m_step(own: Refit, sums: em.Sums) -> Refit:
-    components = em.m_step(own.member.components, sums, own.prior)
-    return own.with_components(em.with_gaussian_shapes(components, guarded=own.fits_shapes))
-
-
-def _with_shapes(own: Refit, bins: Any) -> CholeskyMember:
-    if own.fits_shapes:
-        own = own.with_components(em.with_shapes(own.member.components, bins))
-    return own.member
+    bins = scan(em.residual_bins, np.add, _EM_PASSES)
+    fits = thread_map(
+        lambda at: em.with_shapes(fits[at], bins[at]) if refits[at].fits_shapes else fits[at],
+        range(len(refits)),
+    )
+    return members()
