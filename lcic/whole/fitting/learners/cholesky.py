@@ -19,8 +19,8 @@ from lcic.whole.fitting.transforms.encodings import EncodingStyle, TrainingData
 from lcic.whole.fitting.transforms.marginal import TransformStyle
 
 _MOST_COMPONENTS = 480  # the time to score a row grows with them
-_STEPS = 14  # of EM. More would let small components copy rows
-_LAST_STEPS = 3  # on all the rows, where the earlier ones saw only the first
+_STEPS = 12  # of EM. More would let small components copy rows
+_LAST_STEPS = 3  # on all the rows, where the earlier ones saw only some
 # A mixture with one component in so many comes first, for so many steps, and seeds the rest.
 _SPLIT_FACTOR, _FIRST_STEPS = 5, 6
 _ROWS_A_COLUMN = 0.75  # for each component; with fewer, it cannot beat one Gaussian
@@ -154,9 +154,10 @@ def grown(
     components = em.one_component(rows, starts, np.array(encoding.sizes, np.intp), prior)
     if count >= 2 * _SPLIT_FACTOR:
         seeds = em.seeded(components, rows, count // _SPLIT_FACTOR, generator)
-        components = em.run_em(seeds, rows, prior, _FIRST_STEPS)
+        components = em.run_quick_em(seeds, rows, prior, _FIRST_STEPS, 0)
     if count > 1:
-        components = em.run_em(em.seeded(components, rows, count, generator), rows, prior, _STEPS)
+        seeds = em.seeded(components, rows, count, generator)
+        components = em.run_quick_em(seeds, rows, prior, _STEPS, _LAST_STEPS)
     return components
 
 
