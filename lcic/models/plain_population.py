@@ -44,7 +44,7 @@ def plain_rows(
         labels = generator.choice(len(shares), count, p=shares / shares.sum())
         cells, logs = np.empty((count, len(intercepts))), np.log(mixture.weights / shares)[labels]
         for label, part in enumerate(tilted):
-            axes, log_weights = part.draw(np.count_nonzero(chosen := labels == label), generator)
+            axes, log_weights = part.draw(int((chosen := labels == label).sum()), generator)
             cells[chosen] = (mixings[label] @ axes).T + offsets[label]
             logs[chosen] += log_weights
         cells[:, known] = condition.cells[known]

@@ -17,7 +17,7 @@ MODEL, DATA = "#1f6fb2", "0.45"
 CURVE_REGIONS = {0.95: 0.14, 0.5: 0.22}  # the opacity that each share's region adds
 CONTOURS = {0.95: 0.6, 0.8: 1.0, 0.5: 1.5}  # the width of each share's line
 _CONTOUR_CELLS, _VIOLIN_CELLS = 80, 80
-_CONTOUR_BLUR = 0.8 / _CONTOUR_CELLS  # of the view; with less, contours show the cells
+_CONTOUR_BLUR = 1.2 / _CONTOUR_CELLS  # of the view; with less, contours show cells and heaps
 _MOST_DOTS = 3000
 
 

@@ -21,7 +21,7 @@ _TAIL = 0.002  # of the mass at each end may be out of view
 _SKEWED, _WIDE_FACTOR = 0.2, 10
 CURVE_CELLS = 160
 _BLURS = np.array([0, 1, 1.5, 2, 3, 4]) / CURVE_CELLS  # standard deviations, as shares of the view
-_MOST_PEAKS, _LEAST_RISE = 5, 0.04  # more peaks, each rising by this share of the top, are a comb
+_MOST_PEAKS, _LEAST_RISE = 4, 0.04  # more peaks, each rising by this share of the top, are a comb
 _LEAST_STEM = 0.05  # of the mass: a single value with more is drawn apart from the curve
 _STEM_SHARE = 0.5  # it must also hold this much of the seven values of its grid around it
 _FEW_VALUES, _LONGEST_LABEL = 30, 20
@@ -46,10 +46,14 @@ class Scale(NamedTuple):
             return cls(column, labels=tuple(map(int, shown)))
         low, high = usual_range(column, clouds, 0, _TAIL)
         median = min(cloud.ends(0, 0.5)[0] for cloud in clouds)
-        is_skewed = low < median < low + _SKEWED * (high - low) and high > _WIDE_FACTOR * low
-        is_logarithmic = column.kind == "number" and low > column.rounding.step and is_skewed
+        least = min(cloud.ends(0, _TAIL)[0] for cloud in clouds)
+        is_skewed = (
+            least < median < least + _SKEWED * (high - least) and high > _WIDE_FACTOR * least
+        )
+        is_logarithmic = column.kind == "number" and least > column.rounding.step and is_skewed
         # The view widens to the rows, but not to a far outlier.
         if is_logarithmic:
+            low = least - column.rounding.step / 2
             near = rows[(rows > low / 3) & (rows < high * 3)]
         else:
             near = rows[np.abs(rows - (low + high) / 2) < high - low]

@@ -45,7 +45,7 @@ def resampled(rows: Floats, weights: Floats) -> Floats:
     if not cumulative.any():
         raise DataError("all the weights are zero, so there are no rows to draw")
     levels = (np.random.default_rng(0).permutation(len(rows)) + 0.5) / len(rows)
-    return rows[np.searchsorted(cumulative, levels * cumulative[-1])]
+    return np.asarray(rows[np.searchsorted(cumulative, levels * cumulative[-1])])
 
 
 def save_figure(figure: Figure, file: BinaryIO, format: str) -> None:

@@ -141,9 +141,8 @@ class _Picture:
         figure = Figure(figsize=(max(7.0, 2.7 * across), sum(heights)), layout="constrained")
         regions = figure.subfigures(len(heights), 1, height_ratios=heights, squeeze=False)[:, 0]
         if count > 1:
-            self._panel(
-                regions[0].subplots(subplot_kw={"box_aspect": 0.6}), self._telling_pair(), 6
-            )
+            middle = regions[0].add_gridspec(1, 3, width_ratios=[1, 4, 1])[1]
+            self._panel(regions[0].add_subplot(middle), self._telling_pair(), 6)
         for number, at in enumerate(self._scales, 1):
             axes = regions[-1].add_subplot(math.ceil(count / across), across, number)
             self._panel(axes, [at], 4)

@@ -170,3 +170,17 @@ def test_two_groups_have_two_modes_and_a_region_in_two_parts():
     distribution = model.distribution("x1")
     assert distribution.modes() == pytest.approx([0, 8], abs=0.5)
     assert len(distribution.hdr(0.9)) == 2
+
+
+def test_a_rare_range_of_a_wide_plain_model_is_the_convolution_of_its_axes():
+    rng = np.random.default_rng(0)
+    mixing = np.eye(8) + 0.4 * rng.normal(size=(8, 8))
+    model = lcic.fit(rng.gamma(3, size=(3000, 8)) @ mixing)
+    (component,), edges, masses = model.components, 0.02 * np.arange(-2000.5, 2001), [1.0]
+    for loading, marginal in zip(component.mixing[0], component.marginals, strict=True):
+        masses = np.convolve(masses, np.abs(np.diff(marginal.cdf(edges / loading))), "same")
+    cuts, beyond = edges[:-1] + component.centre[0], masses[::-1].cumsum()[::-1]
+    at = np.argmax(beyond < 1e-6)
+    assert model.probability(f"x1 > {cuts[at]}") == pytest.approx(beyond[at], rel=0.1)
+    narrow = f"{cuts[at]} < x1 < {cuts[at + 5]}"
+    assert model.probability(narrow) == pytest.approx(masses[at : at + 5].sum(), rel=0.1)

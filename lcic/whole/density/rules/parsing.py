@@ -172,8 +172,9 @@ class RuleParser:
         before = printable(self._text[max(at - _CONTEXT_CHARACTERS, 0) : at])
         after = printable(self._text[at : at + _CONTEXT_CHARACTERS])
         why = " ".join(why.split()).rstrip(".")
+        why += "" if why.endswith("?") else "."
         raise OptionError(
-            f"a {self.noun} is wrong at character {at + 1}: {why}.\n  {before}>>>{after}"
+            f"a {self.noun} is wrong at character {at + 1}: {why}\n  {before}>>>{after}"
         )
 
     def rule(self) -> Clause | Decision:
@@ -217,7 +218,9 @@ class RuleParser:
             names = [column.name for column in self._columns]
             starts = [name for name in names if name != token.text and name.startswith(token.text)]
             advice = (
-                f"Did you mean `{printable(starts[0])}`" if starts else f"There are {listed(names)}"
+                f"Did you mean `{printable(starts[0])}`?"
+                if starts
+                else f"There are {listed(names)}"
             )
             self._fail(f"no fitted column is named {shown(token.text)}. {advice}")
         self._at += 1
