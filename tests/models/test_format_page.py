@@ -23,6 +23,7 @@ BINARY = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": 
 UNARY = {"days": lambda x: x / 86_400, "hours": lambda x: x / 3600, "minutes": lambda x: x / 60} | {
     name: getattr(np, name) for name in ("abs", "sqrt", "exp", "log", "log10", "floor")
 }
+AUXILIARY = ("line", "equality", "clock")
 RELATIONS = dict(
     zip(["<", "<=", "=", "!=", ">=", ">"], ["lt", "le", "eq", "ne", "ge", "gt"], strict=True)
 )
@@ -62,6 +63,8 @@ class Row:
         return stack[0]
 
     def snapped(self, column):
+        if column >= len(self.cells):  # a gap flag
+            return self.variables[column]
         type_, cell = self.types[column], self.cells[column]
         return cell if type_["labels"] else snap(type_["rounding"], cell)
 
@@ -85,9 +88,13 @@ class Row:
         total += sum(each["coefficient"] * self.value(each["expression"]) for each in line["terms"])
         left = snap(rounding, self.quantity(line)) - snap(rounding, total)
         left = snap(remainder["rounding"], left)
+        log_step, has_labels = (
+            math.log(rounding["step"] or 1),
+            bool(self.types[line["column"]]["labels"]),
+        )
         if not remainder["labels"]:
-            return 0, True, left
-        added, label = -math.log(rounding["step"] or 1), place(remainder["values"], left)
+            return log_step * has_labels, True, left
+        added, label = log_step * (has_labels - 1), place(remainder["values"], left)
         return (added, True, label) if label >= 0 else (added + self.log_unseen, True, None)
 
     @property
@@ -97,17 +104,22 @@ class Row:
     def lookup(self, tree):
         node = 0
         while (parent := tree["splits"][node]) >= 0:
-            cell, cut = self.cells[parent], tree["thresholds"][node]
+            cell, cut = self.variables[parent], tree["thresholds"][node]
             child = tree["children"][node] + int(cell if cut is None else cell > cut)
             if child not in tree["nodes"]:
                 break
             node = child
         triples = zip(tree["nodes"], tree["labels"], tree["counts"], strict=True)
         counts = {label: count for at, label, count in triples if at == node}
-        return self.smoothed(tree, counts.get(self.cells[tree["column"]], 0), sum(counts.values()))
+        return self.smoothed(
+            tree, counts.get(self.variables[tree["column"]], 0), sum(counts.values())
+        )
 
     def smoothed(self, relation, count, total):
-        prior, share = relation["prior"], relation["shares"][int(self.cells[relation["column"]])]
+        prior, share = (
+            relation["prior"],
+            relation["shares"][int(self.variables[relation["column"]])],
+        )
         return math.log((count + prior * share) / (total + prior)), True, None
 
     def key(self, table):
@@ -130,23 +142,24 @@ class Row:
         return math.log(86_400), False, time
 
     def base(self):
-        """For a row that has every parent."""
-        pairs = zip(self.cells, self.types, strict=True)
-        x = [None if math.isnan(c) else int(c) if own["labels"] else c for c, own in pairs]
-        x += [None] * len(self.model["gappy"])
-        types, score = self.types + [{"labels": [0, 1]}] * len(self.model["gappy"]), 0
-        for relation in self.model["relations"]:
+        """For a row that has every parent of the cells that it has."""
+        model, pairs = self.model, zip(self.cells, self.types, strict=True)
+        x = [None if math.isnan(c) else int(c) if type_["labels"] else c for c, type_ in pairs]
+        x += [int(x[at] is None) if model.get("scores_gaps") else None for at in model["gappy"]]
+        types = self.types + [{"labels": [0, 1]}] * len(model["gappy"])
+        self.variables, score, taken = x, 0, []
+        for relation in sorted(model["relations"], key=lambda it: it["kind"] not in AUXILIARY):
             added, takes, auxiliary = 0, False, None
             if x[relation["column"]] is not None:
                 added, takes, auxiliary = getattr(self, relation["kind"])(relation)
-            if relation["kind"] in ("line", "equality", "clock"):
+            if relation["kind"] in AUXILIARY:
                 x.append(auxiliary)
                 types.append(
                     relation.get("remainder") or {"labels": [0, *relation.get("sources", [])]}
                 )
             score += added
-            if takes:
-                x[relation["column"]] = None
+            taken += [relation["column"]] * takes
+        x = [None if at in taken else value for at, value in enumerate(x)]
         members = zip(self.model["weights"], self.model["members"], strict=True)
         density = PAGE_CODE["member_density"]
         return score + math.log(sum(w * density(self.model, m, x, types) for w, m in members))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -105,6 +106,11 @@ def _disagreement(p: Any, q: Any, draws: Floats) -> Floats:
     return terms
 
 
+def _different_columns(first: Sequence[str], second: Sequence[str]) -> DataError:
+    unshared = listed(sorted(set(first) ^ set(second)))
+    return DataError(f"the models are over different columns: only one of them has {unshared}")
+
+
 class _OnColumns:
     """A model's density, with its independent columns in the order of another model's."""
 
@@ -112,9 +118,7 @@ class _OnColumns:
         ours, wanted = model.independent_names, reference.independent_names
         unnamed = any(names == list(positional_names(len(names))) for names in (ours, wanted))
         if sorted(ours) != sorted(wanted) and not (unnamed and len(ours) == len(wanted)):
-            raise DataError(
-                f"the models are over different columns: {listed(wanted)} and {listed(ours)}"
-            )
+            raise _different_columns(wanted, ours)
         by_name = sorted(ours) == sorted(wanted)
         self._order = np.array(
             [ours.index(name) for name in wanted] if by_name else range(len(ours))
@@ -139,10 +143,7 @@ class _OnCells:
     def __init__(self, model: AnyModel, first: Joint, second: Joint) -> None:
         names, self._model, joint = first.schema.names, model, model.joint
         if sorted(names) != sorted(second.schema.names):
-            raise DataError(
-                "the models are over different columns: "
-                f"{listed(names)} and {listed(second.schema.names)}"
-            )
+            raise _different_columns(names, second.schema.names)
         self._order = np.array([names.index(name) for name in joint.schema.names])
         self._codes: dict[int, tuple[Floats, Floats]] = {}  # from its own to the shared, and back
         for at, column in enumerate(joint.schema.columns):
