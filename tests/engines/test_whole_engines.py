@@ -51,7 +51,9 @@ def test_rows_beyond_the_sample_count_and_the_engine_does_not(files, monkeypatch
         assert "late" in model.joint.schema.columns[0].labels
         scores[engine] = model.logpdf(new).mean()
     assert scores["stream"] == pytest.approx(scores["memory"], abs=0.002)
-    assert scores["stream"] > lcic.fit(overlapping(300, 2), best=True).logpdf(new).mean() + 0.02
+    few = overlapping(300, 2)
+    few.iloc[::7, 2] = np.nan
+    assert scores["stream"] > lcic.fit(few, best=True).logpdf(new).mean() + 0.02
 
 
 def test_dask_makes_the_passes_as_one_machine_does(files, monkeypatch):

@@ -87,9 +87,10 @@ def fit_whole(
 
     warn_of_disclosure(data.schema)
 
+    is_sampled = len(surveyed.drawn) < surveyed.rows
     if settings.components is None:
         data, trial = _best_trial(data, None if declared.dependencies else free, seed)
-        fitted = fit_members(data, trial, seed)
+        fitted = fit_members(replace(data, is_start=is_sampled), trial, seed)
         record = trial.as_record()
         by_fold = trial.averages()
     else:
@@ -97,7 +98,7 @@ def fit_whole(
 
         fitted, record = fit_clusters(data, settings)
         by_fold = [fitted]  # a few components remember no one row
-    if len(surveyed.drawn) < surveyed.rows:
+    if is_sampled:
         fitted = refit_on_all_rows(
             fitted, AllRows(source, data.schema, surveyed.rows, surveyed.weight / worth)
         )

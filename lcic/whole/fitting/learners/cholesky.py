@@ -65,17 +65,19 @@ class CholeskyLearner:
         self, data: TrainingData, budget: float, generator: np.random.Generator
     ) -> CholeskyMember:
         encoding, starts = data.encoding(self.style, generator)
-        latent, weights = data.encoded(encoding), data.weights
         affordable = int(budget / _numbers_a_component(encoding))
         count = max(1, min(self._count(data.effective_rows), affordable))
-        count = data.min_count.components(count, weights)
-        rows = em.Batch.of(latent, weights)
+        count = data.min_count.components(count, data.weights)
         prior = self.prior(encoding)._replace(least_weight=data.min_count.weight)
-        head = slice(max(_EARLY_ROWS * count, _FEWEST_EARLY_ROWS))
-        early = rows if head.stop >= len(weights) else em.Batch.of(latent.take(head), weights[head])
-        early_prior = prior if early is rows else prior._replace(least_weight=0)
-        components = grown(early, encoding, starts, count, early_prior, generator)
-        if early is not rows:
+        head = np.arange(min(max(_EARLY_ROWS * count, _FEWEST_EARLY_ROWS), len(data.weights)))
+        rows = em.Batch.of(data.take(head).encoded(encoding), data.weights[head])
+        has_more = len(head) < len(data.weights)
+        early_prior = prior._replace(least_weight=0) if has_more else prior
+        components = grown(rows, encoding, starts, count, early_prior, generator)
+        if data.is_start:
+            return CholeskyMember(encoding, components)
+        if has_more:
+            rows = em.Batch.of(data.encoded(encoding), data.weights)
             components = em.run_em(components, rows, prior, _LAST_STEPS)
         components = with_true_slopes(encoding, components)
         if not self.fits_shapes:

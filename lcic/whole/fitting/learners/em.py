@@ -23,6 +23,7 @@ from lcic.whole.density.members.components import (
 )
 
 _REACH = 5.0  # nats; a component further behind has under 1% of the row, and gets none
+_SHAPE_REACH = 2.5  # the same for shapes, where each component of a row costs far more
 # Of a cell's own variance. All of it would count twice, as scoring sums over cells.
 _ROUNDING_SHARE = 0.5
 _WIDEST_CELL = 2.0  # standard deviations; an open cell counts as this wide
@@ -292,7 +293,7 @@ def with_gaussian_shapes(components: Components, *, guarded: bool = True) -> Com
 
 def residual_bins(components: Components, rows: Batch) -> Floats:
     """(components, axes, grid): the weight of the residuals at each knot."""
-    bins: Floats = _sweep.residual_bins(components.sweep(rows.latent, _REACH), rows.weights)
+    bins: Floats = _sweep.residual_bins(components.sweep(rows.latent, _SHAPE_REACH), rows.weights)
     return bins
 
 

@@ -71,6 +71,7 @@ class TrainingData:
     weights: Floats
     min_count: MinCount = field(default_factory=MinCount)
     smooth: bool = False  # whether numbers are measurements, whose repeats mean nothing
+    is_start: bool = False  # whether passes over a longer table will finish the members
     _transforms: dict[tuple[object, ...], MarginalTransform | OrdinalProbit] = field(
         default_factory=dict
     )
