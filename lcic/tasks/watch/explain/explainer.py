@@ -21,7 +21,7 @@ from lcic.whole.inference.blocks import gaps_but
 from lcic.whole.inference.fills import row_blocks
 from lcic.whole.inference.sampling import samples
 
-_SAMPLES = 2000  # for each column's tails
+_SAMPLES, _SAMPLE_CELLS = 2000, 2**18  # for each column's tails
 _ODD = 0.8  # the anomaly score from which a row gets the whole model: about one row in twenty
 _FEW_COMPONENTS = 50  # a model with no more is cheap enough for every row
 _DRAWS, _SKETCH_DRAWS = 256, 64
@@ -89,7 +89,9 @@ class Explainer:
 
     @functools.cached_property
     def _samples(self) -> Floats:
-        return samples(self.joint, _SAMPLES, 0, gaps=False)
+        return samples(
+            self.joint, min(_SAMPLES, _SAMPLE_CELLS // len(self.model.columns)), 0, gaps=False
+        )
 
     @functools.cached_property
     def _whole(self) -> _Judge:
