@@ -29,7 +29,10 @@ class Variables(NamedTuple):
         return self.log_chance + self.log_measure
 
     def take(self, rows: slice | Integers) -> Variables:
-        return Variables(*(field[..., rows] for field in self))  # type: ignore[arg-type]
+        if isinstance(rows, slice):
+            return Variables(*(field[..., rows] for field in self))  # type: ignore[arg-type]
+        # Unlike an index, `take` leaves each variable's values side by side in memory.
+        return Variables(*(field.take(rows, axis=-1) for field in self))  # type: ignore[arg-type]
 
 
 def log_widths(rounding: Rounding, values: Floats) -> Floats | float:

@@ -53,6 +53,11 @@ class Completions(NamedTuple):
         """Log-weights under which a draw that is at fault counts only if all of its row's are."""
         return np.asarray(self.log_weights + self.log_faults + np.where(self.valid, 0, FORBIDDEN))
 
+    @property
+    def log_faultless(self) -> Floats:
+        """Log-weights under which it does not count at all."""
+        return np.where(self.valid & (self.log_faults == 0), self.log_weights, -np.inf)
+
 
 def complete(
     joint: Joint, question: Question, draws: int, most_branches: int, seed: int = 0
@@ -66,7 +71,9 @@ def complete(
     if len(exact):
         log_joint = joint.log_joint(closed := rows.take(exact)) + _log_member_weights(asked, exact)
         log_rough[exact] = np.logaddexp.reduce(log_joint) + closed.log_factor
-    parts = [Drawn(exact, rows.values[:, exact], log_rough[exact], np.ones(len(exact), bool))]
+    parts = [
+        Drawn(exact, rows.values.take(exact, axis=1), log_rough[exact], np.ones(len(exact), bool))
+    ]
     if is_open.any():
         parts.append(_drawn(joint, branches, rows, needed, log_rough, draws, seed))
     order = np.concatenate([part.branches for part in parts]).argsort(kind="stable")
@@ -126,23 +133,20 @@ def _drawn(
     strata_of: NDArray[np.int32] = (picks - (np.cumsum(sizes) - sizes)[members]).astype(np.int32)
 
     order = members.astype(np.int16).argsort(kind="stable")
-    owners, values = owners[order], rows.values[:, owners[order]]
-    passive = rows.passive[:, owners]
-    late = plan.late[:, owners]
-    uniform = _uniforms(question, owners, places[order], draws, 3 * len(values) + 1, seed)
-    log_late = {at: np.zeros(len(owners)) for at in np.flatnonzero(plan.late.any(axis=1)).tolist()}
-    evidence, drawn = ~np.isnan(values) & ~passive, plan.drawn[:, owners]
+    owners = owners[order]
+    values, passive = rows.values.take(owners, axis=1), rows.passive.take(owners, axis=1)
+    inverted = np.flatnonzero(plan.late.any(axis=1)).tolist()
     pending = Draws(
-        owners,
-        strata_of[order],
-        uniform,
-        values,
-        evidence,
-        drawn,
-        late,
-        passive,
-        log_weights[order],
-        log_late,
+        owners=owners,
+        strata=strata_of[order],
+        uniform=_uniforms(question, owners, places[order], draws, 3 * len(values) + 1, seed),
+        values=values,
+        evidence=~np.isnan(values) & ~passive,
+        drawn=plan.drawn.take(owners, axis=1),
+        late=plan.late.take(owners, axis=1),
+        passive=passive,
+        log_weights=log_weights[order],
+        log_late={at: np.zeros(len(owners)) for at in inverted},
     )
     result = draw_and_weigh(
         joint, question, rows, plan, pending, members[order], branches.is_other[opened]
@@ -158,17 +162,12 @@ def _strata(joint: Joint, question: Question, rows: Variables, plan: Plan) -> tu
 
     def posterior(seen: Variables, chosen: Integers) -> tuple[Floats, Floats]:
         logs, shares = zip(*(member.strata(seen) for member in joint.members), strict=True)
-        log_joint = (
-            np.array(logs) + np.log(joint.weights)[:, None] + _log_member_weights(question, chosen)
-        )
-        log_joint = np.nan_to_num(log_joint, neginf=-1e300)
-        log_density = np.logaddexp.reduce(
-            log_joint
-        )  # a sum that is the same for one row as for many
-        of_members = np.exp(log_joint - log_density)
-        return log_density, np.hstack(
-            [part * weight[:, None] for part, weight in zip(shares, of_members, strict=True)]
-        )
+        log_joint = np.nan_to_num(logs, neginf=-1e300) + np.log(joint.weights)[:, None]
+        log_joint += _log_member_weights(question, chosen)
+        # Unlike numpy's plain sum, this one is the same for one row as among many.
+        log_density = np.logaddexp.reduce(log_joint)
+        of_members = np.exp(log_joint - log_density)[:, :, None]
+        return log_density, np.hstack([*map(np.multiply, shares, of_members)])
 
     log_density, chances = posterior(rows, np.arange(count))
     is_proxy = plan.deferred & ~np.isnan(rows.values) & ~rows.passive
@@ -181,9 +180,8 @@ def _strata(joint: Joint, question: Question, rows: Variables, plan: Plan) -> tu
 
 def _draw_counts(joint: Joint, branches: Branches, log_rough: Floats, draws: int) -> Integers:
     owners = branches.owners
-    logs = (
-        log_rough + branches.log_factors + brancher_of(joint).log_share_of_others(branches.is_other)
-    )
+    logs = log_rough + branches.log_factors
+    logs += brancher_of(joint).log_share_of_others(branches.is_other)
     shares = shares_by_row(owners, logs).clip(max=1)
     shares += _EVEN_SHARE * (1 / np.bincount(owners)[owners] - shares)
     return np.asarray(np.ceil(draws * shares).astype(np.intp))
@@ -211,11 +209,9 @@ def _uniforms(
 
 def _as_written(joint: Joint, question: Question, owners: Integers, values: Floats) -> Evidence:
     """The completed rows as a table would show them."""
-    schema, given = joint.schema, question.cells.T[:, owners]
-    cells, empty = (
-        np.where(np.isnan(given), values[: len(given)], given),
-        question.empty.T[:, owners],
-    )
+    schema, given = joint.schema, question.cells.T.take(owners, axis=1)
+    cells = np.where(np.isnan(given), values[: len(given)], given)
+    empty = question.empty.T.take(owners, axis=1)
     if question.draws_gaps:
         for at, flag in schema.scope.gap_flag.items():
             np.copyto(empty[at], values[flag], where=np.isnan(empty[at]))
@@ -229,6 +225,7 @@ def _tilt(
 ) -> tuple[Floats, Floats]:
     """The logarithm of each draw's tilt over Z, and its `log_faults`. A rule outranks a bound."""
     schema, asked = joint.schema, question.asked.T
+    asked[list(question.proposed)] = True
     log_tilt = np.full(len(owners), -joint.log_normaliser) + joint.log_cut(rows.cells)
     if joint.correction is not None:
         log_tilt += joint.correction.log_factor(rows)

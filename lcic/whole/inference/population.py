@@ -81,96 +81,90 @@ class Population:
         return WeightedRows(cells, np.where(meets, log_weights, -np.inf))
 
     def _unfiltered(self, count: int, seed: int) -> WeightedRows:
-        joint, question, generator = self._joint, self._question, np.random.default_rng(seed)
-        if question.asked.all() and not self._proposed:
-            keys = keys_of(seed, np.arange(count))
-            made = proposals(joint, keys, gaps=question.draws_gaps, as_samples=question.as_samples)
-            obeys = made.obeying if question.as_samples else made.valid & (made.log_breach == 0)
-            obeys &= ~np.asarray(
-                joint.schema.ranges.beyond_bounds(joint.schema.columns, made.cells.T)
-            )
-            logs = joint.log_correction(made.cells) - joint.log_normaliser
-            return WeightedRows(made.cells, np.where(obeys, logs, -np.inf))
-        if any(not len(chances) for _, chances in self._proposed.values()):
-            return WeightedRows(question.cells.repeat(count, axis=0), np.full(count, -np.inf))
-        question = question.take(np.zeros(count if self._proposed else 1, np.intp))
-        question = question._replace(keys=keys_of(seed, np.arange(len(question.cells))))
-        log_weights = np.zeros(len(question.cells))
-        for at, (pieces, chances) in self._proposed.items():
-            levels = generator.permutation((np.arange(count) + generator.random(count)) / count)
-            chosen = pick(chances[None], levels[None])[0]
-            question.cells[:, at] = pieces.at(
-                joint.schema.columns[at], chosen, generator.random(count)
-            )
-            question.empty[:, at] = 0
-            log_weights += (pieces.log_measure - np.log(chances))[chosen]
         if self._proposed:
-            question = question._replace(flags=question.empty[:, list(joint.schema.gappy)])
-            drawn = complete(joint, question, 1, 0)
-            obeys = ~joint.breaks(drawn.cells.T, question.draws_gaps)
-            log_weights = np.where(obeys, log_weights, -np.inf)[drawn.owners]
-        else:
-            drawn, log_weights = complete(joint, question, count, count // 4), np.zeros(1)
-        logs = np.where(
-            drawn.valid & (drawn.log_faults == 0), drawn.log_weights + log_weights, -np.inf
-        )
+            return self._within_ranges(count, seed)
+        if self._question.asked.all():
+            return self._forward(count, seed)
+        generator = np.random.default_rng(seed)
+        question = self._question._replace(keys=keys_of(seed, np.arange(1)))
+        drawn = complete(self._joint, question, count, count // 4)
+        logs = drawn.log_faultless
         if not drawn.is_exact.any():  # branches make a few more draws than were asked for
             order = generator.permutation(len(logs))[:count]
-            return WeightedRows(
-                drawn.cells.T[order], logs[order] + np.log(len(logs) / len(question.cells))
-            )
+            return WeightedRows(drawn.cells.T[order], logs[order] + np.log(len(logs)))
         # The cells were enumerated, so rows are drawn by their probabilities.
         log_total, shares = softmax(logs)
         chosen = generator.choice(len(logs), count, p=shares if shares.any() else None)
-        return WeightedRows(
-            drawn.cells.T[chosen], np.full(count, log_total - np.log(len(question.cells)))
+        return WeightedRows(drawn.cells.T[chosen], np.full(count, log_total))
+
+    def _forward(self, count: int, seed: int) -> WeightedRows:
+        joint, gaps, as_samples = self._joint, self._question.draws_gaps, self._question.as_samples
+        made = proposals(joint, keys_of(seed, np.arange(count)), gaps=gaps, as_samples=as_samples)
+        obeys = made.obeying if as_samples else made.valid & (made.log_breach == 0)
+        obeys &= joint.log_cut(made.cells.T) == 0
+        logs = joint.log_correction(made.cells) - joint.log_normaliser
+        return WeightedRows(made.cells, np.where(obeys, logs, -np.inf))
+
+    def _within_ranges(self, count: int, seed: int) -> WeightedRows:
+        """Each row draws its values in the rare ranges, and then one completion."""
+        schema, generator = self._joint.schema, np.random.default_rng(seed)
+        question, log_weights = self._question.take(np.zeros(count, np.intp)), np.zeros(count)
+        for at, (pieces, chances) in self._proposed.items():
+            if not len(chances):
+                return WeightedRows(question.cells, np.full(count, -np.inf))
+            levels = generator.permutation((np.arange(count) + generator.random(count)) / count)
+            chosen = pick(chances[None], levels[None])[0]
+            question.cells[:, at] = pieces.at(schema.columns[at], chosen, generator.random(count))
+            question.empty[:, at] = 0 if question.draws_gaps else np.nan
+            log_weights += (pieces.log_measure - np.log(chances))[chosen]
+        question = question._replace(
+            flags=question.empty[:, list(schema.gappy)],
+            keys=keys_of(seed, np.arange(count)),
+            proposed=tuple(self._proposed),
         )
+        drawn = complete(self._joint, question, 1, 0)
+        return WeightedRows(drawn.cells.T, drawn.log_faultless + log_weights)
 
     def _proposal(self, at: int, usual: Floats) -> tuple[_Pieces, Floats]:
         """The pieces of a column's range, and each one's chance."""
         joint, (low, high) = self._joint, self._condition.spans[at]
-        column, ranges, as_samples = (
-            joint.schema.columns[at],
-            joint.schema.ranges,
-            self._question.as_samples,
-        )
-        is_held = at in ranges.bounded or (as_samples and at not in ranges.open_ended)
-        moves = is_held and ranges.moves and at not in ranges.bounded and not column.levels
-        if moves and low <= column.high and high >= column.low:  # the tails end up at the ends
-            low, high = (
-                (-np.inf if low <= column.low else low),
-                (np.inf if high >= column.high else high),
-            )
-        elif is_held:
+        column, ranges = joint.schema.columns[at], joint.schema.ranges
+        is_in_range = self._question.as_samples and at not in ranges.open_ended
+        moves = is_in_range and ranges.moves and at not in ranges.bounded and not column.levels
+        if moves and low <= column.high and high >= column.low:
+            # Samples have a tail's mass at the end of the range, so the tail is cut in pieces too.
+            low = -np.inf if low <= column.low else low
+            high = np.inf if high >= column.high else high
+        elif is_in_range or at in ranges.bounded:
             low, high = max(low, column.low), min(high, column.high)
         pieces = _pieces_of(joint, at, Span(low, high), usual[~np.isnan(usual)])
         if not len(pieces.starts):
-            if not as_samples:
-                return pieces, np.empty(0)
-            ends = (in_words(column, end) for end in (column.low, column.high))
-            raise DataError(
-                f"--given: the model rules out that range of {shown(column.name)}, which has no "
-                f"value in it. The column runs from {' to '.join(ends)}."
-            )
+            if self._question.as_samples:
+                raise _no_value_in_range(column)
+            return pieces, np.empty(0)
 
         def log_heights(values: Floats) -> Floats:
             cells = self._question.cells.repeat(len(values), axis=0)
             cells[:, at] = values
-            return np.nan_to_num(
-                joint.base_log_density(joint.schema.derive(cells)), neginf=_RULED_OUT
-            )
+            logs = joint.base_log_density(joint.schema.derive(cells))
+            return np.nan_to_num(logs, neginf=_RULED_OUT)
 
         middles = pieces.at(column, slice(None), 0.5)
         log_masses = log_heights(middles) + pieces.log_measure
         if moves and len(outer := np.flatnonzero(~column.allows(middles))):
             pieces.starts[outer], pieces.widths[outer] = column.nearest_allowed(middles[outer]), 0
             pieces.log_measure[outer] = log_masses[outer] - log_heights(pieces.starts[outer])
-        even = (
-            _EVEN_SHARE
-            * len(self._condition.spans)
-            / (1 + _EVEN_SHARE * len(self._condition.spans))
-        )
+        # Another range may favour this one's far end.
+        even = min(_EVEN_SHARE * len(self._condition.spans), 0.5)
         return pieces, (1 - even) * softmax(log_masses)[1] + even / len(middles)
+
+
+def _no_value_in_range(column: Column) -> DataError:
+    ends = (in_words(column, end) for end in (column.low, column.high))
+    return DataError(
+        f"--given: the model rules out that range of {shown(column.name)}, which has no value in "
+        f"it. The column runs from {' to '.join(ends)}."
+    )
 
 
 def _pieces_of(joint: Joint, at: int, span: Span, usual: Floats) -> _Pieces:

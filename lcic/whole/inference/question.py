@@ -26,6 +26,7 @@ class Question(NamedTuple):
     as_samples: bool = False  # whether draws keep to the training range, as samples do
     keys: Keys | None = None  # (rows,): random streams. With none, all rows share even strata
     member_weights: Floats | None = None  # (rows, members): factors on the members' weights
+    proposed: tuple[int, ...] = ()  # columns whose cells the caller drew, and which must keep rules
 
     @classmethod
     def of(

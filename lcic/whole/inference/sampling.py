@@ -26,7 +26,7 @@ from lcic.whole.inference.population import Population
 
 _BLOCK_ROWS, _BLOCK_CELLS = 2**15, 2**20
 _PILOT_ROWS = 4096
-_MOST_PILOTS = 32  # if so many give too little, the condition is ruled out or too rare
+_MOST_PILOTS = 16  # if so many give too little, the condition is ruled out or too rare
 _FEWEST_EFFECTIVE = 20  # rows among the pilots, to tell how uneven the weights are
 _MOST_FRUITLESS = 200_000  # draws in a row that are all rejected; then there is no hope
 _REDRAWS = 40  # of a row, in a model that has no tilt

@@ -43,6 +43,13 @@ def test_a_rare_range_at_the_end_is_like_filtering(monkeypatch):
     assert stats.ks_2samp(drawn, many[many >= edge]).pvalue > 1e-4
 
 
+def test_samples_in_a_rare_range_of_the_only_column_do_not_repeat():
+    model = lcic.fit(
+        pd.DataFrame({"x": np.random.default_rng(0).normal(size=300)}), best=True, smooth=True
+    )
+    assert model.sample(500, seed=0, given={"x": (3, None)}).x.nunique() > 490
+
+
 def test_smooth_samples_follow_the_density_past_the_range():
     rows = normal_rows(25, 2)
     model, top = lcic.fit(rows, best=True, smooth=True), rows.m0.max()

@@ -23,7 +23,7 @@ from lcic.whole.inference.sampling import samples
 
 _SAMPLES, _SAMPLE_CELLS = 2000, 2**18  # for each column's tails
 _ODD = 0.8  # the anomaly score from which a row gets the whole model: about one row in twenty
-_FEW_COMPONENTS = 50  # a model with no more is cheap enough for every row
+_SMALL_MODEL = 600  # components times columns. With no more, the whole is cheap for every row
 _DRAWS, _SKETCH_DRAWS = 256, 64
 _MOST_TRIED = 6  # cells of a row
 _WRITTEN_ALIKE = 1e-14  # relative: the error of a few sums of doubles
@@ -77,7 +77,7 @@ class Explainer:
         found = Explanation(np.full(len(cells), -1), *np.full((2, len(cells)), np.nan))
         rows, known = self._prepared(cells), ~np.isnan(cells).all(axis=1)
         ordinary = np.zeros(len(cells), bool)
-        if len(self.joint.members) > 1 and len(self.model.weights) > _FEW_COMPONENTS:
+        if len(self.joint.members) > 1 and len(self.model.weights) * cells.shape[1] > _SMALL_MODEL:
             ordinary = self.model.anomaly_scores(cells, self.ignored) < _ODD
             ordinary &= ~rows.suspects.any(axis=1)
         for chosen, is_sketch in ((ordinary, True), (known & ~ordinary, False)):

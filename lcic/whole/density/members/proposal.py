@@ -117,7 +117,7 @@ def _by_points(strata: NDArray[np.int32], at_points: list[Mask]) -> Integers:
     keys = (np.diff(strata, prepend=-1) != 0).cumsum()
     for mask in at_points[:_MOST_SORTED]:
         keys = 2 * keys + mask
-    return keys.argsort()
+    return np.asarray(keys.argsort())
 
 
 def _selection(mask: Mask) -> Integers | slice | None:

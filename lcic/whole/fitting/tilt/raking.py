@@ -74,7 +74,7 @@ def _largest_offset(sums: Floats, floor: float) -> float:
     """By how much f may be lowered, or must be raised, for enough of the draws to be accepted."""
     offsets, some = np.linspace(-2.0, _LARGEST_OFFSET, 55), sums[:_JUDGED_DRAWS]
     accepted = np.exp((some - offsets[:, None]).clip(floor, 0)).mean(axis=1)
-    return float(offsets[max(np.count_nonzero(accepted >= LEAST_ACCEPTED) - 1, 0)])
+    return float(offsets[max(int((accepted >= LEAST_ACCEPTED).sum()) - 1, 0)])
 
 
 def _shares(groups: Integers, weights: Floats) -> Floats:

@@ -88,7 +88,7 @@ def with_tilt(
     ):
         return Tilted(joint, 0.0)
     joint, gain, accepted = corrected or (joint, 0.0, 1.0)
-    fresh = draws.fresh(joint, accepted, _FOR_Z)
+    fresh = draws.fresh(joint, accepted / 2, _FOR_Z)  # twice the draws, since every score has Z
     log_tilts = fresh.log_breach + joint.log_correction(fresh.cells) + joint.log_cut(fresh.cells.T)
     log_normaliser = float(np.log(np.where(fresh.valid, np.exp(log_tilts), 0).mean()))
     return Tilted(replace(joint, log_normaliser=log_normaliser), gain)
