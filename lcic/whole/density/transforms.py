@@ -15,6 +15,7 @@ from lcic.storage.fields import Entry, ascends, get_array, get_field, get_intege
 
 _NARROWEST = 1e-9  # a narrower cell has lost its digits, and counts as a point
 _MOST_CELLS = 4096  # a grid with more is too fine for its rounding to sway other columns
+_MOST_TABULATED = 2048  # values of a grid, whose cells are then looked up
 _FARTHEST = 1e300
 
 
@@ -49,6 +50,30 @@ class MarginalTransform:
 
     def encode(self, values: Floats) -> LatentCells:
         """Each value's cell of the latent line."""
+        if self._table is None:
+            return self._worked_out(values)
+        first, table = self._table
+        with np.errstate(over="ignore"):
+            places = np.rint((values - self.rounding.origin) / self.rounding.step) - first
+        inside = places.clip(0, table.shape[1] - 1)
+        cells = table.take(inside.astype(np.intp), axis=1)
+        if (outside := places != inside).any():
+            cells[:, outside] = self._worked_out(values[outside])
+        return LatentCells(*cells)
+
+    @functools.cached_property
+    def _table(self) -> tuple[float, Floats] | None:
+        """For a short, even grid: the steps from its origin to its first value, and every cell."""
+        step, origin = self.rounding.step, self.rounding.origin
+        if not step or self.rounding != Rounding(step, origin, places=self.rounding.places):
+            return None
+        with np.errstate(over="ignore", invalid="ignore"):
+            first, last = np.rint((self.values[[0, -1]] - origin) / step)
+            if not last - first < _MOST_TABULATED:
+                return None
+        return first, np.array(self._worked_out(np.arange(first, last + 1) * step + origin))
+
+    def _worked_out(self, values: Floats) -> LatentCells:
         values = self.rounding.snap(values.clip(-_FARTHEST, _FARTHEST))
         if self.rounding.step:
             below, above = self.rounding.edges(values)
@@ -150,8 +175,12 @@ class OrdinalProbit:
         return np.empty(0)
 
     def encode(self, codes: Floats) -> LatentCells:
-        low, high, centre = self.wide_cells[self.codes.argsort()][codes.astype(np.intp)].T
-        return LatentCells(centre, low, high, np.zeros(len(codes)))
+        return LatentCells(*self._table.take(codes.astype(np.intp), axis=1))
+
+    @functools.cached_property
+    def _table(self) -> Floats:
+        low, high, centre = self.wide_cells[self.codes.argsort()].T
+        return np.array([centre, low, high, np.zeros(len(low))])
 
     def decode(self, latent: Floats) -> Floats:
         return self.codes[np.searchsorted(self.cuts, latent)].astype(np.float64)

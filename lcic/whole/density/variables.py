@@ -31,6 +31,7 @@ class Variables(NamedTuple):
     def take(self, rows: slice | Integers) -> Variables:
         if isinstance(rows, slice):
             return Variables(*(field[..., rows] for field in self))  # type: ignore[arg-type]
+        rows = np.flatnonzero(rows) if rows.dtype == bool else rows
         # Unlike an index, `take` leaves each variable's values side by side in memory.
         return Variables(*(field.take(rows, axis=-1) for field in self))  # type: ignore[arg-type]
 

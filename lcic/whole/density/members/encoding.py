@@ -51,31 +51,35 @@ class Encoding:
         In `training`, EM estimates the unknown numbers, and carries the passive ones along.
         """
         count = rows.values.shape[1]
-        numbers = np.zeros((3, count, len(self.axes)))
-        roles = np.full((count, len(self.axes)), UNKNOWN if training else ABSENT, np.int8)
-        codes = np.full((count, len(self.tables)), NO_CODE, np.int32)
-        log_measure, offset = np.zeros(count), 0
+        numbers, log_measure = np.zeros((4, len(self.axes), count)), np.zeros(count)
         free = ~np.isnan(rows.values) if training else ~np.isnan(rows.values) & ~rows.passive
-        for table, (at, size) in enumerate(zip(self.tables, self.sizes, strict=True)):
-            known = np.flatnonzero(free[at])
-            cells = rows.values[at, known]
-            if (marginal := self.marginals.get(at)) is not None:
-                cells = marginal.level_of(cells).astype(np.float64)
-                held = known[cells > 0]
-                free[at, held] = False
+        levels = rows.values[list(self.tables)]
+        for table, at in enumerate(self.tables):
+            if at in self.marginals and len(known := np.flatnonzero(free[at])):
+                marginal = self.marginals[at]
+                levels[table, known] = marginal.level_of(levels[table, known])
+                held = known[levels[table, known] > 0]
                 log_measure[held] -= log_widths(marginal.rounding, rows.values[at, held])
-            own = cells.astype(np.int32) + offset
-            codes[known, table] = np.where(rows.passive[at, known], -2 - own, own)
-            offset += size
+        is_coded, offsets = free[list(self.tables)], np.cumsum([0, *self.sizes])[:-1, None]
+        codes = np.where(is_coded, levels + offsets, NO_CODE).astype(np.int32)
+        if training:
+            codes = np.where(is_coded & rows.passive[list(self.tables)], -2 - codes, codes)
+        free[list(self.tables)] &= levels == 0  # a number at a point is not on its axis
+        on_axes, is_carried = free[list(self.axes)], rows.passive[list(self.axes)]
+        counts = on_axes.sum(axis=1).tolist()
         for axis, (at, transform) in enumerate(self.transform_of.items()):
-            if not free[at].any():
-                continue
-            known = slice(None) if free[at].all() else np.flatnonzero(free[at])  # type: ignore[assignment]
-            *latent, measure = transform.encode(rows.values[at, known])
-            numbers[:, known, axis] = latent
-            roles[known, axis] = np.where(rows.passive[at, known], CARRIED, SCORED)
-            log_measure[known] += np.where(rows.passive[at, known], 0, measure)
-        return Latent(numbers[0], numbers[1], numbers[2], roles, codes), log_measure
+            if counts[axis]:
+                chosen = slice(None) if counts[axis] == count else np.flatnonzero(on_axes[axis])
+                numbers[:, axis, chosen] = transform.encode(rows.values[at, chosen])
+        for measures in np.where(is_carried, 0, numbers[3]):
+            log_measure += measures
+        roles = np.where(
+            on_axes, np.where(is_carried, CARRIED, SCORED), UNKNOWN if training else ABSENT
+        )
+        centre, low, high = numbers[:3].transpose(0, 2, 1).copy()
+        return Latent(
+            centre, low, high, roles.T.astype(np.int8, order="C"), codes.T.copy()
+        ), log_measure
 
     @functools.cached_property
     def wide_cells(self) -> tuple[Floats, NDArray[np.int32]]:
