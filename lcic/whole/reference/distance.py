@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lcic.arrays import Floats, Mask
+from lcic.columns.column import UNSEEN
 from lcic.storage.fields import Entry, get_array, get_field, require
 from lcic.whole.density.members.base import SharedTransforms
 from lcic.whole.density.members.cholesky import CholeskyMember, cholesky_from
@@ -36,6 +37,9 @@ class Measured(NamedTuple):
         for at, column in enumerate(schema.columns):
             if len(column.points):
                 cells[:, at] = column.quantities(cells[:, at])
+            elif column.levels:
+                # The density takes a new number for its neighbour, but a new code is not that one.
+                cells[:, at] = cells[:, at].clip(UNSEEN)
         later = np.zeros(cells.shape, bool) if later is None else later
         # What is derived from a date holds at any time, but a counter wanders off its formula.
         is_date = np.array([column.kind == "date" for column in schema.columns])

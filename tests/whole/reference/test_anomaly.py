@@ -79,3 +79,14 @@ def test_ten_times_the_cost_of_a_small_job_is_odd(model):
 def test_a_new_value_is_odd_unless_it_is_next_to_an_old_one(model):
     assert (model.p_values(NEW.assign(rate=NEW.rate + 0.001)) < 0.01).mean() < 0.03
     assert (model.p_values(NEW.assign(rate=9.0)) < 0.01).mean() > 0.9
+
+
+def test_new_codes_that_are_to_be_expected_are_not_odd():
+    rng = np.random.default_rng(3)
+    teacher = rng.choice(700, 2400, p=rng.dirichlet(np.ones(700)))
+    years, room = rng.integers(0, 40, 700), rng.choice(list("abcde"), 700)
+    rows = pd.DataFrame({"teacher": teacher, "years": years[teacher], "room": room[teacher]})
+    rows["mark"] = rng.normal(size=len(rows)).round(2)
+    model, new = lcic.fit(rows[:1200], best=True, components=1), rows[1200:]
+    assert (~new.teacher.isin(teacher[:1200])).mean() > 0.1
+    assert (model.p_values(new) < 0.01).mean() < 0.03
