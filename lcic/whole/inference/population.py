@@ -23,7 +23,8 @@ from lcic.whole.inference.forward import proposals
 from lcic.whole.inference.question import Question
 
 _PILOT_ROWS = 2048
-_COMMON = 0.15  # of the rows: ranges that keep fewer are not met by filtering
+_COMMON = 0.15  # of the rows: ranges that keep so many are met by filtering
+_PROPOSAL_COST = 8  # filtered draws that take as long as one with a proposed value
 _PIECES = 256  # of a range, beside those between the heaviest member's knots
 _EVEN_SHARE = 0.1  # of a range's draws go evenly to its pieces, since their densities are rough
 _OPEN_REACH = 40.0  # standard deviations, for an open end
@@ -62,16 +63,30 @@ class Population:
         )
         self._question = question._replace(as_samples=as_samples)
         self._proposed: dict[int, tuple[_Pieces, Floats]] = {}  # by column, with their chances
-        while filtered := [at for at in condition.spans if at not in self._proposed]:
+        if condition.spans:
+            self._proposed = self._cheapest_proposals()
+
+    def _cheapest_proposals(self) -> dict[int, tuple[_Pieces, Floats]]:
+        """Ranges are proposed one more at a time, the rarest first. Pilot draws tell which of these
+        ways gives the most effective rows for its cost."""
+        joint, spans = self._joint, self._condition.spans
+        best: dict[int, tuple[_Pieces, Floats]] = {}
+        best_yield, unfiltered = 0.0, self._condition._replace(events=())
+        while True:
             pilot = self._unfiltered(_PILOT_ROWS, 0)
             weights = softmax(pilot.log_weights)[1]
-            if weights @ condition._replace(events=()).keeps(joint, pilot.cells) >= _COMMON:
-                break
-            alone = {
-                at: condition._replace(spans={at: condition.spans[at]}, events=())
-                for at in filtered
+            kept = weights * unfiltered.keeps(joint, pilot.cells)
+            effective = 1 / np.square(kept / kept.sum()).sum() if kept.any() else 0.0
+            if (row_yield := effective / (_PROPOSAL_COST if self._proposed else 1)) >= best_yield:
+                best, best_yield = dict(self._proposed), row_yield
+            shares = {
+                at: weights @ unfiltered._replace(spans={at: span}).keeps(joint, pilot.cells)
+                for at, span in spans.items()
+                if at not in self._proposed
             }
-            rarest = min(filtered, key=lambda at: weights @ alone[at].keeps(joint, pilot.cells))
+            if not shares or kept.sum() >= _COMMON:
+                return best
+            rarest = min(shares, key=shares.__getitem__)
             self._proposed[rarest] = self._proposal(rarest, pilot.cells[:, rarest])
 
     def rows(self, count: int, seed: int) -> WeightedRows:
