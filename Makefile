@@ -47,6 +47,9 @@ bench: $(RIVALS)
 
 accuracy: $(RIVALS)
 	$(BIN)/python benchmarks/unseen_tables.py
+	$(BIN)/python benchmarks/likelihood.py known
+	$(BIN)/python benchmarks/questions.py
+	$(BIN)/python benchmarks/watching.py $(SIZE)
 	$(BIN)/python benchmarks/published.py $(TABLES)
 	$(BIN)/python benchmarks/whole_tables.py $(TABLES)
 	$(BIN)/python benchmarks/whole_answers.py $(TABLES)
