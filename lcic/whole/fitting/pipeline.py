@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lcic.arrays import Floats
-from lcic.columns.census import Settled
+from lcic.columns.census import FEW_VALUES, Settled
 from lcic.columns.column import Column
 from lcic.columns.grids import with_roundings
 from lcic.columns.values import bounded, in_words
@@ -108,7 +108,11 @@ def fit_whole(
         columns=limited,
         scores_gaps=True,
         ranges=_ranges(data.schema, bounds.keys(), settings.smooth, len(rows)),
-        value_shares={at: shares[at] for at, each in enumerate(columns) if each.values is not None},
+        value_shares={
+            at: shares[at]
+            for at, each in enumerate(columns)
+            if each.values is not None and each.levels <= FEW_VALUES
+        },
     )
     base = _base(schema, fitted, shares, 1.0)
     bases = [_base(schema, each, shares, 1 / len(by_fold)) for each in by_fold]

@@ -27,6 +27,7 @@ from lcic.whole.inference.question import Question
 _LONGEST_GRID = 2**14  # values. A key on more than a short grid is tried only at those it knows
 _WORTH_TRYING, _FEW_VALUES = 24, 64  # a key that is narrowed down less is left to the mixture
 _TRIES_A_BRANCH = 64  # of a row's budget of branches: the values that one step may try
+_GENEROSITY, _SCALINGS = 6.0, 4  # a chance of being kept is at most so many times its due
 _CAUTIOUS_SHARE = 0.2  # of the kept branches go by the square root of their rough probability
 _LOG_ONE_VALUE = -5.0  # the rough log-probability of a value that is none of the candidates
 
@@ -304,7 +305,11 @@ def _thinned(
         return np.arange(len(owners)), np.zeros(len(owners))
     shares = shares_by_row(owners, logs)
     shares += _CAUTIOUS_SHARE * (shares_by_row(owners, logs / 2) - shares)
-    chances = np.minimum(limits[owners] * (shares + 1e-300), 1)
+    # A row with few likely branches has room to keep all of them for sure.
+    scales = _GENEROSITY * limits
+    for _ in range(_SCALINGS):
+        chances = np.minimum(scales[owners] * (shares + 1e-300), 1)
+        scales = np.maximum(scales * np.minimum(limits / np.bincount(owners, chances), 1), limits)
     below = chances.cumsum()
     below += (
         offsets[owners] - (below - chances)[np.searchsorted(owners, np.arange(len(limits)))][owners]

@@ -20,7 +20,7 @@ _GROWTH = 4  # each round has so many times the draws of the last
 _SCORE_DRAWS, _SCORE_ROUNDS, _FILL_ROUNDS = 128, 4, 3
 _FILL_BRANCHES = 0.5  # for each draw. An exact branch costs several times as much
 _SCORE_ERROR = 0.04  # nats: a score with a larger standard error is given more draws
-_MARGIN_ERROR, _FEW_KINDS = 0.01, 64
+_HIDDEN_ERROR, _MARGIN_ERROR, _FEW_KINDS = 0.1, 0.01, 64
 _LEAST_EFFECTIVE_SHARE = 0.1  # of the draws that were asked for
 _BLOCK_CELLS = 2**21  # of draws, held at once
 _CANDIDATES = 16  # among which a random fill is chosen
@@ -46,7 +46,7 @@ def marginal_log_density(joint: Joint, cells: Floats, empty: Mask | bool = True)
     if len(opened := np.flatnonzero(is_open)):
         firsts, copies = _distinct(cells[opened], question.empty[opened])
         estimates, distinct = np.empty(len(firsts)), question.take(opened[firsts])
-        tolerances = _tolerances(joint, distinct.cells)
+        tolerances = _tolerances(joint, distinct)
 
         def is_precise(rows: Integers, drawn: Completions) -> Mask:
             return _is_precise(drawn, tolerances[rows])
@@ -155,12 +155,14 @@ def _rounds(
         waiting, draws = np.concatenate(again), _GROWTH * draws
 
 
-def _tolerances(joint: Joint, cells: Floats) -> Floats:
+def _tolerances(joint: Joint, question: Question) -> Floats:
     """Each row's largest standard error. There are few different rows that have only a label or
-    two, so their scores can be finer, as the sum of a margin needs."""
+    two, so their scores can be finer, as the sum of a margin needs. Rows that lack only hidden
+    values may be most of a long table, so theirs are coarser."""
     counts = [column.levels or np.inf for column in joint.schema.columns]
-    log_kinds = np.where(np.isnan(cells), 0, np.log(counts)).sum(axis=1)
-    return np.where(log_kinds <= np.log(_FEW_KINDS), _MARGIN_ERROR, _SCORE_ERROR)
+    log_kinds = np.where(np.isnan(question.cells), 0, np.log(counts)).sum(axis=1)
+    errors = np.where(question.asked.any(axis=1), _SCORE_ERROR, _HIDDEN_ERROR)
+    return np.where(log_kinds <= np.log(_FEW_KINDS), _MARGIN_ERROR, errors)
 
 
 def _is_precise(drawn: Completions, tolerances: Floats) -> Mask:

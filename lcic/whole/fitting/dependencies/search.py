@@ -22,6 +22,7 @@ from lcic.whole.fitting.dependencies.offers import Offer, Search, SearchData
 from lcic.whole.fitting.transforms.encodings import TrainingData
 
 _AS_GOOD_AS_EXACT = 0.01  # looseness, under which no later search is asked
+_MOST_HIDDEN = 1 / 3  # of the rows that have a dependent cell may lack any one parent
 _MOST_DIFFERENT_GAPS = 0.15  # the gap between two CDFs, beyond chance, that counts as informative
 
 
@@ -76,12 +77,16 @@ def find_dependencies(
 
 def _gaps_mislead(data: TrainingData, dependency: Dependency) -> bool:
     """Whether the column is another kind of value where a parent is empty. Samples follow the
-    parent's hidden value, and would lose that kind."""
+    parent's hidden value, and would lose that kind. Or whether a parent is so often empty that
+    scores would be slow, since each must then sum over its hidden value."""
     cells = data.rows.values[dependency.column]
     lacking = np.isnan(data.rows.values[dependency.parents]).any(axis=0)
     first, second = (np.sort(cells[side & ~np.isnan(cells)]) for side in (lacking, ~lacking))
     if not len(first) or not len(second):
         return False
+    is_hidden = np.isnan(data.rows.values[dependency.parents][:, ~np.isnan(cells)])
+    if is_hidden.mean(axis=1).max() > _MOST_HIDDEN:
+        return True
     cdfs = [
         np.searchsorted(half, cells[~np.isnan(cells)], "right") / len(half)
         for half in (first, second)
