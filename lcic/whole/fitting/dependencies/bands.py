@@ -16,6 +16,7 @@ from lcic.whole.fitting.transforms.encodings import TrainingData
 _MOST_BANDS = 32  # more are no bands that someone has drawn up
 _MOST_CHANGES = 0.25  # of those that chance would give: how often the label may change up the line
 _LOOSEST = 0.15  # of the category's entropy may be left; the mixture does as well as looser bands
+_LOOSEST_NUMBER = 0.02  # less for a few-valued number, which the mixture can lay on a line
 _CLEAR_GAIN = 6.0  # nats in all that a threshold must gain, since it is the best of many
 _PRIORS = (0.1, 0.3, 1.0, 3.0)  # pseudo-rows; even exact bands leave their thresholds uncertain
 _GAP_ROWS = 6000  # in which a cause of the gaps is looked for
@@ -79,7 +80,9 @@ class BandSearch:
             (_left_out_loss(labels, bands, shares, prior), prior) for prior in _PRIORS
         )
         looseness = loss / max(_left_out_loss(labels, 0, shares), 1e-9)
-        if len(runs) == 1 or looseness > _LOOSEST:
+        if len(runs) == 1 or looseness > (
+            _LOOSEST_NUMBER if self._is_ordered(variable) else _LOOSEST
+        ):
             return None
         tree = Tree(
             variable,

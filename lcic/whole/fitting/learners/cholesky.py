@@ -27,6 +27,7 @@ _ROWS_A_COLUMN = 0.75  # for each component; with fewer, it cannot beat one Gaus
 _EARLY_ROWS, _FEWEST_EARLY_ROWS = 50, 4000  # a component and in all, that the first steps see
 _NUMBERS_A_SHAPE = 12  # what a residual's shape takes in a file, counted in floats
 _NARROW_AXES = 8  # with more, a covariance's prior grows as the number of its entries does
+_USUAL_COLUMNS = 8  # a table with fewer is narrow
 _NEIGHBOURS = 8  # components, towards which each is shrunk
 _TABLE_PRIOR = 0.2  # pseudo-rows in each component's table of labels
 
@@ -38,6 +39,7 @@ class CholeskyLearner:
     name: str
     style: EncodingStyle
     rows_a_component: float = np.inf
+    narrow_factor: float = 1.0  # a narrow table gets up to so many times the components
     fewest_components: int = 1
     prior_strength: float = 1.0  # pseudo-rows for each axis, in a component's covariance
     is_simple: bool = False
@@ -50,7 +52,7 @@ class CholeskyLearner:
     def is_random(self, rows: int) -> bool:
         return self._count(rows) > 1
 
-    def _count(self, rows: int) -> int:
+    def _count(self, rows: float) -> int:
         return int(
             min(max(rows / self.rows_a_component, self.fewest_components), _MOST_COMPONENTS, rows)
         )
@@ -65,8 +67,12 @@ class CholeskyLearner:
         self, data: TrainingData, budget: float, generator: np.random.Generator
     ) -> CholeskyMember:
         encoding, starts = data.encoding(self.style, generator)
+        # A component of a narrow table has fewer parameters, and so needs fewer rows.
+        narrowness = float(
+            np.clip(_USUAL_COLUMNS / len(data.schema.columns), 1, self.narrow_factor)
+        )
         affordable = int(budget / _numbers_a_component(encoding))
-        count = max(1, min(self._count(data.effective_rows), affordable))
+        count = max(1, min(self._count(data.effective_rows * narrowness), affordable))
         count = data.min_count.components(count, data.weights)
         prior = self.prior(encoding)._replace(least_weight=data.min_count.weight)
         head = np.arange(min(max(_EARLY_ROWS * count, _FEWEST_EARLY_ROWS), len(data.weights)))
@@ -124,6 +130,7 @@ CANDIDATES = (
         name="large, ordered labels",
         style=EncodingStyle(TransformStyle(intervals=40), fewest_ordered=2, orders_labels=True),
         rows_a_component=140,
+        narrow_factor=1.5,
         fewest_components=3,
         prior_strength=0.4,
     ),
@@ -133,6 +140,7 @@ CANDIDATES = (
             TransformStyle(intervals=40, straightness=0.05, nats_a_piece=2.5), fewest_ordered=3
         ),
         rows_a_component=30,
+        narrow_factor=1.5,
         fewest_components=7,
         prior_strength=0.35,
     ),
