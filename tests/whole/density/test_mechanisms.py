@@ -113,7 +113,7 @@ def test_a_row_without_any_of_its_cells_scores_the_sum_over_them(name, by_draws)
 
 def drawn_scores(model, rows):
     question = Question.of_scores(model.joint.schema, model._values(rows), True)
-    drawn = complete(model.joint, question, 2**13, most_branches=0)
+    drawn = complete(model.joint, question, 2**15, most_branches=0)
     return log_sums(drawn.owners, np.where(drawn.valid, drawn.log_weights, -np.inf))
 
 
