@@ -61,7 +61,10 @@ class Scale(NamedTuple):
             ends = np.quantile(near, [_TAIL / 2, 1 - _TAIL / 2], method="nearest")
             low, high = min(low, ends[0]), max(high, ends[1])
         scale = cls(column, low, high, is_logarithmic)
-        return scale._replace(blur=0.0 if scale.is_coarse else max(map(scale.least_blur, clouds)))
+        if scale.is_coarse:
+            return scale
+        peaks = _MOST_PEAKS if len(clouds) == 1 else 2  # curves that overlap must be plainer
+        return scale._replace(blur=max(scale.least_blur(cloud, peaks) for cloud in clouds))
 
     @property
     def is_coarse(self) -> bool:
@@ -84,7 +87,7 @@ class Scale(NamedTuple):
                 is_stem &= ~here
         return is_stem
 
-    def least_blur(self, cloud: Cloud) -> float:
+    def least_blur(self, cloud: Cloud, peaks: int = _MOST_PEAKS) -> float:
         """People report round numbers, and the model learns those heaps. They would hide the shape,
         and cut its regions into slivers."""
         cloud = cloud._replace(weights=cloud.weights * ~self.stems(cloud))
@@ -93,7 +96,7 @@ class Scale(NamedTuple):
             heights = blurred([self._replace(blur=blur)], [edges], masses) / self.widths(edges)
             rises = np.diff(heights, prepend=0)
             climbs = np.bincount((rises <= 0).cumsum(), rises.clip(0))
-            if np.count_nonzero(climbs > _LEAST_RISE * heights.max()) <= _MOST_PEAKS:
+            if np.count_nonzero(climbs > _LEAST_RISE * heights.max()) <= peaks:
                 break
         return float(blur)
 

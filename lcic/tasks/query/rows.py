@@ -12,6 +12,7 @@ from lcic.errors import DataError, warn
 from lcic.models.base import AnyModel
 from lcic.names import NameIndex, listed, shown
 from lcic.system.blas import serial_blas
+from lcic.system.progress import Steps
 from lcic.system.threads import thread_map
 from lcic.tables import Chunk, Table
 from lcic.tasks.query.answers import (
@@ -163,5 +164,9 @@ class RowQuestions:
                         hits = weights * holds(query.event, evidence)
                         out[start + rows] = np.transpose([hits.sum(axis=1), weights.sum(axis=1)])
 
-        thread_map(fill, range(0, len(cells) if queries else 0, _BLOCK_ROWS))
+            steps.done()
+
+        starts = range(0, len(cells) if queries else 0, _BLOCK_ROWS)
+        steps = Steps("answering", len(starts))
+        thread_map(fill, starts)
         return estimates
