@@ -82,7 +82,7 @@ def _plain_shares(data: TrainingData, count: int | str, settings: WholeSettings)
     rows = Rows(
         np.array([*numbers.values()]).T, None if (data.weights == 1).all() else data.weights
     )
-    is_complete = ~np.isnan(rows.values).any(axis=1)
+    is_complete = ~np.isnan(rows.values.sum(axis=1))
     if is_complete.mean() < _FEWEST_COMPLETE:
         return None
     rows, plain = rows.take(is_complete), Settings(components=count, seed=settings.seed)

@@ -255,7 +255,8 @@ def _seed_rows(rows: Batch, count: int, generator: np.random.Generator) -> Integ
     weights = rows.weights[pool] if len(pool) == len(order) else np.ones(len(pool))
 
     def distances_from(at: int) -> Floats:
-        return ((points - points[at]) ** 2 * (known & known[at])).sum(axis=1) + _LEAST_VARIANCE
+        squares = (points - points[at]) ** 2 * (known & known[at])
+        return np.asarray(squares.sum(axis=1) + _LEAST_VARIANCE)
 
     seeds, nearest = [0], distances_from(0)
     while len(seeds) < min(count, len(pool)):

@@ -29,6 +29,7 @@ _DISCOUNTS, _TRUSTS = (0.05, 0.25, 0.6, 1.0, 1.6), (0.0, 0.25, 0.5, 0.75, 1.0)  
 _CLEAR_GAIN = 3.0  # nats in all, which heaps must gain on left-out rows
 # A gap is wide at so many times the span of the few values on either side of it.
 _WIDE_GAP, _GAP_NEIGHBOURS, _MOST_GAPS = 1.0, 4, 8
+_LEAST_SLOPE = 0.01  # on the latent line, over a column's whole span: where a tail starts
 _CHANCE_TIES = 0.05  # of a continuous column's rows may be pairs, as float32 makes them
 
 
@@ -266,6 +267,7 @@ def fit_transform(
         targets += (1 - style.straightness) * scores[coarse]
         heights = np.exp(-(scores[[0, -1]] ** 2) / 2) / math.sqrt(math.tau)
         slopes += (1 - style.straightness) * end_densities / total / heights
+        slopes = slopes.clip(_LEAST_SLOPE / span, 1e300)
         along = scores  # so that heaps keep their exact shares of a normal
     latent = np.maximum.accumulate(np.interp(along, along[coarse], targets))
     return MarginalTransform(knots, latent, slopes, points, free.rounding)

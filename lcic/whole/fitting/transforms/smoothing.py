@@ -37,21 +37,23 @@ def smoothed(borders: Floats, counts: Floats, nats_a_piece: float) -> Smoothed:
     must gain `nats_a_piece`."""
     total, last, widths = counts.sum(), len(borders) - 1, np.diff(borders)
     scores = normal_scores(counts.cumsum()[:-1] / total)
-    middle = int(np.abs(scores).argmin())
+    middle = int(np.abs(scores[1:-1]).argmin()) + 1 if last > 1 else 0
     lower = _Tails(widths[:middle][::-1], counts[: middle + 1][::-1])
     upper = _Tails(widths[middle:], counts[middle + 1 :])
     none = np.full(last + 1, np.inf)
     opening = np.append(lower.losses[::-1], none[middle + 1 :])
     closing = np.append(none[:middle], upper.losses)
+    if not middle:  # one interval is one piece
+        closing[0] = np.inf
     knots = _cheapest_path(
         opening, _piece_losses(borders, scores, counts[1:-1]) + nats_a_piece, closing
     )
 
     line = np.interp(borders, borders[knots], scores[knots])
     masses = total * np.diff([0, *(_NORMAL.cdf(score) for score in line.tolist()), 1])
-    ends = [0, -1]
-    densities = total * np.exp(-(line[ends] ** 2) / 2) / math.sqrt(math.tau)
-    densities *= np.diff(line)[ends] / widths[ends]
+    densities = np.exp(-(scores[[0, -1]] ** 2) / 2) * total / math.sqrt(math.tau)
+    if len(knots) > 1:
+        densities *= (np.diff(scores[knots]) / np.diff(borders[knots]).clip(1e-300))[[0, -1]]
     if knots[0] > 0:
         masses[knots[0] :: -1], densities[0] = lower.predicted(middle - knots[0])
     if knots[-1] < last:
@@ -63,13 +65,12 @@ def _piece_losses(borders: Floats, scores: Floats, counts: Floats) -> Floats:
     """(borders, borders): the log-likelihood that is lost by one piece from each border to each
     later one. An interval's rows count at its middle."""
     is_later = np.arange(len(borders))[:, None] < np.arange(1, len(borders))
-    spans = np.where(is_later, borders[1:] - borders[:, None], 1)
-    # In units of the whole range, so that no square overflows.
-    scale = borders[-1] - borders[0]
-    widths, spans = np.diff(borders) / scale, spans / scale
-    inside = np.where(is_later, counts, 0)
-    offsets = spans - widths / 2
-    slopes = ((scores[1:] - scores[:, None]) / spans).clip(1e-100, 1e100)
+    spans = np.where(is_later, borders[1:] - borders[:, None], 1).clip(1e-300)
+    inside, offsets = (
+        np.where(is_later, counts, 0),
+        np.where(is_later, spans - np.diff(borders) / 2, 0),
+    )
+    slopes = ((scores[1:] - scores[:, None]) / spans).clip(1e-300)
     rows, first, second = ((inside * offsets**power).cumsum(axis=1) for power in range(3))
     start = scores[:, None]
     fitted = rows * (np.log(slopes) - start**2 / 2) - slopes * (start * first + slopes * second / 2)
@@ -105,6 +106,7 @@ class _Tails:
             return
         self._beyond, self._span = _from_the_end(counts), widths.sum()
         left = np.append(_from_the_end(widths), 0) / self._span
+        left[0] = 1  # whatever the rounding
         self._axis = np.log(left + (1 - left) * np.exp(_LOG_GROWTHS)) / _LOG_GROWTHS
         steps, inside = np.diff(self._axis).clip(1e-100), counts[:-1]
         self._rows = _from_the_end(inside)
@@ -119,7 +121,7 @@ class _Tails:
         posterior = fitted - np.abs(shapes - shapes.clip(*_USUAL_SHAPES)) / _SHAPE_SCALE
         peak = posterior.max(axis=0)
         self._odds = np.exp(posterior - peak)
-        is_fine = _from_the_end(falls > math.log(_LARGEST_FALL)) == 0
+        is_fine = _from_the_end((falls - math.log(_LARGEST_FALL)).clip(0)) == 0
         losses = saturated[:-1] - peak + _SHORT_TAIL_NATS / np.sqrt(self._rows)
         self.losses[:-1] = np.where(is_fine, losses, np.inf)
 
@@ -131,7 +133,7 @@ class _Tails:
         beyond = (self._beyond[threshold] * odds / odds.sum())[:, None] * (
             lengths / reached
         ) ** rows
-        stretch = -np.expm1(-_LOG_GROWTHS[:, 0]) / _LOG_GROWTHS[:, 0] / self._span
+        stretch = -np.expm1(-_LOG_GROWTHS[:, 0]) / _LOG_GROWTHS[:, 0] / max(self._span, 1e-280)
         density = float(beyond[:, -1] @ (rows / reached[:, -1] * stretch))
         return -np.diff(beyond.sum(axis=0), append=0), density
 

@@ -133,3 +133,13 @@ def test_measurements_have_point_masses_but_no_heaps(step):
     heap, point = probabilities(transform, np.array([30.0, 10.0]))
     assert heap <= 1.2 * step * GAMMA.pdf(30)
     assert point == pytest.approx(1000 / len(rows), rel=0.05)
+
+
+@pytest.mark.parametrize("count", [2, 3, 5, 400])
+@pytest.mark.parametrize("sign", [-1, 1])
+def test_values_over_hundreds_of_orders_of_magnitude_keep_their_order(count, sign):
+    rows = np.sort(sign * 10 ** np.random.default_rng(count).uniform(-200, 100, count))
+    transform = transform_of(rows, FINE)
+    cells = transform.encode(np.concatenate([[-1e101], rows, [1e101]]))
+    assert np.isfinite(cells.log_measure).all() and (np.diff(cells.centre) >= 0).all()
+    assert cells.centre[0] < cells.centre[1] < 0 < cells.centre[-2] < cells.centre[-1]
