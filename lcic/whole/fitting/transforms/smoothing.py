@@ -133,9 +133,9 @@ class _Tails:
         beyond = (self._beyond[threshold] * odds / odds.sum())[:, None] * (
             lengths / reached
         ) ** rows
-        stretch = -np.expm1(-_LOG_GROWTHS[:, 0]) / _LOG_GROWTHS[:, 0] / max(self._span, 1e-280)
-        density = float(beyond[:, -1] @ (rows / reached[:, -1] * stretch))
-        return -np.diff(beyond.sum(axis=0), append=0), density
+        stretch = -np.expm1(-_LOG_GROWTHS[:, 0]) / _LOG_GROWTHS[:, 0]
+        density = float(beyond[:, -1] @ (rows / reached[:, -1] * stretch)) / float(self._span)
+        return -np.diff(beyond.sum(axis=0), append=0), min(density, 1e290)
 
 
 def _from_the_end(values: Floats) -> Floats:
