@@ -32,6 +32,11 @@ class Proposals(NamedTuple):
         """Which keep to the dependencies, the ranges and the rules."""
         return np.asarray(self.valid & self.in_range & (self.log_breach == 0))
 
+    def log_tilts(self, joint: Joint) -> Floats:
+        """Each one's weight in the joint's density, before that is divided by Z."""
+        logs = self.log_breach + joint.log_correction(self.cells) + joint.log_cut(self.cells.T)
+        return np.where(self.valid, logs, -np.inf)
+
 
 def proposals(
     joint: Joint, keys: Keys, *, gaps: bool, by_name: bool = False, as_samples: bool = True

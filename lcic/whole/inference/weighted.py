@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -9,10 +10,11 @@ import numpy as np
 
 from lcic.arrays import Floats, Integers, Mask
 from lcic.whole.density.joint import Joint
-from lcic.whole.density.uniforms import pick, uniforms_at
+from lcic.whole.density.uniforms import keys_of, pick, uniforms_at
 from lcic.whole.density.variables import FORBIDDEN
 from lcic.whole.inference.branches import log_sums, shares_by_row
 from lcic.whole.inference.completion import Completions, complete
+from lcic.whole.inference.forward import proposals
 from lcic.whole.inference.plan import needed_variables
 from lcic.whole.inference.question import Question
 
@@ -23,6 +25,7 @@ _SCORE_ERROR = 0.04  # nats: a score with a larger standard error is given more 
 _HIDDEN_ERROR, _MARGIN_ERROR, _FEW_KINDS = 0.1, 0.01, 64
 _LEAST_EFFECTIVE_SHARE = 0.1  # of the draws that were asked for
 _BLOCK_CELLS = 2**21  # of draws, held at once
+_PLAIN_DRAWS = 2**16
 _CANDIDATES = 16  # among which a random fill is chosen
 
 
@@ -45,20 +48,49 @@ def marginal_log_density(joint: Joint, cells: Floats, empty: Mask | bool = True)
         logs[closed] = joint.log_density(cells[closed], question.empty[closed] == 1, flags)
     if len(opened := np.flatnonzero(is_open)):
         firsts, copies = _distinct(cells[opened], question.empty[opened])
-        estimates, distinct = np.empty(len(firsts)), question.take(opened[firsts])
-        tolerances = _tolerances(joint, distinct)
-
-        def is_precise(rows: Integers, drawn: Completions) -> Mask:
-            return _is_precise(drawn, tolerances[rows])
-
-        for rows, drawn, _ in _rounds(
-            joint, distinct, _SCORE_DRAWS, _SCORE_ROUNDS, 1.0, 0, is_precise
-        ):
-            estimates[rows] = log_sums(
-                drawn.owners, drawn.log_weights + np.where(drawn.valid, 0, FORBIDDEN)
-            )
-        logs[opened] = estimates[copies]
+        logs[opened] = _estimated(joint, question.take(opened[firsts]))[copies]
     return logs
+
+
+def _estimated(joint: Joint, question: Question) -> Floats:
+    """There are few different rows that have only a label or two, so their scores can be finer, as
+    the sum of a margin needs. Rows that lack only hidden values may be most of a long table, so
+    theirs are coarser."""
+    counts = [column.levels or np.inf for column in joint.schema.columns]
+    is_margin = np.where(np.isnan(question.cells), 0, np.log(counts)).sum(axis=1) <= np.log(
+        _FEW_KINDS
+    )
+    tolerances = np.where(question.asked.any(axis=1), _SCORE_ERROR, _HIDDEN_ERROR)
+    tolerances[is_margin] = _MARGIN_ERROR
+    logs, errors = np.empty((2, len(tolerances)))
+
+    def is_precise(rows: Integers, drawn: Completions) -> Mask:
+        errors[rows] = _relative_errors(drawn)
+        return np.asarray(errors[rows] <= tolerances[rows])
+
+    for rows, drawn, _ in _rounds(joint, question, _SCORE_DRAWS, _SCORE_ROUNDS, 1.0, 0, is_precise):
+        logs[rows] = log_sums(drawn.owners, drawn.log_weights + np.where(drawn.valid, 0, FORBIDDEN))
+    # Counting plain draws may do better for such a row, if its gaps mean what they do in those.
+    is_margin &= (
+        np.isnan(question.flags) == np.isnan(question.empty[:, list(joint.schema.gappy)])
+    ).all(axis=1)
+    for row in np.flatnonzero(is_margin & (errors > 2 * _MARGIN_ERROR)).tolist():
+        cells, weights = _plain_draws(joint)
+        known = np.flatnonzero(~question.asked[row])
+        is_match = np.isclose(cells[:, known], question.cells[row, known], equal_nan=True).all(
+            axis=1
+        )
+        if np.linalg.norm(weights := weights[is_match]) < errors[row] * weights.sum():
+            logs[row] = np.log(weights.sum())
+    return logs
+
+
+@functools.lru_cache(maxsize=1)
+def _plain_draws(joint: Joint) -> tuple[Floats, Floats]:
+    """(draws, columns) cells of the density, and the probability that each draw stands for."""
+    count = min(_PLAIN_DRAWS, 2 * _BLOCK_CELLS // len(joint.schema.variables))
+    made = proposals(joint, keys_of(0, np.arange(count)), gaps=True, as_samples=False)
+    return made.cells, np.exp(made.log_tilts(joint) - joint.log_normaliser) / count
 
 
 def weighted_blocks(
@@ -155,18 +187,8 @@ def _rounds(
         waiting, draws = np.concatenate(again), _GROWTH * draws
 
 
-def _tolerances(joint: Joint, question: Question) -> Floats:
-    """Each row's largest standard error. There are few different rows that have only a label or
-    two, so their scores can be finer, as the sum of a margin needs. Rows that lack only hidden
-    values may be most of a long table, so theirs are coarser."""
-    counts = [column.levels or np.inf for column in joint.schema.columns]
-    log_kinds = np.where(np.isnan(question.cells), 0, np.log(counts)).sum(axis=1)
-    errors = np.where(question.asked.any(axis=1), _SCORE_ERROR, _HIDDEN_ERROR)
-    return np.where(log_kinds <= np.log(_FEW_KINDS), _MARGIN_ERROR, errors)
-
-
-def _is_precise(drawn: Completions, tolerances: Floats) -> Mask:
-    """Neighbouring draws share a stratum, so their differences tell the sampling error."""
+def _relative_errors(drawn: Completions) -> Floats:
+    """Of each row's sum. Neighbouring draws share a stratum, so their differences tell it."""
     weights = shares_by_row(drawn.owners, np.where(drawn.valid, drawn.log_weights, -np.inf))
     # Draws come in mirrored pairs, whose errors partly cancel.
     owners = drawn.owners[~drawn.is_exact]
@@ -178,7 +200,7 @@ def _is_precise(drawn: Completions, tolerances: Floats) -> Mask:
     variances += np.bincount(owners, steps, len(variances))
     # An equation that no draw has met leaves the weights even, and far too low.
     is_met = np.bincount(drawn.owners, drawn.is_exact | (drawn.valid & (drawn.log_faults == 0))) > 0
-    return np.asarray(is_met & (variances <= tolerances**2))
+    return np.where(is_met, np.sqrt(variances), 1.0)
 
 
 def _side_by_side(drawn: Completions, kept: Mask, question: Question) -> Weighted:

@@ -40,7 +40,10 @@ def test_single_precision_cut_to_six_decimals_keeps_its_cents():
     prices = np.random.default_rng(0).uniform(90, 130, 400).round(2).astype(np.float32)
     model = lcic.fit(pd.DataFrame({"price": prices.astype(float).round(6)}), best=True)
     drawn = model.sample(200, seed=0).price
-    assert (drawn == drawn.round(2)).all()
+    ends = prices.astype(float).round(6)[
+        [prices.argmin(), prices.argmax()]
+    ]  # stay as they were read
+    assert ((drawn == drawn.round(2)) | drawn.isin(ends)).all()
 
 
 def test_numbers_over_forty_orders_of_magnitude_can_be_saved(tmp_path):

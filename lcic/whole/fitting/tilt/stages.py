@@ -67,7 +67,7 @@ def with_tilt(
     columns, draws = base.schema.columns, _Proposer(seed)
     report("finding rules")
     first = draws.more(base, min(_MOST_DRAWS, _DRAWS_FOR_RULES * len(rows)), stream=0)
-    if not len(samples := first.cells[first.obeying]):
+    if not len(samples := _in_the_density(base, first)):
         raise _impossible(bool(known.declared))
     rulebook = select_rules(columns, rows.values, samples, known, seed)
     if len(rulebook) and (known.declared or len(rows) < count):
@@ -89,8 +89,7 @@ def with_tilt(
         return Tilted(joint, 0.0)
     joint, gain, accepted = corrected or (joint, 0.0, 1.0)
     fresh = draws.fresh(joint, accepted / 2, _FOR_Z)  # twice the draws, since every score has Z
-    log_tilts = fresh.log_breach + joint.log_correction(fresh.cells) + joint.log_cut(fresh.cells.T)
-    log_normaliser = float(np.log(np.where(fresh.valid, np.exp(log_tilts), 0).mean()))
+    log_normaliser = float(np.log(np.exp(fresh.log_tilts(joint)).mean()))
     return Tilted(replace(joint, log_normaliser=log_normaliser), gain)
 
 
@@ -130,7 +129,7 @@ def _corrected(
     correction = fit_correction(joint, Contrast(every, samples), size, growth, leaf_rows)
     fresh = draws.fresh(joint, size.accepted, _FOR_RAKING)
     correction = raked(
-        correction, joint.schema.columns, every, fresh.cells[fresh.obeying], leaf_rows
+        correction, joint.schema.columns, every, _in_the_density(joint, fresh), leaf_rows
     )
     return replace(joint, correction=correction), size.gain, size.accepted
 
@@ -167,7 +166,14 @@ class _Proposer:
         """About `count` (rows, columns) samples of `base` that keep the rules of `ruled`."""
         count = round(count * min(1 / self.passing, _MOST_REDRAWS))
         found = self.more(replace(base, rulebook=ruled.rulebook), count, stream)
-        return np.asarray(found.cells[found.obeying])
+        return _in_the_density(base, found)
+
+
+def _in_the_density(joint: Joint, made: Proposals) -> Floats:
+    """The draws that keep the rules and the bounds. A sum that has left its training range stays,
+    though a sample would be drawn again: the correction must see it to take its mass away."""
+    kept = made.valid & (made.log_breach == 0) & (joint.log_cut(made.cells.T) == 0)
+    return np.asarray(made.cells[kept])
 
 
 def _impossible(has_rules: bool) -> DataError:
