@@ -32,7 +32,7 @@ class Settled(NamedTuple):
     column: Column
     label_weights: Floats
     known: int  # rows that have the cell
-    lonely: Floats  # the codes of the labels that only one row has
+    singletons: Floats  # the codes of the labels that only one row has
     withheld: int = 0  # rows whose labels --min-count keeps out of the model
 
 

@@ -92,8 +92,11 @@ class PlainModel(PlainFit):
 
         width = len(self.columns)
         loadings, intercepts = np.eye(width)[:, self.independent].copy(), np.zeros(width)
-        for each in self.derived:
-            loadings[each.column], intercepts[each.column] = each.coefficients, each.intercept
+        for relation in self.derived:
+            loadings[relation.column], intercepts[relation.column] = (
+                relation.coefficients,
+                relation.intercept,
+            )
         return IcaMember(self.mixture, tuple(range(width)), loadings, intercepts)
 
     @property
@@ -130,8 +133,10 @@ class PlainModel(PlainFit):
             faults["have a missing value, and no result"] = np.isnan(unclean) & was_read
             faults["have an infinite value, and no result"] = np.isinf(unclean)
         breaches = self.rule_breaches(values, ignored)
-        for each, rule, rows in zip(self.derived, self.rules, breaches, strict=True):
-            faults[f"break the relation {shown(rule)}"] = rows[:, None] & (places == each.column)
+        for relation, rule, rows in zip(self.derived, self.rules, breaches, strict=True):
+            faults[f"break the relation {shown(rule)}"] = rows[:, None] & (
+                places == relation.column
+            )
         return faults
 
     def log_density(self, values: Floats, ignored: Sequence[int] = ()) -> Floats:
@@ -212,13 +217,15 @@ class PlainModel(PlainFit):
         """For each derived column, the rows that disagree with its formula."""
         free = values[:, self.independent] if self.derived else values
         if not ignored:
-            return [each.broken_by(free, values[:, each.column]) for each in self.derived]
+            return [
+                relation.broken_by(free, values[:, relation.column]) for relation in self.derived
+            ]
         unread = np.isin(self.independent, ignored)
         return [
-            each.broken_by(
-                np.where(unread & (each.coefficients == 0), 0, free), values[:, each.column]
+            relation.broken_by(
+                np.where(unread & (relation.coefficients == 0), 0, free), values[:, relation.column]
             )
-            for each in self.derived
+            for relation in self.derived
         ]
 
     def _marginal_log_density(self, values: Floats, ignored: Sequence[int]) -> Floats:

@@ -21,7 +21,8 @@ def to_document(model: PlainModel) -> Document:
         "columns": list(model.columns),
         "rows": model.rows,
         "derived": [
-            vars(each) | {"coefficients": each.coefficients.tolist()} for each in model.derived
+            vars(relation) | {"coefficients": relation.coefficients.tolist()}
+            for relation in model.derived
         ],
         "fit": model.record,
         "components": mixture_entries(model.mixture),
@@ -41,7 +42,7 @@ def from_document(document: Any) -> PlainModel:
     width = len(columns) - len(relations)
     require(width > 0, "at least one column must be independent")
     derived = tuple(_derived(entry, width) for entry in relations)
-    places = {each.column for each in derived}
+    places = {relation.column for relation in derived}
     valid = len(places) == len(derived) and places <= set(range(len(columns)))
     require(valid, "each derived column must be a different one of the columns")
 

@@ -73,12 +73,12 @@ class WholeModel(WholeFit):
 
     def faults(self, cells: Floats, ignored: Sequence[int], takes_gaps: bool) -> dict[str, Mask]:
         """The cells of empty rows, infinite ones, and new labels."""
-        own = cells[:, : len(self.columns)]
+        modelled = cells[:, : len(self.columns)]
         has_labels = np.array([column.levels > 0 for column in self.typed_columns])
         return {
-            "are empty": empty_rows(own),
+            "are empty": empty_rows(modelled),
             "have an infinite value": np.isinf(cells),
-            "have a category that the model has not seen": has_labels & (own < 0),
+            "have a category that the model has not seen": has_labels & (modelled < 0),
         }
 
     def population(self, condition: Condition) -> Callable[[int, int], WeightedRows]:

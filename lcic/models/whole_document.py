@@ -37,16 +37,16 @@ def to_document(model: WholeModel) -> Document:
         "rows": model.rows,
         "fit": model.record,
         "weights": joint.weights,
-        "members": [each.entry(shared) for each in joint.members],
+        "members": [member.entry(shared) for member in joint.members],
         "rules": joint.rulebook.entries(),
         "correction": joint.correction and joint.correction.entry(),
         "log_normaliser": joint.log_normaliser,
         "uncertainty": joint.uncertainty and joint.uncertainty.entry(),
         "timeline": model.timeline.entry(),
-        "margins": [each.entry() for each in model.margins],
+        "margins": [margin.entry() for margin in model.margins],
         "correlations": model.correlations,
         "gauge": model.anomaly_score.entry(shared),
-        "scales": [each.entry() for each in shared],
+        "scales": [transform.entry() for transform in shared],
     }
 
 
@@ -58,7 +58,7 @@ def from_document(document: Document) -> WholeModel:
     columns, width = schema.columns, len(schema.columns)
     shared = [*map(transform_from, get_field(document, "scales", list))]
     members = tuple(
-        member_from(each, schema, shared) for each in get_field(document, "members", list)
+        member_from(member, schema, shared) for member in get_field(document, "members", list)
     )
     correction = get_field(document, "correction", dict | None)
     uncertainty = document.get("uncertainty")

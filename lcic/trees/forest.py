@@ -105,12 +105,12 @@ class Forest:
         reachable = np.zeros(padded, np.uint16)
         for split in reversed(range(SPLITS)):
             for feature in np.unique(self.features[self.features[:, split] >= 0, split]):
-                own = np.flatnonzero(self.features[:, split] == feature)
-                left, right = under[own, self.leaves[own, split]], under[own, split + 1]
-                goes_right = self.right[own, split, : self.bins[feature].size].T
+                testing = np.flatnonzero(self.features[:, split] == feature)
+                left, right = under[testing, self.leaves[testing, split]], under[testing, split + 1]
+                goes_right = self.right[testing, split, : self.bins[feature].size].T
                 rows = slice(offsets[feature], offsets[feature + 1])
-                masks[rows, own] &= ~np.where(goes_right, left, right)
-                under[own, self.leaves[own, split]] |= right
+                masks[rows, testing] &= ~np.where(goes_right, left, right)
+                under[testing, self.leaves[testing, split]] |= right
         reachable[trees] = under[:, 0]
         values = np.zeros((padded, SPLITS + 1), np.float32)
         values[trees[:, None], _trees.LEAF_SLOTS] = self.values

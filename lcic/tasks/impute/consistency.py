@@ -41,7 +41,9 @@ def reconcile(joint: Joint, masked: Masked, fills: Fills, interval: float | None
     question, latest = masked.question(joint), fills.cells.copy()
     question = question._replace(cells=question.cells.copy())
     # Dependents are chosen last, since their parents all but settle them.
-    places = {each.column: place for place, each in enumerate(joint.schema.dependencies, 1)}
+    places = {
+        dependency.column: place for place, dependency in enumerate(joint.schema.dependencies, 1)
+    }
     ranks = np.array([places.get(at, 0) for at in range(latest.shape[1])])
     rows, was_at_fault = np.arange(len(latest)), np.zeros(latest.shape, bool)
     for _ in range(_MOST_CHOSEN):
@@ -95,10 +97,12 @@ def _breaches(joint: Joint, masked: Masked, cells: Floats) -> Mask:
     filled = np.isnan(masked.cells) & ~masked.empty
     flags = np.where(masked.empty, 1, np.where(filled, np.nan, 0))
     values = np.where(masked.empty, np.nan, cells).T.copy()
-    found = joint.rulebook.breaches(Evidence(joint.schema.columns, values, lambda at: flags[:, at]))
-    for at in np.flatnonzero(found.any(axis=1)):
-        found[at] &= filled[:, joint.rulebook.rules[at].columns].any(axis=1)
-    return found
+    breaches = joint.rulebook.breaches(
+        Evidence(joint.schema.columns, values, lambda at: flags[:, at])
+    )
+    for at in np.flatnonzero(breaches.any(axis=1)):
+        breaches[at] &= filled[:, joint.rulebook.rules[at].columns].any(axis=1)
+    return breaches
 
 
 def fills_at_fault(joint: Joint, masked: Masked, cells: Floats) -> Mask:
@@ -108,12 +112,12 @@ def fills_at_fault(joint: Joint, masked: Masked, cells: Floats) -> Mask:
     cells = np.where(masked.empty, np.nan, cells)
     of_rules = joint.rulebook.suspects(_breaches(joint, masked, cells), cells.shape[1]) > 0
     suspects = of_rules | schema.suspects(cells)
-    for each in schema.dependencies:
-        involved = [each.column, *each.parents]
-        if each.auxiliary and len(rows := np.flatnonzero(filled[:, involved].sum(axis=1) > 1)):
-            remainders = each.score(schema.scope, cells[rows].T).auxiliary
+    for relation in schema.dependencies:
+        involved = [relation.column, *relation.parents]
+        if relation.auxiliary and len(rows := np.flatnonzero(filled[:, involved].sum(axis=1) > 1)):
+            remainders = relation.score(schema.scope, cells[rows].T).auxiliary
             assert remainders is not None
-            is_far = ~each.auxiliary.allows(remainders) & ~np.isnan(remainders)
+            is_far = ~relation.auxiliary.allows(remainders) & ~np.isnan(remainders)
             suspects[rows[is_far, None], involved] = True
     return np.asarray(suspects & filled)
 
@@ -128,11 +132,11 @@ def forced(joint: Joint, masked: Masked, cells: Floats) -> Floats:
     movable = np.isnan(masked.cells) & ~masked.empty
 
     def move(rule: Rule, at: int, rows: Integers) -> None:
-        own = masked.take(rows)
+        part = masked.take(rows)
         for values in _values_to_try(joint, rule, at, cells[rows]):
             tried = cells[rows]
             tried[:, at] = np.where(np.isnan(values), tried[:, at], values)
-            after = _breaches(joint, own, tried)
+            after = _breaches(joint, part, tried)
             better = rulebook.log_weight(after) > rulebook.log_weight(breaches[:, rows])
             cells[rows[better]], breaches[:, rows[better]] = tried[better], after[:, better]
 
@@ -153,7 +157,7 @@ def _values_to_try(joint: Joint, rule: Rule, at: int, cells: Floats) -> Iterator
     named = rule.value_that_keeps(at, Evidence.of_rows(schema.columns, cells, False))
     tries = [] if named is None else [named]
     if column.levels <= _MOST_TRIED_LABELS:
-        tries += [np.full(len(cells), float(each)) for each in range(column.levels)]
+        tries += [np.full(len(cells), float(code)) for code in range(column.levels)]
     for values in tries:
         allowed = np.isfinite(values) if at in schema.soft_bounds else column.allows(values)
         yield np.where(allowed, values, np.nan)

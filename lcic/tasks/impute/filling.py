@@ -123,7 +123,7 @@ class Imputation:
                 stored = pa.float64() if is_parsed else table.carried_type(place)
                 writers.append(FillWriter(reader.kinds[at], stored, table.decimal_mark(place)))
         keep_types_if_needed(
-            [own if at in asked else None for at, own in enumerate(writers)], reader, table
+            [writer if at in asked else None for at, writer in enumerate(writers)], reader, table
         )
         return cls(
             intake,
@@ -201,8 +201,8 @@ class Imputation:
             tally.filled += int(answers.filled.sum())
             tally.inapplicable.update(np.nonzero(answers.inapplicable)[1].tolist())
             inputs = [
-                each.take(from_numpy(rows)) if self.draws else each.slice(start, len(rows))
-                for each in chunk.carried
+                array.take(from_numpy(rows)) if self.draws else array.slice(start, len(rows))
+                for array in chunk.carried
             ]
             columns = self._columns(inputs, answers)
             yield [from_numpy(draw + 1), *columns] if self.draws else columns
@@ -233,7 +233,7 @@ class Imputation:
         output += [set_aside[at] for at in self.predicted if at in set_aside]
         for at in self.described:
             _, low, high, probability = (
-                np.where(filled[:, at], each[:, at], np.nan) for each in fills
+                np.where(filled[:, at], fill[:, at], np.nan) for fill in fills
             )
             if is_category(self.joint.schema.columns[at]):
                 output.append(from_numpy(probability))
@@ -258,8 +258,8 @@ def _check(interval: Any, draws: Any) -> None:
 
 def _selected(names: Sequence[str], spec: ColumnSpec | None, option: str) -> list[int]:
     """The positions among the model's `names` that this option's value picks."""
-    found = [] if spec is None else NameIndex(names, "the model").find(spec, option)
-    return list(dict.fromkeys(found))
+    selected = [] if spec is None else NameIndex(names, "the model").find(spec, option)
+    return list(dict.fromkeys(selected))
 
 
 def _positions(model: AnyModel, table: Table, predicted: list[int]) -> list[int | None]:
@@ -275,5 +275,7 @@ def _positions(model: AnyModel, table: Table, predicted: list[int]) -> list[int 
         for at, name in enumerate(model.columns)
         if at not in predicted or index.get(name) is not None
     ]
-    found = dict(zip(present, table.match([model.columns[at] for at in present]), strict=True))
-    return [found.get(at) for at in range(len(model.columns))]
+    position_of = dict(
+        zip(present, table.match([model.columns[at] for at in present]), strict=True)
+    )
+    return [position_of.get(at) for at in range(len(model.columns))]

@@ -92,8 +92,10 @@ class Imputer:
             present = present._replace(
                 cells=np.where(at_fault | present.empty, np.nan, cells[moved])
             )
-            own = np.flatnonzero(at_fault.any(axis=1))
-            cells[moved[own]] = self._drawn(present.take(own), keys[moved[own]], tables[moved[own]])
+            faulty = np.flatnonzero(at_fault.any(axis=1))
+            cells[moved[faulty]] = self._drawn(
+                present.take(faulty), keys[moved[faulty]], tables[moved[faulty]]
+            )
         nothing = np.full(cells.shape, np.nan)
         return self._answers(given, rows, masked, Fills(cells, nothing, nothing, nothing))
 
@@ -143,7 +145,7 @@ class Imputer:
         barred[rows] = self._inapplicable(fills.cells, unknown[rows], masked.empty)
         barred |= unticked(self.joint.schema, unknown)  # predicted ones too
         whole = Fills(*np.full((len(fills), *given.shape), np.nan))
-        for out, own in zip(whole, fills, strict=True):
-            out[rows] = own
+        for out, field in zip(whole, fills, strict=True):
+            out[rows] = field
         filled = unknown & self.asked & ~(barred & self.where_applicable)
         return Answers(whole, filled, filled & barred)

@@ -1,4 +1,4 @@
-"""Draws that carry the doubt about the model: see `model.uncertainty`.
+"""Draws that carry the uncertainty of the parameters: see `whole.density.uncertainty`.
 
 Each completed table draws one theta, which all its rows share. It weighs each row's candidates.
 The table also weighs the members anew, by a Bayesian bootstrap: they differ by their random starts.
@@ -35,30 +35,30 @@ def _weigher(
     # For each column: its rows' x . theta, as loadings on theta's independent standard normals.
     # einsum does not use BLAS, whose sums depend on the rows beside each.
     loadings = {
-        at: np.einsum("ri,ij->rj", x[:, np.append(0, each.predictors + 1)], each.factor)
-        for at, each in enumerate(uncertainty.posteriors)
+        at: np.einsum("ri,ij->rj", x[:, np.append(0, posterior.predictors + 1)], posterior.factor)
+        for at, posterior in enumerate(uncertainty.posteriors)
         if gaps[:, at].any() and columns[at].levels != 1
     }
 
-    def log_weights(rows: Integers, found: Weighted) -> Floats:
-        weights = found.weights
+    def log_weights(rows: Integers, draws: Weighted) -> Floats:
+        weights = draws.weights
         total, lacking = np.zeros(weights.shape), gaps[rows]
         scores = {
-            at: _standardised(columns[at].quantities(found.cells[at]), weights)
+            at: _standardised(columns[at].quantities(draws.cells[at]), weights)
             * lacking[:, at, None]
             for at in loadings
             if not columns[at].levels
         }
         for at, loading in loadings.items():
-            own, posterior = lacking[:, at], uncertainty.posteriors[at]
-            streams = next_keys(next_keys(keys[rows[own]]) + np.uint64(at))
-            given = posterior, loading[rows[own]], weights[own], streams
+            gapped, posterior = lacking[:, at], uncertainty.posteriors[at]
+            streams = next_keys(next_keys(keys[rows[gapped]]) + np.uint64(at))
+            given = posterior, loading[rows[gapped]], weights[gapped], streams
             if at in scores:
-                others = [each[own] for other, each in scores.items() if other != at]
-                overlap = _overlap(scores[at][own], others, weights[own])
-                total[own] += _of_numbers(scores[at][own], *given) / np.sqrt(1 + overlap)
+                others = [score[gapped] for other, score in scores.items() if other != at]
+                overlap = _overlap(scores[at][gapped], others, weights[gapped])
+                total[gapped] += _of_numbers(scores[at][gapped], *given) / np.sqrt(1 + overlap)
             else:
-                total[own] += _of_labels(found.cells[at][own], *given)
+                total[gapped] += _of_labels(draws.cells[at][gapped], *given)
         # Weights move the mean of n candidates (n - 1) / n as far as they would the density's.
         return np.asarray(total / (1 - _unevenness(weights)[:, None]))
 
@@ -95,10 +95,10 @@ def _unevenness(weights: Floats) -> Floats:
 
 def _overlap(scores: Floats, others: Sequence[Floats], weights: Floats) -> Floats:
     """(rows, 1): the sum of a gap's squared correlations with the other gaps of its row, less what
-    chance gives. Gaps that go together move each other, and must share the doubt between them."""
+    chance gives. Gaps that go together move each other, and must share the uncertainty."""
     total, chance = np.zeros(len(scores)), _unevenness(weights)
-    for each in others:
-        squares = (weights * scores * each).sum(axis=1) ** 2
+    for other_scores in others:
+        squares = (weights * scores * other_scores).sum(axis=1) ** 2
         total += np.where(squares > 0, (squares - chance) / (1 - chance), 0)
     return total.clip(0)[:, None]
 

@@ -30,7 +30,7 @@ class Correction:
 
     def entry(self) -> Entry:
         """Its part of a model file."""
-        features = [each.entry() for each in self.features]
+        features = [feature.entry() for feature in self.features]
         return {"features": features, "forest": self.forest.entry(), "floor": self.floor}
 
 
@@ -44,8 +44,8 @@ def feature_values(features: Sequence[Expression], rows: Evidence) -> list[Float
 
 def correction_from(entry: Any, columns: Sequence[Column]) -> Correction:
     """The correction that `Correction.entry` gave. Raises ModelError if it is damaged."""
-    features = tuple(expression_from(each, columns) for each in get_field(entry, "features", list))
+    features = tuple(expression_from(item, columns) for item in get_field(entry, "features", list))
     forest, floor = forest_from(get_field(entry, "forest", dict)), get_number(entry, "floor")
-    valid = len(features) == len(forest.bins) and all(each.cells for each in features)
+    valid = len(features) == len(forest.bins) and all(feature.cells for feature in features)
     require(valid and _LOWEST_FLOOR <= floor <= 0, "the correction is malformed")
     return Correction(features, forest, floor)

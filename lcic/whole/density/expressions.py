@@ -201,17 +201,17 @@ def expression_from(tokens: Any, columns: Sequence[Column]) -> Expression:
     """The expression that `Expression.entry` gave. Raises ModelError if it is damaged."""
     valid = isinstance(tokens, list) and len(tokens) <= _MOST_TOKENS
     require(valid, "an expression must be a short list")
-    found: list[Token] = []
+    parsed: list[Token] = []
     depth = 0
     for token in tokens:
         if isinstance(token, str):
             require(token in FUNCTIONS or token in OPERATORS, "an expression has an unknown word")
             depth -= 1 if token in OPERATORS else 0
-            found.append(token)
+            parsed.append(token)
         else:
             is_cell = isinstance(token, dict)
-            found.append(cell_from(token, columns) if is_cell else get_number({"n": token}, "n"))
+            parsed.append(cell_from(token, columns) if is_cell else get_number({"n": token}, "n"))
             depth += 1
         require(depth > 0, "an operator lacks its operands")
     require(depth == 1, "an expression must leave one value")
-    return Expression(tuple(found))
+    return Expression(tuple(parsed))

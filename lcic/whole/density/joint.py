@@ -93,14 +93,14 @@ class Joint:
     def suspects(self, cells: Floats, empty: Mask | bool = False) -> Floats:
         """(rows, columns): the strength, in nats, of the broken rules and exact dependencies that
         each cell takes part in. 0 for most."""
-        found = self.schema.suspects(cells)
-        free = np.delete(np.arange(cells.shape[1]), [each.column for each in self.derived])
-        for each in self.derived:
-            terms = np.where(each.coefficients != 0, cells[:, free], 0)
-            broken = each.broken_by(terms, cells[:, each.column])
-            found[:, [each.column, *free[each.coefficients != 0]]] |= broken[:, None]
+        is_suspect = self.schema.suspects(cells)
+        free = np.delete(np.arange(cells.shape[1]), [relation.column for relation in self.derived])
+        for relation in self.derived:
+            terms = np.where(relation.coefficients != 0, cells[:, free], 0)
+            broken = relation.broken_by(terms, cells[:, relation.column])
+            is_suspect[:, [relation.column, *free[relation.coefficients != 0]]] |= broken[:, None]
         of_rules = self.rulebook.suspects(self.breaches(cells, empty), cells.shape[1])
-        return np.where(found, np.maximum(of_rules, _DEPENDENCY_STRENGTH), of_rules)
+        return np.where(is_suspect, np.maximum(of_rules, _DEPENDENCY_STRENGTH), of_rules)
 
     def breaks(self, cells: Floats, empty: Mask | bool = False) -> Mask:
         """Which rows break a rule or an exact dependency."""

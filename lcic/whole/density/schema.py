@@ -59,8 +59,8 @@ class Schema:
             Column(f"{self.columns[at].name} is empty", "category", ("no", "yes"))
             for at in self.gappy
         )
-        auxiliaries = (each.auxiliary for each in self.dependencies)
-        return (*self.columns, *gaps, *(each for each in auxiliaries if each is not None))
+        auxiliaries = (dependency.auxiliary for dependency in self.dependencies)
+        return (*self.columns, *gaps, *(column for column in auxiliaries if column is not None))
 
     @property
     def gap_variables(self) -> range:
@@ -68,19 +68,25 @@ class Schema:
 
     @functools.cached_property
     def scope(self) -> Scope:
-        owners = [each.column for each in self.dependencies if each.auxiliary is not None]
+        owners = [
+            dependency.column
+            for dependency in self.dependencies
+            if dependency.auxiliary is not None
+        ]
         auxiliary = {column: at for at, column in enumerate(owners, self.gap_variables.stop)}
         flags = dict(zip(self.gappy, self.gap_variables, strict=True))
         return Scope(self.variables, auxiliary, flags, self.unseen)
 
     @functools.cached_property
     def dependents(self) -> frozenset[int]:
-        return frozenset(each.column for each in self.dependencies)
+        return frozenset(dependency.column for dependency in self.dependencies)
 
     @functools.cached_property
     def hidden(self) -> frozenset[int]:
         """The variables that the mixture does not see. A dependent gap flag needs no proxy."""
-        without = {each.column for each in self.dependencies if not each.has_proxy}
+        without = {
+            dependency.column for dependency in self.dependencies if not dependency.has_proxy
+        }
         return self.dependents.intersection(self.gap_variables) | without
 
     def derive(
@@ -104,7 +110,9 @@ class Schema:
                 values[at, new], log_chance = self._in_place_of(at, values[at, new])
                 rows.log_chance[new] += log_chance
         # A gap flag may follow an auxiliary variable, so those are set first.
-        for dependency in sorted(self.dependencies, key=lambda each: each.auxiliary is None):
+        for dependency in sorted(
+            self.dependencies, key=lambda dependency: dependency.auxiliary is None
+        ):
             scored = dependency.score(self.scope, values)
             rows.passive[dependency.column] = scored.passive
             rows.log_chance[:] += scored.log_chance
@@ -139,13 +147,13 @@ class Schema:
 
     def suspects(self, cells: Floats) -> Mask:
         """(rows, columns): the cells of any exact dependency that their row breaks."""
-        found = np.zeros(cells.shape, bool)
+        is_suspect = np.zeros(cells.shape, bool)
         for dependency in self.dependencies:
             if dependency.column < len(self.columns):
                 broken = np.flatnonzero(dependency.broken_by(self.columns, cells.T))
                 if len(broken):
-                    found[broken[:, None], [dependency.column, *dependency.parents]] = True
-        return found
+                    is_suspect[broken[:, None], [dependency.column, *dependency.parents]] = True
+        return is_suspect
 
     def entries(self) -> Entry:
         """Its keys of a model's document."""
@@ -154,7 +162,7 @@ class Schema:
             "types": [*map(column_entry, self.columns)],
             "gappy": list(self.gappy),
             "unseen": self.unseen,
-            "relations": [each.entry() for each in self.dependencies],
+            "relations": [dependency.entry() for dependency in self.dependencies],
             "soft_bounds": list(self.soft_bounds),
             "scores_gaps": self.scores_gaps,
             "ranges": self.ranges.entry(),
@@ -177,8 +185,8 @@ def schema_from(document: Entry) -> Schema:
     for column in schema.columns:
         check_writable(column)
     entries = get_field(document, "relations", list)
-    dependencies = [dependency_from(each, schema.variables, len(names)) for each in entries]
-    later = {each.column for each in dependencies}
+    dependencies = [dependency_from(entry, schema.variables, len(names)) for entry in entries]
+    later = {dependency.column for dependency in dependencies}
     require(len(later) == len(dependencies), "a column can follow only one relation")
     for dependency in dependencies:
         require(later.isdisjoint(dependency.parents), "a relation must come after its parents'")

@@ -215,6 +215,6 @@ def transform_from(entry: Any) -> Transform:
     require(entry["kind"] == "map", "a scale is of no known kind")
     values, slopes = get_array(entry, "values", None), get_array(entry, "slopes", (2,))
     latent, points = get_array(entry, "latent", values.shape), get_array(entry, "points", None)
-    valid = len(values) > 1 and all(ascends(each, strictly=False) for each in (values, latent))
+    valid = len(values) > 1 and all(ascends(knots, strictly=False) for knots in (values, latent))
     require(valid and ascends(points) and bool(slopes.min() > 0), "a map must ascend")
     return MarginalTransform(values, latent, slopes, points, rounding_from(entry))

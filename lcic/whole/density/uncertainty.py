@@ -1,4 +1,4 @@
-"""The doubt about a fitted model, which multiple imputation must carry to be proper.
+"""The parameter uncertainty of a model, which multiple imputation must carry to be proper.
 
 Each column's conditional density is taken as the centre of an exponential family,
 

@@ -61,10 +61,10 @@ def fit_whole(
 ) -> WholeFit:
     """`bounds` are the user's, by the column's position."""
     source, surveyed, rows = _prepared(source, surveyed, bounds, settings)
-    columns, seed = tuple(each.column for each in surveyed.settled), settings.seed
+    columns, seed = tuple(outcome.column for outcome in surveyed.settled), settings.seed
     worth = worth_of_a_row(surveyed.drawn, rows)
     limited = _within_bounds(columns, rows, bounds)
-    gappy = tuple(at for at, each in enumerate(surveyed.settled) if each.known < surveyed.rows)
+    gappy = tuple(at for at, census in enumerate(surveyed.settled) if census.known < surveyed.rows)
     least = MinCount.of(settings.min_count, surveyed.drawn, rows)
     free = TrainingData.of(
         Schema(columns, gappy, (), UNSEEN_ROWS / surveyed.rows), rows, least, settings.smooth
@@ -110,26 +110,26 @@ def fit_whole(
         ranges=_ranges(data.schema, bounds.keys(), settings.smooth, len(rows)),
         value_shares={
             at: shares[at]
-            for at, each in enumerate(columns)
-            if each.values is not None and each.levels <= FEW_VALUES
+            for at, column in enumerate(columns)
+            if column.values is not None and column.levels <= FEW_VALUES
         },
     )
     base = _base(schema, fitted, shares, 1.0)
-    bases = [_base(schema, each, shares, 1 / len(by_fold)) for each in by_fold]
-    splits = [FoldBase(*fold, own) for fold, own in zip(folds(len(rows)), bases, strict=False)]
+    bases = [_base(schema, fold_fit, shares, 1 / len(by_fold)) for fold_fit in by_fold]
+    splits = [FoldBase(*fold, joint) for fold, joint in zip(folds(len(rows)), bases, strict=False)]
 
     relations = exact if settings.find_rules else None
     known = Known(declared.rules, relations, free.is_continuous, least.rows, dropped)
     joint, gain = with_tilt(base, splits, rows, known, source, surveyed.rows, seed)
     timeline = fit_timeline(columns, within_ranges(columns, surveyed.drawn.values))
     soft = _soft_bounds(joint, timeline.moving, bounds.keys())
-    counts = [math.ceil(worth * each.known) for each in surveyed.settled]
+    counts = [math.ceil(worth * census.known) for census in surveyed.settled]
     uncertainty = fit_uncertainty(columns, rows, counts, bounds, least.rows)
     joint = replace(joint, schema=replace(joint.schema, soft_bounds=soft), uncertainty=uncertainty)
 
     report("calibrating")
     novelty = np.array(
-        [(len(each.lonely) + each.withheld) / each.known for each in surveyed.settled]
+        [(len(census.singletons) + census.withheld) / census.known for census in surveyed.settled]
     )
     anomaly = fit_anomaly_score(
         joint, data, rows, surveyed.settled, novelty, timeline, surveyed.drawn.values, seed
@@ -151,17 +151,20 @@ def _prepared(
     source: Source, surveyed: Surveyed, bounds: Mapping[int, Any], settings: WholeSettings
 ) -> tuple[Source, Surveyed, Rows]:
     """With each number's grid found, and codes as labels. Also the rows to learn from."""
-    columns = with_roundings([each.column for each in surveyed.settled], surveyed.drawn.values)
-    source = Recoded(source, {at: own for at, own in enumerate(columns) if own.is_rounded_number})
+    columns = with_roundings([census.column for census in surveyed.settled], surveyed.drawn.values)
+    source = Recoded(
+        source, {at: column for at, column in enumerate(columns) if column.is_rounded_number}
+    )
     surveyed = surveyed._replace(drawn=source.rows(surveyed.drawn))
     if least := settings.min_count:
         pairs = zip(columns, surveyed.drawn.values.T, strict=True)
         columns = [with_inner_range(column, cells, least) for column, cells in pairs]
     settled = [
-        each._replace(column=own) for each, own in zip(surveyed.settled, columns, strict=True)
+        census._replace(column=column)
+        for census, column in zip(surveyed.settled, columns, strict=True)
     ]
     rows = as_evidence(columns, surveyed.drawn, settings.seed)
-    typed = {at for at, each in enumerate(columns) if each.name in map(str, settings.types)}
+    typed = {at for at, column in enumerate(columns) if column.name in map(str, settings.types)}
     # A code would be a label that was never pooled.
     kept = set(range(len(columns))) if least else typed | bounds.keys()
     settled, recoded = with_codes(settled, kept, rows.values, source)
@@ -171,8 +174,8 @@ def _prepared(
 
 def _base(schema: Schema, fitted: list[Fitted], shares: Mapping[int, Floats], part: float) -> Joint:
     """`part` is this density's among several that are judged together."""
-    members = thread_map(lambda own: own.member.with_shares(shares, part * own.weight), fitted)
-    weights = np.array([each.weight for each in fitted])
+    members = thread_map(lambda fit: fit.member.with_shares(shares, part * fit.weight), fitted)
+    weights = np.array([fit.weight for fit in fitted])
     return Joint(schema, tuple(members), weights / weights.sum())
 
 
@@ -194,7 +197,9 @@ def _shares(data: TrainingData, surveyed: Surveyed) -> dict[int, Floats]:
     """Of the labels of each category and gap flag, in all the rows. Those of a category that a
     dependency adds are known only in the training rows."""
     schema, settled = data.schema, surveyed.settled
-    weights = {at: each.label_weights for at, each in enumerate(settled) if each.column.levels}
+    weights = {
+        at: census.label_weights for at, census in enumerate(settled) if census.column.levels
+    }
     for at, flag in schema.scope.gap_flag.items():
         weights[flag] = np.array([settled[at].known, surveyed.rows - settled[at].known], np.float64)
     for at in schema.scope.auxiliary.values():
@@ -202,16 +207,16 @@ def _shares(data: TrainingData, surveyed: Surveyed) -> dict[int, Floats]:
         if levels and (known := codes >= 0).any():
             totals = np.bincount(codes[known].astype(np.intp), data.weights[known], levels)
             weights[at] = totals.astype(np.float64)
-    return {at: each / each.sum() for at, each in weights.items()}
+    return {at: counts / counts.sum() for at, counts in weights.items()}
 
 
 def _ranges(schema: Schema, bounded: Set[int], smooth: bool, rows: int) -> Ranges:
     """A sum or a product cannot be moved into its range, so such a sample is drawn again. That
     befalls about 2 / (rows + 1) of them for each, which is too many on a short, wide table."""
     numbers = [
-        at for at, each in enumerate(schema.columns) if not each.levels and at not in bounded
+        at for at, column in enumerate(schema.columns) if not column.levels and at not in bounded
     ]
-    computed = [each.column for each in schema.dependencies if each.is_equation]
+    computed = [dependency.column for dependency in schema.dependencies if dependency.is_equation]
     if smooth:
         open_ended = [at for at in numbers if schema.columns[at].kind == "number"]
     elif 2 * len(computed) / (rows + 1) > _MOST_OUT_OF_RANGE:
@@ -224,11 +229,11 @@ def _ranges(schema: Schema, bounded: Set[int], smooth: bool, rows: int) -> Range
 def _soft_bounds(joint: Joint, moving: Set[int], bounded: Set[int]) -> tuple[int, ...]:
     """The numbers whose fills may leave their range: to keep a rule or an exact formula, or
     because time has moved on. The user's bounds never yield."""
-    found = {*joint.rulebook.columns, *moving}
-    for each in joint.schema.dependencies:
-        if each.is_equation:
-            found |= {each.column, *each.parents}
-    return tuple(sorted(at for at in found - bounded if not joint.schema.columns[at].levels))
+    soft = {*joint.rulebook.columns, *moving}
+    for dependency in joint.schema.dependencies:
+        if dependency.is_equation:
+            soft |= {dependency.column, *dependency.parents}
+    return tuple(sorted(at for at in soft - bounded if not joint.schema.columns[at].levels))
 
 
 def _within_bounds(

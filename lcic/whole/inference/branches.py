@@ -76,7 +76,10 @@ def brancher_of(joint: Joint) -> Brancher:
 class Brancher:
     def __init__(self, joint: Joint) -> None:
         self._joint, self._schema = joint, joint.schema
-        self._keys = {each: each.keys(joint.schema.variables) for each in joint.schema.dependencies}
+        self._keys = {
+            dependency: dependency.keys(joint.schema.variables)
+            for dependency in joint.schema.dependencies
+        }
         self.values = [
             self._values_of(at, column) for at, column in enumerate(joint.schema.columns)
         ]
@@ -230,15 +233,20 @@ class Brancher:
         def narrowing(at: int) -> float:
             """By what factor, at best, the dependencies that it completes narrow it down."""
             completed = (
-                each for each in self._keys if {each.column, *each.parents} - given == {at}
+                dependency
+                for dependency in self._keys
+                if {dependency.column, *dependency.parents} - given == {at}
             )
             return math.prod(
-                self._schema.variables[each.column].levels or SHORT_GRID for each in completed
+                self._schema.variables[dependency.column].levels or SHORT_GRID
+                for dependency in completed
             )
 
         def is_worth_trying(at: int) -> bool:
             """Or else it has few values, and leaves a dependency only one more to settle."""
-            missing = ({each.column, *each.parents} - given for each in self._keys)
+            missing = (
+                {dependency.column, *dependency.parents} - given for dependency in self._keys
+            )
             opens = any(at in variables and len(variables) <= 2 for variables in missing)
             return narrowing(at) >= _WORTH_TRYING or (opens and len(self.values[at]) <= _FEW_VALUES)
 

@@ -143,7 +143,7 @@ def _uses(schema: Schema, by_name: bool) -> Integers:
     """The place in a draw's stream of each of its uniform numbers."""
     uses = np.arange(2 * len(schema.variables) + 1)
     if by_name:
-        ranks = np.argsort(np.argsort([each.name for each in schema.variables], kind="stable"))
+        ranks = np.argsort(np.argsort([column.name for column in schema.variables], kind="stable"))
         uses[:-1] = (2 * ranks[:, None] + [0, 1]).ravel()
     return uses
 
@@ -154,7 +154,9 @@ def _blank_draws(
     count, shape = len(schema.variables), (len(schema.variables), len(keys))
     drawn = np.ones(count, bool)
     drawn[schema.gap_variables] = gaps
-    drawn[[each.column for each in schema.dependencies if not each.keeps_proxy]] = False
+    drawn[
+        [dependency.column for dependency in schema.dependencies if not dependency.keeps_proxy]
+    ] = False
     drawn[list(schema.hidden)] = False
     return Draws(
         owners=np.arange(len(keys)),

@@ -67,7 +67,9 @@ def needed_variables(schema: Schema, question: Question) -> Mask:
 
 def in_order(schema: Schema) -> list[Dependency]:
     """Parents first, and gap flags last, since one may follow an auxiliary variable."""
-    return sorted(schema.dependencies, key=lambda each: each.column >= len(schema.columns))
+    return sorted(
+        schema.dependencies, key=lambda dependency: dependency.column >= len(schema.columns)
+    )
 
 
 @functools.lru_cache(maxsize=4)
@@ -79,10 +81,16 @@ class Planner:
     def __init__(self, joint: Joint) -> None:
         self._joint, schema = joint, joint.schema
         self._dependencies = [
-            each for each in schema.dependencies if each.column < len(schema.columns)
+            dependency
+            for dependency in schema.dependencies
+            if dependency.column < len(schema.columns)
         ]
         self._involved = sorted(
-            {at for each in self._dependencies for at in (each.column, *each.parents)}
+            {
+                at
+                for dependency in self._dependencies
+                for at in (dependency.column, *dependency.parents)
+            }
         )
         self._inversions = functools.lru_cache(_MOST_KEPT_PLANS)(self._inversions_for)
 
@@ -120,7 +128,7 @@ class Planner:
             auxiliaries = self.pilot[schema.scope.auxiliary.get(dependency.column, 0)]
             offered = dependency.inverses(schema.scope, auxiliaries).items()
             inverses[dependency.column] = {
-                at: each for at, each in offered if at not in schema.hidden
+                at: values for at, values in offered if at not in schema.hidden
             }
         return inverses
 
@@ -139,7 +147,8 @@ class Planner:
         given = {at for at, state in state_of.items() if state == 1}
         inverted_by = dict.fromkeys(self._involved, NOT_INVERTED)
         while any(
-            each.column in given and missing & {*each.parents} for each in self._dependencies
+            dependency.column in given and missing & {*dependency.parents}
+            for dependency in self._dependencies
         ):
             _, variable, source = max(self._steps(missing, given))
             missing.remove(variable)

@@ -168,5 +168,7 @@ def _affordable(joint: Joint) -> Joint:
     pilot = proposals(joint, keys_of(0, np.arange(int(4 / _LEAST_IN_RANGE))), gaps=True)
     if pilot.in_range.mean() >= _LEAST_IN_RANGE:
         return joint
-    computed = tuple(each.column for each in schema.dependencies if each.is_equation)
+    computed = tuple(
+        dependency.column for dependency in schema.dependencies if dependency.is_equation
+    )
     return replace(joint, schema=replace(schema, ranges=Ranges(True, computed)))

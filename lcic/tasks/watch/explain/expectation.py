@@ -65,6 +65,6 @@ def expectation(
         rest[places] = values
         fall = np.nan_to_num(joint.log_density(rest[far]) - joint.log_density(cells[far])).clip(0)
         fall[joint.breaks(cells[far])] = np.inf
-        beyond = np.array([math.erfc(each) for each in np.sqrt(fall)])
+        beyond = np.array([math.erfc(root) for root in np.sqrt(fall)])
         p_values[far] = beyond.clip(p_values[far] / 2, 2 * least)
     return Expectation(values, p_values.clip(max=1))

@@ -50,7 +50,7 @@ class _Rows(NamedTuple):
     rule: Integers  # the strongest that each row breaks, or -1
 
     def take(self, rows: Integers) -> _Rows:
-        return _Rows(*(each[rows] for each in self))  # type: ignore[arg-type]
+        return _Rows(*(field[rows] for field in self))  # type: ignore[arg-type]
 
 
 class _Judge(NamedTuple):
@@ -74,18 +74,18 @@ class Explainer:
 
     def explain(self, cells: Floats) -> Explanation:
         """For (rows, columns) cells."""
-        found = Explanation(np.full(len(cells), -1), *np.full((2, len(cells)), np.nan))
+        blame = Explanation(np.full(len(cells), -1), *np.full((2, len(cells)), np.nan))
         rows, known = self._prepared(cells), ~np.isnan(cells).all(axis=1)
         ordinary = np.zeros(len(cells), bool)
         if len(self.joint.members) > 1 and len(self.model.weights) * cells.shape[1] > _SMALL_MODEL:
             ordinary = self.model.anomaly_scores(cells, self.ignored) < _ODD
             ordinary &= ~rows.suspects.any(axis=1)
         for chosen, is_sketch in ((ordinary, True), (known & ~ordinary, False)):
-            if len(own := np.flatnonzero(chosen)):
+            if len(indices := np.flatnonzero(chosen)):
                 judge = self._sketch if is_sketch else self._whole
-                for out, values in zip(found, self._blamed(judge, rows.take(own)), strict=True):
-                    out[own] = values
-        return found
+                for out, values in zip(blame, self._blamed(judge, rows.take(indices)), strict=True):
+                    out[indices] = values
+        return blame
 
     @functools.cached_property
     def _samples(self) -> Floats:
@@ -176,25 +176,25 @@ class Explainer:
         raised = np.where(asked, ranks, 0) + _SUSPECT * rows.suspects
         return np.where(is_suspect, raised, ranks), log_tails
 
-    def _mending(self, rows: _Rows, at: int, found: Expectation) -> tuple[Expectation, Mask]:
+    def _mending(self, rows: _Rows, at: int, expected: Expectation) -> tuple[Expectation, Mask]:
         """The expected values, changed where that is needed to keep each row's strongest broken
         rule. Also (rows,): whether they keep it."""
-        columns, (values, p_values) = self.joint.schema.columns, found
+        columns, (values, p_values) = self.joint.schema.columns, expected
         mends = rows.rule < 0
         for place in np.unique(rows.rule[~mends]):
-            rule, own = self.joint.rulebook.rules[place], np.flatnonzero(rows.rule == place)
-            cells, empty = rows.cells[own], rows.empty[own]
+            rule, breaking = self.joint.rulebook.rules[place], np.flatnonzero(rows.rule == place)
+            cells, empty = rows.cells[breaking], rows.empty[breaking]
             named = rule.value_that_keeps(at, Evidence.of_rows(columns, cells, empty))
-            offers = [values[own]] if named is None else [values[own], named]
+            offers = [values[breaking]] if named is None else [values[breaking], named]
             if rule.empties(at):
-                offers = [np.full(len(own), np.nan)]
+                offers = [np.full(len(breaking), np.nan)]
             for offer in offers:
                 cells[:, at], empty[:, at] = offer, np.isnan(offer)
-                keeps = ~rule.broken_by(Evidence.of_rows(columns, cells, empty)) & ~mends[own]
+                keeps = ~rule.broken_by(Evidence.of_rows(columns, cells, empty)) & ~mends[breaking]
                 if offer is named:  # it may be unknown, or a label that the model cannot write
                     keeps &= offer >= 0 if columns[at].levels else np.isfinite(offer)
-                values[own[keeps]], mends[own[keeps]] = offer[keeps], True
-            p_values[own] = np.minimum(p_values[own], self.joint.rulebook.rates[place])
+                values[breaking[keeps]], mends[breaking[keeps]] = offer[keeps], True
+            p_values[breaking] = np.minimum(p_values[breaking], self.joint.rulebook.rates[place])
         return Expectation(values, p_values), mends
 
 

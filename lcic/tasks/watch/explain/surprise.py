@@ -44,9 +44,9 @@ class Surprise:
         """`drawn` is complete samples, and `novelty` each column's share of new labels."""
         columns = joint.schema.columns
         labels = {
-            at: np.append(np.arange(each.levels), -1.0)
-            for at, each in enumerate(columns)
-            if each.levels
+            at: np.append(np.arange(column.levels), -1.0)
+            for at, column in enumerate(columns)
+            if column.levels
         }
         of_labels = {
             at: _label_references(joint, logs, float(novelty[at]))
@@ -72,7 +72,7 @@ class Surprise:
         with np.errstate(invalid="ignore"):
             surprises = np.nan_to_num(self._references(cells, asked) - logs)
         return Surprises(
-            *(np.where(asked, each, -np.inf) for each in (surprises - self.usual, -surprises))
+            *(np.where(asked, figure, -np.inf) for figure in (surprises - self.usual, -surprises))
         )
 
     def is_most_rows_value(self, cells: Floats) -> Mask:
@@ -105,7 +105,7 @@ class Surprise:
 
 def _alone(joint: Joint, values: dict[int, Floats]) -> dict[int, Floats]:
     """By column, the log-density of its values with no other cell known."""
-    counts = [len(each) for each in values.values()]
+    counts = [len(tried) for tried in values.values()]
     cells = np.full((sum(counts), len(joint.schema.columns)), np.nan)
     cells[np.arange(len(cells)), np.repeat(list(values), counts).astype(np.intp)] = np.concatenate(
         [[], *values.values()]

@@ -42,12 +42,12 @@ class Equality(Dependency):
 
     def matches(self, cells: Cells) -> Floats:
         """The auxiliary category; NaN where the column or a source is unknown."""
-        own = cells[self.column]
-        found, unknown = np.zeros(own.shape), np.isnan(own)
+        cell = cells[self.column]
+        places, unknown = np.zeros(cell.shape), np.isnan(cell)
         for place, source in reversed(list(enumerate(self.sources, 1))):
-            found[own == cells[source]] = place
+            places[cell == cells[source]] = place
             unknown |= np.isnan(cells[source])
-        return np.where(unknown, np.nan, found)
+        return np.where(unknown, np.nan, places)
 
     def score(self, scope: Scope, cells: Cells) -> Scored:
         matches, rounding = self.matches(cells), scope.variables[self.column].rounding
@@ -98,6 +98,6 @@ class _Copy(NamedTuple):
 def equality_from(entry: Any, variables: Sequence[Column], width: int) -> Equality:
     """The dependency that `Equality.entry` gave. Raises ModelError if it is damaged."""
     at, sources = get_index(entry, "column", width), get_integers(entry, "sources", None, 0, width)
-    numbers = not any(variables[each].levels for each in (at, *sources))
+    numbers = not any(variables[variable].levels for variable in (at, *sources))
     require(numbers and 0 < len(sources) < width, "an equality must join numbers")
     return Equality(at, tuple(sources.tolist()), variables[at].name)

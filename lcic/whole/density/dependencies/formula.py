@@ -184,7 +184,7 @@ class Formula(Dependency):
         return {
             "kind": "line",
             "column": self.column,
-            "terms": [{"coefficient": c, "expression": each.entry()} for c, each in self.terms],
+            "terms": [{"coefficient": c, "expression": term.entry()} for c, term in self.terms],
             "intercepts": self.intercepts,
             "by": self.by,
             "remainder": column_entry(self.remainder),
@@ -196,7 +196,7 @@ class Formula(Dependency):
 def formula_from(entry: Any, variables: Sequence[Column], width: int) -> Formula:
     """The formula that `Formula.entry` gave. Raises ModelError if it is damaged."""
     columns, at = variables[:width], get_index(entry, "column", width)
-    terms = tuple(_term(each, columns) for each in get_field(entry, "terms", list))
+    terms = tuple(_term(term, columns) for term in get_field(entry, "terms", list))
     by = None if entry.get("by") is None else get_index(entry, "by", width)
     intercepts = get_array(entry, "intercepts", (1 if by is None else columns[by].levels,))
     name = f"the remainder of {columns[at].name}"
@@ -212,9 +212,9 @@ def formula_from(entry: Any, variables: Sequence[Column], width: int) -> Formula
         get_array(entry, "atoms", None),
     )
     require(ascends(formula.atoms), "a formula's atoms must ascend")
-    numbers = [remainder, columns[at], *(columns[each] for each in formula.numeric_parents)]
+    numbers = [remainder, columns[at], *(columns[parent] for parent in formula.numeric_parents)]
     valid = len(intercepts) > 0 and bool(formula.parents) and all(t.cells for _, t in terms)
-    require(valid and all(each.is_numeric for each in numbers), "a formula is malformed")
+    require(valid and all(number.is_numeric for number in numbers), "a formula is malformed")
     return formula
 
 

@@ -112,8 +112,8 @@ class KeyTable(Dependency):
         return f"follows {', '.join(parts)}"
 
     def entry(self) -> Entry:
-        own = {"prior": self.prior, "shares": self.shares, "proxy": self.proxy}
-        return {"kind": "key", "column": self.column, **self.table.entry(), **own}
+        keys = {"prior": self.prior, "shares": self.shares, "proxy": self.proxy}
+        return {"kind": "key", "column": self.column, **self.table.entry(), **keys}
 
 
 def key_table_from(entry: Any, variables: Sequence[Column], width: int) -> KeyTable:

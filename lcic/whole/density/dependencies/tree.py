@@ -140,7 +140,7 @@ class Tree(Dependency):
             "kind": "lookup",
             "column": self.column,
             "splits": self.splits,
-            "thresholds": [each if each < math.inf else None for each in self.thresholds.tolist()],
+            "thresholds": [cut if cut < math.inf else None for cut in self.thresholds.tolist()],
             "children": self.children,
             "nodes": nodes,
             "labels": labels,

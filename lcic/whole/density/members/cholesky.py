@@ -74,8 +74,8 @@ class CholeskyMember:
         )
         transforms = list(encoding.transforms)
         for axis, probit in encoding.probits.items():
-            if (own := shares.get(encoding.axes[axis])) is not None:
-                cuts = np.quantile(latent[axis], own[probit.codes].cumsum()[:-1].clip(0, 1))
+            if (wanted := shares.get(encoding.axes[axis])) is not None:
+                cuts = np.quantile(latent[axis], wanted[probit.codes].cumsum()[:-1].clip(0, 1))
                 if (np.diff(cuts) > 1e-6).all():
                     transforms[axis] = replace(probit, cuts=cuts)
         return replace(self, encoding=replace(encoding, transforms=tuple(transforms)))
@@ -114,7 +114,7 @@ class CholeskyMember:
         return {
             "kind": "chains",
             "axes": list(encoding.axes),
-            "scales": [shared.setdefault(each, len(shared)) for each in encoding.transforms],
+            "scales": [shared.setdefault(scale, len(shared)) for scale in encoding.transforms],
             "starts": components.starts,
             "tables": list(encoding.tables),
             "weights": components.weights,
@@ -144,7 +144,7 @@ def cholesky_from(
     require(len(weights) * len(kept) <= _MOST_HELD, "a member has too many components")
     covariances = np.zeros((len(weights), len(kept)))
     covariances[:, kept] = get_array(entry, "covariances", (len(weights), int(kept.sum())))
-    largest = max(np.abs(each).max(initial=0) for each in (means, covariances))
+    largest = max(np.abs(array).max(initial=0) for array in (means, covariances))
     require(bool(largest < _LARGEST_LATENT), "a mean or a covariance is out of range")
     require(_are_definite(covariances, width), "a covariance is not positive definite")
     sizes = np.array(encoding.sizes, np.intp)

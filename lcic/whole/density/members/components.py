@@ -41,7 +41,7 @@ class Latent(NamedTuple):
     codes: NDArray[np.int32]  # positions in the tables
 
     def take(self, rows: slice | Integers) -> Latent:
-        return Latent(*(np.ascontiguousarray(each[rows]) for each in self))  # type: ignore[arg-type]
+        return Latent(*(np.ascontiguousarray(field[rows]) for field in self))  # type: ignore[arg-type]
 
     def by_roles(self) -> Integers:
         """An order in which rows with the same roles stand together."""

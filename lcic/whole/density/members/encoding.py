@@ -37,13 +37,13 @@ class Encoding:
     def marginals(self) -> dict[int, MarginalTransform]:
         """The transforms of numbers, by variable."""
         pairs = self.transform_of.items()
-        return {at: each for at, each in pairs if isinstance(each, MarginalTransform)}
+        return {at: scale for at, scale in pairs if isinstance(scale, MarginalTransform)}
 
     @functools.cached_property
     def probits(self) -> dict[int, OrdinalProbit]:
         """The transforms of categories, by axis."""
         pairs = enumerate(self.transforms)
-        return {axis: each for axis, each in pairs if isinstance(each, OrdinalProbit)}
+        return {axis: scale for axis, scale in pairs if isinstance(scale, OrdinalProbit)}
 
     def encode(self, rows: Variables, *, training: bool = False) -> tuple[Latent, Floats]:
         """The rows, and the logarithm of what turns their latent density into own units.
@@ -85,7 +85,7 @@ class Encoding:
     def wide_cells(self) -> tuple[Floats, NDArray[np.int32]]:
         """Those of every transform, end to end, and where each axis's end."""
         cells = [transform.wide_cells for transform in self.transforms]
-        ends = np.cumsum([len(each) for each in cells], dtype=np.int32)
+        ends = np.cumsum([len(cell) for cell in cells], dtype=np.int32)
         return np.concatenate([np.empty((0, 3)), *cells]), ends
 
 
@@ -99,12 +99,14 @@ def encoding_from(
         get_integers(entry, key, None, 0, len(variables)).tolist() for key in ("axes", "tables")
     )
     places = get_integers(entry, "scales", (len(axes),), 0, len(shared))
-    own = {at: shared[place] for at, place in zip(axes, places, strict=True)}
-    valid = len(own) == len(axes) and len(set(tables)) == len(tables)
-    for at, transform in own.items():
+    scale_of = {at: shared[place] for at, place in zip(axes, places, strict=True)}
+    valid = len(scale_of) == len(axes) and len(set(tables)) == len(tables)
+    for at, transform in scale_of.items():
         levels = 0 if isinstance(transform, MarginalTransform) else len(transform.centres)
         valid &= variables[at].levels == levels or not (is_density or levels)
         valid &= (at in tables) == bool(len(transform.points))
-    sizes = tuple(len(own[at].points) + 1 if at in own else variables[at].levels for at in tables)
+    sizes = tuple(
+        len(scale_of[at].points) + 1 if at in scale_of else variables[at].levels for at in tables
+    )
     require(valid and all(sizes), "a member's axes and tables do not suit the variables")
-    return Encoding(tuple(axes), tuple(own.values()), tuple(tables), sizes)
+    return Encoding(tuple(axes), tuple(scale_of.values()), tuple(tables), sizes)

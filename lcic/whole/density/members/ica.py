@@ -99,8 +99,8 @@ class IcaMember:
         values = rows.values[list(self.variables)].T
         axes = np.full(values.shape, np.nan)
         for label, component in enumerate(self.mixture.components):
-            own = (labels == label) & ~np.isnan(values).any(axis=1)
-            axes[own] = (component.to_uniform if uniform else component.project)(values[own]).T
+            its = (labels == label) & ~np.isnan(values).any(axis=1)
+            axes[its] = (component.to_uniform if uniform else component.project)(values[its]).T
         return axes
 
     def strata(self, rows: Variables) -> tuple[Floats, Floats]:
@@ -195,10 +195,10 @@ class IcaMember:
         """Each component's mean, and a square root of its covariance."""
         return [
             (
-                each.centre + each.mixing @ [marginal.mean() for marginal in each.marginals],
-                each.mixing * [marginal.var() ** 0.5 for marginal in each.marginals],
+                part.centre + part.mixing @ [marginal.mean() for marginal in part.marginals],
+                part.mixing * [marginal.var() ** 0.5 for marginal in part.marginals],
             )
-            for each in self.mixture.components
+            for part in self.mixture.components
         ]
 
     def _plane(self, label: int, known: Mask) -> Plane:
@@ -223,7 +223,7 @@ class IcaMember:
 
 def ica_from(entry: Any, schema: Schema, shared: list[Transform]) -> IcaMember:
     """The member that `IcaMember.entry` gave. Raises ModelError if it is damaged."""
-    only_numbers = not (schema.dependencies or any(each.levels for each in schema.variables))
+    only_numbers = not (schema.dependencies or any(column.levels for column in schema.variables))
     require(only_numbers, "a plain member needs columns of numbers")
     width = len(schema.columns)
     return IcaMember.over(mixture_from(entry, width), tuple(range(width)))
@@ -244,9 +244,9 @@ class _Trials:
         # Student's tails, since a Gaussian's would starve all but the nearest component.
         freedom = 8 + known.shape[1]
         logs = np.log(weights)[:, None] - freedom / 2 * np.log1p(np.array(squares) / 8)
-        logs += np.array([[each.log_volume + each.component.log_jacobian] for each in planes])
+        logs += np.array([[plane.log_volume + plane.component.log_jacobian] for plane in planes])
         logs -= np.array(
-            [[np.log([f.var() for f in each.component.marginals]).sum() / 2] for each in planes]
+            [[np.log([f.var() for f in plane.component.marginals]).sum() / 2] for plane in planes]
         )
         chances = (1 - _DEFENSIVE) * softmax(logs)[1].T + _DEFENSIVE / len(planes)
         self._labels = (uniforms[:, :, -1:] > chances.cumsum(axis=1)[:, None, :-1]).sum(axis=2)
@@ -271,7 +271,7 @@ class _Trials:
         uneven &= self._unknown > (1 if draws >= _FEWEST_TRIALS else 0)
         again = np.flatnonzero(uneven | (draws < _FEWEST_TRIALS))
         labels = self._labels[:, :draws].copy()
-        places, logs = (each[:, :draws].copy() for each in (self._places, self._logs))
+        places, logs = (array[:, :draws].copy() for array in (self._places, self._logs))
         log_weights = log_weights[:, :draws]
         picks = pick(weights[again], uniforms[again, :, -1])
         for kept, every in ((labels, self._labels), (places, self._places), (logs, self._logs)):
@@ -297,9 +297,9 @@ class _Trials:
             )
             trial = places.copy()
             trial[:, :, step % self._unknown] += 6 * (signs - 0.5) * 30 ** -(sizes**2)
-            found = self._evaluated(rows[:, None], labels, trial)
-            better = found - logs > np.log(bars)
-            places[better], logs[better] = trial[better], found[better]
+            trial_logs = self._evaluated(rows[:, None], labels, trial)
+            better = trial_logs - logs > np.log(bars)
+            places[better], logs[better] = trial[better], trial_logs[better]
         return places
 
     def _evaluated(self, rows: Integers, labels: Integers, places: Floats) -> Floats:

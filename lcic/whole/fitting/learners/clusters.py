@@ -122,7 +122,7 @@ def _fit(data: TrainingData, count: int, seed: int, shares: Floats | None) -> Ch
         cells[list(encoding.axes)] = np.nan
         labels = member.log_density(data.rows._replace(values=cells))
         return _Start(
-            components, *(float(np.average(each, weights=data.weights)) for each in (whole, labels))
+            components, *(float(np.average(logs, weights=data.weights)) for logs in (whole, labels))
         )
 
     def from_random(number: int) -> _Start:
@@ -131,8 +131,8 @@ def _fit(data: TrainingData, count: int, seed: int, shares: Floats | None) -> Ch
         )
 
     def best_random() -> _Start:
-        found = thread_map(from_random, range(_RANDOM_STARTS if count > 1 else 1))
-        return max(found, key=lambda each: (len(each.components.weights), each.score))
+        fits = thread_map(from_random, range(_RANDOM_STARTS if count > 1 else 1))
+        return max(fits, key=lambda run: (len(run.components.weights), run.score))
 
     if shares is None or shares.shape[1] != count:
         best = best_random()
@@ -153,9 +153,9 @@ def _fit(data: TrainingData, count: int, seed: int, shares: Floats | None) -> Ch
 
 
 def _from_shares(whole: Components, rows: em.Batch, shares: Floats, prior: em.Prior) -> Components:
-    each = [em.e_step(whole, rows._replace(weights=rows.weights * own)) for own in shares.T]
-    sums = em.Sums(0.0, *(np.concatenate(parts) for parts in list(zip(*each, strict=True))[1:]))
-    return em.m_step(replace(whole, means=whole.means.repeat(len(each), axis=0)), sums, prior)
+    by_part = [em.e_step(whole, rows._replace(weights=rows.weights * share)) for share in shares.T]
+    sums = em.Sums(0.0, *(np.concatenate(parts) for parts in list(zip(*by_part, strict=True))[1:]))
+    return em.m_step(replace(whole, means=whole.means.repeat(len(by_part), axis=0)), sums, prior)
 
 
 def _choose_count(data: TrainingData, settings: WholeSettings) -> tuple[int, list[dict[str, Any]]]:
@@ -174,18 +174,18 @@ def _choose_count(data: TrainingData, settings: WholeSettings) -> tuple[int, lis
     for at, count in enumerate(_COUNTS):
         if count * _ROWS_A_COMPONENT > len(data.weights) or at > _COUNTS.index(best) + 2:
             break
-        found = np.concatenate(
+        logs = np.concatenate(
             [
-                _fit(own, count, settings.seed, None).log_density(data.rows.take(held))
-                for own, held in splits
+                _fit(training, count, settings.seed, None).log_density(data.rows.take(held))
+                for training, held in splits
             ]
         )
-        gains = found - (top if len(top) else found)
+        gains = logs - (top if len(top) else logs)
         gain = float(np.average(gains, weights=counts))
         error = float(gains.std() / len(gains) ** 0.5)
         if count == 1 or gain > max(2 * error, _WORTH_A_CLUSTER if settings.clustering else 0):
-            best, top = count, found
+            best, top = count, logs
         scores.append(
-            {"k": count, "score": float(np.average(found, weights=counts)), "std_error": error}
+            {"k": count, "score": float(np.average(logs, weights=counts)), "std_error": error}
         )
-    return best, [each | {"chosen": each["k"] == best} for each in scores]
+    return best, [score | {"chosen": score["k"] == best} for score in scores]

@@ -91,7 +91,7 @@ class Sums(NamedTuple):
     counts: Floats  # (components, all tables' levels)
 
     def merge(self, other: Sums) -> Sums:
-        return Sums(*(own + more for own, more in zip(self, other, strict=True)))  # type: ignore[operator]
+        return Sums(*(mine + more for mine, more in zip(self, other, strict=True)))  # type: ignore[operator]
 
 
 def e_step(components: Components, rows: Batch) -> Sums:

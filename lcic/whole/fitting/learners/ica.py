@@ -66,6 +66,6 @@ def may_have_heavy_tails(data: TrainingData) -> bool:
     distances = np.abs(values - np.median(values, axis=1, keepdims=True))
     excesses = (distances - np.quantile(distances, 1 - _TAIL_SHARE, axis=1)[:, None]).clip(0)
     excesses /= excesses.max(axis=1, keepdims=True).clip(1e-300)
-    rows, first, second = (each @ data.weights for each in (excesses > 0, excesses, excesses**2))
+    rows, first, second = (term @ data.weights for term in (excesses > 0, excesses, excesses**2))
     statistics = np.sqrt(rows) * (rows * second / (first**2).clip(1e-300) - 2) / 2
     return bool(statistics.max() > np.log(len(values)))

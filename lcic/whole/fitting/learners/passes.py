@@ -47,9 +47,9 @@ class _Pass(NamedTuple):
         def of_member(number: int) -> Any:
             member = self.members[number]
             shift = number / len(self.members) + self.turn * self.share
-            own = np.flatnonzero((places + shift) % 1 < self.share)
-            latent = member.encoding.encode(variables.take(own), training=True)[0]
-            return self.step(member.components, em.Batch.of(latent, weights[own]))
+            chosen = np.flatnonzero((places + shift) % 1 < self.share)
+            latent = member.encoding.encode(variables.take(chosen), training=True)[0]
+            return self.step(member.components, em.Batch.of(latent, weights[chosen]))
 
         return thread_map(of_member, range(len(self.members)), work=rows.values.size)
 

@@ -24,9 +24,9 @@ def one_row_each(rows: Rows, subjects: Floats, seed: int) -> Rows:
     """One random row for each value of each id, with the weight of all that value's rows. A count
     of rows is then a count of ids. `subjects` is (rows, ids), with NaN where a row has no id."""
     kept, copies = np.random.default_rng([seed, 9]).permutation(len(rows)), np.ones(len(rows))
-    for own in subjects.T:
+    for ids in subjects.T:
         _, firsts, at = np.unique(
-            own[kept], return_index=True, return_inverse=True, equal_nan=False
+            ids[kept], return_index=True, return_inverse=True, equal_nan=False
         )
         kept, copies = kept[firsts], np.bincount(at, copies).astype(np.float64)
     if len(kept) == len(rows):
@@ -37,23 +37,23 @@ def one_row_each(rows: Rows, subjects: Floats, seed: int) -> Rows:
 def pooled(settled: Sequence[Settled], rows: Rows, least: int) -> tuple[dict[int, Settled], Rows]:
     """The columns of which something can be kept, by position, and the rows of those columns.
     A rare label joins the pool. Any other rare cell becomes unknown."""
-    cells, found = rows.values.copy(), {}
-    for at, (each, own) in enumerate(zip(settled, cells.T, strict=True)):
-        gaps = int(np.count_nonzero(np.isnan(own)))
-        without_rare = _with_common_labels if each.column.levels else _with_common_points
-        if (column := without_rare(each.column, own, least)) is None:
+    cells, kept_columns = rows.values.copy(), {}
+    for at, (census, values) in enumerate(zip(settled, cells.T, strict=True)):
+        gaps = int(np.count_nonzero(np.isnan(values)))
+        without_rare = _with_common_labels if census.column.levels else _with_common_points
+        if (column := without_rare(census.column, values, least)) is None:
             continue
-        known = ~np.isnan(own)
-        codes = own[known].astype(np.intp) if column.levels else np.empty(0, np.intp)
+        known = ~np.isnan(values)
+        codes = values[known].astype(np.intp) if column.levels else np.empty(0, np.intp)
         weights = np.bincount(codes, rows.counts()[known][: len(codes)], column.levels)
-        found[at] = Settled(
+        kept_columns[at] = Settled(
             column,
             weights.astype(np.float64),
-            len(own) - gaps if gaps >= least else len(own),
+            len(values) - gaps if gaps >= least else len(values),
             np.empty(0),
             withheld=int(np.count_nonzero(~known)) - gaps if column.levels else 0,
         )
-    return found, Rows(cells[:, list(found)], rows.weights)
+    return kept_columns, Rows(cells[:, list(kept_columns)], rows.weights)
 
 
 def _with_common_labels(column: Column, cells: Floats, least: int) -> Column | None:
@@ -74,7 +74,7 @@ def _with_common_labels(column: Column, cells: Floats, least: int) -> Column | N
     rare = code_of[POOL] if pools else np.nan
     codes = np.array([code_of.get(label, rare) for label in column.labels])
     cells[known] = codes[cells[known].astype(np.intp)]
-    categories = [each for each in column.form.categories if each in code_of]
+    categories = [category for category in column.form.categories if category in code_of]
     if column.form.categories and pools and POOL not in categories:
         categories.append(POOL)
     column = replace(
@@ -92,7 +92,9 @@ def _with_common_labels(column: Column, cells: Floats, least: int) -> Column | N
 
 def _with_common_points(column: Column, cells: Floats, least: int) -> Column | None:
     """Blanks the rare points in `cells`."""
-    points = [each for each in column.points.tolist() if np.count_nonzero(cells == each) >= least]
+    points = [
+        point for point in column.points.tolist() if np.count_nonzero(cells == point) >= least
+    ]
     cells[column.at_points(cells) & ~np.isin(cells, points)] = np.nan
     low, high = _inner_ends(column.quantities(cells), least)
     if not low < high:
@@ -117,7 +119,7 @@ def with_inner_range(column: Column, cells: Floats, least: int) -> Column:
 
 def within_ranges(columns: Sequence[Column], cells: Floats) -> Floats:
     """(rows, columns) cells, with NaN for those beyond their column's ends."""
-    allowed = [column.allows(own) for column, own in zip(columns, cells.T, strict=True)]
+    allowed = [column.allows(values) for column, values in zip(columns, cells.T, strict=True)]
     return np.where(np.transpose(allowed), cells, np.nan)
 
 
@@ -127,7 +129,7 @@ def _inner_ends(numbers: Floats, least: int) -> tuple[float, float]:
     if counts.sum() < 2 * least:
         return np.inf, -np.inf
     ends = []
-    for own, rows in ((values, counts), (values[::-1], counts[::-1])):
+    for ordered, rows in ((values, counts), (values[::-1], counts[::-1])):
         at = int(np.searchsorted(rows.cumsum(), least))
-        ends.append(float(own[at] if rows[at] >= least else own[at : at + 2].mean()))
+        ends.append(float(ordered[at] if rows[at] >= least else ordered[at : at + 2].mean()))
     return ends[0], ends[1]

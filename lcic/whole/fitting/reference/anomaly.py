@@ -76,7 +76,7 @@ def fit_anomaly_score(
     cells = rows.values[:_MOST_REFERENCE].copy()
     # A label that only one row has is new to all the others.
     for codes, census in zip(cells.T, settled, strict=True):
-        codes[np.isin(codes, census.lonely)] = UNSEEN
+        codes[np.isin(codes, census.singletons)] = UNSEEN
     distances, scores = _calibrated(schema, members, cells, generator)
     breaches = -_A_NAT * np.log(np.append(novelty, 0).clip(_RAREST_BREACH))
     score = AnomalyScore(distances, breaches, np.empty(0), _signs(schema, rows))

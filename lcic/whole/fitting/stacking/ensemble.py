@@ -42,17 +42,19 @@ class Trial(NamedTuple):
         """For each fold, the members that have a weight."""
         return [
             [
-                Fitted(*each)
-                for each in zip(own, self.weights, self.learners, strict=True)
-                if each[1]
+                Fitted(*triple)
+                for triple in zip(fold, self.weights, self.learners, strict=True)
+                if triple[1]
             ]
-            for own in self.members
+            for fold in self.members
         ]
 
     def as_record(self) -> dict[str, Any]:
         """For the model's record of its fit."""
         triples = zip(self.learners, self.scores.tolist(), self.weights.tolist(), strict=True)
-        recipes = [{"name": each.name, "score": score, "weight": w} for each, score, w in triples]
+        recipes = [
+            {"name": learner.name, "score": score, "weight": w} for learner, score, w in triples
+        ]
         return {"held_out_rows": self.held_out, "recipes": recipes if self.held_out else []}
 
 
@@ -66,8 +68,10 @@ def try_learners(data: TrainingData, seed: int) -> Trial:
     turns = folds(len(data.weights))[: max(_COLUMN_TURNS // width, 1)]
     splits = [(data.take(train), held) for train, held in turns]
     counts = np.concatenate([data.weights[held] for _, held in splits])
-    tried = _tried([each for each in CANDIDATES if each.applies(data, 0.0)], data, splits, seed)
-    means = np.array([each.scores for each in tried]) @ counts / counts.sum()
+    tried = _tried(
+        [learner for learner in CANDIDATES if learner.applies(data, 0.0)], data, splits, seed
+    )
+    means = np.array([attempt.scores for attempt in tried]) @ counts / counts.sum()
     if (plain := IcaLearner(seed)).applies(data, (means.max() - means[0]) / width):
         with suppress(DataError):
             [plain_tried] = _tried([plain], data, splits, seed)
@@ -75,12 +79,15 @@ def try_learners(data: TrainingData, seed: int) -> Trial:
             lead = (plain_tried.scores - tried[means.argmax()].scores) * counts
             if is_beyond_chance(lead) or not may_have_heavy_tails(data):
                 tried.insert(1, plain_tried)
-    learners, scores = [each.learner for each in tried], np.array([each.scores for each in tried])
-    weights, total = stacked(scores, counts, sum(each.is_simple for each in learners))
+    learners, scores = (
+        [attempt.learner for attempt in tried],
+        np.array([attempt.scores for attempt in tried]),
+    )
+    weights, total = stacked(scores, counts, sum(learner.is_simple for learner in learners))
     weights[weights < _LEAST_WEIGHT] = 0
     outside = np.concatenate([data.rows.log_factor[held] for _, held in splits]) @ counts
     means, total = (scores @ counts + outside) / counts.sum(), total + outside / counts.sum()
-    members = [list(own) for own in zip(*(each.members for each in tried), strict=True)]
+    members = [list(fold) for fold in zip(*(attempt.members for attempt in tried), strict=True)]
     return Trial(learners, means, weights / weights.sum(), total, len(counts), members)
 
 
@@ -100,21 +107,21 @@ def _tried(
     progress = Steps("trying learners", len(jobs))
 
     def attempt(job: tuple[int, int]) -> tuple[Floats, Member]:
-        own, held = splits[job[1]]
+        training, held = splits[job[1]]
         member = learners[job[0]].fit(
-            own, _BUDGET / _FEWEST_MEMBERS, np.random.default_rng([seed, 1, *job])
+            training, _BUDGET / _FEWEST_MEMBERS, np.random.default_rng([seed, 1, *job])
         )
         progress.done()
         return member.log_density(data.rows.take(held)), member
 
-    found = dict(zip(jobs[::-1], thread_map(attempt, jobs[::-1]), strict=True))  # the slowest first
+    fits = dict(zip(jobs[::-1], thread_map(attempt, jobs[::-1]), strict=True))  # the slowest first
     return [
         _Tried(
-            each,
-            np.concatenate([found[at, fold][0] for fold in range(len(splits))]),
-            [found[at, fold][1] for fold in range(len(splits))],
+            learner,
+            np.concatenate([fits[at, fold][0] for fold in range(len(splits))]),
+            [fits[at, fold][1] for fold in range(len(splits))],
         )
-        for at, each in enumerate(learners)
+        for at, learner in enumerate(learners)
     ]
 
 
@@ -141,8 +148,8 @@ def fit_members(data: TrainingData, trial: Trial, seed: int) -> list[Fitted]:
 def refit_on_all_rows(fitted: list[Fitted], table: AllRows) -> list[Fitted]:
     """Each kind of learner refits its members together."""
     result = list(fitted)
-    for kind in dict.fromkeys(type(each.learner) for each in fitted):
-        places = [at for at, each in enumerate(fitted) if type(each.learner) is kind]
+    for kind in dict.fromkeys(type(fit.learner) for fit in fitted):
+        places = [at for at, fit in enumerate(fitted) if type(fit.learner) is kind]
         pairs = [(fitted[at].learner, fitted[at].member) for at in places]
         for at, member in zip(places, kind.refit(pairs, table), strict=True):
             result[at] = fitted[at]._replace(member=member)

@@ -25,7 +25,7 @@ def stacked(scores: Floats, counts: Floats, simple: int = 1) -> tuple[Floats, fl
     logs, shares = np.log(odds[chosen[0]]), np.ones(1)
     while others := [at for at in range(len(scores)) if at not in chosen]:
         options = ((_best_shares(odds[[*chosen, at]], counts), at) for at in others)
-        (wider_logs, wider), at = max(options, key=lambda each: each[0][0] @ counts)
+        (wider_logs, wider), at = max(options, key=lambda option: option[0][0] @ counts)
         gains = (wider_logs - logs) * counts
         if gains.sum() < _CLEAR_GAIN or (max(chosen) < simple and not is_beyond_chance(gains)):
             break

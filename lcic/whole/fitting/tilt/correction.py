@@ -64,10 +64,10 @@ def chosen_size(
     boosters = [_booster(features, columns, *fold, leaf_rows=leaf_rows) for fold in folds]
     weights = [held.rows.counts() for _, held in folds]
     best = Size(0.0, 0.0, 0, _FLOORS[-1], _CEILINGS[-1])
-    best_scores = [each.held_scores.copy() for each in boosters]
+    best_scores = [booster.held_scores.copy() for booster in boosters]
     for rounds in range(_STRIDE, _BOOSTING.rounds + 1, _STRIDE):
-        thread_map(lambda each: each.grow(_STRIDE), boosters)
-        scores = [each.held_scores.copy() for each in boosters]
+        thread_map(lambda booster: booster.grow(_STRIDE), boosters)
+        scores = [booster.held_scores.copy() for booster in boosters]
         if (size := _judged(best._replace(rounds=rounds), scores, weights)).gain > best.gain:
             best, best_scores = size, scores
         if rounds - best.rounds >= _BOOSTING.patience:
@@ -77,9 +77,9 @@ def chosen_size(
         for floor, ceiling in itertools.product(_FLOORS, _CEILINGS)
     )
     affordable = (
-        each for each in options if each.ceiling == _CEILINGS[0] or each.accepted >= LEAST_ACCEPTED
+        size for size in options if size.ceiling == _CEILINGS[0] or size.accepted >= LEAST_ACCEPTED
     )
-    best = max(affordable, key=lambda each: each.gain - _WORTH_A_NAT * each.ceiling)
+    best = max(affordable, key=lambda option: option.gain - _WORTH_A_NAT * option.ceiling)
     return best if best.gain > max(_SIGNIFICANCE * best.error, _LEAST_GAIN) else None
 
 
@@ -87,8 +87,8 @@ def _judged(size: Size, scores: list[NDArray[np.float32]], weights: list[Floats]
     """A row gains its f, less the log of the samples' mean of exp(f). Each fold's `scores` are
     those of its rows, which have these `weights`, and then those of its samples."""
     gains, variance, accepted = [], 0.0, 0.0
-    for own, counts in zip(scores, weights, strict=True):
-        logs = own.astype(np.float64).clip(size.floor, size.ceiling)
+    for raw, counts in zip(scores, weights, strict=True):
+        logs = raw.astype(np.float64).clip(size.floor, size.ceiling)
         odds = np.exp(logs[len(counts) :])
         gains.append(logs[: len(counts)] - np.log(odds.mean()))
         accepted += odds.mean() / np.exp(size.ceiling) / len(scores)
@@ -125,7 +125,8 @@ def _booster(
 
     made, weights = values(train.samples), train.rows.counts()
     is_text = [
-        (at := each.bare_column) is not None and not columns[at].is_numeric for each in features
+        (at := feature.bare_column) is not None and not columns[at].is_numeric
+        for feature in features
     ]
     # Edges between the samples' values give no real row away.
     bins = bins_of(made, is_text)
@@ -151,6 +152,6 @@ def _features(joint: Joint) -> list[Expression]:
         for part in ("", *_RHYTHMS)
         if not part or part in columns[at].calendar_parts
     ]
-    residuals = filter(None, (each.residual for each in joint.schema.dependencies))
+    residuals = filter(None, (dependency.residual for dependency in joint.schema.dependencies))
     slacks = [*filter(None, (rule.slack for rule in joint.rulebook.rules))]
     return [*map(Expression.of, cells), *residuals, *slacks[:_MOST_DIFFERENCES]]

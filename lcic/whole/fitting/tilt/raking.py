@@ -42,7 +42,7 @@ def raked(
     )
     real, made = binned(forest.bins, of_real), binned(forest.bins, of_made)
     sums, least = forest.predict(of_made), max(_LEAST_ROWS, leaf_rows)
-    groups = [_grouped(*each, least) for each in zip(forest.bins, real, strict=True)]
+    groups = [_grouped(*pair, least) for pair in zip(forest.bins, real, strict=True)]
     logs = np.zeros((len(groups), _GROUPS + 1))
     of_rows, of_samples = np.zeros(len(rows)), np.zeros(len(samples))
     offset = 0.0
@@ -50,15 +50,15 @@ def raked(
         if at == 0:
             affordable = _largest_offset(sums + of_samples, correction.floor)
             offset = min(offset, affordable)
-        own, drawn = groups[at][real[at]], groups[at][made[at]]
+        row_groups, drawn = groups[at][real[at]], groups[at][made[at]]
         weights = np.exp((sums + of_samples - offset).clip(correction.floor, 0))
-        wanted, found = _shares(own, rows.counts()), _shares(drawn, weights)
+        wanted, present = _shares(row_groups, rows.counts()), _shares(drawn, weights)
         noise = (weights @ weights) / weights.sum() ** 2
-        chi_square = ((wanted - found) ** 2 / (wanted + noise)).sum() / noise
+        chi_square = ((wanted - present) ** 2 / (wanted + noise)).sum() / noise
         if logs[at].any() or chi_square > _NOISE_MULTIPLE * np.count_nonzero(wanted):
-            step = np.log((wanted + noise) / (found + noise)).clip(-_LARGEST_STEP, _LARGEST_STEP)
+            step = np.log((wanted + noise) / (present + noise)).clip(-_LARGEST_STEP, _LARGEST_STEP)
             logs[at] += step
-            of_rows += step[own]
+            of_rows += step[row_groups]
             of_samples += step[drawn]
             offset = min(float(np.quantile(of_rows, _KEPT_SHARE)), affordable)
     moved = np.flatnonzero(logs.any(axis=1))

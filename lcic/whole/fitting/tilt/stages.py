@@ -111,14 +111,14 @@ def _corrected(
     every = rows.take(np.flatnonzero(usable))
 
     def contrasts_of(number: int) -> tuple[Contrast, Contrast]:
-        train, held = (rows.take(own[usable[own]]) for own in folds[number][:2])
+        train, held = (rows.take(indices[usable[indices]]) for indices in folds[number][:2])
         wanted = max(_FOLD_SAMPLES_A_ROW * (len(train) + len(held)), _FEWEST_SAMPLES)
         made = draws.obeying(folds[number].base, joint, wanted, stream=3 + number)
         cut = len(made) * len(train) // max(len(train) + len(held), 1)
         return Contrast(train, made[:cut]), Contrast(held, made[cut:])
 
     contrasts = [*map(contrasts_of, range(len(folds)))]
-    if min(len(part) for pair in contrasts for each in pair for part in each) < 2:
+    if min(len(part) for pair in contrasts for side in pair for part in side) < 2:
         return None
     if (size := chosen_size(joint, contrasts, leaf_rows)) is None:
         return None
@@ -146,12 +146,12 @@ class _Proposer:
         most = min(_BLOCK_ROWS, _BLOCK_CELLS // len(base.schema.variables))
         places = (stream << 32) + np.arange(count)
 
-        def block(own: Integers) -> Proposals:
-            keys = keys_of(self._seed, own)
+        def block(positions: Integers) -> Proposals:
+            keys = keys_of(self._seed, positions)
             return proposals(base, keys, gaps=True, by_name=True, as_samples=stream != _FOR_Z)
 
-        found = thread_map(block, np.array_split(places, -(-count // most)))
-        return Proposals(*map(np.concatenate, zip(*found, strict=True)))
+        pieces = thread_map(block, np.array_split(places, -(-count // most)))
+        return Proposals(*map(np.concatenate, zip(*pieces, strict=True)))
 
     def fresh(self, base: Joint, accepted: float, stream: int) -> Proposals:
         """For raking and for Z, which the draws that they were fitted to would flatter. The
@@ -165,8 +165,8 @@ class _Proposer:
     def obeying(self, base: Joint, ruled: Joint, count: int, stream: int) -> Floats:
         """About `count` (rows, columns) samples of `base` that keep the rules of `ruled`."""
         count = round(count * min(1 / self.passing, _MOST_REDRAWS))
-        found = self.more(replace(base, rulebook=ruled.rulebook), count, stream)
-        return _in_the_density(base, found)
+        proposed = self.more(replace(base, rulebook=ruled.rulebook), count, stream)
+        return _in_the_density(base, proposed)
 
 
 def _in_the_density(joint: Joint, made: Proposals) -> Floats:

@@ -106,8 +106,12 @@ class TrainingData:
     def _histogram(self, at: int) -> Histogram:
         rounding = self.schema.variables[at].rounding
         numbers = self.schema.variables[at].quantities(self.rows.values[at])
-        own = (each.proxy_rounding for each in self.schema.dependencies if each.column == at)
-        rounding = next(own, None) or usual_rounding(rounding, numbers)
+        proxies = (
+            dependency.proxy_rounding
+            for dependency in self.schema.dependencies
+            if dependency.column == at
+        )
+        rounding = next(proxies, None) or usual_rounding(rounding, numbers)
         histogram = Histogram.of(numbers, self.weights, rounding).without_ends(self.min_count.rows)
         if len(histogram.values) > 1:
             return replace(histogram, smooth=self.smooth)
@@ -143,10 +147,10 @@ class TrainingData:
         numbers.sort(key=lambda at: (at in self.schema.dependents, np.ceil(gaps[at] / _MANY_GAPS)))
         axes = [*numbers, *ordered]
         axes, starts = self.grouped(axes)
-        own = style.transform
+        shaping = style.transform
         if len(axes) > _MOST_AXES_WITH_POINTS:
-            own = own._replace(point_masses=False)
-        transforms = {at: self._transform(at, own) for at in axes}
+            shaping = shaping._replace(point_masses=False)
+        transforms = {at: self._transform(at, shaping) for at in axes}
         tables = [at for at in self._seen if at not in transforms or len(transforms[at].points)]
         sizes = (
             len(transforms[at].points) + 1 if at in transforms else variables[at].levels
@@ -244,7 +248,9 @@ def for_training(schema: Schema, rows: Variables) -> Variables:
     """A column that follows a key helps to form the components, so that keys with like values
     come to share them. Other dependent columns are only carried along."""
     passive = rows.passive.copy()
-    passive[[each.column for each in schema.dependencies if each.shapes_components]] = False
+    passive[
+        [dependency.column for dependency in schema.dependencies if dependency.shapes_components]
+    ] = False
     return rows._replace(passive=passive)
 
 

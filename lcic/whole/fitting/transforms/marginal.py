@@ -187,8 +187,8 @@ class Histogram:
         even = (high - low) / np.diff(borders)[interval]
 
         def score(heaps: Heaps, spread: Floats) -> float:
-            own, left = heaps.excess(counts), heaps.excess(counts - 1)
-            taken = np.bincount(interval, own)[interval] - own + left
+            excess, left = heaps.excess(counts), heaps.excess(counts - 1)
+            taken = np.bincount(interval, excess)[interval] - excess + left
             return float(counts @ np.log((left + (rows - 0.5 - taken) * spread) / (rows - 0.5)))
 
         def best_trust(start: Heaps, spread: Floats) -> tuple[float, Heaps]:
@@ -198,8 +198,8 @@ class Histogram:
 
             if counts[counts >= start.fewest].sum() <= _CLEAR_GAIN:
                 return scored(0.0, 0.0)
-            discount = max(scored(0.75, each) for each in _DISCOUNTS)[1].discount
-            return max(scored(each, discount) for each in _TRUSTS)
+            discount = max(scored(0.75, discount) for discount in _DISCOUNTS)[1].discount
+            return max(scored(trust, discount) for trust in _TRUSTS)
 
         top, best = best_trust(Heaps(fewest=max(2, self.min_count)), even)
         plain, best_spread = best, even

@@ -23,4 +23,4 @@ def test_numbers_that_decide_a_column_erratically_become_labels_of_all_the_rows(
     expected = pd.Series(weights).groupby(postcode).sum()
     np.testing.assert_array_equal(code.column.values, expected.index)
     np.testing.assert_allclose(code.label_weights, expected)
-    assert (code.known, code.lonely.tolist()) == (known, [300])
+    assert (code.known, code.singletons.tolist()) == (known, [300])
