@@ -5,6 +5,7 @@ import json
 import math
 import operator
 import re
+import zoneinfo
 
 import numpy as np
 import pandas as pd
@@ -29,8 +30,13 @@ RELATIONS = dict(
 )
 
 
+def on_the_wall(type_, seconds):
+    zone = re.search(r"tz=([^]]+)", type_["form"]["type"])
+    return datetime.datetime.fromtimestamp(seconds, zoneinfo.ZoneInfo(zone[1] if zone else "UTC"))
+
+
 class Row:
-    """Cells with no new label and no zone. NaN is a gap."""
+    """Cells with no new label. NaN is a gap."""
 
     def __init__(self, model, cells):
         self.model, self.types, self.cells = model, model["types"], cells
@@ -42,9 +48,9 @@ class Row:
         number = type_["values"][int(cell)] if type_["values"] else cell
         if "part" not in reference:
             return number
-        moment = datetime.datetime.fromtimestamp(number, datetime.UTC)
+        moment = on_the_wall(type_, number)
         parts = {"quarter": (moment.month + 2) // 3, "weekday": moment.isoweekday()}
-        parts["time"] = number % 86_400
+        parts["time"] = (number + moment.utcoffset().total_seconds()) % 86_400
         part = reference["part"]
         return parts[part] if part in parts else getattr(moment, part)
 
@@ -138,8 +144,11 @@ class Row:
         return (-self.log_width(relation["column"]), True, label) if label else (0, False, 0)
 
     def clock(self, relation):
-        time = (self.snapped(relation["column"]) - relation["start"]) % 86_400
-        return math.log(86_400), False, time
+        time = self.snapped(relation["column"]) - relation["start"]
+        if relation.get("local"):
+            noon = relation["start"] + (time // 86_400 + 0.5) * 86_400
+            time += on_the_wall(self.types[relation["column"]], noon).utcoffset().total_seconds()
+        return math.log(86_400), False, time % 86_400
 
     def base(self):
         """For a row that has every parent of the cells that it has."""
@@ -221,8 +230,16 @@ class Row:
             total += values[leaf]
         return min(max(total, correction["floor"]), 0)
 
+    def cut(self):
+        for at in self.model.get("ranges", {}).get("bounded", []):
+            low, high, cell = self.types[at]["low"], self.types[at]["high"], self.cells[at]
+            if (low is not None and cell < low) or (high is not None and cell > high):
+                return self.log_unseen
+        return 0
+
     def log_density(self):
-        return self.base() + self.rules() + self.correction() - self.model["log_normaliser"]
+        tilt = self.rules() + self.correction() + self.cut()
+        return self.base() + tilt - self.model["log_normaliser"]
 
 
 def check_against_the_page(model, table, path, count):
@@ -267,8 +284,10 @@ def as_format_4(document):
     return document | {"rules": [], "correction": None, "log_normaliser": 0}
 
 
-@pytest.mark.parametrize(("name", "upgrade"), [("2/mixed", as_format_4), ("3/ruled", dict)])
-def test_the_page_gives_the_stored_scores_of_older_formats(name, upgrade):
+@pytest.mark.parametrize(
+    ("name", "upgrade"), [("2/mixed", as_format_4), ("3/ruled", dict), ("4/shops", dict)]
+)
+def test_the_page_gives_the_stored_scores_of_each_format(name, upgrade):
     path = ROOT / "tests" / "models" / f"format_{name}.json"
     document, model = upgrade(json.loads(path.read_text())), lcic.load(path)
     rows = pd.read_csv(path.with_suffix(".csv"))
