@@ -18,7 +18,7 @@ from lcic.whole.density.applicability import inapplicable, unticked
 from lcic.whole.density.joint import Joint
 from lcic.whole.density.uniforms import Keys, keys_of, next_keys
 from lcic.whole.inference.fills import Fills, fill, row_blocks
-from lcic.whole.inference.weighted import imputed_completions
+from lcic.whole.inference.weighted import beyond_reach, imputed_completions
 from lcic.whole.reference.timeline import Timeline
 
 
@@ -123,8 +123,8 @@ class Imputer:
         """The rows that have something to fill."""
         rows = np.flatnonzero((np.isnan(given) & self.asked).any(axis=1))
         unknown = np.isnan(given[rows])
-        # An infinite cell is copied, but is no evidence.
-        cells = np.where(np.isinf(given[rows]), np.nan, given[rows])
+        # An infinite or absurdly large cell is copied, but is no evidence.
+        cells = np.where(beyond_reach(self.joint, given[rows]), np.nan, given[rows])
         gaps = unknown & ~self.predicted
         empty = unticked(self.joint.schema, gaps)
         if self.where_applicable:

@@ -41,7 +41,7 @@ def log_widths(rounding: Rounding, values: Floats) -> Floats | float:
     if not rounding.step:
         return 0.0
     below, above = rounding.edges(rounding.snap(values))
-    return np.asarray(np.log(above - below))
+    return np.asarray(np.log(np.maximum(above - below, rounding.step / 2)))
 
 
 def nearest_labels(column: Column, cells: Floats) -> Floats:

@@ -20,7 +20,7 @@ from lcic.whole.density.dependencies.base import Inverse
 from lcic.whole.density.joint import Joint
 from lcic.whole.density.schema import Schema
 from lcic.whole.density.uniforms import keys_of
-from lcic.whole.density.variables import Variables
+from lcic.whole.density.variables import Picked, Variables
 from lcic.whole.inference.forward import proposals
 from lcic.whole.inference.question import Question
 
@@ -114,7 +114,11 @@ class Planner:
                 is_lost = ~has_value[parents] & ~needed[parents]
                 for lost, parent in zip(is_lost, parents, strict=True):
                     lost |= schema.variables[parent].at_points(rows.values[parent])
+                settled = np.flatnonzero(drawn[at] & has_value[parents].all(axis=0))
                 drawn[at] &= is_lost.any(axis=0)
+                tried = Picked(rows.values, settled)  # a ratio has no value if its divisor is 0
+                tried[at] = np.zeros(len(settled))
+                drawn[at, settled] |= ~dependency.score(schema.scope, tried).passive
             if (auxiliary := schema.scope.auxiliary.get(at)) is not None:
                 drawn[auxiliary], late[auxiliary] = follows[at], late[at] & (not parents)
         drawn[list(schema.hidden)] = False

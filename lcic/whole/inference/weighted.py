@@ -19,12 +19,14 @@ from lcic.whole.inference.plan import needed_variables
 from lcic.whole.inference.question import Question
 
 _GROWTH = 4  # each round has so many times the draws of the last
-_SCORE_DRAWS, _SCORE_ROUNDS, _FILL_ROUNDS = 128, 4, 3
+_SCORE_DRAWS, _SCORE_ROUNDS = 128, 4
+_GUESS_ROUNDS, _DRAW_ROUNDS = 2, 3  # a median bears uneven weights better than a random draw does
 _FILL_BRANCHES = 0.5  # for each draw. An exact branch costs several times as much
 _SCORE_ERROR = 0.04  # nats: a score with a larger standard error is given more draws
 _HIDDEN_ERROR, _MARGIN_ERROR, _FEW_KINDS = 0.1, 0.01, 64
 _LEAST_EFFECTIVE_SHARE = 0.1  # of the draws that were asked for
 _BLOCK_CELLS = 2**21  # of draws, held at once
+_REACH = 1e9  # times a column's largest value
 _PLAIN_DRAWS = 2**16
 _CANDIDATES = 16  # among which a random fill is chosen
 
@@ -42,7 +44,9 @@ def marginal_log_density(joint: Joint, cells: Floats, empty: Mask | bool = True)
     """Of the cells that each row has. `empty` says which NaN are gaps in the table. Any other
     cell is summed over its values, and over its being empty."""
     question, logs = Question.of_scores(joint.schema, cells, empty), np.empty(len(cells))
-    is_open = needed_variables(joint.schema, question).any(axis=0) & ~np.isinf(cells).any(axis=1)
+    is_open = needed_variables(joint.schema, question).any(axis=0) & ~beyond_reach(
+        joint, cells
+    ).any(axis=1)
     if len(closed := np.flatnonzero(~is_open)):
         flags = question.flags[closed].T
         logs[closed] = joint.log_density(cells[closed], question.empty[closed] == 1, flags)
@@ -50,6 +54,17 @@ def marginal_log_density(joint: Joint, cells: Floats, empty: Mask | bool = True)
         firsts, copies = _distinct(cells[opened], question.empty[opened])
         logs[opened] = _estimated(joint, question.take(opened[firsts]))[copies]
     return logs
+
+
+def beyond_reach(joint: Joint, cells: Floats) -> Mask:
+    """The cells so far out that draws given them would overflow, as an infinite one is."""
+    ends = np.array([(column.low, column.high) for column in joint.schema.columns])
+    is_number = np.array([not column.levels for column in joint.schema.columns])
+    reach = _REACH * (np.abs(ends).max(axis=1) + 1)
+    beyond = np.isinf(cells) | is_number & (np.abs(cells) > reach)
+    for at in np.flatnonzero(beyond.any(axis=0)).tolist():
+        beyond[:, at] &= ~joint.schema.columns[at].at_points(cells[:, at])
+    return np.asarray(beyond)
 
 
 def _estimated(joint: Joint, question: Question) -> Floats:
@@ -94,7 +109,7 @@ def _plain_draws(joint: Joint) -> tuple[Floats, Floats]:
 
 
 def weighted_blocks(
-    joint: Joint, question: Question, draws: int, seed: int = 0
+    joint: Joint, question: Question, draws: int, seed: int = 0, rounds: int = _GUESS_ROUNDS
 ) -> Iterator[tuple[Integers, Weighted]]:
     """Some of the rows at a time, with their completions. Each row comes once. A draw that breaks a
     rule has weight only if all of its row's do."""
@@ -109,7 +124,7 @@ def weighted_blocks(
         return np.asarray(obeys & (unevenness * _LEAST_EFFECTIVE_SHARE * draws <= 1))
 
     for rows, drawn, is_done in _rounds(
-        joint, question, draws, _FILL_ROUNDS, _FILL_BRANCHES, seed, has_enough
+        joint, question, draws, rounds, _FILL_BRANCHES, seed, has_enough
     ):
         if is_done.any():
             yield rows[is_done], _side_by_side(drawn, is_done, question.take(rows[is_done]))
@@ -129,7 +144,7 @@ def weighted_completions(
     question = Question.of(joint.schema, cells, empty, draws_gaps=draws_gaps)
     asked = np.flatnonzero(question.asked.any(axis=0))
     values, weights = np.empty((len(asked), len(cells), draws)), np.empty((len(cells), draws))
-    for rows, block in weighted_blocks(joint, question, draws, seed):
+    for rows, block in weighted_blocks(joint, question, draws, seed, _DRAW_ROUNDS):
         block = thinned(block, draws)
         weights[rows] = block.weights
         for out, at in zip(values, asked, strict=True):
@@ -153,7 +168,7 @@ def imputed_completions(joint: Joint, question: Question, weigher: Weigher | Non
     """One random completion of each row, as (rows, columns), from the row's own stream."""
     assert question.keys is not None
     cells, count = question.cells.copy(), _CANDIDATES if weigher else 1
-    for rows, block in weighted_blocks(joint, question, 2 * _CANDIDATES):
+    for rows, block in weighted_blocks(joint, question, 2 * _CANDIDATES, rounds=_DRAW_ROUNDS):
         first, second = (uniforms_at(question.keys[rows], place)[:, None] for place in (0, 1))
         places = pick(block.weights, (np.arange(count) + first) / count)
         if weigher:

@@ -17,6 +17,7 @@ from lcic.whole.density.expressions import Cells
 _QUANTILES = np.linspace(0.005, 0.995, 34)  # the mass beyond them is spread over far longer tails
 _TAIL_LENGTH = 2.0  # times the distance between the outermost quantiles
 _NEWTON_STEPS = 12
+_FINEST = 1e-7  # of a value: a smaller step would be mostly a float's rounding
 _SHARE_OF_AN_EQUATION, _SHARE = 0.9, 0.5  # of the draws, as in `Inverse`
 
 
@@ -118,7 +119,7 @@ class Solver:
                     self._slope(cells, middle, here)
                 )
             # Where the formula has several roots, solving finds only one.
-            slack = (high - low) / 2 + 1e-6 * self._scale
+            slack = (high - low) / 2 + 10 * _FINEST * (self._scale + np.abs(middle))
             is_reached = np.abs(self._solved(cells, here) - middle) <= slack
             return np.asarray(np.log(np.where(is_reached, np.nan_to_num(density), 0)))
 
@@ -161,6 +162,7 @@ class Solver:
 
     def _slope(self, cells: Cells, places: Floats, here: Floats) -> Floats:
         step = 1e-4 * np.minimum(self._scale, np.abs(places) + 1e-6 * self._scale)
+        step = np.maximum(step, _FINEST * np.abs(places))
         return (self._at(cells, places + step) - here) / step
 
     def _solved(self, cells: Cells, targets: Floats) -> Floats:
@@ -175,7 +177,7 @@ class Solver:
                 is_lost = np.isnan(here)
                 moved = np.where(is_lost, (places + last) / 2, places + steps)
                 last, places = np.where(is_lost, last, places), np.where(is_done, places, moved)
-                is_done |= np.abs(steps) <= 1e-7 * self._scale
+                is_done |= np.abs(steps) <= _FINEST * (self._scale + np.abs(places))
                 if (is_done | np.isnan(places) | np.isnan(targets)).all():
                     break
         return np.where(is_done, places, np.nan)

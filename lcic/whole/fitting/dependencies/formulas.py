@@ -218,7 +218,13 @@ def with_remainder(data: TrainingData, variable: int, guess: Guess) -> tuple[For
         values_seen, counts = np.unique(values[variable, known], return_counts=True)
         atoms = values_seen[counts >= max(2, data.min_count.rows)]
         formula = replace(formula, atoms=atoms[:_MOST_ATOMS])
-    return replace(formula, remainder=remainder, partial=bool((complete & ~known).any())), left
+    # A ratio has no value where its divisor is 0, whether or not the column is empty there.
+    lacks_a_value = np.isnan(formula.at(data.schema.variables, values)) & ~np.isnan(
+        values[formula.parents]
+    ).any(axis=0)
+    return replace(
+        formula, remainder=remainder, partial=bool((lacks_a_value | complete & ~known).any())
+    ), left
 
 
 def _finest(numbers: Floats) -> float:

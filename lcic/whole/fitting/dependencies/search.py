@@ -76,21 +76,26 @@ def find_dependencies(
 
 
 def _gaps_mislead(data: TrainingData, dependency: Dependency) -> bool:
-    """Whether the column is another kind of value where a parent is empty. Samples follow the
-    parent's hidden value, and would lose that kind. Or whether a parent is so often empty that
-    scores would be slow, since each must then sum over its hidden value."""
-    cells = data.rows.values[dependency.column]
-    lacking = np.isnan(data.rows.values[dependency.parents]).any(axis=0)
-    first, second = (np.sort(cells[side & ~np.isnan(cells)]) for side in (lacking, ~lacking))
+    """Whether the column, or another parent, is another kind of value where a parent is empty.
+    Samples follow the parent's hidden value, and would lose that kind. Or whether a parent is so
+    often empty that scores would be slow, since each must then sum over its hidden value."""
+    values = data.rows.values[[dependency.column, *dependency.parents]]
+    values = values[:, ~np.isnan(values[0])]
+    is_hidden = np.isnan(values[1:])
+    lacking = np.asarray(is_hidden.any(axis=0))
+    if lacking.all() or not lacking.any():
+        return False
+    too_often = is_hidden.mean(axis=1).max() > _MOST_HIDDEN
+    return bool(too_often or any(_differ(cells[lacking], cells[~lacking]) for cells in values))
+
+
+def _differ(*halves: Floats) -> bool:
+    """Whether two samples' CDFs are clearly apart."""
+    first, second = (np.sort(half[~np.isnan(half)]) for half in halves)
     if not len(first) or not len(second):
         return False
-    is_hidden = np.isnan(data.rows.values[dependency.parents][:, ~np.isnan(cells)])
-    if is_hidden.mean(axis=1).max() > _MOST_HIDDEN:
-        return True
-    cdfs = [
-        np.searchsorted(half, cells[~np.isnan(cells)], "right") / len(half)
-        for half in (first, second)
-    ]
+    both = np.append(first, second)
+    cdfs = [np.searchsorted(half, both, "right") / len(half) for half in (first, second)]
     chance = 2 * np.sqrt(1 / len(first) + 1 / len(second))  # Kolmogorov's, at one in 1,500
     return bool(np.abs(cdfs[0] - cdfs[1]).max() > chance + _MOST_DIFFERENT_GAPS)
 
