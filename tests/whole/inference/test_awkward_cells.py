@@ -27,6 +27,13 @@ def test_a_ratio_is_filled_though_its_divisor_is_zero():
     assert model.impute(pd.DataFrame({"a": [10], "b": 0, "ratio": np.nan})).notna().all(axis=None)
 
 
+def test_a_factor_is_filled_though_the_other_is_zero():
+    table = amounts().assign(b=np.random.default_rng(1).poisson(2, 300))
+    model = lcic.fit(table.assign(product=(table.a * table.b).round(2)), best=True)
+    rows = pd.DataFrame({"a": np.nan, "b": [0, 0, np.nan], "product": [0, 20, 20]})
+    assert model.impute(rows).a.between(0, 30).all() and np.isfinite(model.logpdf(rows)).all()
+
+
 def test_a_huge_cell_beside_a_gap_scores_low_and_gets_a_sane_fill():
     model = lcic.fit(amounts().assign(total=lambda t: (t.a + t.b).round(2)), best=True)
     rows = pd.DataFrame({"a": 10, "b": np.nan, "total": [13, 1e9, 1e13, 1e100, 1e300]})

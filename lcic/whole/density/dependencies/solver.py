@@ -17,6 +17,7 @@ from lcic.whole.density.expressions import Cells
 _QUANTILES = np.linspace(0.005, 0.995, 34)  # the mass beyond them is spread over far longer tails
 _TAIL_LENGTH = 2.0  # times the distance between the outermost quantiles
 _NEWTON_STEPS = 12
+_FARTHEST = 1e10  # times the parent's largest value
 _FINEST = 1e-7  # of a value: a smaller step would be mostly a float's rounding
 _SHARE_OF_AN_EQUATION, _SHARE = 0.9, 0.5  # of the draws, as in `Inverse`
 
@@ -180,4 +181,6 @@ class Solver:
                 is_done |= np.abs(steps) <= _FINEST * (self._scale + np.abs(places))
                 if (is_done | np.isnan(places) | np.isnan(targets)).all():
                     break
+        # A ratio can come ever nearer to its target as its divisor runs off to infinity.
+        is_done &= np.abs(places) < _FARTHEST * (np.abs(self._ends).max() + 1)
         return np.where(is_done, places, np.nan)
