@@ -1,6 +1,6 @@
 # The sums that a fit takes from its rows. They add up across chunks.
 
-cdef void add_doubt(Sweep sweep, double[::1] waiting, double[:, ::1] products) noexcept nogil:
+cdef void add_unknown_covariance(Sweep sweep, double[::1] waiting, double[:, ::1] products) noexcept nogil:
     """Adds the covariance of the unknown variables, once for a run of rows with these roles."""
     cdef int k, p, q, r
     cdef double total
@@ -61,7 +61,7 @@ def moments(Sweep sweep not None, const double[::1] weights, const double[:, ::1
     with nogil:
         for row in range(sweep.rows):
             if row == 0 or not sweep.is_current(row):
-                add_doubt(sweep, waiting, products)
+                add_unknown_covariance(sweep, waiting, products)
                 sweep.prepare(row)
                 whole = True
                 for p in range(sweep.used):
@@ -85,7 +85,7 @@ def moments(Sweep sweep not None, const double[::1] weights, const double[:, ::1
                 add_outer(&products[k, 0], &offsets[0], weight, &sweep.starts[0], sweep.width)
                 for column in range(known_codes):
                     counts[k, codes[column]] += weight
-        add_doubt(sweep, waiting, products)
+        add_unknown_covariance(sweep, waiting, products)
     return likelihood, arrays[0][:, 0], *arrays[1:]
 
 
