@@ -1,4 +1,4 @@
-"""How well the rows pin down each column's conditional density. See `model.uncertainty`."""
+"""How well the rows pin down each column's conditional density. See `density.uncertainty`."""
 
 from __future__ import annotations
 

@@ -99,9 +99,6 @@ class Ranked(NamedTuple):
     def quantile(self, level: Floats | float) -> Floats:
         return self._at((self.below < np.reshape(level, (-1, 1)) - 1e-9).sum(axis=1))
 
-    def median(self) -> Floats:
-        return self.quantile(0.5)
-
     def best_guess(self) -> Floats:
         """The median. Where that would lie in an empty valley, the median of the heavier side."""
         widths = np.diff([self.quantile(level) for level in (0.2, 0.4, 0.6, 0.8)], axis=0)

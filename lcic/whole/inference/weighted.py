@@ -44,9 +44,8 @@ def marginal_log_density(joint: Joint, cells: Floats, empty: Mask | bool = True)
     """Of the cells that each row has. `empty` says which NaN are gaps in the table. Any other
     cell is summed over its values, and over its being empty."""
     question, logs = Question.of_scores(joint.schema, cells, empty), np.empty(len(cells))
-    is_open = needed_variables(joint.schema, question).any(axis=0) & ~beyond_reach(
-        joint, cells
-    ).any(axis=1)
+    is_open = needed_variables(joint.schema, question).any(axis=0)
+    is_open &= ~beyond_reach(joint, cells).any(axis=1)
     if len(closed := np.flatnonzero(~is_open)):
         flags = question.flags[closed].T
         logs[closed] = joint.log_density(cells[closed], question.empty[closed] == 1, flags)
